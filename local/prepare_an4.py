@@ -1,0 +1,40 @@
+"""CMU's AN4: spelled names, addresses and numbers."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from corpus import corpus_root, run, utterance, write_corpus
+from download import download
+from pronvar.corpus.data_dir import Utterance, hold_out
+from pronvar.errors import InputError
+from pronvar.files.reading import numbered_fields
+
+URL = "https://github.com/cmusphinx/an4/archive/b567d132f43304e70a2b2eca6077f22255311812.tar.gz"
+DEV_SPEAKERS = 12
+
+
+def _official_set(root: Path, name: str) -> list[Utterance]:
+    files = {Path(f[0]).name: Path(f[0]) for _, f in numbered_fields(root / "etc" / f"an4_{name}.fileids")}
+    path = root / "etc" / f"an4_{name}.transcription"
+    utterances = []
+    for number, (*words, label) in numbered_fields(path):
+        if not (file := files.get(label.strip("()"))):
+            raise InputError(f"{label} is not in an4_{name}.fileids; unpack the corpus again", path, number)
+        sphere = root / "wav" / f"{file}.sph"
+        audio = sphere if sphere.exists() else root / "wav" / f"{file}.wav"
+        spoken = [word for word in words if word not in ("<s>", "</s>")]
+        utterances.append(utterance(f"{file.parent.name}-{file.name}", file.parent.name, spoken, audio))
+    return utterances
+
+
+def prepare(args: argparse.Namespace) -> None:
+    root = corpus_root(args.corpus_dir or download(URL, args.downloads / "an4"), "etc/an4.dic")
+    train, dev = hold_out(_official_set(root, "train"), DEV_SPEAKERS)
+    sets = {"train": train, "dev": dev, "test": _official_set(root, "test")}
+    write_corpus(sets, root / "etc" / "an4.dic", args.out)
+
+
+if __name__ == "__main__":
+    run(__doc__, prepare)

@@ -1,0 +1,89 @@
+"""Asterisk's English prompts (CC BY-SA 3.0): 25 minutes of one speaker at 8 kHz."""
+
+from __future__ import annotations
+
+import argparse
+import re
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+from corpus import cmudict_path, read_cmudict, run, utterance, write_corpus
+from download import download
+from pronvar.corpus.data_dir import Utterance, hold_out
+from pronvar.errors import InputError
+from pronvar.files.reading import numbered_lines
+from pronvar.files.writing import atomic_dir
+from pronvar.progress import note
+
+UPSTREAM = "https://downloads.asterisk.org/pub/telephony/sounds/releases/asterisk-core-sounds-en-wav-1.6.1.tar.gz"
+PACKAGES = ("asterisk-core-sounds-en", "asterisk-core-sounds-en-wav")
+_DEBIAN_SOUNDS = "usr/share/asterisk/sounds/en_US_f_Allison"
+_DEBIAN_TEXT = "usr/share/doc/asterisk-core-sounds-en/core-sounds-en.txt.gz"
+_KEYS = dict(zip("0123456789*#", "ZERO ONE TWO THREE FOUR FIVE SIX SEVEN EIGHT NINE STAR POUND".split(), strict=True))
+_G2P_ENTRIES = 10_000  # a few dozen words are missing, and this is the quick demonstration
+
+
+def locate(root: Path) -> tuple[Path, Path] | None:
+    """(sounds, transcripts) in Debian's layout or upstream's."""
+    for sounds, text in (root / _DEBIAN_SOUNDS, root / _DEBIAN_TEXT), (root, root / "core-sounds-en.txt"):
+        if text.is_file() and (sounds / "activated.wav").is_file():
+            return sounds, text
+    return None
+
+
+def _unpack_debian(directory: Path) -> None:
+    """With package lists of its own, apt needs no root."""
+    with tempfile.TemporaryDirectory() as work, atomic_dir(directory) as partial:
+        Path(work, "lists", "partial").mkdir(parents=True)
+        apt = ["apt-get", "-qq", "-o", f"Dir::State::Lists={work}/lists", "-o", f"Dir::Cache={work}", "-o", "Debug::NoLocking=1"]
+        for arguments in ["update"], ["download", *PACKAGES]:
+            subprocess.run([*apt, *arguments], cwd=work, capture_output=True, check=arguments != ["update"])
+        for package in Path(work).glob("*.deb"):
+            subprocess.run(["dpkg-deb", "-x", package, partial], capture_output=True, check=True)
+
+
+def obtain(downloads: Path) -> Path:
+    directory = downloads / "asterisk"
+    if locate(Path("/")):
+        return Path("/")
+    if not directory.exists() and shutil.which("apt-get") and shutil.which("dpkg-deb"):
+        note(f"unpacking the packages {' and '.join(PACKAGES)}")
+        try:
+            _unpack_debian(directory)
+        except subprocess.CalledProcessError as error:
+            note(f"{error.cmd[0]} failed ({error.stderr.decode(errors='replace').strip()[-200:]})")
+    return download(UPSTREAM, directory, checksum_url=UPSTREAM + ".sha1")
+
+
+def spoken_words(text: str) -> list[str]:
+    """None for a tone, and none where a number could be read in several ways."""
+    text = re.sub(r"\[.*?\]|\(.*?\)|<.*?>", " ", text).upper()
+    if re.search(r"\d[\d.]*\d", text):
+        return []
+    return [_KEYS.get(word, word) for word in re.findall(r"[A-Z]+(?:'[A-Z]+)?|[\d*#]", text)]
+
+
+def read_prompts(root: Path) -> list[Utterance]:
+    found = locate(root)
+    if not found:
+        raise InputError("holds neither core-sounds-en.txt with its WAV files nor Debian's layout", root)
+    sounds, text = found
+    prompts = {}
+    for _, line in numbered_lines(text):
+        name, _, said = line.partition(":")
+        if (words := spoken_words(said)) and (audio := sounds / f"{name}.wav").is_file():
+            prompts[name] = utterance("allison-" + name.replace("/", "-"), "allison", words, audio)
+    return list(prompts.values())
+
+
+def prepare(args: argparse.Namespace) -> None:
+    rest, test = hold_out(read_prompts(args.corpus_dir or obtain(args.downloads)), speakers=0)
+    train, dev = hold_out(rest, speakers=0)
+    sets = {"train": train, "dev": dev, "test": test}
+    write_corpus(sets, cmudict_path(), args.out, read_cmudict, trim=True, g2p_entries=_G2P_ENTRIES)
+
+
+if __name__ == "__main__":
+    run(__doc__, prepare)

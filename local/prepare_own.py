@@ -1,0 +1,24 @@
+"""Your own Kaldi data dirs and dict dir. Without dev data, a fifth of the speakers are held out."""
+
+from __future__ import annotations
+
+import argparse
+
+from corpus import run, write_corpus
+from pronvar.corpus.data_dir import by_speaker, hold_out, read_data_dir
+from pronvar.errors import InputError
+
+
+def prepare(args: argparse.Namespace) -> None:
+    if not (args.train_data and args.test_data and args.dict_dir):
+        raise InputError("your own corpus needs --train-data, --test-data and --dict-dir")
+    train = read_data_dir(args.train_data)
+    if args.dev_data:
+        dev = read_data_dir(args.dev_data)
+    else:
+        train, dev = hold_out(train, len(by_speaker(train)) // 5)
+    write_corpus({"train": train, "dev": dev, "test": read_data_dir(args.test_data)}, args.dict_dir, args.out)
+
+
+if __name__ == "__main__":
+    run(__doc__, prepare, "--train-data", "--dev-data", "--test-data", "--dict-dir")

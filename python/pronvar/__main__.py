@@ -1,0 +1,5 @@
+import sys
+
+from pronvar.cli.main import main
+
+sys.exit(main())

@@ -1,0 +1,1 @@
+"""The `pronvar` command. Each subcommand is a module with `configure` and `run`."""

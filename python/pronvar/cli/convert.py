@@ -1,0 +1,28 @@
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from pronvar.cli.options import add_lexicon
+from pronvar.errors import InputError
+from pronvar.files.writing import refuse_to_overwrite, write_lines
+from pronvar.lexicon.dict_dir import read_lexicon, write_dict_dir
+from pronvar.lexicon.formats import OUTPUT_FORMATS, lexicon_lines
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_lexicon(parser)
+    parser.add_argument("out", type=Path, metavar="OUT", help="a file; for `dict`, a directory")
+    parser.add_argument("--to", required=True, choices=(*OUTPUT_FORMATS, "dict"))
+    parser.add_argument("--normalize", choices=("max", "sum"), help="each word's weights (default: as they are; max for `dict`)")
+
+
+def run(args: argparse.Namespace) -> None:
+    refuse_to_overwrite(args.out, [args.lexicon])
+    if args.out.exists() and args.out.resolve().parent == args.lexicon.resolve():
+        raise InputError("this file belongs to the input dict dir; choose another output", args.out)
+    lexicon = read_lexicon(args.lexicon, args.format)
+    if args.to == "dict":
+        write_dict_dir(lexicon, args.out, args.normalize or "max")
+    else:
+        write_lines(args.out, lexicon_lines(lexicon.normalized(args.normalize) if args.normalize else lexicon, args.to))

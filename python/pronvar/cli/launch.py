@@ -1,0 +1,127 @@
+"""A `$cmd` for machines without Kaldi: runs a job or an array here, or through Slurm's sbatch."""
+
+from __future__ import annotations
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import NamedTuple
+
+from pronvar.errors import InputError
+from pronvar.progress import note
+
+USAGE = """usage: pronvar launch [OPTIONS] [JOB=1:N] LOG COMMAND...
+
+JOB is replaced by the job's number in LOG and COMMAND. An escaped |, <, > or && works as in a
+shell, with pipefail; every other argument arrives as it is.
+
+  --max-jobs-run N   jobs at a time (default: the number of cores, or no limit under Slurm)
+  --sbatch           submit to Slurm and wait; jobs source ./path.sh if there is one
+  --mem SIZE, --num-threads N, --gpu N, --time LIMIT, --partition NAME    passed on to Slurm"""
+_SLURM_OPTIONS = {
+    "--mem": "--mem={}",
+    "--num-threads": "--cpus-per-task={}",
+    "--gpu": "--gres=gpu:{}",
+    "--time": "--time={}",
+    "--partition": "--partition={}",
+}
+_OPERATORS = {"|", "<", ">", ">>", "&&", "||", ";", "2>", "2>&1"}
+_ENDED = "# Ended (code {}) at "
+
+
+class _Job(NamedTuple):
+    log: Path
+    command: str
+
+    def script(self) -> str:
+        """Bash that writes the log, in the layout that Kaldi's tools read."""
+        return (
+            f"exec >{shlex.quote(str(self.log))} 2>&1 </dev/null\n"
+            f"printf '# %s\\n' {shlex.quote(self.command)} \"Started at $(date)\" ''\n"
+            f"( set -o pipefail; {self.command} )\n"
+            "code=$?\n"
+            'echo "# Accounting: time=$SECONDS threads=1"\n'
+            f'echo "{_ENDED.format("$code")}$(date)"\n'
+            'exit "$code"\n'
+        )
+
+    def log_lines(self) -> list[str]:
+        return self.log.read_text(errors="replace").splitlines() if self.log.exists() else []
+
+    def succeeded(self) -> bool:
+        return any(line.startswith(_ENDED.format(0)) for line in self.log_lines()[-1:])
+
+
+def _parse(arguments: list[str]) -> tuple[dict[str, str], list[_Job]]:
+    options, array = {}, None
+    while arguments:
+        if match := re.fullmatch(r"([A-Za-z_]\w*)=(\d+)(?::(\d+))?", arguments[0]):
+            array, arguments = (match[1], int(match[2]), int(match[3] or match[2])), arguments[1:]
+        elif arguments[0] == "--sbatch":
+            options[arguments.pop(0)] = ""
+        elif arguments[0] in (*_SLURM_OPTIONS, "--max-jobs-run") and arguments[1:]:
+            options[arguments[0]], arguments = arguments[1], arguments[2:]
+        elif arguments[0].startswith("--"):
+            raise InputError(f"unknown option or missing value: {arguments[0]}\n{USAGE}")
+        else:
+            break
+    if len(arguments) < 2 or not re.fullmatch(r"[1-9]\d*", options.get("--max-jobs-run", "1")):
+        raise InputError(USAGE)
+    name, first, last = array or ("", 1, 1)
+    if not 1 <= first <= last or (last > first and name not in arguments[0]):
+        raise InputError(f"an array runs from 1 upwards, and its log name must contain {name}")
+    jobs = []
+    for number in range(first, last + 1):
+        log, *words = (word.replace(name, str(number)) if name else word for word in arguments)
+        jobs.append(_Job(Path(log), " ".join(w if w in _OPERATORS else shlex.quote(w) for w in words)))
+    return options, jobs
+
+
+def _run_here(jobs: Sequence[_Job], at_a_time: int) -> None:
+    with ThreadPoolExecutor(at_a_time) as pool:
+        list(pool.map(lambda job: subprocess.run(["bash", "-c", job.script()], check=False), jobs))
+
+
+def _run_on_slurm(jobs: Sequence[_Job], options: dict[str, str]) -> None:
+    if not shutil.which("sbatch"):
+        raise InputError("--sbatch needs Slurm's sbatch on PATH; leave it out to run here")
+    cases = "".join(f"{number})\n{job.script()};;\n" for number, job in enumerate(jobs, 1))
+    script = f'#!/usr/bin/env bash\n[ ! -f path.sh ] || . ./path.sh\ncase "$SLURM_ARRAY_TASK_ID" in\n{cases}esac\n'
+    limit = f"%{options['--max-jobs-run']}" if "--max-jobs-run" in options else ""
+    queue_log = jobs[0].log.parent / "q" / jobs[0].log.name
+    queue_log.parent.mkdir(exist_ok=True)
+    command = ["sbatch", "--wait", f"--array=1-{len(jobs)}{limit}", f"--job-name={jobs[0].log.stem}"]
+    command += [f"--output={queue_log}", "--open-mode=append"]
+    command += [_SLURM_OPTIONS[k].format(v) for k, v in options.items() if k in _SLURM_OPTIONS and v != "0"]
+    done = subprocess.run(command, input=script, capture_output=True, text=True, check=False)
+    if "Submitted" not in done.stdout:
+        raise InputError(f"sbatch refused the job: {done.stderr.strip()}")
+    deadline = time.monotonic() + (0 if done.returncode else 60)  # a shared disk may lag behind
+    while time.monotonic() < deadline and not all(job.succeeded() for job in jobs):
+        time.sleep(1)
+
+
+def launch(arguments: list[str]) -> int:
+    if arguments[:1] in (["-h"], ["--help"]):
+        print(USAGE)
+        return 0
+    options, jobs = _parse(arguments)
+    for job in jobs:
+        job.log.parent.mkdir(parents=True, exist_ok=True)
+        job.log.unlink(missing_ok=True)
+    if "--sbatch" in options:
+        _run_on_slurm(jobs, options)
+    else:
+        cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count()
+        _run_here(jobs, int(options.get("--max-jobs-run", cores or 1)))
+    failed = [job for job in jobs if not job.succeeded()]
+    if failed:
+        note(f"pronvar launch: {len(failed)} of {len(jobs)} jobs failed; see {failed[0].log}")
+    return 1 if failed else 0

@@ -1,0 +1,75 @@
+"""Dispatch to a subcommand, importing no other, and turn errors into messages."""
+
+from __future__ import annotations
+
+import argparse
+import codecs
+import os
+import sys
+from collections.abc import Callable, Sequence
+from importlib import import_module
+
+from pronvar import __version__
+from pronvar.errors import InputError
+from pronvar.files.reading import ENCODING_VARIABLE
+from pronvar.progress import note
+
+COMMANDS = {
+    "validate": "check a lexicon or dict dir",
+    "convert": "write a lexicon in another format",
+    "learn": "learn variants and write a dict dir",
+    "score": "word or character error rate, and a paired test of two systems",
+    "launch": "run a job or job array, as Kaldi's run.pl or slurm.pl would",
+    "job": "one step of the scripts in steps_pron/ (not a stable interface)",
+}
+_RECIPE_PACKAGES = {"torch", "lhotse", "k2", "kaldifst", "kaldi_io", "safetensors", "soundfile"}
+
+
+def _encoding(name: str) -> str:
+    try:
+        return codecs.lookup(name).name
+    except LookupError:
+        raise argparse.ArgumentTypeError(f"unknown encoding {name!r}") from None
+
+
+def guarded(action: Callable[[], int | None]) -> int:
+    """Run `action`, and give the exit status, with a message in place of a traceback."""
+    try:
+        return action() or 0
+    except InputError as error:
+        note(f"pronvar: error: {error}")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        note(f"pronvar: error: {place}{error.strerror or error}; mend that and run the same command again")
+    except ModuleNotFoundError as error:
+        if error.name not in _RECIPE_PACKAGES:
+            raise
+        note(
+            f"pronvar: error: this step needs {error.name}; install k2 with its torch and then "
+            "`pip install 'pronvar[recipe]'`, or use the recipe's environment (local/setup.sh)"
+        )
+    except KeyboardInterrupt:
+        return 130
+    return 1
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    if arguments[:1] == ["launch"]:  # its options are Kaldi's, and a whole command follows
+        from pronvar.cli.launch import launch
+
+        return guarded(lambda: launch(arguments[1:]))
+    parser = argparse.ArgumentParser(prog="pronvar", description="Learn pronunciation variants from speech.")
+    parser.add_argument("--version", action="version", version=f"pronvar {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if arguments[:1] == [name]:
+            command.add_argument("--encoding", type=_encoding, help="of input files that are not UTF-8 or UTF-16")
+            import_module(f"pronvar.cli.{name.replace('-', '_')}").configure(command)
+    args = parser.parse_args(arguments)
+    if args.encoding:
+        os.environ[ENCODING_VARIABLE] = args.encoding
+    return guarded(lambda: sys.modules[f"pronvar.cli.{args.command.replace('-', '_')}"].run(args))

@@ -1,0 +1,102 @@
+"""Arguments and output that several commands share."""
+
+from __future__ import annotations
+
+import argparse
+import json
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+from pronvar.files.stamps import run_if_changed
+from pronvar.files.writing import atomic_dir, refuse_to_overwrite
+from pronvar.lexicon.dict_dir import check_replaceable, fill_dict_dir
+from pronvar.lexicon.formats import INPUT_FORMATS
+from pronvar.lexicon.model import Lexicon
+
+N = TypeVar("N", int, float)
+Figures = Mapping[str, object]
+
+
+def bounded(kind: Callable[[str], N], least: float, most: float = math.inf) -> Callable[[str], N]:
+    def number(text: str) -> N:
+        value = kind(text)
+        if not least <= value <= most or math.isinf(value):
+            limits = f"at least {least:g}" if math.isinf(most) else f"from {least:g} to {most:g}"
+            raise argparse.ArgumentTypeError(f"must be {limits}")
+        return value
+
+    return number
+
+
+def add_lexicon(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("lexicon", type=Path, metavar="LEXICON", help="a dict dir or a lexicon file")
+    parser.add_argument("--format", choices=INPUT_FORMATS, default="auto", help="of a lexicon file, where it is ambiguous")
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print the figures as JSON")
+
+
+def add_dict_output(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("out", type=Path, metavar="OUT_DIR", help="the dict dir to write")
+    parser.add_argument("--normalize", choices=("max", "sum"), default="max", help="each word's weights (default: max, as in Kaldi)")
+    parser.add_argument("--if-changed", action="store_true", help="do nothing if OUT_DIR was made from the same inputs and options")
+    add_json(parser)
+
+
+def lexicon_figures(lexicon: Lexicon) -> dict[str, object]:
+    variants = lexicon.num_variants
+    return {"words": len(lexicon), "variants": variants, "vars_per_word": variants / len(lexicon)}
+
+
+def write_dict_output(
+    args: argparse.Namespace, make: Callable[[], tuple[Lexicon, Mapping[str, Callable[[Path], None]], Figures]]
+) -> None:
+    """Run a command that `add_dict_output` configured. `make` also gives extra files and figures."""
+    settings = {name: value for name, value in vars(args).items() if name not in ("out", "json", "if_changed")}
+    refuse_to_overwrite(args.out, (value for value in settings.values() if isinstance(value, Path)))
+    check_replaceable(args.out)
+
+    def write() -> None:
+        lexicon, files, figures = make()
+        with atomic_dir(args.out) as partial:
+            fill_dict_dir(lexicon, partial, args.normalize)
+            for name, writer in files.items():
+                writer(partial / name)
+        show({**lexicon_figures(lexicon), **figures}, args.json)
+
+    if args.if_changed:
+        run_if_changed(settings, args.out, write)
+    else:
+        write()
+
+
+def cell(value: object) -> str:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.4g}" if abs(value) < 1000 else f"{value:.0f}"
+    return "" if value is None else str(value)
+
+
+def table_lines(rows: Iterable[Sequence[object]]) -> list[str]:
+    """Aligned columns: the first to the left, the others to the right."""
+    cells = [[cell(value) for value in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return [
+        "  ".join(text.rjust(w) if i else text.ljust(w) for i, (text, w) in enumerate(zip(row, widths, strict=True))).rstrip()
+        for row in cells
+    ]
+
+
+def show(figures: Figures, as_json: bool) -> None:
+    """Print figures. A value that maps names to figures is a table."""
+    if as_json:
+        print(json.dumps(figures, ensure_ascii=False, indent=1, allow_nan=False))
+        return
+    for name, value in figures.items():
+        if not isinstance(value, Mapping):
+            print(f"{name}: {cell(value)}")
+        elif value:
+            header = (name, *next(iter(value.values())))
+            print("\n".join(table_lines([header, *((key, *row.values()) for key, row in value.items())])))

@@ -1,0 +1,60 @@
+from __future__ import annotations
+
+import argparse
+from collections import Counter
+from pathlib import Path
+
+from pronvar.cli.options import add_json, show
+from pronvar.corpus.data_dir import read_text
+from pronvar.errors import InputError
+from pronvar.measure.significance import paired_bootstrap, proportions_p_value
+from pronvar.measure.wer import Score, Transcripts, as_characters, score
+from pronvar.progress import examples, note
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("reference", type=Path, metavar="REF", help="a Kaldi text file")
+    parser.add_argument("hypothesis", type=Path, metavar="HYP")
+    parser.add_argument("second", type=Path, metavar="HYP2", nargs="?", help="a second system to compare with the first")
+    parser.add_argument("--chars", action="store_true", help="score characters, spaces aside")
+    parser.add_argument("--sclite", action="store_true", help="align with sclite's costs (3, 3, 4), not Kaldi's (1, 1, 1)")
+    add_json(parser)
+
+
+def _scored(references: Transcripts, path: Path, args: argparse.Namespace) -> Score:
+    hypotheses = read_text(path)
+    if extra := hypotheses.keys() - references.keys():
+        if len(extra) == len(hypotheses):
+            raise InputError("shares no utterance id with the reference; each line must start with one", path)
+        note(f"warning: {path}: {len(extra)} utterances have no reference and are not scored ({examples(extra)})")
+    if missing := references.keys() - hypotheses.keys():
+        note(f"warning: {path}: {len(missing)} utterances are missing and count as deleted ({examples(missing)})")
+    known = {word for words in references.values() for word in words}
+    folded = {word.casefold() for word in known}
+    recased = Counter(w not in known and w.casefold() in folded for words in hypotheses.values() for w in words)
+    if recased[True] > recased[False] / 4:
+        note(f"warning: {path}: case mismatch with the reference; words that differ in case count as errors")
+    if args.chars:
+        return score(as_characters(references), as_characters(hypotheses), args.sclite)
+    return score(references, hypotheses, args.sclite)
+
+
+def run(args: argparse.Namespace) -> None:
+    references = read_text(args.reference)
+    first = _scored(references, args.hypothesis, args)
+    name = "CER" if args.chars else "WER"
+    figures: dict[str, object] = {**first.figures()}
+    lines = list(first.kaldi_lines(name))
+    if args.second:
+        second = _scored(references, args.second, args)
+        test, unpaired = paired_bootstrap(first, second), proportions_p_value(first, second)
+        figures.update(second=second.figures(), **test._asdict(), p_proportions=unpaired)
+        lines += [
+            *second.kaldi_lines(name),
+            f"HYP2 gains {test.gain:.2f} points, 95% interval [ {test.gain_low:.2f}, {test.gain_high:.2f} ]",
+            f"p = {test.p_value:.4f} (paired bootstrap), {unpaired:.4f} (difference of proportions)",
+        ]
+    if args.json:
+        show(figures, as_json=True)
+    else:
+        print("\n".join(lines))

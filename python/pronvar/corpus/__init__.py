@@ -1,0 +1,1 @@
+"""Kaldi data dirs: utterances, their transcripts and where their audio is."""

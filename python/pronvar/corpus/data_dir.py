@@ -1,0 +1,146 @@
+"""Read and write Kaldi data dirs and `text` files."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+
+from pronvar.errors import InputError
+from pronvar.files.reading import finite_number, keyed_lines
+from pronvar.files.scp import read_scp
+from pronvar.files.writing import write_lines
+
+T = TypeVar("T")
+Words = tuple[str, ...]
+_CHANNELS = {"A": 0, "B": 1, "1": 0, "2": 1}
+
+
+class Audio(NamedTuple):
+    """A wav.scp entry, or a stretch of one. `channel` None means the mean of all channels."""
+
+    recording: str
+    source: str
+    start: float = 0.0
+    end: float | None = None
+    channel: int | None = None
+    place: str = ""  # file and line, for messages
+
+    @property
+    def is_pipe(self) -> bool:
+        return self.source.endswith("|")
+
+
+class Utterance(NamedTuple):
+    id: str
+    speaker: str
+    words: Words
+    audio: Audio | None = None
+
+
+def read_text(path: Path) -> dict[str, Words]:
+    """Read a Kaldi `text` file. An id alone on its line is an empty transcript."""
+    return {utt: tuple(rest.split()) for utt, (_, rest) in keyed_lines(path).items()}
+
+
+def write_text(path: Path, transcripts: Mapping[str, Sequence[str]]) -> None:
+    write_lines(path, (" ".join((utt, *transcripts[utt])) for utt in sorted(transcripts)))
+
+
+def _read_recordings(directory: Path, allow_pipes: bool) -> dict[str, Audio]:
+    entries = read_scp(directory / "wav.scp", allow_pipes)
+    recordings = {key: Audio(key, entry.source, place=entry.place) for key, entry in entries.items()}
+    path = directory / "reco2file_and_channel"
+    for recording, (number, rest) in keyed_lines(path).items() if path.exists() else ():
+        if len(rest.split()) != 2 or rest.split()[1] not in _CHANNELS:
+            raise InputError("expected a recording, a file name and A or B", path, number)
+        if recording in recordings:
+            channel = _CHANNELS[rest.split()[1]]
+            recordings[recording] = recordings[recording]._replace(channel=channel)
+    return recordings
+
+
+def _read_segments(path: Path, recordings: Mapping[str, Audio]) -> dict[str, Audio]:
+    segments = {}
+    for utt, (number, rest) in keyed_lines(path).items():
+        fields = rest.split()
+        if len(fields) not in (3, 4) or not all(map(str.isdecimal, fields[3:])):
+            raise InputError("expected utterance, recording, start, end [channel]", path, number)
+        if fields[0] not in recordings:
+            raise InputError(f"recording {fields[0]!r} is not in wav.scp; add it", path, number)
+        start, end = (finite_number(field, "a time", path, number) for field in fields[1:3])
+        if start < 0 or (end <= start and end != -1):
+            raise InputError("the end must follow the start (or be -1)", path, number)
+        audio = recordings[fields[0]]._replace(start=start, end=None if end == -1 else end)
+        segments[utt] = audio._replace(channel=int(fields[3])) if fields[3:] else audio
+    return segments
+
+
+def read_data_dir(directory: Path, allow_pipes: bool = True) -> list[Utterance]:
+    """The utterances of `text`, sorted by id. utt2spk, wav.scp and segments are optional."""
+    text = directory / "text"
+    transcripts = keyed_lines(text)
+    if not transcripts:
+        raise InputError("holds no utterances; write an id and its words on each line", text)
+    speakers = audio = None
+    if (directory / "utt2spk").exists():
+        speakers = keyed_lines(directory / "utt2spk")
+        for number, speaker in speakers.values():
+            if len(speaker.split()) != 1:
+                raise InputError("expected an utterance and a speaker", directory / "utt2spk", number)
+    audio_file = "segments" if (directory / "segments").exists() else "wav.scp"
+    if (directory / "wav.scp").exists():
+        audio = _read_recordings(directory, allow_pipes)
+        if audio_file == "segments":
+            audio = _read_segments(directory / "segments", audio)
+    utterances = []
+    for utt, (number, words) in sorted(transcripts.items()):
+        for name, table in ("utt2spk", speakers), (audio_file, audio):
+            if table is not None and utt not in table:
+                problem = f"utterance {utt!r} is not in {name}; add it there or drop it here"
+                raise InputError(problem, text, number)
+        speaker = speakers[utt][1] if speakers else utt
+        utterances.append(Utterance(utt, speaker, tuple(words.split()), audio[utt] if audio else None))
+    return utterances
+
+
+def by_speaker(utterances: Iterable[Utterance]) -> dict[str, list[Utterance]]:
+    groups = defaultdict(list)
+    for utterance in utterances:
+        groups[utterance.speaker].append(utterance)
+    return dict(sorted(groups.items()))
+
+
+def fill_data_dir(utterances: Iterable[Utterance], directory: Path) -> None:
+    """Write a data dir's files into `directory`, which the caller makes appear atomically."""
+    ordered = sorted(utterances, key=lambda utterance: utterance.id)
+    write_text(directory / "text", {u.id: u.words for u in ordered})
+    write_text(directory / "utt2spk", {u.id: [u.speaker] for u in ordered})
+    write_text(directory / "spk2utt", {s: [u.id for u in own] for s, own in by_speaker(ordered).items()})
+    audio = {u.id: u.audio for u in ordered if u.audio}
+    if not audio:
+        return
+    write_text(directory / "wav.scp", {a.recording: [a.source] for a in audio.values()})
+    if any((a.recording, a.start, a.end, a.channel) != (u, 0, None, None) for u, a in audio.items()):
+        segments = {
+            utt: [a.recording, str(a.start), str(a.end or -1), *([] if a.channel is None else [str(a.channel)])]
+            for utt, a in audio.items()
+        }
+        write_text(directory / "segments", segments)
+
+
+def share(items: Sequence[T], job: int, jobs: int) -> Sequence[T]:
+    """The run of `items` that belongs to job 1..`jobs`. It may be empty."""
+    return items[(job - 1) * len(items) // jobs : job * len(items) // jobs]
+
+
+def hold_out(utterances: Sequence[Utterance], speakers: int) -> tuple[list[Utterance], list[Utterance]]:
+    """(rest, held out): `speakers` of them, evenly spaced by id; or with too few, every fifth utterance."""
+    names = list(by_speaker(utterances))
+    if not 0 < speakers <= len(names) // 2:
+        held = {u.id for u in sorted(utterances, key=lambda u: u.id)[2::5]}
+    else:
+        chosen = {names[(2 * i + 1) * len(names) // (2 * speakers)] for i in range(speakers)}
+        held = {u.id for u in utterances if u.speaker in chosen}
+    return [u for u in utterances if u.id not in held], [u for u in utterances if u.id in held]

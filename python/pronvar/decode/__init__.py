@@ -1,0 +1,1 @@
+"""Graphs and search. `search` and what calls it need k2."""

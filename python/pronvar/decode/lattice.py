@@ -1,0 +1,74 @@
+"""Search results as arrays, and their best paths under other weights."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NamedTuple
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from pronvar.evidence.coding import Ints
+
+
+class Weights(NamedTuple):
+    """A path scores log posteriors - prior * log priors + lm * graph - penalty * words."""
+
+    lm: float = 1.0
+    penalty: float = 0.0
+    prior: float = 0.5
+
+
+class Lattice(NamedTuple):
+    """Arcs in time order, from state 0 to the last state. No arcs means no path."""
+
+    source: NDArray[np.int32]
+    target: NDArray[np.int32]
+    label: NDArray[np.int32]
+    tag: NDArray[np.int32]
+    graph_score: NDArray[np.float32]
+    score: NDArray[np.float32]  # under the weights of the search
+
+
+@numba.njit(cache=True)
+def best_path(lattice: Lattice, change: Weights, log_priors: NDArray[np.float64]) -> Ints:
+    """The best path's arcs, a frame each and a final one, after adding `change` to the weights."""
+    if not len(lattice.source):
+        return np.zeros(0, np.int64)
+    last = lattice.target.max()
+    best = np.full(last + 1, -np.inf)
+    best[0] = 0.0
+    came_by = np.zeros(last + 1, np.int64)
+    for arc in range(len(lattice.source)):
+        score = best[lattice.source[arc]] + lattice.score[arc] + change.lm * lattice.graph_score[arc]
+        if lattice.tag[arc] > 0:
+            score -= change.penalty
+        if lattice.label[arc] >= 0:
+            score -= change.prior * log_priors[lattice.label[arc]]
+        if score > best[lattice.target[arc]]:
+            best[lattice.target[arc]], came_by[lattice.target[arc]] = score, arc
+    path = [came_by[last]]
+    while lattice.source[path[-1]]:
+        path.append(came_by[lattice.source[path[-1]]])
+    return np.array(path[::-1])
+
+
+def best_tags(lattice: Lattice) -> Ints:
+    """The tag on each frame of the best path; empty when there is no path."""
+    path = best_path(lattice, Weights(0.0, 0.0, 0.0), np.zeros(lattice.label.max(initial=0) + 1))
+    return lattice.tag[path[:-1]].astype(np.int64)
+
+
+def write_lattices(lattices: Mapping[str, Lattice], path: Path) -> None:
+    """A job's scratch file, for the next job of the same run; not a stored format."""
+    columns = {name: np.concatenate([lattice[i] for lattice in lattices.values()] or [[]]) for i, name in enumerate(Lattice._fields)}
+    sizes = [len(lattice.source) for lattice in lattices.values()]
+    np.savez(path, utterances=np.array(list(lattices), dtype=str), sizes=np.array(sizes, int), **columns)
+
+
+def read_lattices(path: Path) -> dict[str, Lattice]:
+    with np.load(path) as stored:
+        columns = [np.split(stored[name], np.cumsum(stored["sizes"])) for name in Lattice._fields]
+        return {utt: Lattice(*(c[i] for c in columns)) for i, utt in enumerate(stored["utterances"].tolist())}

@@ -1,0 +1,43 @@
+"""Phone strings as flat integer arrays, for the compiled routines."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pronvar.lexicon.model import Phones
+from pronvar.lexicon.phone_classes import PhoneClasses
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+
+
+class Strings(NamedTuple):
+    """String i is `codes[starts[i]:starts[i + 1]]`."""
+
+    codes: Ints
+    starts: Ints
+
+
+def starts_of(lengths: Iterable[int]) -> Ints:
+    return np.cumsum(np.fromiter(chain([0], lengths), np.int64))
+
+
+class Alphabet:
+    def __init__(self, phones: Iterable[str]) -> None:
+        self.phones = sorted(set(phones))
+        self.index = {phone: code for code, phone in enumerate(self.phones)}
+
+    def __len__(self) -> int:
+        return len(self.phones)
+
+    def encode(self, strings: Sequence[Phones]) -> Strings:
+        codes = np.fromiter(map(self.index.__getitem__, chain.from_iterable(strings)), np.int64)
+        return Strings(codes, starts_of(map(len, strings)))
+
+    def distances(self, classes: PhoneClasses) -> Floats:
+        return np.array([[classes.distance(a, b) for b in self.phones] for a in self.phones], ndmin=2)

@@ -1,0 +1,89 @@
+"""A token table counted against a lexicon: what every learning method starts from."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from functools import cached_property
+from pathlib import Path
+
+import pandas as pd
+
+from pronvar.errors import InputError
+from pronvar.evidence.respelling import Respeller
+from pronvar.evidence.tokens import REQUIRED, phones_in, tally
+from pronvar.lexicon.coverage import missing_words
+from pronvar.lexicon.model import Lexicon, Phones
+from pronvar.progress import examples, note
+
+FormCounts = dict[str, Counter[Phones]]
+COLUMNS = (*REQUIRED, "canonical")
+_MAX_FOREIGN_SHARE = 0.5
+
+
+class Observations:
+    """Counts are sorted, so results do not depend on the order of rows or jobs."""
+
+    def __init__(self, lexicon: Lexicon, tokens: pd.DataFrame, classes: Path | None = None, column: str = "observed") -> None:
+        if any(name not in tokens or tokens[name].isna().any() for name in REQUIRED):
+            raise InputError("a token table needs `word` and `observed` as text, without NaN")
+        word_counts = {str(w): int(n) for w, n in tokens["word"].value_counts().items() if n}
+        missing = missing_words(lexicon, word_counts, "the token table")
+        if len(missing) == len(word_counts):
+            raise InputError("no token is a word of the lexicon; check that they belong together")
+        if missing:
+            skipped = sum(word_counts[word] for word in missing)
+            note(f"skipped {skipped} tokens of {len(missing)} words outside the lexicon ({examples(missing)})")
+        self.lexicon = lexicon
+        self.tokens = tokens
+        self.respeller = Respeller(lexicon, phones_in(tokens[column]), classes)
+        for name in COLUMNS[1:]:
+            if name in tokens:
+                self.respeller.phones.update(self.respeller.reduce(phones_in(tokens[name])))
+        self._words = {w for w in word_counts if w not in missing and lexicon.is_speech(w)}
+        self._form_of: dict[str, Phones] = {}
+
+    def form(self, cell: str) -> Phones:
+        """A cell's phones at the evidence's level of detail, without pauses."""
+        if cell not in self._form_of:
+            silence = self.lexicon.inventory.silence
+            self._form_of[cell] = tuple(p for p in self.respeller.reduce(cell.split()) if p not in silence)
+        return self._form_of[cell]
+
+    @cached_property
+    def triples(self) -> list[tuple[str, Phones, Phones, int]]:
+        """(word, canonical, observed, count). A canonical form not given is the nearest one."""
+        tokens = self.tokens if "canonical" in self.tokens else self.tokens.assign(canonical="")
+        rows = [
+            (word, self.form(canonical), self.form(observed), count)
+            for (word, observed, canonical), count in tally(tokens, list(COLUMNS))
+            if word in self._words
+        ]
+        candidates = [[said] if said else list(self.respeller.forms(word)) for word, said, _, _ in rows]
+        nearest = self.respeller.aligner.nearest(candidates, [row[2] for row in rows])
+        return sorted((w, said, heard, n) for (w, _, heard, n), said in zip(rows, nearest, strict=True))
+
+    @cached_property
+    def heard(self) -> FormCounts:
+        """For each word, how often each form was observed; the empty form is a dropped word."""
+        counts: FormCounts = defaultdict(Counter)
+        for (word, observed), count in sorted(tally(self.tokens, list(REQUIRED))):
+            if word in self._words:
+                counts[word][self.form(observed)] += count
+        return dict(counts)
+
+    def usable(self, counts: FormCounts) -> FormCounts:
+        """Those of `counts` that can be lexicon entries."""
+        kept: FormCounts = {}
+        foreign: Counter[str] = Counter()
+        for word, forms in counts.items():
+            for form, count in forms.items():
+                if self.respeller.is_usable(form):
+                    kept.setdefault(word, Counter())[form] = count
+                elif unknown := self.respeller.unusable_phones(form):
+                    foreign[unknown[0]] += count
+        if foreign:
+            problem = f"{foreign.total()} tokens have phones that the lexicon does not list ({examples(foreign)})"
+            if foreign.total() > _MAX_FOREIGN_SHARE * sum(c.total() for c in counts.values()):
+                raise InputError(f"{problem}; map the evidence onto the lexicon's phone set")
+            note(f"warning: {problem}, and give no variants")
+        return kept

@@ -1,0 +1,79 @@
+"""A directory of phone posteriors: Kaldi ark/scp, and `posteriors.json`, which names the columns."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from pronvar.errors import InputError
+from pronvar.files.ark import Matrix, read_matrix, write_ark
+from pronvar.files.reading import read_json
+from pronvar.files.scp import read_scp
+from pronvar.files.writing import write_json
+from pronvar.lexicon.model import Lexicon
+from pronvar.lexicon.spelling import Spelling
+from pronvar.progress import examples
+
+SILENCE = "SIL"
+_FORMAT, _VERSION = "pronvar-posteriors", 1
+_FLOOR = -40.0
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """Column 2p is the first frame of `phones[p]`, and 2p+1 its further frames."""
+
+    phones: tuple[str, ...]
+    priors: tuple[float, ...]
+    frame_seconds: float
+
+    @classmethod
+    def read(cls, path: Path) -> Outputs:
+        stored = read_json(path, _FORMAT, _VERSION)
+        return cls(tuple(stored["phones"]), tuple(stored["priors"]), stored["frame_seconds"])
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return {phone: i for i, phone in enumerate(self.phones)}
+
+    def phone_map(self, lexicon: Lexicon) -> dict[str, str]:
+        """The model's phone for each phone that the lexicon uses. Noise counts as silence."""
+        reduce = Spelling(lexicon, self.phones)
+        by_name = {**{p.lower(): p for p in self.phones}, **{p: p for p in self.phones}}
+        mapped = dict.fromkeys(lexicon.inventory.silence, SILENCE)
+        used = {phone for _, variant in lexicon.variants() for phone in variant.phones} - mapped.keys()
+        if unknown := {phone for phone in used if reduce.phone(phone) not in self.index}:
+            case = " (they differ in case)" if all(reduce.phone(p) in by_name for p in unknown) else ""
+            raise InputError(
+                f"the recognizer lacks {len(unknown)} of the lexicon's phones ({examples(unknown)}){case}; "
+                "train one on your data with steps_pron/train_recognizer.sh"
+            )
+        return {**mapped, **{phone: reduce.phone(phone) for phone in used}}
+
+
+def write_posteriors(outputs: Outputs, matrices: Iterable[tuple[str, Matrix]], partial: Path, final: Path) -> None:
+    """Fill `partial`, which will be renamed to `final`. Matrices hold natural logs."""
+    write_ark(matrices, partial / "post.ark", partial / "post.scp", final.resolve() / "post.ark")
+    content = {"phones": outputs.phones, "priors": outputs.priors, "frame_seconds": outputs.frame_seconds}
+    write_json(partial / "posteriors.json", _FORMAT, _VERSION, content)
+
+
+class Posteriors:
+    def __init__(self, directory: Path) -> None:
+        self.outputs = Outputs.read(directory / "posteriors.json")
+        self._scp = directory / "post.scp"
+        self._entries = read_scp(self._scp, allow_pipes=False)
+        self.utterances: Sequence[str] = sorted(self._entries)
+
+    def __getitem__(self, utt: str) -> Matrix:
+        if utt not in self._entries:
+            raise InputError(f"has no posteriors for {utt!r}; compute them for this data dir", self._scp)
+        return np.maximum(read_matrix(self._entries[utt]), np.float32(_FLOOR))
+
+    def scores(self, utt: str, prior_scale: float) -> Matrix:
+        """Scaled likelihoods: log posteriors less `prior_scale` times the log priors."""
+        return self[utt] - np.float32(prior_scale) * np.log(np.array(self.outputs.priors, np.float32))

@@ -1,0 +1,83 @@
+"""A lexicon in the evidence's phones, and the way back into its own spelling."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from pathlib import Path
+
+from pronvar.evidence.string_alignment import INSERTED, StringAligner
+from pronvar.lexicon.model import MAX_PHONES_PER_WORD, Lexicon, Phones, Variant
+from pronvar.lexicon.phone_classes import PhoneClasses
+from pronvar.lexicon.spelling import Spelling, bare, with_positions, without_position
+
+
+class Respeller:
+    """A "form" is a pronunciation in the evidence's phones: `DH AH` for `DH_B AH0_E`."""
+
+    def __init__(self, lexicon: Lexicon, evidence_phones: Iterable[str], classes: Path | None = None) -> None:
+        self.lexicon = lexicon
+        evidence_phones = set(evidence_phones)
+        self.reduce = Spelling(lexicon, evidence_phones)
+        speech = lexicon.inventory.speech
+        self.classes = PhoneClasses(speech, classes)
+        self.phones = set(self.reduce((*speech, *lexicon.inventory.silence, *evidence_phones)))
+        self._positioned = any(without_position(phone) != phone for phone in speech)
+        self._forms: dict[str, dict[Phones, list[Variant]]] = {}
+
+    @cached_property
+    def aligner(self) -> StringAligner:
+        return StringAligner(self.phones, self.classes)
+
+    def forms(self, word: str) -> dict[Phones, list[Variant]]:
+        """The word's variants by form. Variants that differ in stress alone share one."""
+        if word not in self._forms:
+            self._forms[word] = {}
+            for variant in self.lexicon[word]:
+                self._forms[word].setdefault(self.reduce(variant.phones), []).append(variant)
+        return self._forms[word]
+
+    @cached_property
+    def _spellings(self) -> dict[str, list[str]]:
+        """Each form phone's spellings in the lexicon: unstressed first, then by frequency."""
+        used = Counter(p for _, variant in self.lexicon.variants() for p in variant.phones)
+        counts: Counter[str] = Counter()
+        for phone in self.lexicon.inventory.speech:
+            counts[without_position(phone)] += used[phone]
+        spellings = defaultdict(list)
+        for phone in sorted(counts, key=lambda p: (not counts[p], p != bare(p) + "0", -counts[p], p)):
+            for key in {phone, bare(phone)}:
+                spellings[key].append(phone)
+        return dict(spellings)
+
+    def unusable_phones(self, form: Phones) -> list[str]:
+        """Silence cannot stand in a variant, nor can a phone that a dict dir does not list."""
+        inventory = self.lexicon.inventory
+        if inventory.closed:
+            return [phone for phone in form if phone not in self._spellings]
+        return [p for p in form if p in inventory.silence or p[0] == "#" or p == "<eps>"]
+
+    def is_usable(self, form: Phones) -> bool:
+        return 0 < len(form) <= MAX_PHONES_PER_WORD and not self.unusable_phones(form)
+
+    def _spell(self, phone: str, model: str) -> str:
+        """`phone` with the stress or tone mark of `model`, where the lexicon has that."""
+        options = self._spellings.get(phone, [phone])
+        marked = model.replace(bare(model), phone, 1)
+        return marked if model and marked in options else options[0]
+
+    def restore(self, entries: Sequence[tuple[str, Phones]]) -> list[Phones]:
+        """Spell new (word, form) pairs as the lexicon would, after the word's nearest variant."""
+        forms = [form for _, form in entries]
+        if any(options != [phone] for phone, options in self._spellings.items()):
+            reduced = [self.reduce(form) for form in forms]
+            nearest = self.aligner.nearest([list(self.forms(word)) for word, _ in entries], reduced)
+            partners = iter(self.aligner.align_all(nearest, reduced)[0].tolist())
+            for i, (word, form) in enumerate(entries):
+                model = self.forms(word)[nearest[i]][0].phones
+                forms[i] = tuple(
+                    self._spell(phone, "" if at == INSERTED else without_position(model[at]))
+                    for phone, at in zip(form, partners, strict=False)
+                )
+        return [with_positions(form) for form in forms] if self._positioned else forms

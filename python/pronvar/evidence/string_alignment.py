@@ -1,0 +1,98 @@
+"""Align observed phones with canonical ones by dynamic programming over phonetic distances."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+import numba
+import numpy as np
+
+from pronvar.evidence.coding import Alphabet, Floats, Ints, Strings
+from pronvar.lexicon.model import Phones
+from pronvar.lexicon.phone_classes import PhoneClasses
+
+INSERTED = -1
+_COST_PER_SECOND_APART = 4.0
+
+
+@numba.njit(cache=True)
+def edit_table(substitution: Floats) -> Floats:
+    """Cheapest costs for all prefixes, given the (canonical, observed) substitution costs."""
+    rows, columns = substitution.shape
+    table = np.empty((rows + 1, columns + 1))
+    table[0] = np.arange(columns + 1)
+    for i in range(rows):
+        table[i + 1, 0] = i + 1
+        for j in range(columns):
+            gap = min(table[i, j + 1], table[i + 1, j]) + 1
+            table[i + 1, j + 1] = min(table[i, j] + substitution[i, j], gap)
+    return table
+
+
+@numba.njit(cache=True)
+def _partners(substitution: Floats) -> tuple[Ints, float]:
+    table = edit_table(substitution)
+    i, j = substitution.shape
+    partners = np.full(j, INSERTED)
+    while i and j:
+        # Gaps come first in the trace, so that among equals the last phone is the one lost.
+        if table[i, j] == table[i - 1, j] + 1:
+            i -= 1
+        elif table[i, j] == table[i, j - 1] + 1:
+            j -= 1
+        else:
+            i, j = i - 1, j - 1
+            partners[j] = i
+    return partners, table[-1, -1]
+
+
+@numba.njit(cache=True)
+def _align_all(canonical: Strings, observed: Strings, distances: Floats) -> tuple[Ints, Floats]:
+    partners = np.empty(len(observed.codes), np.int64)
+    costs = np.empty(len(observed.starts) - 1)
+    for pair in range(len(costs)):
+        said = canonical.codes[canonical.starts[pair] : canonical.starts[pair + 1]]
+        first, end = observed.starts[pair], observed.starts[pair + 1]
+        substitution = np.empty((len(said), end - first))
+        for i in range(len(said)):
+            for j in range(first, end):
+                substitution[i, j - first] = distances[said[i], observed.codes[j]]
+        partners[first:end], costs[pair] = _partners(substitution)
+    return partners, costs
+
+
+class StringAligner:
+    def __init__(self, phones: Iterable[str], classes: PhoneClasses) -> None:
+        self.alphabet = Alphabet(phones)
+        self.distances = self.alphabet.distances(classes)
+
+    def align_all(self, canonical: Sequence[Phones], observed: Sequence[Phones]) -> tuple[Ints, Floats]:
+        """For all observed phones end to end, their canonical index or INSERTED; and pair costs."""
+        return _align_all(self.alphabet.encode(canonical), self.alphabet.encode(observed), self.distances)
+
+    def nearest(self, candidates: Sequence[Sequence[Phones]], observed: Sequence[Phones]) -> list[Phones]:
+        """For each observed string the closest of its candidates, the first among equals."""
+        open_cases = [(own, heard) for own, heard in zip(candidates, observed, strict=True) if len(own) > 1]
+        costs = iter(
+            self.align_all(
+                [phones for own, _ in open_cases for phones in own],
+                [heard for own, heard in open_cases for _ in own],
+            )[1].round(9).tolist()
+        )
+        return [own[0] if len(own) == 1 else min(own, key=lambda _: next(costs)) for own in candidates]
+
+    def align_timed(self, canonical: Phones, said_at: Floats, observed: Phones, heard_at: Floats) -> Ints:
+        """Like `align_all` for one pair, with (start, end) rows that keep partners close in time."""
+        rows, columns = (self.alphabet.encode([phones]).codes for phones in (canonical, observed))
+        apart = np.maximum(said_at[:, :1] - heard_at[:, 1], heard_at[:, 0] - said_at[:, 1:]).clip(0)
+        return _partners(self.distances[np.ix_(rows, columns)] + _COST_PER_SECOND_APART * apart)[0]
+
+
+def realizations(length: int, observed: Phones, partners: Iterable[int]) -> list[Phones]:
+    """What became of each canonical phone. An insertion joins the phone before it, if any."""
+    realized: list[Phones] = [()] * length
+    owner = 0
+    for phone, partner in zip(observed, partners, strict=True):
+        owner = owner if partner == INSERTED else partner
+        realized[owner] += (phone,)
+    return realized

@@ -1,0 +1,95 @@
+"""Timed words and phones, from any aligner, and the token rows that they give."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pronvar.evidence.coding import Floats
+from pronvar.evidence.string_alignment import INSERTED, StringAligner, realizations
+from pronvar.lexicon.model import Phones
+
+# An inserted phone further than this from every word is a breath or a noise in a pause.
+_REACH_SECONDS = 0.06
+
+
+class Timed(NamedTuple):
+    label: str
+    start: float
+    end: float
+
+
+class AlignedWord(NamedTuple):
+    word: str
+    phones: Sequence[Timed]
+
+    @property
+    def span(self) -> Timed:
+        return Timed(self.word, self.phones[0].start, self.phones[-1].end)
+
+
+def labels(items: Iterable[Timed]) -> Phones:
+    return tuple(item.label for item in items)
+
+
+def _times(items: Sequence[Timed]) -> Floats:
+    return np.array([item[1:] for item in items], dtype=np.float64).reshape(-1, 2)
+
+
+def _format_times(items: Iterable[Timed]) -> str:
+    return " ".join(f"{item.start:.3f}-{item.end:.3f}" for item in items)
+
+
+def _heard_by_word(words: Sequence[AlignedWord], heard: Sequence[Timed], aligner: StringAligner) -> list[list[tuple[Timed, int]]]:
+    """For each word, its recognized phones, with the canonical phone that each realizes."""
+    said = [phone for word in words for phone in word.phones]
+    places = [(w, i) for w, word in enumerate(words) for i in range(len(word.phones))]
+    partners = aligner.align_timed(labels(said), _times(said), labels(heard), _times(heard)).tolist()
+    spans = _times([word.span for word in words])
+    shares: list[list[tuple[Timed, int]]] = [[] for _ in words]
+    owner = 0
+    for position, (phone, partner) in enumerate(zip(heard, partners, strict=True)):
+        if partner != INSERTED:
+            owner, index = places[partner]
+            shares[owner].append((phone, index))
+            continue
+        last = next((places[p][0] for p in partners[position:] if p != INSERTED), len(words) - 1)
+        middle = (phone.start + phone.end) / 2
+        outside = np.maximum(spans[:, 0] - middle, middle - spans[:, 1])[owner : last + 1]
+        if outside.min() <= _REACH_SECONDS:
+            owner += int(outside.argmin())
+            shares[owner].append((phone, INSERTED))
+    return shares
+
+
+def token_rows(
+    utt: str, speaker: str, words: Sequence[AlignedWord], heard: Sequence[Timed] | None, aligner: StringAligner
+) -> Iterator[dict[str, object]]:
+    """A row for each word. Without freely `heard` phones, the aligned ones count as observed."""
+    if not words:
+        return
+    if heard is None:
+        shares = [[(phone, i) for i, phone in enumerate(word.phones)] for word in words]
+    else:
+        shares = _heard_by_word(words, heard, aligner)
+    for word, share in zip(words, shares, strict=True):
+        own = [phone for phone, _ in share]
+        realized = realizations(len(word.phones), labels(own), (index for _, index in share))
+        yield {
+            "utt": utt,
+            "speaker": speaker,
+            "word": word.word,
+            "canonical": " ".join(labels(word.phones)),
+            "observed": " ".join(labels(own)),
+            "start": word.span.start,
+            "end": word.span.end,
+            "realized": " ".join("+".join(phones) or "-" for phones in realized),
+            "canonical_times": _format_times(word.phones),
+            "observed_times": _format_times(own),
+        }
+
+
+def ctm_lines(utt: str, items: Iterable[Timed]) -> Iterator[str]:
+    return (f"{utt} 1 {i.start:.3f} {i.end - i.start:.3f} {i.label}" for i in items)

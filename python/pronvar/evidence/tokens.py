@@ -1,0 +1,136 @@
+"""The token table: a row for each spoken word, as a pandas frame and as a TSV file."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from pronvar.errors import InputError
+from pronvar.files.reading import finite_number, nfc, numbered_lines
+from pronvar.files.writing import write_lines
+
+REQUIRED = ("word", "observed")
+_KNOWN = (*REQUIRED, "utt", "speaker", "canonical", "start", "end")
+_TIMES = ("start", "end")
+_VERSION = 1  # a later version will say so in a `format_version` column
+_CHUNK_ROWS = 100_000
+
+
+def _header(line: str, path: Path, number: int) -> list[str]:
+    names = [name.strip() for name in line.rstrip().split("\t")]
+    names = [name.lower() if name.lower() in _KNOWN else name for name in names]
+    if missing := [name for name in REQUIRED if name not in names]:
+        raise InputError(
+            f"the header lacks {' and '.join(missing)}; the first line of a token table names "
+            "its columns, separated by tabs",
+            path,
+            number,
+        )
+    if len(set(names)) < len(names):
+        raise InputError("a column is named twice; rename one", path, number)
+    return names
+
+
+def _cells(line: str, names: list[str], path: Path, number: int) -> list[str]:
+    """A row of the wrong width. Editors trim the tab before an empty last cell, or add tabs."""
+    cells = line.split("\t")
+    if any(cell.strip() for cell in cells[len(names) :]) or len(cells) < len(names) - 1:
+        problem = f"{len(cells)} cells under a header of {len(names)}; put one tab between cells"
+        raise InputError(problem, path, number)
+    return [*cells, ""][: len(names)]
+
+
+def _clean(name: str, cell: str, path: Path, number: int) -> str:
+    value = " ".join(nfc(cell).split())
+    if name == "word" and (not value or " " in value):
+        problem = f"the word is {value!r}; write one word a row, and a tab before the next cell"
+        raise InputError(problem, path, number)
+    if name in _TIMES and value:
+        finite_number(value, name, path, number)
+    if name == "format_version" and value != str(_VERSION):
+        raise InputError(f"token table version {value} is unknown; upgrade pronvar", path, number)
+    return value
+
+
+class _Column:
+    """Collects a column as category codes, cleaning each distinct cell once."""
+
+    def __init__(self, name: str, path: Path) -> None:
+        self._name, self._path = name, path
+        self._code_of_cell: dict[str, int] = {}
+        self._values: dict[str, int] = {}
+        self._chunks = [np.zeros(0, np.int32)]
+
+    def extend(self, cells: list[str], numbers: Sequence[int]) -> None:
+        local, distinct = pd.factorize(np.array(cells, dtype=object))
+        first_rows = np.unique(local, return_index=True)[1]
+        for cell, row in zip(distinct, first_rows.tolist(), strict=True):
+            if cell not in self._code_of_cell:
+                value = _clean(self._name, cell, self._path, numbers[row])
+                self._code_of_cell[cell] = self._values.setdefault(value, len(self._values))
+        self._chunks.append(np.array([self._code_of_cell[c] for c in distinct], np.int32)[local])
+
+    def series(self) -> pd.Series:
+        codes = np.concatenate(self._chunks)
+        if self._name in _TIMES:
+            return pd.Series(np.array([float(v or "nan") for v in self._values])[codes])
+        return pd.Series(pd.Categorical.from_codes(codes, pd.Index(list(self._values), dtype=object)))
+
+
+def read_tokens(path: str | os.PathLike[str], columns: Collection[str] | None = None) -> pd.DataFrame:
+    """Read a token table, or those of its `columns` that it has.
+
+    `start` and `end` are floats; all else is categorical text, and never missing: `NA` is a word.
+    """
+    path = Path(path)
+    lines = numbered_lines(path, normalize=False)
+    number, header = next(lines, (1, ""))
+    names = _header(header, path, number)
+    wanted = {*(names if columns is None else columns), *REQUIRED, "format_version"}
+    kept = {name: _Column(name, path) for name in names if name in wanted}
+    tabs = len(names) - 1
+    while chunk := list(islice(lines, _CHUNK_ROWS)):
+        rows = [(n, line) for n, line in chunk if line != header]  # joined tables repeat it
+        even = (
+            line if line.count("\t") == tabs else "\t".join(_cells(line, names, path, n))
+            for n, line in rows
+        )
+        cells, numbers = "\t".join(even).split("\t") if rows else [], [n for n, _ in rows]
+        for name, column in kept.items():
+            column.extend(cells[names.index(name) :: len(names)], numbers)
+    return pd.DataFrame({name: column.series() for name, column in kept.items()})
+
+
+def token_table(rows: Sequence[Mapping[str, object]]) -> pd.DataFrame:
+    return pd.DataFrame(rows) if rows else pd.DataFrame(columns=list(REQUIRED))
+
+
+def _lines(tokens: pd.DataFrame) -> Iterator[str]:
+    yield "\t".join(tokens.columns)
+    for row in tokens.itertuples(index=False):
+        yield "\t".join(("" if np.isnan(c) else f"{c:.3f}") if isinstance(c, float) else str(c) for c in row)
+
+
+def write_tokens(tokens: pd.DataFrame, path: Path) -> None:
+    write_lines(path, _lines(tokens))
+
+
+def phones_in(column: pd.Series) -> set[str]:
+    return {phone for cell in column.unique() for phone in cell.split()}
+
+
+def tally(tokens: pd.DataFrame, columns: list[str]) -> Iterator[tuple[tuple[str, ...], int]]:
+    """Each distinct combination of `columns` (two or more), with its number of rows."""
+    sizes = tokens.groupby(columns, observed=True, sort=False).size()
+    return zip(sizes.index, sizes.tolist(), strict=True)
+
+
+def utterance_rows(tokens: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    if "utt" not in tokens:
+        raise InputError("this needs a token table with an `utt` column")
+    return {str(utt): rows for utt, rows in tokens.groupby("utt", observed=True, sort=False)}

@@ -1,0 +1,170 @@
+"""Text files as people save them: gzip, a BOM, UTF-16, any line ending, NFC or NFD."""
+
+from __future__ import annotations
+
+import codecs
+import gzip
+import io
+import json
+import math
+import os
+import unicodedata
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO, Any, cast
+
+from pronvar.errors import InputError
+
+MAX_LINE_CHARS = 1_000_000
+# Set by --encoding. It is an environment variable so that child jobs inherit it.
+ENCODING_VARIABLE = "PRONVAR_ENCODING"
+_BOMS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_BLOCK = 1 << 20
+
+
+def nfc(text: str) -> str:
+    return unicodedata.normalize("NFC", text)
+
+
+@contextmanager
+def open_binary(path: Path) -> Iterator[IO[bytes]]:
+    """Open `path`, through gzip when its content says so."""
+    try:
+        with open(path, "rb") as raw:
+            zipped = raw.peek(2)[:2] == b"\x1f\x8b"
+            if not raw.seekable():  # `<(command)`: callers look ahead and rewind
+                yield io.BytesIO(gzip.decompress(raw.read()) if zipped else raw.read())
+            else:
+                yield cast(IO[bytes], gzip.GzipFile(fileobj=raw)) if zipped else raw
+    except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+        raise InputError(f"damaged or cut-off gzip file ({error}); copy it again", path) from None
+    except (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
+        raise InputError(f"cannot read it: {error.strerror}; check the path", path) from None
+
+
+def _first_undecodable_line(stream: IO[bytes], encoding: str) -> int | None:
+    decoder = codecs.getincrementaldecoder(encoding)()
+    stream.seek(0)
+    line = 1
+    try:
+        while block := stream.read(_BLOCK):
+            line += decoder.decode(block).count("\n")
+        decoder.decode(b"", final=True)
+    except UnicodeDecodeError as error:
+        return line + error.object[: error.start].count(b"\n")
+    return None
+
+
+def _encoding_of(stream: IO[bytes], path: Path) -> str:
+    head = stream.read(4096)
+    candidates = [name for bom, name in _BOMS if head.startswith(bom)][:1]
+    if not candidates and head.count(0) > len(head) // 10:  # UTF-16 without a BOM
+        candidates = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
+    if not candidates:
+        candidates = list(filter(None, ["utf-8", os.environ.get(ENCODING_VARIABLE)]))
+    for encoding in candidates:
+        bad_line = _first_undecodable_line(stream, encoding)
+        if bad_line is None:
+            return encoding
+    raise InputError(
+        f"not valid {encoding} text; if it is in a legacy encoding, name that with --encoding "
+        "(such as cp1252 or gbk), or save it as UTF-8",
+        path,
+        bad_line,
+    )
+
+
+@contextmanager
+def open_text(path: Path) -> Iterator[IO[str]]:
+    """Open `path` in the encoding that it has, with every line ending read as a newline."""
+    with open_binary(path) as stream:
+        encoding = _encoding_of(stream, path)
+        stream.seek(0)
+        with io.TextIOWrapper(stream, encoding=encoding) as text:
+            yield text
+
+
+def numbered_lines(path: Path, normalize: bool = True) -> Iterator[tuple[int, str]]:
+    """Yield (line number, text without its line ending) for each line that is not blank."""
+    with open_text(path) as text:
+        for number, line in enumerate(iter(lambda: text.readline(MAX_LINE_CHARS + 1), ""), 1):
+            if len(line) > MAX_LINE_CHARS:
+                problem = f"line longer than {MAX_LINE_CHARS:,} characters; is this the right file?"
+                raise InputError(problem, path, number)
+            if "\0" in line:
+                raise InputError("holds NUL bytes; is this a text file?", path, number)
+            # Joined files carry BOMs in the middle, and DOS tools end with ^Z.
+            line = line.lstrip("\ufeff").rstrip("\n\x1a")
+            if line and not line.isspace():
+                yield number, nfc(line) if normalize and not line.isascii() else line
+
+
+def numbered_fields(path: Path, normalize: bool = True) -> Iterator[tuple[int, list[str]]]:
+    for number, line in numbered_lines(path, normalize):
+        yield number, line.split()
+
+
+def keyed_lines(path: Path, normalize: bool = True) -> dict[str, tuple[int, str]]:
+    """Read a Kaldi table: key -> (line number, rest of the line). Exact repeats are allowed."""
+    table: dict[str, tuple[int, str]] = {}
+    for number, line in numbered_lines(path, normalize):
+        key, rest = (*line.strip().split(maxsplit=1), "")[:2]
+        first, earlier = table.setdefault(nfc(key), (number, rest))
+        if earlier.split() != rest.split():
+            raise InputError(
+                f"{key!r} already has another value on line {first}; keep one of them", path, number
+            )
+    return table
+
+
+def finite_number(field: str, what: str, path: Path, line: int) -> float:
+    try:
+        value = float(field)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError(f"{what} is {field!r}; write a number such as 0.25", path, line)
+    return value
+
+
+def read_symbols(path: Path) -> dict[int, str]:
+    """Read an OpenFst symbol table, or a bare list of symbols numbered from 0."""
+    symbols: dict[int, str] = {}
+    rows = list(numbered_fields(path))
+    if all(len(fields) == 1 for _, fields in rows):
+        return {index: fields[0] for index, (_, fields) in enumerate(rows)}
+    for number, fields in rows:
+        if len(fields) != 2 or not fields[1].isdecimal():
+            raise InputError("expected a symbol and its integer id", path, number)
+        if symbols.setdefault(int(fields[1]), fields[0]) != fields[0]:
+            raise InputError(f"id {fields[1]} is used twice; ids must be unique", path, number)
+    return symbols
+
+
+def check_format(stored: dict[str, Any], name: str, version: int, path: Path) -> None:
+    if stored.get("format") != name or not str(stored.get("version")).isdecimal():
+        raise InputError(f"not a {name} file; check the path", path)
+    if int(stored["version"]) > version:
+        raise InputError(
+            f"{name} version {stored['version']} is newer than this pronvar reads ({version}); "
+            "upgrade pronvar",
+            path,
+        )
+
+
+def read_json(path: Path, name: str, version: int) -> dict[str, Any]:
+    """Read one of our versioned JSON formats."""
+    try:
+        stored = json.loads("\n".join(line for _, line in numbered_lines(path, normalize=False)))
+    except json.JSONDecodeError as error:
+        raise InputError(f"damaged JSON ({error.msg}); make it again", path, error.lineno) from None
+    check_format(stored if isinstance(stored, dict) else {}, name, version, path)
+    return cast("dict[str, Any]", stored)

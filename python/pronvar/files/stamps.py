@@ -1,0 +1,92 @@
+"""Redo work exactly when the content of an input, or an option, has changed.
+
+An output directory's `.stamp` holds the fingerprint of what it was made from. It also holds the
+digests of its own files, so that later steps need not read large archives to compare them.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from pronvar import __version__
+from pronvar.files.scp import read_scp
+from pronvar.files.writing import write_lines
+from pronvar.progress import note
+
+STAMP = ".stamp"
+_LARGE_BYTES = 1 << 20
+
+
+def _stamp_of(directory: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads((directory / STAMP).read_text(encoding="utf-8")))
+    except (OSError, ValueError):
+        return {}
+
+
+def _files_in(directory: Path) -> Iterator[Path]:
+    for path in sorted(directory.iterdir()):
+        if path.name[0] != "." and path.name not in ("log", "q"):
+            yield from _files_in(path) if path.is_dir() else [path]
+
+
+def _size_and_time(path: Path) -> list[int]:
+    status = path.stat()
+    return [status.st_size, status.st_mtime_ns]
+
+
+def _file_digest(path: Path) -> str:
+    if path.stat().st_size > _LARGE_BYTES:
+        *status, known = _stamp_of(path.parent).get("files", {}).get(path.name, [None])
+        if status == _size_and_time(path):
+            return str(known)
+    digest = hashlib.sha256()
+    with open(path, "rb") as stream:
+        while block := stream.read(_LARGE_BYTES):
+            digest.update(block)
+    return digest.hexdigest()
+
+
+def _files_named_in(scp: Path) -> list[list[int]]:
+    """Audio and foreign archives are too large to read: their size and time stand in."""
+    names = {
+        name
+        for entry in read_scp(scp).values()
+        for name in (entry.source, entry.source.rpartition(":")[0], *entry.source.split())
+    }
+    return [_size_and_time(Path(name)) for name in sorted(names) if os.path.isfile(name)]
+
+
+def _described(value: object) -> object:
+    if isinstance(value, list | tuple):
+        return [_described(item) for item in value]
+    if not isinstance(value, Path):
+        return repr(value)
+    if value.is_dir():
+        return {str(path.relative_to(value)): _described(path) for path in _files_in(value)}
+    if not value.is_file():
+        return repr(os.urandom(8))  # missing, or a pipe: never up to date
+    ours = (value.parent / "posteriors.json").exists()
+    return [_file_digest(value), _files_named_in(value) if value.suffix == ".scp" and not ours else []]
+
+
+def fingerprint(settings: Mapping[str, object]) -> str:
+    """Paths count by their content, and all else by its value."""
+    described = {name: _described(value) for name, value in settings.items()}
+    return hashlib.sha256(json.dumps([__version__, described], sort_keys=True).encode()).hexdigest()
+
+
+def run_if_changed(settings: Mapping[str, object], out: Path, make: Callable[[], None]) -> None:
+    """Call `make`, which replaces the directory `out`, unless that is whole and up to date."""
+    wanted, stamp = fingerprint(settings), _stamp_of(out)
+    if stamp.get("inputs") == wanted and all((out / name).is_file() for name in stamp["files"]):
+        note(f"{out} is up to date")
+        return
+    make()
+    files = {str(p.relative_to(out)): [*_size_and_time(p), _file_digest(p)] for p in _files_in(out)}
+    write_lines(out / STAMP, [json.dumps({"inputs": wanted, "files": files})])

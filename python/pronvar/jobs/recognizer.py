@@ -1,0 +1,63 @@
+"""Jobs that need torch: training the recognizer, and computing posteriors."""
+
+from __future__ import annotations
+
+from collections import Counter
+from pathlib import Path
+
+from pronvar.corpus.data_dir import read_data_dir, share
+from pronvar.errors import InputError
+from pronvar.files.stamps import fingerprint
+from pronvar.jobs.output import Output
+from pronvar.lexicon.coverage import missing_words
+from pronvar.lexicon.dict_dir import read_lexicon
+from pronvar.progress import examples, note
+
+BUNDLED_MODEL = Path(__file__).parent.parent / "data" / "english.safetensors"
+
+
+def posteriors(out: Output, data: Path, *, model: Path = BUNDLED_MODEL, job: int = 1, jobs: int = 1) -> None:
+    """Run the recognizer over a share of a data dir."""
+    from pronvar.evidence.posteriors import write_posteriors
+    from pronvar.recognizer.inference import outputs_of, recognize
+    from pronvar.recognizer.network import load_network
+
+    corpus, network = read_data_dir(data), load_network(model)
+    matrices = recognize(network, share(corpus, job, jobs), corpus)
+    write_posteriors(outputs_of(network), matrices, out.partial, out.final)
+
+
+def train(
+    out: Output,
+    data: Path,
+    lexicon: Path,
+    *,
+    fine_tune: bool = False,
+    model: Path = BUNDLED_MODEL,
+    epochs: int = 16,
+    rate: float = 0.003,
+    threads: int = 2,
+) -> None:
+    """Train a recognizer from scratch, or fine-tune MODEL. A killed run goes on where it was."""
+    import torch
+
+    from pronvar.recognizer import training
+    from pronvar.recognizer.network import save_network
+
+    if min(epochs, rate, threads) <= 0:
+        raise InputError("--epochs, --rate and --threads must be above 0")
+    torch.set_num_threads(threads)
+    utterances, words = read_data_dir(data), read_lexicon(lexicon)
+    missing = missing_words(words, Counter(w for u in utterances for w in u.words), str(data / "text"))
+    usable = [u for u in utterances if missing.isdisjoint(u.words)]
+    if len(usable) < len(utterances):
+        problem = f"{len(utterances) - len(usable)} of {len(utterances)} utterances have words outside the lexicon ({examples(missing)})"
+        if len(usable) < len(utterances) / 2:
+            raise InputError(f"{problem}; add the words to it", data / "text")
+        note(f"warning: {problem}, and are not trained on")
+    initial = model if fine_tune else None
+    run = fingerprint({"data": data, "lexicon": lexicon, "initial": initial, "schedule": (epochs, rate)})
+    checkpoint = out.final.with_name(f".{out.final.name}.checkpoint-{run[:12]}")
+    network = training.train(usable, words, training.Schedule(epochs, rate), checkpoint, initial)
+    save_network(network, out / "model.safetensors")
+    checkpoint.unlink()

@@ -1,0 +1,1 @@
+"""Lexica, their files, phone sets, syllables and G2P."""

@@ -1,0 +1,24 @@
+"""Checks that a lexicon and a text belong together."""
+
+from __future__ import annotations
+
+from collections.abc import Container, Iterable, Mapping
+
+from pronvar.errors import InputError
+from pronvar.progress import examples, note
+
+_MAX_CASE_MISMATCH = 0.2
+
+
+def missing_words(vocabulary: Iterable[str], counts: Mapping[str, int], text: str = "the text") -> set[str]:
+    """The words of `counts` outside the lexicon. Case is never folded: a mismatch is named."""
+    known: Container[str] = (vocabulary := set(vocabulary))
+    missing = {word for word in counts if word not in known}
+    folded = {word.casefold(): word for word in sorted(vocabulary)} if missing else {}
+    if recased := [word for word in missing if word.casefold() in folded]:
+        pairs = examples((f"{word} / {folded[word.casefold()]}" for word in recased), 3)
+        problem = f"case mismatch between {text} and the lexicon for {len(recased)} words ({pairs})"
+        if sum(counts[word] for word in recased) > _MAX_CASE_MISMATCH * sum(counts.values()):
+            raise InputError(f"{problem}; convert one of them, since pronvar keeps case")
+        note(f"warning: {problem}")
+    return missing

@@ -1,0 +1,81 @@
+"""Phonetic classes (vowel, nasal, ...), for rules, tree questions and alignment costs."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from functools import cache
+from pathlib import Path
+
+from pronvar.errors import InputError
+from pronvar.files.reading import numbered_fields
+from pronvar.lexicon.spelling import bare, without_position
+
+_TABLES = Path(__file__).parent.parent / "data" / "phones"
+_NON_SYLLABIC, _SYLLABIC = "\u032f", "\u0329"
+_Table = Mapping[str, frozenset[str]]
+
+
+def _read_table(path: Path) -> _Table:
+    classes = defaultdict(set)
+    for number, fields in numbered_fields(path):
+        if fields[0][0] in ";#":
+            continue
+        if len(fields) < 3 or fields[1] != "=":
+            raise InputError("expected a class and its phones, as in `nasal = M N`", path, number)
+        for phone in fields[2:]:
+            classes[phone].add(fields[0])
+    return {phone: frozenset(names) for phone, names in classes.items()}
+
+
+@cache
+def _bundled(name: str) -> _Table:
+    return _read_table(_TABLES / f"{name}.txt")
+
+
+class PhoneClasses:
+    """The classes of a phone set: a user's table, else the ARPAbet or the IPA one."""
+
+    def __init__(self, phones: Iterable[str], path: Path | None = None) -> None:
+        symbols = {bare(phone) for phone in phones}
+        as_arpabet = sum(symbol.upper() in _bundled("arpabet") for symbol in symbols)
+        as_ipa = sum(symbol in _bundled("ipa") for symbol in symbols)
+        self.is_arpabet = path is None and as_arpabet > as_ipa
+        self._table = _read_table(path) if path else _bundled("arpabet" if self.is_arpabet else "ipa")
+        self.names = sorted({name for names in self._table.values() for name in names})
+        self._known: dict[str, frozenset[str]] = {}
+
+    def of(self, phone: str) -> frozenset[str]:
+        """Empty for a phone that the table does not know."""
+        if phone not in self._known:
+            self._known[phone] = self._look_up(phone)
+        return self._known[phone]
+
+    def _look_up(self, phone: str) -> frozenset[str]:
+        if self.is_arpabet:
+            return self._table.get(bare(phone).upper(), frozenset())
+        decomposed = unicodedata.normalize("NFD", bare(phone))
+        letters = "".join(c for c in decomposed if unicodedata.category(c) not in ("Mn", "Lm"))
+        keys = (without_position(phone), bare(phone), letters, letters[:1])
+        names = next((self._table[key] for key in keys if key in self._table), frozenset())
+        if _NON_SYLLABIC in decomposed and len(letters) == 1:
+            return names - {"syllabic"}
+        return names | {"syllabic"} if _SYLLABIC in decomposed else names
+
+    def is_phone(self, symbol: str) -> bool:
+        """Whether any table lists `symbol`. It tells a typo from a phone that a lexicon lacks."""
+        return any(bare(symbol) in table for table in (self._table, _bundled("ipa"))) or (
+            bare(symbol).upper() in _bundled("arpabet")
+        )
+
+    def distance(self, a: str, b: str) -> float:
+        """The cost of hearing `a` as `b`, where an insertion or a deletion costs 1."""
+        if a == b:
+            return 0.0
+        if bare(a) == bare(b):
+            return 0.2
+        mine, theirs = self.of(a), self.of(b)
+        if not mine or not theirs:
+            return 1.2
+        return 0.4 + 1.4 * len(mine ^ theirs) / len(mine | theirs)

@@ -1,0 +1,74 @@
+"""The ways to say an utterance, as an epsilon-free graph with a phone on every node."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from pronvar.lexicon.model import Phones
+
+START = -1
+NO_WORD = -1
+
+
+class Choice(NamedTuple):
+    phones: Phones  # empty for a deletion
+    log_prob: float = 0.0
+
+
+# A word is a run of slots, each filled by one of its choices. A lexicon gives a word one slot
+# with a choice per variant; trees give it a slot per phone.
+WordModel = Sequence[Sequence[Choice]]
+_Frontier = dict[int, float]  # node -> log probability of going on from it
+
+
+@dataclass
+class PhoneGraph:
+    """Every path gives each word at least one phone."""
+
+    phones: list[str] = field(default_factory=list)
+    words: list[int] = field(default_factory=list)  # index into the utterance, or NO_WORD
+    arcs: list[tuple[int, int, float]] = field(default_factory=list)  # from (or START), to, score
+    finals: _Frontier = field(default_factory=dict)
+
+    @classmethod
+    def from_words(cls, words: Sequence[WordModel], silence: str, silence_prob: float = 0.5) -> PhoneGraph:
+        graph = cls()
+        pause = [Choice((), math.log(1 - silence_prob)), Choice((silence,), math.log(silence_prob))]
+        frontier = graph._add_slot({START: 0.0}, pause, NO_WORD)
+        for index, slots in enumerate(words):
+            first = len(graph.phones)
+            for slot in slots:
+                frontier = graph._add_slot(frontier, slot, index)
+            frontier = {node: score for node, score in frontier.items() if node >= first}
+            frontier = graph._add_slot(frontier, pause, NO_WORD)
+        graph.finals = {node: score for node, score in frontier.items() if node != START}
+        return graph
+
+    def _add_node(self, phone: str, word: int) -> int:
+        self.phones.append(phone)
+        self.words.append(word)
+        return len(self.phones) - 1
+
+    def _add_slot(self, frontier: _Frontier, choices: Sequence[Choice], word: int) -> _Frontier:
+        """Choices share prefixes and last phones, or arcs between words would be quadratic."""
+        following: _Frontier = {}
+        prefixes: dict[Phones, _Frontier] = {(): frontier}
+        last_nodes: dict[str, int] = {}
+        for phones, log_prob in choices:
+            if not phones:
+                following.update({node: score + log_prob for node, score in frontier.items()})
+                continue
+            for end in range(1, len(phones)):
+                if phones[:end] not in prefixes:
+                    node = self._add_node(phones[end - 1], word)
+                    self.arcs += [(n, node, score) for n, score in prefixes[phones[: end - 1]].items()]
+                    prefixes[phones[:end]] = {node: 0.0}
+            if phones[-1] not in last_nodes:
+                last_nodes[phones[-1]] = self._add_node(phones[-1], word)
+            node = last_nodes[phones[-1]]
+            self.arcs += [(n, node, score + log_prob) for n, score in prefixes[phones[:-1]].items()]
+            following[node] = 0.0
+        return following

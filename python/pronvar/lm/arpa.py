@@ -1,0 +1,131 @@
+"""A back-off n-gram model, its ARPA file and its automaton."""
+
+from __future__ import annotations
+
+import math
+import re
+import sys
+from collections import Counter
+from collections.abc import Container, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from pronvar.errors import InputError
+from pronvar.files.reading import finite_number, numbered_fields
+from pronvar.files.writing import write_lines
+
+BEGIN, END = "<s>", "</s>"
+NEVER = -99.0  # ARPA's log probability of <s>
+_LN10 = math.log(10)
+Ngram = tuple[str, ...]
+
+
+class Automaton(NamedTuple):
+    """State 0 starts. Scores are natural logs. An arc's word is None where it backs off."""
+
+    arcs: list[tuple[int, int, str | None, float]]
+    finals: dict[int, float]
+
+
+@dataclass
+class NgramModel:
+    """Values are base-10 logs, as in the file."""
+
+    log_probs: dict[Ngram, float]
+    backoffs: dict[Ngram, float]
+
+    @property
+    def vocabulary(self) -> set[str]:
+        return {ngram[0] for ngram in self.log_probs if len(ngram) == 1} - {BEGIN, END}
+
+    def log_prob(self, history: Ngram, word: str) -> float:
+        if (*history, word) in self.log_probs:
+            return self.log_probs[(*history, word)]
+        return self.backoffs.get(history, 0.0) + self.log_prob(history[1:], word) if history else NEVER
+
+    def perplexity(self, sentences: Iterable[Sequence[str]]) -> float:
+        """Over the words that the model knows, and the sentence ends."""
+        order = max(map(len, self.log_probs))
+        scores = [
+            self.log_prob((BEGIN, *words)[max(0, i + 2 - order) : i + 1], word)
+            for words in sentences
+            for i, word in enumerate((*words, END))
+            if (word,) in self.log_probs
+        ]
+        return float(10 ** -(sum(scores) / len(scores)))
+
+    def automaton(self, words: Container[str]) -> Automaton:
+        """G over `words`, with a state for each history that something follows."""
+        usable = [ngram for ngram in self.log_probs if all(w in words or w in (BEGIN, END) for w in ngram)]
+        states: dict[Ngram, int] = {(BEGIN,): 0, (): 1}
+        for ngram in usable:
+            states.setdefault(ngram[:-1], len(states))
+
+        def reach(history: Ngram) -> tuple[int, float]:
+            score = 0.0
+            while history not in states:
+                score, history = score + self.backoffs.get(history, 0.0), history[1:]
+            return states[history], score
+
+        graph = Automaton([], {})
+        for ngram in usable:
+            source, score = states[ngram[:-1]], self.log_probs[ngram]
+            if ngram[-1] == END:
+                graph.finals[source] = score * _LN10
+            elif ngram[-1] != BEGIN and score > NEVER:
+                target, backed_off = reach(ngram)
+                graph.arcs.append((source, target, ngram[-1], (score + backed_off) * _LN10))
+        for history, source in states.items():
+            if history:
+                target, score = reach(history[1:])
+                graph.arcs.append((source, target, None, (score + self.backoffs.get(history, 0.0)) * _LN10))
+        return graph
+
+    def _lines(self) -> Iterator[str]:
+        sizes = sorted(Counter(map(len, self.log_probs)).items())
+        yield "\\data\\"
+        yield from (f"ngram {order}={size}" for order, size in sizes)
+        for order, _ in sizes:
+            yield f"\n\\{order}-grams:"
+            for ngram in sorted(ngram for ngram in self.log_probs if len(ngram) == order):
+                backoff = f"\t{self.backoffs[ngram]:.6f}" if ngram in self.backoffs else ""
+                yield f"{self.log_probs[ngram]:.6f}\t{' '.join(ngram)}{backoff}"
+        yield "\n\\end\\"
+
+    def write(self, path: Path) -> None:
+        write_lines(path, self._lines())
+
+
+def read_arpa(path: Path) -> NgramModel:
+    model = NgramModel({}, {})
+    declared: dict[int, int] = {}
+    found: Counter[int] = Counter()
+    rows = numbered_fields(path)
+    if not any(fields == ["\\data\\"] for _, fields in rows):  # anything may come before
+        raise InputError("has no \\data\\ line; give a language model in ARPA text format", path)
+    order = number = 0
+    for number, fields in rows:
+        if fields == ["\\end\\"]:
+            break
+        if fields[0][0] == "\\" and (section := re.fullmatch(r"\\(\d+)-grams:", fields[0])):
+            order = int(section[1])
+        elif not order and (size := re.fullmatch(r"ngram(\d+)=(\d+)", "".join(fields))):
+            declared[int(size[1])] = int(size[2])
+        elif order and len(fields) - order in (1, 2):
+            ngram = tuple(map(sys.intern, fields[1 : order + 1]))
+            values = [NEVER if f == "-inf" else finite_number(f, "a log probability", path, number) for f in (fields[0], *fields[order + 1 :])]
+            model.log_probs[ngram] = values[0]
+            if values[1:]:
+                model.backoffs[ngram] = values[1]
+            found[order] += 1
+        else:
+            raise InputError(f"expected a log probability, {order} words and at most a back-off weight", path, number)
+    else:
+        raise InputError("ends without \\end\\; the file is cut off, copy it again", path, number)
+    for order, size_declared in declared.items():
+        if found[order] != size_declared:
+            raise InputError(f"declares {size_declared} {order}-grams but holds {found[order]}; make it again", path)
+    if (END,) not in model.log_probs:
+        raise InputError(f"has no unigram {END}, so no sentence can end; add it", path)
+    return model

@@ -1,0 +1,1 @@
+"""Measures of hypotheses and of lexica."""

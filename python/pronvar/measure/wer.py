@@ -1,0 +1,83 @@
+"""Word and character error rates."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import kaldialign
+import numpy as np
+from numpy.typing import NDArray
+
+from pronvar.errors import InputError
+
+Transcripts = Mapping[str, Sequence[str]]
+
+
+def edit_counts(reference: Sequence[str], hypothesis: Sequence[str], sclite: bool = False) -> tuple[int, int, int]:
+    """(insertions, deletions, substitutions), with Kaldi's unit costs or sclite's 3, 3 and 4."""
+    if not reference or not hypothesis:
+        return len(hypothesis), len(reference), 0
+    counts = kaldialign.edit_distance(list(reference), list(hypothesis), sclite_mode=sclite)
+    return counts["ins"], counts["del"], counts["sub"]
+
+
+def as_characters(transcripts: Transcripts) -> dict[str, list[str]]:
+    return {utt: list("".join(words)) for utt, words in transcripts.items()}
+
+
+@dataclass(frozen=True)
+class Score:
+    """Arrays have a row for each reference utterance, in the order of `utterances`."""
+
+    utterances: list[str]
+    lengths: NDArray[np.int64]
+    edits: NDArray[np.int64]
+    missing: int
+
+    @property
+    def utterance_errors(self) -> NDArray[np.int64]:
+        return np.asarray(self.edits.sum(axis=1))
+
+    @property
+    def errors(self) -> int:
+        return int(self.edits.sum())
+
+    @property
+    def words(self) -> int:
+        return int(self.lengths.sum())
+
+    @property
+    def wer(self) -> float:
+        return 100 * self.errors / self.words
+
+    def figures(self) -> dict[str, float]:
+        insertions, deletions, substitutions = self.edits.sum(axis=0).tolist()
+        return {
+            "wer": self.wer,
+            "errors": self.errors,
+            "words": self.words,
+            "insertions": insertions,
+            "deletions": deletions,
+            "substitutions": substitutions,
+            "utterances": len(self.utterances),
+            "missing": self.missing,
+        }
+
+    def kaldi_lines(self, name: str = "WER") -> Iterator[str]:
+        ins, dels, subs = self.edits.sum(axis=0)
+        wrong, total = np.count_nonzero(self.utterance_errors), len(self.utterances)
+        partial = " [PARTIAL]" if self.missing else ""
+        yield f"%{name} {self.wer:.2f} [ {self.errors} / {self.words}, {ins} ins, {dels} del, {subs} sub ]{partial}"
+        yield f"%SER {100 * wrong / total:.2f} [ {wrong} / {total} ]"
+        yield f"Scored {total} sentences, {self.missing} not present in hyp."
+
+
+def score(references: Transcripts, hypotheses: Transcripts, sclite: bool = False) -> Score:
+    """A reference without a hypothesis counts as deleted."""
+    utterances = sorted(references)
+    if not any(references.values()):
+        raise InputError("the reference has no words, so there is no error rate")
+    edits = [edit_counts(references[utt], hypotheses.get(utt, ()), sclite) for utt in utterances]
+    lengths = np.array([len(references[utt]) for utt in utterances])
+    return Score(utterances, lengths, np.array(edits), sum(utt not in hypotheses for utt in utterances))

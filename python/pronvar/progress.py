@@ -1,0 +1,35 @@
+"""Messages and progress on stderr: a bar on a terminal, plain lines in a log."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Collection, Iterable, Iterator
+from typing import TypeVar
+
+T = TypeVar("T")
+_LOG_INTERVAL_SECONDS = 30
+
+
+def note(message: str) -> None:
+    print(message, file=sys.stderr, flush=True)
+
+
+def examples(items: Iterable[str], limit: int = 5) -> str:
+    """A few of `items`, for a message."""
+    listed = sorted(items)
+    return ", ".join(listed[:limit]) + (", ..." if len(listed) > limit else "")
+
+
+def progress(items: Collection[T], label: str) -> Iterator[T]:
+    if sys.stderr.isatty():
+        from tqdm import tqdm
+
+        yield from tqdm(items, desc=label, leave=False)
+        return
+    reported = time.monotonic()
+    for done, item in enumerate(items):
+        if time.monotonic() - reported > _LOG_INTERVAL_SECONDS:
+            note(f"{label}: {done} of {len(items)}")
+            reported = time.monotonic()
+        yield item

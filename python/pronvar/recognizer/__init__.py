@@ -1,0 +1,1 @@
+"""The phone recognizer: audio, features, network and training. Needs torch and lhotse."""

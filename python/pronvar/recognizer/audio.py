@@ -1,0 +1,89 @@
+"""Load an utterance's samples through lhotse, as mono at 16 kHz."""
+
+from __future__ import annotations
+
+import functools
+import io
+import re
+import struct
+from pathlib import Path
+
+import numpy as np
+import scipy.signal  # noqa: F401  (lhotse resamples with it, but imports only `scipy`)
+import soundfile
+from lhotse import AudioSource
+from lhotse.augmentation import Resample
+from numpy.typing import NDArray
+
+from pronvar.corpus.data_dir import Audio, Utterance
+from pronvar.errors import InputError
+from pronvar.files.scp import run_pipe
+
+SAMPLE_RATE = 16_000
+_MAX_OVERSHOOT_SECONDS = 0.5  # as in Kaldi's extract-segments
+_UNKNOWN_SIZE = 0x7FFF0000  # programs that write WAV to a pipe declare a size at least this large
+
+
+def _declared_size(content: bytes) -> int:
+    """The least size that the header promises. libsndfile reads a cut file without a word."""
+    if content[:4] == b"RIFF":
+        offset = 12
+        while offset + 8 <= len(content):
+            name, size = struct.unpack_from("<4sI", content, offset)
+            if name == b"data":
+                return offset + 8 + size if size < _UNKNOWN_SIZE else 0
+            offset += 8 + size + size % 2
+    if content[:7] == b"NIST_1A":
+        fields = dict(re.findall(rb"(\w+) -i (\d+)", content[:1024]))
+        keys = (b"sample_count", b"sample_n_bytes", b"channel_count")
+        return 1024 + int(np.prod([int(fields.get(key, 0)) for key in keys]))
+    return 0
+
+
+def _content(audio: Audio) -> bytes:
+    if not audio.is_pipe:
+        try:
+            return Path(audio.source).read_bytes()
+        except OSError as error:
+            problem = f"cannot read {audio.source}: {error.strerror}; check the path"
+            raise InputError(problem, audio.place) from None
+    return run_pipe(audio.source, audio.place)  # lhotse would ignore the exit status
+
+
+@functools.lru_cache(maxsize=1)  # consecutive segments share a recording
+def _recording(audio: Audio) -> tuple[NDArray[np.float32], int]:
+    content = _content(audio)
+    try:
+        info = soundfile.info(io.BytesIO(content))
+        samples = AudioSource("memory", list(range(info.channels)), content).load_audio()
+    except Exception as error:  # lhotse's backends each raise their own kinds
+        raise InputError(
+            f"cannot decode {audio.source} ({str(error).strip().splitlines()[0][-80:]}); copy it "
+            "again, or convert it to WAV with a pipe (sph2pipe for shorten-compressed SPHERE)",
+            audio.place,
+        ) from None
+    if len(content) < _declared_size(content):
+        problem = f"{audio.source} is truncated: its header promises more audio; copy it again"
+        raise InputError(problem, audio.place)
+    return np.atleast_2d(samples), info.samplerate
+
+
+def load_samples(utterance: Utterance) -> NDArray[np.float32]:
+    audio = utterance.audio
+    if audio is None:
+        raise InputError(f"utterance {utterance.id!r} has no audio; its data dir needs a wav.scp")
+    samples, rate = _recording(audio._replace(start=0.0, end=None, channel=None))
+    seconds = samples.shape[1] / rate
+    if audio.start > seconds or (audio.end or 0) > seconds + _MAX_OVERSHOOT_SECONDS:
+        raise InputError(
+            f"segment {utterance.id!r} runs past the end of the recording ({seconds:.2f} s); "
+            "correct its times in `segments`",
+            audio.place,
+        )
+    samples = samples[:, round(audio.start * rate) : audio.end and round(audio.end * rate)]
+    if audio.channel is not None and len(samples) > 1:
+        if audio.channel >= len(samples):
+            raise InputError(f"has no channel {audio.channel}; they count from 0", audio.place)
+        samples = samples[audio.channel : audio.channel + 1]
+    mono = samples.mean(axis=0, keepdims=True)
+    return np.asarray(Resample(rate, SAMPLE_RATE)(mono)[0], dtype=np.float32)

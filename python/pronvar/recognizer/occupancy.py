@@ -1,0 +1,73 @@
+"""Forward-backward over a transcript's phone graph: the soft targets of training."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from pronvar.lexicon.phone_graph import PhoneGraph
+
+
+class Targets(NamedTuple):
+    """A PhoneGraph as arrays. State 0 is the start, and state n+1 is node n."""
+
+    first_output: NDArray[np.int32]
+    source: NDArray[np.int32]
+    target: NDArray[np.int32]
+    probability: NDArray[np.float64]
+    final: NDArray[np.float64]
+
+    @classmethod
+    def from_graph(cls, graph: PhoneGraph, phone_index: Mapping[str, int]) -> Targets:
+        source, target, score = np.array(graph.arcs).T
+        final = np.zeros(len(graph.phones) + 1)
+        final[np.array(list(graph.finals)) + 1] = np.exp(list(graph.finals.values()))
+        outputs = np.array([0, *(2 * phone_index[phone] for phone in graph.phones)], np.int32)
+        return cls(outputs, source.astype(np.int32) + 1, target.astype(np.int32) + 1, np.exp(score), final)
+
+
+@numba.njit(cache=True)
+def occupancy(likelihoods: NDArray[np.float64], graph: Targets) -> tuple[NDArray[np.float32], float]:
+    """The posterior of each output on each frame, and the log of the sum over all paths.
+
+    With no path that fits the frames, the posteriors are zero and the log is -inf.
+    """
+    frames, states = len(likelihoods), len(graph.final)
+    posteriors = np.zeros(likelihoods.shape, np.float32)
+    alpha = np.zeros((frames + 1, states))
+    alpha[0, 0] = 1.0
+    scale = np.zeros(frames)
+    for t in range(frames):
+        for a in range(len(graph.source)):
+            heard = likelihoods[t, graph.first_output[graph.target[a]]]
+            alpha[t + 1, graph.target[a]] += alpha[t, graph.source[a]] * graph.probability[a] * heard
+        for s in range(1, states):
+            alpha[t + 1, s] += alpha[t, s] * likelihoods[t, graph.first_output[s] + 1]
+        scale[t] = alpha[t + 1].sum()
+        if scale[t] <= 0:
+            return posteriors, -np.inf
+        alpha[t + 1] /= scale[t]
+    total = (alpha[frames] * graph.final).sum()
+    if total < 1e-280:
+        return posteriors, -np.inf
+    beta = graph.final / total
+    for t in range(frames - 1, -1, -1):
+        earlier = np.zeros(states)
+        for a in range(len(graph.source)):
+            output = graph.first_output[graph.target[a]]
+            onward = graph.probability[a] * likelihoods[t, output] * beta[graph.target[a]] / scale[t]
+            if alpha[t, graph.source[a]] > 1e-290:  # elsewhere beta could overflow
+                earlier[graph.source[a]] += onward
+                posteriors[t, output] += alpha[t, graph.source[a]] * onward
+        for s in range(1, states):
+            if alpha[t, s] > 1e-290:
+                output = graph.first_output[s] + 1
+                onward = likelihoods[t, output] * beta[s] / scale[t]
+                earlier[s] += onward
+                posteriors[t, output] += alpha[t, s] * onward
+        beta = earlier
+    return posteriors, np.log(scale).sum() + np.log(total)

@@ -1,0 +1,127 @@
+"""The learning methods by name. A new method is a function here, listed in METHODS."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from pronvar.errors import InputError
+from pronvar.evidence.observations import FormCounts, Observations
+from pronvar.evidence.tokens import read_tokens, tally
+from pronvar.files.writing import write_lines
+from pronvar.lexicon.model import Lexicon
+from pronvar.lexicon.phone_classes import PhoneClasses
+from pronvar.progress import note
+from pronvar.variants.counts import frequent, merge_with_base, pronunciation_probabilities
+from pronvar.variants.rule_language import read_rules
+from pronvar.variants.rules import DEFAULT_MAX_VARIANTS, apply_rules
+from pronvar.variants.smoothing import predicted_forms, smoothed_counts
+from pronvar.variants.surficial import DEFAULT_ITERATIONS, surficial_lexicon
+from pronvar.variants.trees import DEFAULT_MIN_LEAF, MIN_ARC_PROBABILITY, Trees, grow_trees
+
+
+@dataclass(frozen=True)
+class Request:
+    """What a method may use; `pronvar learn --help` describes the options."""
+
+    lexicon: Lexicon
+    tokens: pd.DataFrame | None = None
+    rules: Path | None = None
+    phone_classes: Path | None = None
+    min_count: int = 1
+    max_variants: int | None = None
+    min_leaf: int = DEFAULT_MIN_LEAF
+    min_arc_prob: float = MIN_ARC_PROBABILITY
+    unheard_variants: int = 0
+    trees: Path | None = None
+    realigned: Path | None = None
+    iterations: int = DEFAULT_ITERATIONS
+
+    def observations(self, column: str = "observed") -> Observations:
+        if self.tokens is None:
+            raise InputError("this method learns from speech; give a token table with --tokens")
+        column = column if column in self.tokens else "observed"
+        return Observations(self.lexicon.without_silence_probs(), self.tokens, self.phone_classes, column)
+
+    def new_forms(self, observations: Observations, counts: FormCounts) -> FormCounts:
+        usable = observations.usable(counts)
+        return frequent(observations.respeller, usable, self.min_count, self.max_variants)
+
+
+@dataclass(frozen=True)
+class Learned:
+    lexicon: Lexicon
+    files: dict[str, Callable[[Path], None]] = field(default_factory=dict)  # beside the lexicon
+    figures: dict[str, object] = field(default_factory=dict)
+
+
+def _baseline(request: Request) -> Learned:
+    return Learned(request.lexicon)
+
+
+def _pronprobs(request: Request) -> Learned:
+    return Learned(pronunciation_probabilities(request.observations("canonical")))
+
+
+def _rules(request: Request) -> Learned:
+    if request.rules is None:
+        raise InputError("this method needs --rules: a rule file, `english` or `dutch`")
+    lexicon = request.lexicon.without_silence_probs()
+    rules = read_rules(request.rules, lexicon, PhoneClasses(lexicon.inventory.speech, request.phone_classes))
+    cap = DEFAULT_MAX_VARIANTS if request.max_variants is None else request.max_variants
+    expanded, counts = apply_rules(lexicon, rules, cap, request.phone_classes)
+    if counts.capped:
+        note(f"warning: {counts.warning()}")
+    fired = {name: {"sites": counts.sites[name], "variants": counts.variants[name]} for name in counts.names}
+    return Learned(expanded, {"rule_counts.tsv": partial(write_lines, lines=counts.lines())}, {"rules": fired})
+
+
+def _phone_rec(request: Request) -> Learned:
+    observations = request.observations()
+    forms = request.new_forms(observations, observations.heard)
+    return Learned(merge_with_base(observations.respeller, forms, "observed"))
+
+
+def _dtree(request: Request, syllables: bool) -> Learned:
+    observations = request.observations()
+    respeller = observations.respeller
+    if request.trees:
+        trees = Trees.read(request.trees)
+        respeller.phones.update(trees.realized_phones())
+    else:
+        trees = grow_trees(observations, syllables, request.min_leaf, request.min_arc_prob)
+    if request.realigned:
+        counts: FormCounts = defaultdict(Counter)
+        for (word, cell), count in sorted(tally(read_tokens(request.realigned, ()), ["word", "observed"])):
+            if word in request.lexicon and request.lexicon.is_speech(word):
+                counts[word][observations.form(cell)] += count
+    else:
+        counts = smoothed_counts(observations, trees)
+    forms = request.new_forms(observations, counts)
+    unheard = [w for w in request.lexicon if request.unheard_variants and w not in counts and request.lexicon.is_speech(w)]
+    guesses = {word: predicted_forms(respeller, trees, word, request.unheard_variants) for word in unheard}
+    lexicon = merge_with_base(respeller, forms, "tree", {w: own for w, own in guesses.items() if own})
+    return Learned(lexicon, {"trees.json": trees.write, "trees.txt": partial(write_lines, lines=trees.lines())})
+
+
+def _surficial(request: Request) -> Learned:
+    observations = request.observations()
+    forms = request.new_forms(observations, observations.heard)
+    lexicon, model = surficial_lexicon(observations.respeller, observations.heard, forms, request.iterations)
+    return Learned(lexicon, {"surficial.json": model.write})
+
+
+METHODS: dict[str, Callable[[Request], Learned]] = {
+    "baseline": _baseline,
+    "pronprobs": _pronprobs,
+    "rules": _rules,
+    "phone_rec": _phone_rec,
+    "dtree": partial(_dtree, syllables=False),
+    "dtree_syl": partial(_dtree, syllables=True),
+    "surficial": _surficial,
+}

@@ -1,0 +1,163 @@
+"""Expand a lexicon with optional rewrite rules (Wester, section 3.2; Finke and Waibel, section 4).
+
+Rules match the base form only, so one rule never feeds another.
+"""
+
+from __future__ import annotations
+
+from collections import Counter, deque
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+from pronvar.errors import InputError
+from pronvar.evidence.respelling import Respeller
+from pronvar.lexicon.model import Lexicon, Phones, Variant
+from pronvar.lexicon.spelling import bare, without_position
+from pronvar.progress import examples
+from pronvar.variants.rule_language import Pattern, Rule
+
+DEFAULT_MAX_VARIANTS = 64
+# Different combinations can give the same phones; the search gives up after this many a variant.
+_TRIES_PER_VARIANT = 20
+
+
+class Site(NamedTuple):
+    """A place where a rule matches, with what it may put there."""
+
+    start: int
+    end: int
+    rule: Rule
+    outputs: tuple[Phones, ...]
+
+
+_Edit = tuple[int, Phones]  # index of a site, and the output chosen
+
+
+@dataclass
+class RuleCounts:
+    names: list[str]
+    sites: Counter[str] = field(default_factory=Counter)
+    variants: Counter[str] = field(default_factory=Counter)
+    capped: set[str] = field(default_factory=set)
+
+    def lines(self) -> Iterator[str]:
+        yield "rule\tsites\tvariants"
+        yield from (f"{name}\t{self.sites[name]}\t{self.variants[name]}" for name in self.names)
+
+    def warning(self) -> str:
+        return f"{len(self.capped)} words reached --max-variants ({examples(self.capped)})"
+
+
+def _match(pattern: Pattern, phones: Phones, at: int, step: int, boundaries: Collection[int]) -> int | None:
+    """Walk from gap `at` in direction `step`. Returns the gap reached, or None."""
+    for allowed in pattern[::step]:
+        if allowed is None:
+            if at not in boundaries:
+                return None
+            continue
+        index = at if step > 0 else at - 1
+        if not 0 <= index < len(phones) or phones[index] not in allowed:
+            return None
+        at += step
+    return at
+
+
+def find_sites(word: str, phones: Phones, rules: Sequence[Rule], joins: Collection[int] = ()) -> list[Site]:
+    """`joins` are the word boundaries inside a multiword: `#` matches there, and contexts cross."""
+    boundaries = {0, len(phones), *joins}
+    sites = []
+    for rule in rules:
+        spans = [(0, len(phones))] if rule.word == word.casefold() else []
+        if rule.word is None and not (rule.target and rule.target[0] and rule.target[0].isdisjoint(phones)):
+            for start in range(len(phones) + 1):
+                end = _match(rule.target, phones, start, 1, boundaries)
+                if (
+                    end is not None
+                    and _match(rule.left, phones, start, -1, boundaries) is not None
+                    and _match(rule.right, phones, end, 1, boundaries) is not None
+                ):
+                    spans.append((start, end))
+        for start, end in spans:
+            unchanged = (phones[start:end], tuple(map(bare, phones[start:end])))
+            if outputs := tuple(output for output in rule.outputs if output not in unchanged):
+                sites.append(Site(start, end, rule, outputs))
+    return sorted(sites, key=lambda site: site[:2])
+
+
+def _combinations(sites: Sequence[Site]) -> Iterator[tuple[_Edit, ...]]:
+    """Every choice of sites that do not overlap, those with the fewest first."""
+    queue: deque[tuple[_Edit, ...]] = deque([()])
+    while queue:
+        edits = queue.popleft()
+        last = sites[edits[-1][0]] if edits else None
+        for index in range(edits[-1][0] + 1 if edits else 0, len(sites)):
+            site = sites[index]
+            if last is None or (site.start >= last.end and site[:2] != last[:2]):
+                for output in site.outputs:
+                    queue.append((*edits, (index, output)))
+                    yield queue[-1]
+
+
+def _rewritten(phones: Phones, sites: Sequence[Site], edits: Sequence[_Edit]) -> Phones:
+    for index, output in reversed(edits):
+        phones = phones[: sites[index].start] + output + phones[sites[index].end :]
+    return phones
+
+
+def _expand_word(
+    word: str, respeller: Respeller, rules: Sequence[Rule], cap: int, counts: RuleCounts
+) -> tuple[list[Variant], list[Variant]]:
+    """The word's own variants, and new ones whose phones still lack stress and position marks."""
+    own, new = [], []
+    seen = set(respeller.forms(word))
+    for base in respeller.lexicon[word]:
+        phones = tuple(map(without_position, base.phones))
+        sites = find_sites(word, phones, rules)
+        names = [site.rule.name for site in sites]
+        counts.sites.update(names)
+        own.append(base._replace(skipped=tuple(names)))
+        for site in sites:
+            if unknown := respeller.unusable_phones(sum(site.outputs, ())):
+                raise InputError(
+                    f"the rule writes {unknown[0]!r}, which is not one of the lexicon's speech "
+                    f"phones; correct it, or add a line `fallback {unknown[0]} = PHONE`",
+                    site.rule.place,
+                )
+        combinations, added = _combinations(sites), 0
+        for edits in islice(combinations, cap * _TRIES_PER_VARIANT):
+            result = _rewritten(phones, sites, edits)
+            if not result or respeller.reduce(result) in seen:
+                continue
+            if (added := added + 1) > cap:
+                break
+            seen.add(respeller.reduce(result))
+            used = {index for index, _ in edits}
+            applied = tuple(name for i, name in enumerate(names) if i in used)
+            skipped = tuple(name for i, name in enumerate(names) if i not in used)
+            new.append(Variant(result, base.weight, "rules", 0, applied, skipped))
+        if added > cap or next(combinations, None):
+            counts.capped.add(word)
+    return own, new
+
+
+def apply_rules(
+    lexicon: Lexicon, rules: Sequence[Rule], max_variants: int = DEFAULT_MAX_VARIANTS, classes: Path | None = None
+) -> tuple[Lexicon, RuleCounts]:
+    """Add up to `max_variants` for each base form. Each weighs as much as its base form."""
+    written = {phone for rule in rules for output in rule.outputs for phone in output}
+    # Stress and tone count here: a rule may change nothing else.
+    respeller = Respeller(lexicon, (*written, *lexicon.inventory.speech), classes)
+    counts = RuleCounts([rule.name for rule in rules])
+    changes, new = {}, []
+    for word in filter(lexicon.is_speech, lexicon):
+        changes[word], added = _expand_word(word, respeller, rules, max_variants, counts)
+        new += [(word, variant) for variant in added]
+    spelled = respeller.restore([(word, variant.phones) for word, variant in new])
+    for (word, variant), phones in zip(new, spelled, strict=True):
+        if all(phones != other.phones for other in changes[word]):
+            changes[word].append(variant._replace(phones=phones))
+            counts.variants.update(set(variant.applied))
+    return lexicon.updated(changes), counts

@@ -1,0 +1,107 @@
+#!/usr/bin/env bash
+# Learn pronunciation variants from a corpus, decode with each lexicon, and print a WER table.
+# Usage: ./run.sh [options]
+#   --corpus NAME        asterisk (default), speechocean762, an4, librispeech, or a name for your own
+#   --corpus-dir DIR     the corpus in its official layout (default: download it)
+#   --train-data DIR, --test-data DIR, --dict-dir DIR [--dev-data DIR]     your own corpus
+#   --conditions "A B"   names from conf/conditions.conf; the baseline is always among them
+#   --rules FILE_OR_NAME for the `rules` condition (default: english)
+#   --phone-classes FILE for phones other than ARPAbet and IPA
+#   --normalize max|sum  of each word's weights in lexiconp.txt (default: max)
+#   --lm ARPA            (default: Kneser-Ney of order --lm-order, 2, from the training text)
+#   --model FILE         a recognizer from steps_pron/train_recognizer.sh (default: bundled)
+#   --train-model none|fine-tune|scratch     first train the recognizer on the training set
+#   --work-dir DIR       holds data/, exp/ and downloads/ (default: beside run.sh)
+#   --stage N, --stop-stage N, --nj N, --cmd CMD
+# Stages: 0 data, 1 language model, 2 posteriors, 3 evidence, 4 lexica, 5 decoding, 6 results.
+# A stage redoes only the work whose inputs or options have changed.
+
+root=$(dirname "$0")
+# shellcheck source=steps_pron/common.sh
+. "$root/steps_pron/common.sh"
+# shellcheck source=cmd.sh
+. "$root/cmd.sh"
+
+corpus='' corpus_dir='' train_data='' dev_data='' test_data='' dict_dir=''
+conditions="baseline pronprobs rules phone_rec dtree dtree_syl surficial"
+rules=english phone_classes='' normalize=max lm='' lm_order=2 model='' train_model=none
+work_dir=$root stage=0 stop_stage=6 cmd=$train_cmd
+parse_options "corpus corpus_dir train_data dev_data test_data dict_dir conditions rules
+  phone_classes normalize lm lm_order model train_model work_dir stage stop_stage nj cmd" 0 "$@"
+
+if [ -n "$train_data$dev_data$test_data$dict_dir" ]; then
+  prepare=("$root/local/prepare_own.py" ${train_data:+--train-data "$train_data"} ${dev_data:+--dev-data "$dev_data"}
+    ${test_data:+--test-data "$test_data"} ${dict_dir:+--dict-dir "$dict_dir"})
+  : "${corpus:=own}"
+else
+  prepare=("$root/local/prepare_${corpus:=asterisk}.py" ${corpus_dir:+--corpus-dir "$corpus_dir"})
+  [ -f "${prepare[0]}" ] || die "unknown corpus '$corpus'; see --help"
+fi
+[[ $stage:$stop_stage =~ ^[0-9]+:[0-9]+$ ]] || die "--stage and --stop-stage take a number"
+[[ $train_model =~ ^(none|fine-tune|scratch)$ ]] || die "--train-model must be none, fine-tune or scratch"
+[[ " $conditions " == *" baseline "* ]] || conditions="baseline $conditions"
+for condition in $conditions; do
+  grep -q "^${condition}[[:space:]]" "$root/conf/conditions.conf" || die "no condition '$condition' in conf/conditions.conf"
+done
+
+data=$work_dir/data/$corpus exp=$work_dir/exp/$corpus
+jobs=(--nj "$nj" --cmd "$cmd")
+classes=(${phone_classes:+--phone-classes "$phone_classes"})
+
+at_stage() {
+  [[ $stage -le $1 && $1 -le $stop_stage ]] && echo "Stage $1: $2"
+}
+
+"$root/local/setup.sh"
+# shellcheck source=path.sh
+. "$root/path.sh"
+
+if at_stage 0 "data dirs and the base lexicon"; then
+  pronvar-python "${prepare[@]}" --downloads "$work_dir/downloads" "$data"
+fi
+
+if at_stage 1 "language model"; then
+  submit "$exp/log/lm.log" pronvar job lm --order "$lm_order" ${lm:+--arpa "$lm"} "$data/train/text" "$data/dict" "$exp/lm"
+fi
+
+if at_stage 2 "phone posteriors"; then
+  if [ "$train_model" != none ]; then
+    [ "$train_model" = fine-tune ] && fine_tune=true || fine_tune=false
+    "$steps_dir/train_recognizer.sh" --cmd "$cmd" --fine-tune $fine_tune ${model:+--model "$model"} \
+      "$data/train" "$data/dict" "$exp/recognizer"
+    model=$exp/recognizer/final/model.safetensors
+  fi
+  for set in train dev test; do
+    "$steps_dir/make_posteriors.sh" "${jobs[@]}" ${model:+--model "$model"} "$data/$set" "$exp/posteriors/$set"
+  done
+fi
+
+if at_stage 3 "forced alignment and phone recognition of the training set"; then
+  "$steps_dir/get_tokens.sh" "${jobs[@]}" "${classes[@]}" "$data/train" "$data/dict" "$exp/posteriors/train" "$exp/evidence"
+fi
+
+if at_stage 4 "lexica"; then
+  for condition in $conditions; do
+    echo " $condition"
+    "$root/local/make_condition.sh" "${jobs[@]}" "${classes[@]}" --rules "$rules" --normalize "$normalize" \
+      "$data" "$exp" "$condition"
+  done
+fi
+
+if at_stage 5 "decoding: tune on dev, apply to test"; then
+  for condition in $conditions; do
+    echo " $condition"
+    "$steps_dir/decode.sh" "${jobs[@]}" --config "$root/conf/decode.conf" "$exp/dict/$condition" "$exp/lm/lm.arpa" \
+      "$data/dev/text" "$exp/posteriors/dev" "$exp/posteriors/test" "$exp/decode/$condition"
+  done
+fi
+
+if at_stage 6 "results, in $exp/results.tsv"; then
+  pronvar job results --conditions "$conditions" "$data" "$exp"
+  for condition in $conditions; do
+    echo "$(head -n 1 "$exp/decode/$condition/wer_test") $exp/decode/$condition/test"
+  done
+  echo
+  cat "$exp/results.txt"
+  [ "$corpus" != asterisk ] || echo "One speaker and few words: this is a quick demonstration, not a result."
+fi

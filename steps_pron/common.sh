@@ -1,0 +1,91 @@
+# shellcheck shell=bash
+# Sourced by the scripts in this directory: options, messages and jobs.
+
+set -euo pipefail
+steps_dir=$(dirname "${BASH_SOURCE[0]}")
+# shellcheck disable=SC1091
+[ ! -f ./path.sh ] || { set +eu; . ./path.sh; set -eu; }
+# A linked steps_pron/ finds its own checkout when pronvar is not installed.
+if ! command -v pronvar >/dev/null; then
+  PATH=$(cd -P "$steps_dir" && cd .. && pwd)/bin:$PATH
+  export PATH
+fi
+
+cmd="pronvar launch"
+nj=2
+
+die() {
+  echo "$0: error: $*" >&2
+  exit 1
+}
+
+# The comment block at the top of the script is its help.
+usage() {
+  sed -n '2,/^$/s/^# \{0,1\}//p' "$0"
+}
+
+# parse_options "NAMES" COUNT "$@": sets the variable foo_bar from --foo-bar VALUE, for the names
+# listed, and leaves the other arguments in `args`. COUNT is their number; "N+" allows more.
+parse_options() {
+  local names=" ${1//$'\n'/ } " count=$2 name
+  shift 2
+  while [[ ${1-} == -* ]]; do
+    [[ $1 != -h && $1 != --help ]] || { usage; exit 0; }
+    name=${1#--}
+    name=${name//-/_}
+    [[ $names == *" $name "* ]] || die "unknown option $1; see --help"
+    [ $# -ge 2 ] || die "$1 needs a value"
+    case ${!name}:$2 in
+      true:true | true:false | false:true | false:false) ;;
+      true:* | false:*) die "$1 must be true or false" ;;
+    esac
+    printf -v "$name" %s "$2"
+    shift 2
+  done
+  if [ $# -lt "${count%+}" ] || [[ $count != *+ && $# -gt $count ]]; then
+    usage >&2
+    exit 1
+  fi
+  [[ $nj =~ ^[1-9][0-9]*$ ]] || die "--nj must be a whole number from 1 up"
+  [ -n "$cmd" ] || die "--cmd is empty; is cmd.sh sourced?"
+  # shellcheck disable=SC2034
+  args=("$@")
+}
+
+# Kaldi's launchers paste their arguments into a shell command, and quote only those with spaces.
+check_for_launcher() {
+  local word unsafe='["$`\\]' unsafe_bare="[][&;|<>()'*?#~{}]"
+  for word; do
+    if [[ $word =~ $unsafe || ($word != *\ * && $word =~ $unsafe_bare) ]]; then
+      die "$cmd would hand $word to a shell unquoted; rename it, or use --cmd 'pronvar launch'"
+    fi
+  done
+}
+
+# submit [QUEUE OPTIONS] [JOB=1:N] LOG COMMAND...: on failure, repeats the jobs' own messages.
+submit() {
+  local word log
+  [[ $cmd == "pronvar launch"* ]] || check_for_launcher "$@"
+  $cmd "$@" && return
+  for word; do
+    [[ $word == *.log ]] && break
+  done
+  for log in "${word%JOB.log}"*; do
+    grep -hs '^pronvar[a-z_ ]*: error' "$log" || true
+  done | sort -u >&2
+  die "a job failed; its log is ${word/%JOB.log/*.log}"
+}
+
+# array_job DIR NAME ARGS...: $nj runs of `pronvar job NAME`, gathered into DIR.
+array_job() {
+  local dir=$1 part
+  shift
+  [[ $dir$* != *JOB* ]] || die "launchers replace JOB in every argument; rename the path in: $* $dir"
+  for part in "$dir"/parts/*; do
+    if [[ ${part##*/} =~ ^[0-9]+$ ]] && [ "${part##*/}" -gt "$nj" ]; then
+      rm -r "$part" "$dir/log/$1.${part##*/}.log" 2>/dev/null || true
+    fi
+  done
+  submit "JOB=1:$nj" "$dir/log/$1.JOB.log" pronvar job "$@" --job JOB --jobs "$nj" "$dir/parts/JOB"
+  pronvar job gather --max-skipped "${max_skipped:-0.1}" "$dir"
+}
