@@ -4,16 +4,18 @@
 #   --corpus NAME        asterisk (default), speechocean762, an4, librispeech, or a name for your own
 #   --corpus-dir DIR     the corpus in its official layout (default: download it)
 #   --train-data DIR, --test-data DIR, --dict-dir DIR [--dev-data DIR]     your own corpus
-#   --conditions "A B"   names from conf/conditions.conf; the baseline is always among them
+#   --conditions "A B"   conditions and groups from conf/conditions.conf; the baseline is always added
 #   --rules FILE_OR_NAME for the `rules` condition (default: english)
 #   --phone-classes FILE for phones other than ARPAbet and IPA
 #   --normalize max|sum  of each word's weights in lexiconp.txt (default: max)
 #   --lm ARPA            (default: Kneser-Ney of order --lm-order, 2, from the training text)
+#   --entropy-orders "2 3 4"     also measure entropy under language models of these orders
 #   --model FILE         a recognizer from steps_pron/train_recognizer.sh (default: bundled)
 #   --train-model none|fine-tune|scratch     first train the recognizer on the training set
 #   --work-dir DIR       holds data/, exp/ and downloads/ (default: beside run.sh)
 #   --stage N, --stop-stage N, --nj N, --cmd CMD
-# Stages: 0 data, 1 language model, 2 posteriors, 3 evidence, 4 lexica, 5 decoding, 6 results.
+# Stages: 0 data, 1 language model, 2 posteriors, 3 evidence, 4 lexica, 5 decoding,
+# 6 measures, 7 results.
 # A stage redoes only the work whose inputs or options have changed.
 
 root=$(dirname "$0")
@@ -23,11 +25,11 @@ root=$(dirname "$0")
 . "$root/cmd.sh"
 
 corpus='' corpus_dir='' train_data='' dev_data='' test_data='' dict_dir=''
-conditions="baseline pronprobs rules phone_rec dtree dtree_syl surficial"
+conditions=default entropy_orders=
 rules=english phone_classes='' normalize=max lm='' lm_order=2 model='' train_model=none
-work_dir=$root stage=0 stop_stage=6 cmd=$train_cmd
+work_dir=$root stage=0 stop_stage=7 cmd=$train_cmd
 parse_options "corpus corpus_dir train_data dev_data test_data dict_dir conditions rules
-  phone_classes normalize lm lm_order model train_model work_dir stage stop_stage nj cmd" 0 "$@"
+  phone_classes normalize lm lm_order entropy_orders model train_model work_dir stage stop_stage nj cmd" 0 "$@"
 
 if [ -n "$train_data$dev_data$test_data$dict_dir" ]; then
   prepare=("$root/local/prepare_own.py" ${train_data:+--train-data "$train_data"} ${dev_data:+--dev-data "$dev_data"}
@@ -39,10 +41,7 @@ else
 fi
 [[ $stage:$stop_stage =~ ^[0-9]+:[0-9]+$ ]] || die "--stage and --stop-stage take a number"
 [[ $train_model =~ ^(none|fine-tune|scratch)$ ]] || die "--train-model must be none, fine-tune or scratch"
-[[ " $conditions " == *" baseline "* ]] || conditions="baseline $conditions"
-for condition in $conditions; do
-  grep -q "^${condition}[[:space:]]" "$root/conf/conditions.conf" || die "no condition '$condition' in conf/conditions.conf"
-done
+conditions=$("$root/local/list_conditions.sh" "baseline $conditions")
 
 data=$work_dir/data/$corpus exp=$work_dir/exp/$corpus
 jobs=(--nj "$nj" --cmd "$cmd")
@@ -62,16 +61,21 @@ fi
 
 if at_stage 1 "language model"; then
   submit "$exp/log/lm.log" pronvar job lm --order "$lm_order" ${lm:+--arpa "$lm"} "$data/train/text" "$data/dict" "$exp/lm"
+  for order in $entropy_orders; do
+    submit "$exp/log/lm_$order.log" pronvar job lm --order "$order" "$data/train/text" "$data/dict" "$exp/lm_$order"
+  done
 fi
 
 if at_stage 2 "phone posteriors"; then
+  sets="train dev test"
   if [ "$train_model" != none ]; then
-    [ "$train_model" = fine-tune ] && fine_tune=true || fine_tune=false
-    "$steps_dir/train_recognizer.sh" --cmd "$cmd" --fine-tune $fine_tune ${model:+--model "$model"} \
-      "$data/train" "$data/dict" "$exp/recognizer"
-    model=$exp/recognizer/final/model.safetensors
+    training=(${model:+--model "$model"})
+    [ "$train_model" = scratch ] || training+=(--fine-tune true)
+    "$steps_dir/train_recognizer.sh" --cmd "$cmd" "${training[@]}" "$data/train" "$data/dict" "$exp/recognizer"
+    "$steps_dir/held_out_posteriors.sh" "${jobs[@]}" "$data/train" "$data/dict" "$exp/folds" "$exp/posteriors/train" "${training[@]}"
+    model=$exp/recognizer/final/model.safetensors sets="dev test"
   fi
-  for set in train dev test; do
+  for set in $sets; do
     "$steps_dir/make_posteriors.sh" "${jobs[@]}" ${model:+--model "$model"} "$data/$set" "$exp/posteriors/$set"
   done
 fi
@@ -96,12 +100,30 @@ if at_stage 5 "decoding: tune on dev, apply to test"; then
   done
 fi
 
-if at_stage 6 "results, in $exp/results.tsv"; then
-  pronvar job results --conditions "$conditions" "$data" "$exp"
+lms=("entropy=$exp/lm/lm.arpa")
+for order in $entropy_orders; do
+  lms+=("entropy_$order=$exp/lm_$order/lm.arpa")
+done
+
+if at_stage 6 "confusability and entropy"; then
+  "$steps_dir/make_phone_lattices.sh" "${jobs[@]}" "$data/dict" "$exp/posteriors/dev" "$exp/lattices"
+  for condition in $conditions; do
+    echo " $condition"
+    "$steps_dir/measure_lexicon.sh" "${jobs[@]}" "$exp/dict/$condition" "$data/train" "$exp/posteriors/train" \
+      "$exp/lattices/lattices.txt" "$exp/measure/$condition" "${lms[@]}"
+  done
+  if [[ " $conditions " == *" rules "* && " $conditions " == *" phone_rec "* && " $conditions " == *" dtree "* ]]; then
+    pronvar overlap --tokens "$exp/measure/rules/aligned/tokens.tsv" "$exp"/dict/{rules,phone_rec,dtree} >"$exp/overlap.txt"
+  fi
+fi
+
+if at_stage 7 "results, in $exp/results.tsv"; then
+  pronvar job results --conditions "$conditions" --entropies "${lms[*]%%=*}" "$data" "$exp"
   for condition in $conditions; do
     echo "$(head -n 1 "$exp/decode/$condition/wer_test") $exp/decode/$condition/test"
   done
   echo
   cat "$exp/results.txt"
   [ "$corpus" != asterisk ] || echo "One speaker and few words: this is a quick demonstration, not a result."
+  [[ $corpus != librispeech || -n $model ]] || echo "The bundled recognizer was trained on this train and dev; only test is unseen."
 fi

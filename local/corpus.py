@@ -45,11 +45,18 @@ def corpus_root(directory: Path, marker: str) -> Path:
     for root in directory, *sorted(directory.glob("*/")):
         if (root / marker).exists():
             return root
-    raise InputError(f"holds no {marker}; give --corpus-dir the corpus in its official layout", directory)
+    raise InputError(
+        f"holds no {marker}; give --corpus-dir the corpus in its official layout", directory
+    )
 
 
 def write_corpus(
-    sets: Sets, lexicon_path: Path, out: Path, read: Callable[[Path], Lexicon] = read_lexicon, trim: bool = False, g2p_entries: int = DEFAULT_MAX_ENTRIES
+    sets: Sets,
+    lexicon_path: Path,
+    out: Path,
+    read: Callable[[Path], Lexicon] = read_lexicon,
+    trim: bool = False,
+    g2p_entries: int = DEFAULT_MAX_ENTRIES,
 ) -> None:
     """The vocabulary is closed: G2P adds the words of any set. `trim` drops the words of none."""
 
@@ -58,7 +65,9 @@ def write_corpus(
         lexicon = read(lexicon_path)
         lexicon = with_missing_words(lexicon, missing_words(lexicon, counts), g2p_entries)
         if trim:
-            lexicon = replace(lexicon, entries={w: own for w, own in lexicon.items() if w in counts})
+            lexicon = replace(
+                lexicon, entries={w: own for w, own in lexicon.items() if w in counts}
+            )
         if not lexicon.inventory.closed and "<UNK>" not in lexicon:  # prepare_lang.sh wants one
             lexicon = lexicon.updated({"<UNK>": [Variant(("SPN",))]})
         fill_dict_dir(lexicon, output / "dict")
@@ -71,7 +80,9 @@ def write_corpus(
     produce({"sets": digest, "lexicon": lexicon_path, "g2p": g2p_entries}, out, fill)
 
 
-def run(summary: str | None, prepare: Callable[[argparse.Namespace], None], *options: str) -> NoReturn:
+def run(
+    summary: str | None, prepare: Callable[[argparse.Namespace], None], *options: str
+) -> NoReturn:
     parser = argparse.ArgumentParser(description=summary)
     for option in options or ("--corpus-dir",):
         parser.add_argument(option, type=Path)

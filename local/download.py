@@ -20,7 +20,10 @@ _ALGORITHM_BY_DIGITS = {32: "md5", 40: "sha1", 64: "sha256"}
 def _fetch(url: str, path: Path) -> None:
     note(f"downloading {url}")
     try:
-        with urllib.request.urlopen(url, timeout=_TIMEOUT_SECONDS) as response, atomic_file(path) as partial:
+        with (
+            urllib.request.urlopen(url, timeout=_TIMEOUT_SECONDS) as response,
+            atomic_file(path) as partial,
+        ):
             with open(partial, "wb") as out:
                 shutil.copyfileobj(response, out)
             if partial.stat().st_size < int(response.headers.get("Content-Length", 0)):
@@ -38,7 +41,10 @@ def _verify(archive: Path, checksum: str) -> None:
             digest.update(block)
     if digest.hexdigest() != checksum:
         archive.unlink()
-        raise InputError(f"has checksum {digest.hexdigest()}, not the published {checksum}; it is deleted, so try again", archive)
+        raise InputError(
+            f"has checksum {digest.hexdigest()}, not the published {checksum}; it is deleted, so try again",
+            archive,
+        )
 
 
 def unpack(archive: Path, directory: Path) -> None:
@@ -48,7 +54,10 @@ def unpack(archive: Path, directory: Path) -> None:
             for member in tar:
                 name = PurePosixPath(member.name)
                 if name.is_absolute() or ".." in name.parts:
-                    raise InputError(f"{member.name!r} would land outside its folder; do not use this archive", archive)
+                    raise InputError(
+                        f"{member.name!r} would land outside its folder; do not use this archive",
+                        archive,
+                    )
                 if member.isfile() and (content := tar.extractfile(member)):
                     (partial / name).parent.mkdir(parents=True, exist_ok=True)
                     with open(partial / name, "wb") as out:
@@ -58,7 +67,9 @@ def unpack(archive: Path, directory: Path) -> None:
         raise InputError(f"is damaged ({error}); it is deleted, so try again", archive) from None
 
 
-def download(url: str, directory: Path, checksum: str | None = None, checksum_url: str | None = None) -> Path:
+def download(
+    url: str, directory: Path, checksum: str | None = None, checksum_url: str | None = None
+) -> Path:
     """Unpack the archive at `url` as `directory`, unless that exists."""
     if directory.exists():
         return directory

@@ -16,16 +16,23 @@ DEV_SPEAKERS = 12
 
 
 def _official_set(root: Path, name: str) -> list[Utterance]:
-    files = {Path(f[0]).name: Path(f[0]) for _, f in numbered_fields(root / "etc" / f"an4_{name}.fileids")}
+    files = {
+        Path(f[0]).name: Path(f[0])
+        for _, f in numbered_fields(root / "etc" / f"an4_{name}.fileids")
+    }
     path = root / "etc" / f"an4_{name}.transcription"
     utterances = []
     for number, (*words, label) in numbered_fields(path):
         if not (file := files.get(label.strip("()"))):
-            raise InputError(f"{label} is not in an4_{name}.fileids; unpack the corpus again", path, number)
+            raise InputError(
+                f"{label} is not in an4_{name}.fileids; unpack the corpus again", path, number
+            )
         sphere = root / "wav" / f"{file}.sph"
         audio = sphere if sphere.exists() else root / "wav" / f"{file}.wav"
         spoken = [word for word in words if word not in ("<s>", "</s>")]
-        utterances.append(utterance(f"{file.parent.name}-{file.name}", file.parent.name, spoken, audio))
+        utterances.append(
+            utterance(f"{file.parent.name}-{file.name}", file.parent.name, spoken, audio)
+        )
     return utterances
 
 

@@ -21,13 +21,22 @@ UPSTREAM = "https://downloads.asterisk.org/pub/telephony/sounds/releases/asteris
 PACKAGES = ("asterisk-core-sounds-en", "asterisk-core-sounds-en-wav")
 _DEBIAN_SOUNDS = "usr/share/asterisk/sounds/en_US_f_Allison"
 _DEBIAN_TEXT = "usr/share/doc/asterisk-core-sounds-en/core-sounds-en.txt.gz"
-_KEYS = dict(zip("0123456789*#", "ZERO ONE TWO THREE FOUR FIVE SIX SEVEN EIGHT NINE STAR POUND".split(), strict=True))
+_KEYS = dict(
+    zip(
+        "0123456789*#",
+        "ZERO ONE TWO THREE FOUR FIVE SIX SEVEN EIGHT NINE STAR POUND".split(),
+        strict=True,
+    )
+)
 _G2P_ENTRIES = 10_000  # a few dozen words are missing, and this is the quick demonstration
 
 
 def locate(root: Path) -> tuple[Path, Path] | None:
     """(sounds, transcripts) in Debian's layout or upstream's."""
-    for sounds, text in (root / _DEBIAN_SOUNDS, root / _DEBIAN_TEXT), (root, root / "core-sounds-en.txt"):
+    for sounds, text in (
+        (root / _DEBIAN_SOUNDS, root / _DEBIAN_TEXT),
+        (root, root / "core-sounds-en.txt"),
+    ):
         if text.is_file() and (sounds / "activated.wav").is_file():
             return sounds, text
     return None
@@ -37,9 +46,20 @@ def _unpack_debian(directory: Path) -> None:
     """With package lists of its own, apt needs no root."""
     with tempfile.TemporaryDirectory() as work, atomic_dir(directory) as partial:
         Path(work, "lists", "partial").mkdir(parents=True)
-        apt = ["apt-get", "-qq", "-o", f"Dir::State::Lists={work}/lists", "-o", f"Dir::Cache={work}", "-o", "Debug::NoLocking=1"]
+        apt = [
+            "apt-get",
+            "-qq",
+            "-o",
+            f"Dir::State::Lists={work}/lists",
+            "-o",
+            f"Dir::Cache={work}",
+            "-o",
+            "Debug::NoLocking=1",
+        ]
         for arguments in ["update"], ["download", *PACKAGES]:
-            subprocess.run([*apt, *arguments], cwd=work, capture_output=True, check=arguments != ["update"])
+            subprocess.run(
+                [*apt, *arguments], cwd=work, capture_output=True, check=arguments != ["update"]
+            )
         for package in Path(work).glob("*.deb"):
             subprocess.run(["dpkg-deb", "-x", package, partial], capture_output=True, check=True)
 
@@ -68,7 +88,9 @@ def spoken_words(text: str) -> list[str]:
 def read_prompts(root: Path) -> list[Utterance]:
     found = locate(root)
     if not found:
-        raise InputError("holds neither core-sounds-en.txt with its WAV files nor Debian's layout", root)
+        raise InputError(
+            "holds neither core-sounds-en.txt with its WAV files nor Debian's layout", root
+        )
     sounds, text = found
     prompts = {}
     for _, line in numbered_lines(text):

@@ -29,7 +29,9 @@ def _read_part(directory: Path) -> list[Utterance]:
 def prepare(args: argparse.Namespace) -> None:
     sets = {}
     for name, (part, resource, md5) in PARTS.items():
-        directory = args.corpus_dir or download(f"{HOME}/{resource}/{part}.tar.gz", args.downloads / part, md5)
+        directory = args.corpus_dir or download(
+            f"{HOME}/{resource}/{part}.tar.gz", args.downloads / part, md5
+        )
         sets[name] = _read_part(corpus_root(directory, part) / part)
     write_corpus(sets, cmudict_path(), args.out, read_cmudict, trim=True)
 

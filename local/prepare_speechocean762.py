@@ -15,11 +15,16 @@ DEV_SPEAKERS = 25
 
 def _official_set(root: Path, name: str) -> list[Utterance]:
     """Its wav.scp is relative to the corpus."""
-    return [utterance(u.id, u.speaker, u.words, root / (u.audio.source if u.audio else "wav.scp")) for u in read_data_dir(root / name, allow_pipes=False)]
+    return [
+        utterance(u.id, u.speaker, u.words, root / (u.audio.source if u.audio else "wav.scp"))
+        for u in read_data_dir(root / name, allow_pipes=False)
+    ]
 
 
 def prepare(args: argparse.Namespace) -> None:
-    root = corpus_root(args.corpus_dir or download(URL, args.downloads / "speechocean762"), "train/wav.scp")
+    root = corpus_root(
+        args.corpus_dir or download(URL, args.downloads / "speechocean762"), "train/wav.scp"
+    )
     train, dev = hold_out(_official_set(root, "train"), DEV_SPEAKERS)
     sets = {"train": train, "dev": dev, "test": _official_set(root, "test")}
     write_corpus(sets, root / "resource" / "lexicon.txt", args.out)

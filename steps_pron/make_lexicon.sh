@@ -11,7 +11,7 @@ method=dtree posteriors=
 parse_options "method posteriors nj cmd" 4+ "$@"
 dict=${args[0]} tokens=${args[1]} work=${args[2]} out=${args[3]}
 
-learn=(pronvar learn --if-changed --method "$method" --tokens "$tokens" "${args[@]:4}")
+learn=(pronvar learn --if-changed --method "$method" ${tokens:+--tokens "$tokens"} "${args[@]:4}")
 if [[ $method == dtree* && -n $posteriors ]]; then
   trees=$work/trees/trees.json
   submit "$work/log/trees.log" "${learn[@]}" "$dict" "$work/trees"

@@ -11,5 +11,11 @@ class InputError(Exception):
     def __init__(
         self, message: str, path: str | os.PathLike[str] | None = None, line: int | None = None
     ) -> None:
-        place = "" if path is None else f"{os.fspath(path)}:{line}: " if line else f"{os.fspath(path)}: "
+        place = (
+            ""
+            if path is None
+            else f"{os.fspath(path)}:{line}: "
+            if line
+            else f"{os.fspath(path)}: "
+        )
         super().__init__(place + message)

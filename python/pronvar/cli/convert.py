@@ -6,15 +6,28 @@ from pathlib import Path
 from pronvar.cli.options import add_lexicon
 from pronvar.errors import InputError
 from pronvar.files.writing import refuse_to_overwrite, write_lines
+from pronvar.jobs.output import produce
 from pronvar.lexicon.dict_dir import read_lexicon, write_dict_dir
 from pronvar.lexicon.formats import OUTPUT_FORMATS, lexicon_lines
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_lexicon(parser)
-    parser.add_argument("out", type=Path, metavar="OUT", help="a file; for `dict`, a directory")
-    parser.add_argument("--to", required=True, choices=(*OUTPUT_FORMATS, "dict"))
-    parser.add_argument("--normalize", choices=("max", "sum"), help="each word's weights (default: as they are; max for `dict`)")
+    parser.add_argument(
+        "out", type=Path, metavar="OUT", help="a file; for `dict` and `icefall`, a directory"
+    )
+    parser.add_argument("--to", required=True, choices=(*OUTPUT_FORMATS, "dict", "icefall"))
+    parser.add_argument(
+        "--ids-from",
+        type=Path,
+        metavar="LANG_DIR",
+        help="icefall: keep the ids of this lang dir, which the model was trained with",
+    )
+    parser.add_argument(
+        "--normalize",
+        choices=("max", "sum"),
+        help="each word's weights (default: as they are; max for a directory)",
+    )
 
 
 def run(args: argparse.Namespace) -> None:
@@ -24,5 +37,22 @@ def run(args: argparse.Namespace) -> None:
     lexicon = read_lexicon(args.lexicon, args.format)
     if args.to == "dict":
         write_dict_dir(lexicon, args.out, args.normalize or "max")
+    elif args.to == "icefall":
+        from pronvar.decode.icefall import fill_icefall_lang
+
+        settings = {
+            "lexicon": args.lexicon,
+            "ids": args.ids_from,
+            "options": (args.format, args.normalize),
+        }
+        weighted = lexicon.normalized(args.normalize or "max")
+        produce(
+            settings, args.out, lambda out: fill_icefall_lang(weighted, out.partial, args.ids_from)
+        )
     else:
-        write_lines(args.out, lexicon_lines(lexicon.normalized(args.normalize) if args.normalize else lexicon, args.to))
+        write_lines(
+            args.out,
+            lexicon_lines(
+                lexicon.normalized(args.normalize) if args.normalize else lexicon, args.to
+            ),
+        )

@@ -8,12 +8,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from pronvar.jobs import decoding, evidence, preparing, recognizer, results
+from pronvar.jobs import decoding, evidence, importing, measuring, preparing, recognizer, results
 from pronvar.jobs.output import Output, produce
 
 JOBS: dict[str, Callable[..., None]] = {
     name: function
-    for module in (preparing, recognizer, evidence, decoding, results)
+    for module in (importing, preparing, recognizer, evidence, decoding, measuring, results)
     for name, function in vars(module).items()
     if inspect.isfunction(function) and function.__module__ == module.__name__ and name[0] != "_"
 }
@@ -25,18 +25,31 @@ def _boolean(text: str) -> bool:
     return text == "true"
 
 
-_TYPES: dict[str, Callable[[str], Any]] = {"Path": Path, "int": int, "float": float, "str": str, "bool": _boolean}
+_TYPES: dict[str, Callable[[str], Any]] = {
+    "Path": Path,
+    "int": int,
+    "float": float,
+    "str": str,
+    "bool": _boolean,
+}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     jobs = parser.add_subparsers(dest="name", required=True, metavar="NAME")
     for name, function in JOBS.items():
-        job = jobs.add_parser(name, help=(function.__doc__ or "").split("\n")[0], allow_abbrev=False)
+        job = jobs.add_parser(
+            name, help=(function.__doc__ or "").split("\n")[0], allow_abbrev=False
+        )
         for parameter in list(inspect.signature(function).parameters.values())[1:]:
             kind = _TYPES[parameter.annotation.removesuffix(" | None")]
             if parameter.kind is parameter.KEYWORD_ONLY:
                 required = parameter.default is parameter.empty
-                job.add_argument("--" + parameter.name.replace("_", "-"), type=kind, default=parameter.default, required=required)
+                job.add_argument(
+                    "--" + parameter.name.replace("_", "-"),
+                    type=kind,
+                    default=parameter.default,
+                    required=required,
+                )
             else:
                 job.add_argument(parameter.name, type=kind)
         job.add_argument("out", type=Path)
@@ -49,4 +62,8 @@ def run(args: argparse.Namespace) -> None:
     if first.annotation != Output.__name__:  # a cheap job that writes into a shared directory
         function(args.out, **given)
     else:
-        produce({"name": args.name, "encoding": args.encoding, **given}, args.out, lambda out: function(out, **given))
+        produce(
+            {"name": args.name, "encoding": args.encoding, **given},
+            args.out,
+            lambda out: function(out, **given),
+        )

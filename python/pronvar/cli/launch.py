@@ -80,7 +80,9 @@ def _parse(arguments: list[str]) -> tuple[dict[str, str], list[_Job]]:
     jobs = []
     for number in range(first, last + 1):
         log, *words = (word.replace(name, str(number)) if name else word for word in arguments)
-        jobs.append(_Job(Path(log), " ".join(w if w in _OPERATORS else shlex.quote(w) for w in words)))
+        jobs.append(
+            _Job(Path(log), " ".join(w if w in _OPERATORS else shlex.quote(w) for w in words))
+        )
     return options, jobs
 
 
@@ -97,9 +99,16 @@ def _run_on_slurm(jobs: Sequence[_Job], options: dict[str, str]) -> None:
     limit = f"%{options['--max-jobs-run']}" if "--max-jobs-run" in options else ""
     queue_log = jobs[0].log.parent / "q" / jobs[0].log.name
     queue_log.parent.mkdir(exist_ok=True)
-    command = ["sbatch", "--wait", f"--array=1-{len(jobs)}{limit}", f"--job-name={jobs[0].log.stem}"]
+    command = [
+        "sbatch",
+        "--wait",
+        f"--array=1-{len(jobs)}{limit}",
+        f"--job-name={jobs[0].log.stem}",
+    ]
     command += [f"--output={queue_log}", "--open-mode=append"]
-    command += [_SLURM_OPTIONS[k].format(v) for k, v in options.items() if k in _SLURM_OPTIONS and v != "0"]
+    command += [
+        _SLURM_OPTIONS[k].format(v) for k, v in options.items() if k in _SLURM_OPTIONS and v != "0"
+    ]
     done = subprocess.run(command, input=script, capture_output=True, text=True, check=False)
     if "Submitted" not in done.stdout:
         raise InputError(f"sbatch refused the job: {done.stderr.strip()}")

@@ -1,13 +1,15 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Callable, Mapping
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 
-from pronvar.cli.options import Figures, add_dict_output, add_lexicon, bounded, write_dict_output
+from pronvar.cli.options import Made, add_dict_output, add_lexicon, bounded, write_dict_output
+from pronvar.errors import InputError
+from pronvar.files.writing import write_lines
+from pronvar.lexicon.changes import CHANGES_FILE, change_lines
 from pronvar.lexicon.dict_dir import read_lexicon
-from pronvar.lexicon.model import Lexicon
 from pronvar.variants.rule_language import rule_file
 
 
@@ -15,36 +17,110 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_lexicon(parser)
     add_dict_output(parser)
     add = parser.add_argument
-    add("--method", required=True, help="baseline, pronprobs, rules, phone_rec, dtree, dtree_syl or surficial")
+    add(
+        "--method",
+        required=True,
+        help="baseline, pronprobs, rules, phone_rec, dtree, dtree_syl, surficial, longest or most_frequent",
+    )
     add("--tokens", type=Path, metavar="TSV", help="the token table")
-    add("--rules", metavar="FILE_OR_NAME", help="a rule file, `english` or `dutch`")
+    add(
+        "--rules",
+        metavar="FILE_OR_NAME",
+        help="a rule file, MFA rules in a .yaml file, `english` or `dutch`",
+    )
+    add("--dialect", metavar="NAME", help="of MFA rules")
+    add(
+        "--silence-probs",
+        action="store_true",
+        help="also write lexiconp_silprob.txt and silprob.txt",
+    )
     add("--phone-classes", type=Path, metavar="FILE", help="for phones other than ARPAbet and IPA")
     add("--no-priors", action="store_true", help="give all of a word's variants the same weight")
-    add("--min-count", type=bounded(int, 1), metavar="N", help="tokens that a new variant needs (default: 1)")
-    add("--max-variants", type=bounded(int, 0, 5000), metavar="N", help="new variants a word (default: all; for rules, 64 a base form)")
-    add("--min-leaf", type=bounded(int, 1), metavar="N", help="trees: tokens in a leaf (default: 10)")
-    add("--min-arc-prob", type=bounded(float, 1e-6, 1), metavar="P", help="trees: rarer realizations are dropped (default: 0.1)")
-    add("--unheard-variants", type=bounded(int, 0, 100), metavar="N", help="trees: forms for each word never heard (default: 0)")
+    add(
+        "--min-count",
+        type=bounded(int, 1),
+        metavar="N",
+        help="tokens that a new variant needs (default: 1)",
+    )
+    add(
+        "--max-variants",
+        type=bounded(int, 0, 5000),
+        metavar="N",
+        help="new variants a word (default: all; for rules, 64 a base form)",
+    )
+    add(
+        "--min-leaf",
+        type=bounded(int, 1),
+        metavar="N",
+        help="trees: tokens in a leaf (default: 10)",
+    )
+    add(
+        "--min-arc-prob",
+        type=bounded(float, 1e-6, 1),
+        metavar="P",
+        help="trees: rarer realizations are dropped (default: 0.1)",
+    )
+    add(
+        "--unheard-variants",
+        type=bounded(int, 0, 100),
+        metavar="N",
+        help="trees: forms for each word never heard (default: 0)",
+    )
     add("--trees", type=Path, metavar="JSON", help="trees: use these and grow none")
-    add("--realigned", type=Path, metavar="TSV", help="trees: the tokens after realignment with the audio")
-    add("--iterations", type=bounded(int, 1, 1000), metavar="N", help="surficial: EM steps (default: 10)")
+    add(
+        "--realigned",
+        type=Path,
+        metavar="TSV",
+        help="trees: the tokens after realignment with the audio",
+    )
+    add(
+        "--iterations",
+        type=bounded(int, 1, 1000),
+        metavar="N",
+        help="surficial: EM steps (default: 10)",
+    )
+    add(
+        "--g2p-variants",
+        type=bounded(int, 0, 100),
+        metavar="N",
+        help="longest, most_frequent: add the N best from G2P",
+    )
 
 
 def run(args: argparse.Namespace) -> None:
     args.rules = args.rules and rule_file(args.rules)
 
-    def make() -> tuple[Lexicon, Mapping[str, Callable[[Path], None]], Figures]:
-        from pronvar.errors import InputError
+    def make() -> Made:
         from pronvar.evidence.observations import COLUMNS
         from pronvar.evidence.tokens import read_tokens
+        from pronvar.variants import silence
         from pronvar.variants.methods import METHODS, Request
 
         if args.method not in METHODS:
             raise InputError(f"unknown method {args.method!r}; choose from {', '.join(METHODS)}")
-        given = {f.name: value for f in fields(Request) if (value := getattr(args, f.name)) is not None}
+        given = {
+            f.name: value for f in fields(Request) if (value := getattr(args, f.name)) is not None
+        }
         given["lexicon"] = read_lexicon(args.lexicon, args.format)
-        given["tokens"] = args.tokens and read_tokens(args.tokens, COLUMNS)
+        given["tokens"] = args.tokens and read_tokens(
+            args.tokens, COLUMNS + (silence.COLUMNS if args.silence_probs else ())
+        )
         learned = METHODS[args.method](Request(**given))
-        return learned.lexicon.uniform() if args.no_priors else learned.lexicon, learned.files, learned.figures
+        base, lexicon = (
+            given["lexicon"],
+            learned.lexicon.uniform() if args.no_priors else learned.lexicon,
+        )
+        if args.silence_probs:
+            if not args.tokens:
+                raise InputError("--silence-probs needs --tokens")
+            # New variants have no forced alignments of their own to count.
+            lexicon = silence.with_silence_probs(
+                lexicon, given["tokens"], per_variant=lexicon.num_variants == base.num_variants
+            )
+        files = {
+            **learned.files,
+            CHANGES_FILE: partial(write_lines, lines=change_lines(base, lexicon)),
+        }
+        return lexicon, files, learned.figures
 
     write_dict_output(args, make)

@@ -17,8 +17,19 @@ from pronvar.progress import note
 COMMANDS = {
     "validate": "check a lexicon or dict dir",
     "convert": "write a lexicon in another format",
+    "import": "make a token table from Kaldi, MFA or lhotse alignments",
     "learn": "learn variants and write a dict dir",
+    "diff": "list what differs between two lexica",
+    "apply": "apply such a list, after editing it",
+    "rank": "the word confusion table, ranked by pf or pf-iwf",
+    "select": "add the best-ranked observed variants, pruned by probability, count or entropy",
+    "prune": "drop variants that collide with other words",
+    "confusability": "how many entries match the phones that were said",
+    "overlap": "which rule variants other lexica find too",
+    "entropy": "pronunciation entropy of lexica, on phone lattices",
+    "classify": "recognize words from their observed phones",
     "score": "word or character error rate, and a paired test of two systems",
+    "install-steps": "copy steps_pron/ into a recipe",
     "launch": "run a job or job array, as Kaldi's run.pl or slurm.pl would",
     "job": "one step of the scripts in steps_pron/ (not a stable interface)",
 }
@@ -42,7 +53,9 @@ def guarded(action: Callable[[], int | None]) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
-        note(f"pronvar: error: {place}{error.strerror or error}; mend that and run the same command again")
+        note(
+            f"pronvar: error: {place}{error.strerror or error}; mend that and run the same command again"
+        )
     except ModuleNotFoundError as error:
         if error.name not in _RECIPE_PACKAGES:
             raise
@@ -61,13 +74,17 @@ def main(argv: Sequence[str] | None = None) -> int:
         from pronvar.cli.launch import launch
 
         return guarded(lambda: launch(arguments[1:]))
-    parser = argparse.ArgumentParser(prog="pronvar", description="Learn pronunciation variants from speech.")
+    parser = argparse.ArgumentParser(
+        prog="pronvar", description="Learn pronunciation variants from speech."
+    )
     parser.add_argument("--version", action="version", version=f"pronvar {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         if arguments[:1] == [name]:
-            command.add_argument("--encoding", type=_encoding, help="of input files that are not UTF-8 or UTF-16")
+            command.add_argument(
+                "--encoding", type=_encoding, help="of input files that are not UTF-8 or UTF-16"
+            )
             import_module(f"pronvar.cli.{name.replace('-', '_')}").configure(command)
     args = parser.parse_args(arguments)
     if args.encoding:

@@ -7,16 +7,21 @@ import json
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from pronvar.files.stamps import run_if_changed
 from pronvar.files.writing import atomic_dir, refuse_to_overwrite
-from pronvar.lexicon.dict_dir import check_replaceable, fill_dict_dir
+from pronvar.lexicon.dict_dir import check_replaceable, fill_dict_dir, read_lexicon
 from pronvar.lexicon.formats import INPUT_FORMATS
 from pronvar.lexicon.model import Lexicon
 
+if TYPE_CHECKING:
+    from pronvar.evidence.observations import Observations
+
 N = TypeVar("N", int, float)
 Figures = Mapping[str, object]
+# A lexicon, the writers of the files that go beside it, and figures to print.
+Made = tuple[Lexicon, Mapping[str, Callable[[Path], None]], Figures]
 
 
 def bounded(kind: Callable[[str], N], least: float, most: float = math.inf) -> Callable[[str], N]:
@@ -31,8 +36,27 @@ def bounded(kind: Callable[[str], N], least: float, most: float = math.inf) -> C
 
 
 def add_lexicon(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("lexicon", type=Path, metavar="LEXICON", help="a dict dir or a lexicon file")
-    parser.add_argument("--format", choices=INPUT_FORMATS, default="auto", help="of a lexicon file, where it is ambiguous")
+    parser.add_argument(
+        "lexicon", type=Path, metavar="LEXICON", help="a dict dir or a lexicon file"
+    )
+    parser.add_argument(
+        "--format",
+        choices=INPUT_FORMATS,
+        default="auto",
+        help="of a lexicon file, where it is ambiguous",
+    )
+
+
+def add_tokens(parser: argparse.ArgumentParser, meaning: str = "the token table") -> None:
+    parser.add_argument("--tokens", type=Path, metavar="TSV", required=True, help=meaning)
+
+
+def read_observations(args: argparse.Namespace, *columns: str) -> Observations:
+    """From the arguments of `add_lexicon` and `add_tokens`."""
+    from pronvar.evidence.observations import Observations
+    from pronvar.evidence.tokens import read_tokens
+
+    return Observations(read_lexicon(args.lexicon, args.format), read_tokens(args.tokens, columns))
 
 
 def add_json(parser: argparse.ArgumentParser) -> None:
@@ -41,8 +65,17 @@ def add_json(parser: argparse.ArgumentParser) -> None:
 
 def add_dict_output(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("out", type=Path, metavar="OUT_DIR", help="the dict dir to write")
-    parser.add_argument("--normalize", choices=("max", "sum"), default="max", help="each word's weights (default: max, as in Kaldi)")
-    parser.add_argument("--if-changed", action="store_true", help="do nothing if OUT_DIR was made from the same inputs and options")
+    parser.add_argument(
+        "--normalize",
+        choices=("max", "sum"),
+        default="max",
+        help="each word's weights (default: max, as in Kaldi)",
+    )
+    parser.add_argument(
+        "--if-changed",
+        action="store_true",
+        help="do nothing if OUT_DIR was made from the same inputs and options",
+    )
     add_json(parser)
 
 
@@ -51,11 +84,13 @@ def lexicon_figures(lexicon: Lexicon) -> dict[str, object]:
     return {"words": len(lexicon), "variants": variants, "vars_per_word": variants / len(lexicon)}
 
 
-def write_dict_output(
-    args: argparse.Namespace, make: Callable[[], tuple[Lexicon, Mapping[str, Callable[[Path], None]], Figures]]
-) -> None:
-    """Run a command that `add_dict_output` configured. `make` also gives extra files and figures."""
-    settings = {name: value for name, value in vars(args).items() if name not in ("out", "json", "if_changed")}
+def write_dict_output(args: argparse.Namespace, make: Callable[[], Made]) -> None:
+    """Run a command that `add_dict_output` configured."""
+    settings = {
+        name: value
+        for name, value in vars(args).items()
+        if name not in ("out", "json", "if_changed")
+    }
     refuse_to_overwrite(args.out, (value for value in settings.values() if isinstance(value, Path)))
     check_replaceable(args.out)
 
@@ -84,7 +119,10 @@ def table_lines(rows: Iterable[Sequence[object]]) -> list[str]:
     cells = [[cell(value) for value in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return [
-        "  ".join(text.rjust(w) if i else text.ljust(w) for i, (text, w) in enumerate(zip(row, widths, strict=True))).rstrip()
+        "  ".join(
+            text.rjust(w) if i else text.ljust(w)
+            for i, (text, w) in enumerate(zip(row, widths, strict=True))
+        ).rstrip()
         for row in cells
     ]
 
@@ -99,4 +137,14 @@ def show(figures: Figures, as_json: bool) -> None:
             print(f"{name}: {cell(value)}")
         elif value:
             header = (name, *next(iter(value.values())))
-            print("\n".join(table_lines([header, *((key, *row.values()) for key, row in value.items())])))
+            print(
+                "\n".join(
+                    table_lines([header, *((key, *row.values()) for key, row in value.items())])
+                )
+            )
+
+
+def short_names(paths: Sequence[Path]) -> dict[str, Path]:
+    """By last component where that tells them apart."""
+    named = {path.name: path for path in paths}
+    return named if len(named) == len(paths) else {str(path): path for path in paths}

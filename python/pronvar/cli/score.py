@@ -15,9 +15,19 @@ from pronvar.progress import examples, note
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("reference", type=Path, metavar="REF", help="a Kaldi text file")
     parser.add_argument("hypothesis", type=Path, metavar="HYP")
-    parser.add_argument("second", type=Path, metavar="HYP2", nargs="?", help="a second system to compare with the first")
+    parser.add_argument(
+        "second",
+        type=Path,
+        metavar="HYP2",
+        nargs="?",
+        help="a second system to compare with the first",
+    )
     parser.add_argument("--chars", action="store_true", help="score characters, spaces aside")
-    parser.add_argument("--sclite", action="store_true", help="align with sclite's costs (3, 3, 4), not Kaldi's (1, 1, 1)")
+    parser.add_argument(
+        "--sclite",
+        action="store_true",
+        help="align with sclite's costs (3, 3, 4), not Kaldi's (1, 1, 1)",
+    )
     add_json(parser)
 
 
@@ -25,15 +35,25 @@ def _scored(references: Transcripts, path: Path, args: argparse.Namespace) -> Sc
     hypotheses = read_text(path)
     if extra := hypotheses.keys() - references.keys():
         if len(extra) == len(hypotheses):
-            raise InputError("shares no utterance id with the reference; each line must start with one", path)
-        note(f"warning: {path}: {len(extra)} utterances have no reference and are not scored ({examples(extra)})")
+            raise InputError(
+                "shares no utterance id with the reference; each line must start with one", path
+            )
+        note(
+            f"warning: {path}: {len(extra)} utterances have no reference and are not scored ({examples(extra)})"
+        )
     if missing := references.keys() - hypotheses.keys():
-        note(f"warning: {path}: {len(missing)} utterances are missing and count as deleted ({examples(missing)})")
+        note(
+            f"warning: {path}: {len(missing)} utterances are missing and count as deleted ({examples(missing)})"
+        )
     known = {word for words in references.values() for word in words}
     folded = {word.casefold() for word in known}
-    recased = Counter(w not in known and w.casefold() in folded for words in hypotheses.values() for w in words)
+    recased = Counter(
+        w not in known and w.casefold() in folded for words in hypotheses.values() for w in words
+    )
     if recased[True] > recased[False] / 4:
-        note(f"warning: {path}: case mismatch with the reference; words that differ in case count as errors")
+        note(
+            f"warning: {path}: case mismatch with the reference; words that differ in case count as errors"
+        )
     if args.chars:
         return score(as_characters(references), as_characters(hypotheses), args.sclite)
     return score(references, hypotheses, args.sclite)

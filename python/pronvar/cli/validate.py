@@ -12,7 +12,11 @@ from pronvar.lexicon.dict_dir import read_lexicon
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_lexicon(parser)
-    parser.add_argument("--text", type=Path, help="also count the words of this Kaldi text file that the lexicon lacks")
+    parser.add_argument(
+        "--text",
+        type=Path,
+        help="also count the words of this Kaldi text file that the lexicon lacks",
+    )
     add_json(parser)
 
 

@@ -50,7 +50,9 @@ def write_text(path: Path, transcripts: Mapping[str, Sequence[str]]) -> None:
 
 def _read_recordings(directory: Path, allow_pipes: bool) -> dict[str, Audio]:
     entries = read_scp(directory / "wav.scp", allow_pipes)
-    recordings = {key: Audio(key, entry.source, place=entry.place) for key, entry in entries.items()}
+    recordings = {
+        key: Audio(key, entry.source, place=entry.place) for key, entry in entries.items()
+    }
     path = directory / "reco2file_and_channel"
     for recording, (number, rest) in keyed_lines(path).items() if path.exists() else ():
         if len(rest.split()) != 2 or rest.split()[1] not in _CHANNELS:
@@ -88,7 +90,9 @@ def read_data_dir(directory: Path, allow_pipes: bool = True) -> list[Utterance]:
         speakers = keyed_lines(directory / "utt2spk")
         for number, speaker in speakers.values():
             if len(speaker.split()) != 1:
-                raise InputError("expected an utterance and a speaker", directory / "utt2spk", number)
+                raise InputError(
+                    "expected an utterance and a speaker", directory / "utt2spk", number
+                )
     audio_file = "segments" if (directory / "segments").exists() else "wav.scp"
     if (directory / "wav.scp").exists():
         audio = _read_recordings(directory, allow_pipes)
@@ -101,7 +105,9 @@ def read_data_dir(directory: Path, allow_pipes: bool = True) -> list[Utterance]:
                 problem = f"utterance {utt!r} is not in {name}; add it there or drop it here"
                 raise InputError(problem, text, number)
         speaker = speakers[utt][1] if speakers else utt
-        utterances.append(Utterance(utt, speaker, tuple(words.split()), audio[utt] if audio else None))
+        utterances.append(
+            Utterance(utt, speaker, tuple(words.split()), audio[utt] if audio else None)
+        )
     return utterances
 
 
@@ -117,14 +123,23 @@ def fill_data_dir(utterances: Iterable[Utterance], directory: Path) -> None:
     ordered = sorted(utterances, key=lambda utterance: utterance.id)
     write_text(directory / "text", {u.id: u.words for u in ordered})
     write_text(directory / "utt2spk", {u.id: [u.speaker] for u in ordered})
-    write_text(directory / "spk2utt", {s: [u.id for u in own] for s, own in by_speaker(ordered).items()})
+    write_text(
+        directory / "spk2utt", {s: [u.id for u in own] for s, own in by_speaker(ordered).items()}
+    )
     audio = {u.id: u.audio for u in ordered if u.audio}
     if not audio:
         return
     write_text(directory / "wav.scp", {a.recording: [a.source] for a in audio.values()})
-    if any((a.recording, a.start, a.end, a.channel) != (u, 0, None, None) for u, a in audio.items()):
+    if any(
+        (a.recording, a.start, a.end, a.channel) != (u, 0, None, None) for u, a in audio.items()
+    ):
         segments = {
-            utt: [a.recording, str(a.start), str(a.end or -1), *([] if a.channel is None else [str(a.channel)])]
+            utt: [
+                a.recording,
+                str(a.start),
+                str(a.end or -1),
+                *([] if a.channel is None else [str(a.channel)]),
+            ]
             for utt, a in audio.items()
         }
         write_text(directory / "segments", segments)
@@ -135,7 +150,9 @@ def share(items: Sequence[T], job: int, jobs: int) -> Sequence[T]:
     return items[(job - 1) * len(items) // jobs : job * len(items) // jobs]
 
 
-def hold_out(utterances: Sequence[Utterance], speakers: int) -> tuple[list[Utterance], list[Utterance]]:
+def hold_out(
+    utterances: Sequence[Utterance], speakers: int
+) -> tuple[list[Utterance], list[Utterance]]:
     """(rest, held out): `speakers` of them, evenly spaced by id; or with too few, every fifth utterance."""
     names = list(by_speaker(utterances))
     if not 0 < speakers <= len(names) // 2:

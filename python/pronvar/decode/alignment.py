@@ -12,6 +12,7 @@ from pronvar.decode.graph import from_phone_graph
 from pronvar.decode.lattice import Lattice, Weights, best_tags
 from pronvar.decode.search import EXACT, Beams, Searcher, batches, to_fsa
 from pronvar.decode.word_graph import model_entries
+from pronvar.evidence.phone_lattices import PhoneLattice, determinized
 from pronvar.evidence.posteriors import SILENCE, Posteriors
 from pronvar.evidence.timed import AlignedWord, Timed
 from pronvar.lexicon.model import Lexicon
@@ -25,38 +26,60 @@ _PHONE_LOOP_BEAMS = Beams(12, 0.1, 1000)
 _PAUSE_SHARE = 0.2  # of word boundaries, in the phone bigram
 
 
-def lexicon_models(lexicon: Lexicon, words: Iterable[str], phone_map: Mapping[str, str]) -> dict[str, WordModel]:
+def lexicon_models(
+    lexicon: Lexicon, words: Iterable[str], phone_map: Mapping[str, str]
+) -> dict[str, WordModel]:
     return {
-        word: [[Choice(e.phones, math.log(e.weight)) for e in model_entries(lexicon, word, phone_map)]]
+        word: [
+            [Choice(e.phones, math.log(e.weight)) for e in model_entries(lexicon, word, phone_map)]
+        ]
         for word in set(words)
     }
 
 
-def _timed_nodes(lattice: Lattice, graph: PhoneGraph, frame_seconds: float) -> list[tuple[int, Timed]]:
+def _timed_nodes(
+    lattice: Lattice, graph: PhoneGraph, frame_seconds: float
+) -> list[tuple[int, Timed]]:
     tags = best_tags(lattice)
     starts = np.flatnonzero(tags).tolist()
     return [
-        (int(tags[start]) - 1, Timed(graph.phones[tags[start] - 1], start * frame_seconds, end * frame_seconds))
+        (
+            int(tags[start]) - 1,
+            Timed(graph.phones[tags[start] - 1], start * frame_seconds, end * frame_seconds),
+        )
         for start, end in zip(starts, [*starts[1:], len(tags)], strict=False)
     ]
 
 
-def align(posteriors: Posteriors, transcripts: Mapping[str, Transcript]) -> Iterator[tuple[str, list[AlignedWord] | None]]:
+def align(
+    posteriors: Posteriors, transcripts: Mapping[str, Transcript]
+) -> Iterator[tuple[str, list[AlignedWord] | None]]:
     """Each utterance's words with the phones chosen, or None if it has too few frames for them."""
     outputs, weights = posteriors.outputs, ALIGNMENT_WEIGHTS
-    for utts, scores in batches(progress(transcripts, "aligning"), lambda u: posteriors.scores(u, weights.prior)):
-        graphs = [PhoneGraph.from_words([model for _, model in transcripts[u]], SILENCE) for u in utts]
-        search = Searcher([to_fsa(from_phone_graph(g, outputs.index), weights) for g in graphs], EXACT)
+    for utts, scores in batches(
+        progress(transcripts, "aligning"), lambda u: posteriors.scores(u, weights.prior)
+    ):
+        graphs = [
+            PhoneGraph.from_words([model for _, model in transcripts[u]], SILENCE) for u in utts
+        ]
+        search = Searcher(
+            [to_fsa(from_phone_graph(g, outputs.index), weights) for g in graphs], EXACT
+        )
         for utt, graph, lattice in zip(utts, graphs, search(scores), strict=True):
             phones: list[list[Timed]] = [[] for _ in transcripts[utt]]
             for node, phone in _timed_nodes(lattice, graph, outputs.frame_seconds):
                 if graph.words[node] != NO_WORD:
                     phones[graph.words[node]].append(phone)
-            words = [AlignedWord(word, own) for (word, _), own in zip(transcripts[utt], phones, strict=True)]
+            words = [
+                AlignedWord(word, own)
+                for (word, _), own in zip(transcripts[utt], phones, strict=True)
+            ]
             yield utt, words if len(lattice.source) else None
 
 
-def phone_bigram(sentences: Iterable[Sequence[str]], lexicon: Lexicon, phone_map: Mapping[str, str]) -> PhoneGraph:
+def phone_bigram(
+    sentences: Iterable[Sequence[str]], lexicon: Lexicon, phone_map: Mapping[str, str]
+) -> PhoneGraph:
     """A loop over the lexicon's phones, with an add-one bigram from the words' first forms."""
     word_pairs = Counter[tuple[str | None, str | None]]()
     for words in sentences:
@@ -64,27 +87,64 @@ def phone_bigram(sentences: Iterable[Sequence[str]], lexicon: Lexicon, phone_map
         word_pairs.update(zip(padded, padded[1:], strict=False))
     counts = Counter[tuple[str, str]]()
     for pair, count in word_pairs.items():
-        left, right = ([phone_map[p] for p in lexicon[w][0].phones] if w else [SILENCE] for w in pair)
+        left, right = (
+            [phone_map[p] for p in lexicon[w][0].phones] if w else [SILENCE] for w in pair
+        )
         for bigram in zip((left[-1], *right), right, strict=False):
             counts[bigram] += count
         for bigram in (left[-1], SILENCE), (SILENCE, right[0]):
             counts[bigram] += _PAUSE_SHARE * count  # type: ignore[assignment]
     phones = sorted(set(phone_map.values()))
-    loop = PhoneGraph(phones, [NO_WORD] * len(phones), finals=dict.fromkeys(range(len(phones)), 0.0))
+    loop = PhoneGraph(
+        phones, [NO_WORD] * len(phones), finals=dict.fromkeys(range(len(phones)), 0.0)
+    )
     loop.arcs += [(START, node, 0.0) for node in range(len(phones))]
     for source, left_phone in enumerate(phones):
-        row = {t: counts[left_phone, p] + 1 for t, p in enumerate(phones) if (left_phone, p) != (SILENCE, SILENCE)}
-        loop.arcs += [(source, target, math.log(n / sum(row.values()))) for target, n in row.items()]
+        row = {
+            t: counts[left_phone, p] + 1
+            for t, p in enumerate(phones)
+            if (left_phone, p) != (SILENCE, SILENCE)
+        }
+        loop.arcs += [
+            (source, target, math.log(n / sum(row.values()))) for target, n in row.items()
+        ]
     return loop
 
 
+def phone_lattices(
+    posteriors: Posteriors, utterances: Sequence[str], phones: Sequence[str], beam: float
+) -> Iterator[tuple[str, PhoneLattice | None]]:
+    """The phone strings within `beam` of the best, with no language model. None if too many."""
+    nodes = range(len(phones))
+    arcs = [(source, target, 0.0) for source in (START, *nodes) for target in nodes]
+    loop = PhoneGraph(list(phones), [NO_WORD] * len(phones), arcs, dict.fromkeys(nodes, 0.0))
+    weights = PHONE_LOOP_WEIGHTS._replace(lm=0.0)
+    fsa = to_fsa(from_phone_graph(loop, posteriors.outputs.index), weights)
+    search = Searcher([fsa], _PHONE_LOOP_BEAMS._replace(lattice=beam))
+    label_of = [None, *(None if phone == SILENCE else phone for phone in phones)]
+    for utts, scores in batches(utterances, lambda u: posteriors.scores(u, weights.prior)):
+        for utt, lattice in zip(utts, search(scores), strict=True):
+            labelled = zip(
+                lattice.source.tolist(),
+                lattice.target.tolist(),
+                (label_of[t] for t in lattice.tag),
+                strict=True,
+            )
+            yield utt, determinized(labelled, 0, [int(lattice.target.max(initial=0))])
+
+
 def recognize_phones(
-    posteriors: Posteriors, utterances: Sequence[str], loop: PhoneGraph, weights: Weights = PHONE_LOOP_WEIGHTS
+    posteriors: Posteriors,
+    utterances: Sequence[str],
+    loop: PhoneGraph,
+    weights: Weights = PHONE_LOOP_WEIGHTS,
 ) -> Iterator[tuple[str, list[Timed]]]:
     """The best path through the phone loop, pauses left out."""
     outputs = posteriors.outputs
     search = Searcher([to_fsa(from_phone_graph(loop, outputs.index), weights)], _PHONE_LOOP_BEAMS)
-    for utts, scores in batches(progress(utterances, "recognizing phones"), lambda u: posteriors.scores(u, weights.prior)):
+    for utts, scores in batches(
+        progress(utterances, "recognizing phones"), lambda u: posteriors.scores(u, weights.prior)
+    ):
         for utt, lattice in zip(utts, search(scores), strict=True):
             nodes = _timed_nodes(lattice, loop, outputs.frame_seconds)
             yield utt, [phone for _, phone in nodes if phone.label != SILENCE]

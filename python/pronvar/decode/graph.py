@@ -23,7 +23,9 @@ class Graph(NamedTuple):
     score: Floats
 
 
-def frame_graph(state_phones: Ints, source: Ints, target: Ints, tag: Ints, score: Floats, final_scores: Floats) -> Graph:
+def frame_graph(
+    state_phones: Ints, source: Ints, target: Ints, tag: Ints, score: Floats, final_scores: Floats
+) -> Graph:
     """Add the phone topology to a graph in which all arcs into a state carry one phone.
 
     State 0 starts and has no phone. A state that is not final has a final score of -inf.
@@ -31,7 +33,9 @@ def frame_graph(state_phones: Ints, source: Ints, target: Ints, tag: Ints, score
     loops = np.arange(1, len(state_phones))
     finals = loops[np.isfinite(final_scores[1:])]
     sources = np.concatenate([source, loops, finals])
-    labels = np.concatenate([2 * state_phones[target], 2 * state_phones[1:] + 1, np.full(len(finals), FINAL)])
+    labels = np.concatenate(
+        [2 * state_phones[target], 2 * state_phones[1:] + 1, np.full(len(finals), FINAL)]
+    )
     targets = np.concatenate([target, loops, np.full(len(finals), len(state_phones))])
     order = np.lexsort((targets, labels.astype(np.uint32), sources))
     tags = np.concatenate([tag, np.zeros(len(loops) + len(finals), np.int64)])

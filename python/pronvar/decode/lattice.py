@@ -42,7 +42,9 @@ def best_path(lattice: Lattice, change: Weights, log_priors: NDArray[np.float64]
     best[0] = 0.0
     came_by = np.zeros(last + 1, np.int64)
     for arc in range(len(lattice.source)):
-        score = best[lattice.source[arc]] + lattice.score[arc] + change.lm * lattice.graph_score[arc]
+        score = (
+            best[lattice.source[arc]] + lattice.score[arc] + change.lm * lattice.graph_score[arc]
+        )
         if lattice.tag[arc] > 0:
             score -= change.penalty
         if lattice.label[arc] >= 0:
@@ -63,12 +65,20 @@ def best_tags(lattice: Lattice) -> Ints:
 
 def write_lattices(lattices: Mapping[str, Lattice], path: Path) -> None:
     """A job's scratch file, for the next job of the same run; not a stored format."""
-    columns = {name: np.concatenate([lattice[i] for lattice in lattices.values()] or [[]]) for i, name in enumerate(Lattice._fields)}
+    columns = {
+        name: np.concatenate([lattice[i] for lattice in lattices.values()] or [[]])
+        for i, name in enumerate(Lattice._fields)
+    }
     sizes = [len(lattice.source) for lattice in lattices.values()]
-    np.savez(path, utterances=np.array(list(lattices), dtype=str), sizes=np.array(sizes, int), **columns)
+    np.savez(
+        path, utterances=np.array(list(lattices), dtype=str), sizes=np.array(sizes, int), **columns
+    )
 
 
 def read_lattices(path: Path) -> dict[str, Lattice]:
     with np.load(path) as stored:
         columns = [np.split(stored[name], np.cumsum(stored["sizes"])) for name in Lattice._fields]
-        return {utt: Lattice(*(c[i] for c in columns)) for i, utt in enumerate(stored["utterances"].tolist())}
+        return {
+            utt: Lattice(*(c[i] for c in columns))
+            for i, utt in enumerate(stored["utterances"].tolist())
+        }

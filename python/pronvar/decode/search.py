@@ -44,15 +44,21 @@ def to_fsa(graph: Graph, weights: Weights) -> Any:
 
 
 def _intersect(graphs: Any, scores: Sequence[Matrix], beams: Beams) -> list[Lattice]:
-    padded = torch.nn.utils.rnn.pad_sequence([torch.from_numpy(s) for s in scores], batch_first=True)
+    padded = torch.nn.utils.rnn.pad_sequence(
+        [torch.from_numpy(s) for s in scores], batch_first=True
+    )
     segments = torch.tensor([[i, 0, len(s)] for i, s in enumerate(scores)], dtype=torch.int32)
     dense = k2.DenseFsaVec(padded.to(graphs.device), segments)
     least_active = min(30, beams.max_active - 1)
-    found = k2.intersect_dense_pruned(graphs, dense, beams.search, beams.lattice, least_active, beams.max_active).to("cpu")
+    found = k2.intersect_dense_pruned(
+        graphs, dense, beams.search, beams.lattice, least_active, beams.max_active
+    ).to("cpu")
     arcs = found.arcs.values().numpy()
     columns = (*arcs.T[:3], found.tag.numpy(), found.graph_score.numpy(), found.scores.numpy())
     bounds = found.arcs.row_splits(2)[found.arcs.row_splits(1).long()].tolist()
-    return [Lattice(*(c[a:b].copy() for c in columns)) for a, b in zip(bounds, bounds[1:], strict=False)]
+    return [
+        Lattice(*(c[a:b].copy() for c in columns)) for a, b in zip(bounds, bounds[1:], strict=False)
+    ]
 
 
 class Searcher:
@@ -68,7 +74,11 @@ class Searcher:
         lattices = _intersect(self._graphs, scores, self._beams)
         for i in (i for i, lattice in enumerate(lattices) if not len(lattice.source)):
             self.retried += 1
-            own = self._graphs if len(self._fsas) == 1 else k2.create_fsa_vec([self._fsas[i]]).to(_device())
+            own = (
+                self._graphs
+                if len(self._fsas) == 1
+                else k2.create_fsa_vec([self._fsas[i]]).to(_device())
+            )
             beams = self._beams
             for _ in range(_RETRIES):
                 if not len(lattices[i].source):
@@ -76,7 +86,9 @@ class Searcher:
         return lattices
 
 
-def batches(items: Iterable[T], scores_of: Callable[[T], Matrix]) -> Iterator[tuple[list[T], list[Matrix]]]:
+def batches(
+    items: Iterable[T], scores_of: Callable[[T], Matrix]
+) -> Iterator[tuple[list[T], list[Matrix]]]:
     """Group items with their scores. k2 prunes each utterance apart, so grouping changes nothing."""
     group: list[T] = []
     scores: list[Matrix] = []

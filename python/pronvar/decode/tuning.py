@@ -32,7 +32,11 @@ def write_weights(weights: Weights, path: Path) -> None:
 
 def weights_at(origin: Weights, point: Point) -> Weights:
     lm, penalty, prior = point
-    values = (origin.lm * _LM_RATIO**lm, origin.penalty + _PENALTY_STEP * penalty, origin.prior + _PRIOR_STEP * prior)
+    values = (
+        origin.lm * _LM_RATIO**lm,
+        origin.penalty + _PENALTY_STEP * penalty,
+        origin.prior + _PRIOR_STEP * prior,
+    )
     return Weights(*(round(value, 4) for value in values))
 
 
@@ -45,12 +49,18 @@ def best_point(errors: Callable[[Point], int]) -> Point:
     errors = cache(errors)
 
     def smoothed(point: Point) -> tuple[int, int]:
-        around = [(*point[:axis], point[axis] + step, *point[axis + 1 :]) for axis in range(3) for step in (-1, 1)]
+        around = [
+            (*point[:axis], point[axis] + step, *point[axis + 1 :])
+            for axis in range(3)
+            for step in (-1, 1)
+        ]
         return 2 * errors(point) + sum(map(errors, around)), sum(map(abs, point))
 
     low, high = [-reach for reach in _FIRST_REACH], list(_FIRST_REACH)
     while True:
-        best = min(product(*(range(a, b + 1) for a, b in zip(low, high, strict=True))), key=smoothed)
+        best = min(
+            product(*(range(a, b + 1) for a, b in zip(low, high, strict=True))), key=smoothed
+        )
         wider_low = [max(min(a, at - 1), -_MAX_REACH) for a, at in zip(low, best, strict=True)]
         wider_high = [min(max(b, at + 1), _MAX_REACH) for b, at in zip(high, best, strict=True)]
         if (wider_low, wider_high) == (low, high):
@@ -61,7 +71,13 @@ def best_point(errors: Callable[[Point], int]) -> Point:
 class Rescorer:
     """The hypotheses that stored lattices give under other weights."""
 
-    def __init__(self, lattices: Mapping[str, Lattice], words: Sequence[str], searched: Weights, priors: Sequence[float]) -> None:
+    def __init__(
+        self,
+        lattices: Mapping[str, Lattice],
+        words: Sequence[str],
+        searched: Weights,
+        priors: Sequence[float],
+    ) -> None:
         self._lattices, self._words, self.searched = lattices, words, searched
         self._log_priors = np.log(priors)
 

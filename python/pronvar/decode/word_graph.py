@@ -72,11 +72,14 @@ def model_entries(lexicon: Lexicon, word: str, phone_map: Mapping[str, str]) -> 
     return [entry._replace(weight=entry.weight * scale) for entry in pooled.values()]
 
 
-def _lexicon_lines(entries: list[Entry], edges: EdgeSilence, phone_index: Mapping[str, int]) -> Iterator[str]:
+def _lexicon_lines(
+    entries: list[Entry], edges: EdgeSilence, phone_index: Mapping[str, int]
+) -> Iterator[str]:
     """L in OpenFst's text form, from phones and disambiguation symbols to entries.
 
     State 1 follows speech and state 2 follows a pause; without silence probabilities they are one.
     """
+
     def cost(probability: float) -> float:
         return -math.log(max(probability, 1e-10))
 
@@ -95,7 +98,10 @@ def _lexicon_lines(entries: list[Entry], edges: EdgeSilence, phone_index: Mappin
     homophones: Counter[Phones] = Counter()
     for tag, (_, phones, weight, silence) in enumerate(entries, 1):
         state += 1
-        starts = {after_speech: silence.speech_before_factor, after_pause: silence.silence_before_factor}
+        starts = {
+            after_speech: silence.speech_before_factor,
+            after_pause: silence.silence_before_factor,
+        }
         for source, factor in starts.items():
             yield f"{source} {state} {phone_index[phones[0]] + 1} {tag} {cost(weight) + cost(factor)}"
         for phone in phones[1:]:
@@ -131,7 +137,9 @@ class _Fst(NamedTuple):
 
 def _as_arrays(fst: Any) -> _Fst:
     """Through OpenFst's const format, which ends with flat arrays of states and of arcs."""
-    state_type = np.dtype([("final", "<f4"), ("first", "<u4"), ("arcs", "<u4"), ("epsilons", "<u8")])
+    state_type = np.dtype(
+        [("final", "<f4"), ("first", "<u4"), ("arcs", "<u4"), ("epsilons", "<u8")]
+    )
     arc_type = np.dtype([("label", "<i4"), ("tag", "<i4"), ("cost", "<f4"), ("target", "<i4")])
     with tempfile.NamedTemporaryFile() as file:
         kaldifst.StdConstFst(fst).write(file.name)
@@ -139,11 +147,21 @@ def _as_arrays(fst: Any) -> _Fst:
     header = content.index(b"standard") + len(b"standard") + 16
     start, num_states, num_arcs = np.frombuffer(content, "<i8", 3, header).tolist()
     arcs_at = len(content) - num_arcs * arc_type.itemsize
-    states = np.frombuffer(content, state_type, num_states, arcs_at - num_states * state_type.itemsize)
+    states = np.frombuffer(
+        content, state_type, num_states, arcs_at - num_states * state_type.itemsize
+    )
     arcs = np.frombuffer(content, arc_type, num_arcs, arcs_at)
     source = np.repeat(np.arange(num_states), states["arcs"])
     target, label, tag = (arcs[name].astype(np.int64) for name in ("target", "label", "tag"))
-    return _Fst(start, source, target, label, tag, -arcs["cost"].astype(float), -states["final"].astype(float))
+    return _Fst(
+        start,
+        source,
+        target,
+        label,
+        tag,
+        -arcs["cost"].astype(float),
+        -states["final"].astype(float),
+    )
 
 
 def _without_epsilons(fst: _Fst, num_phones: int) -> Graph:
@@ -172,10 +190,14 @@ def _without_epsilons(fst: _Fst, num_phones: int) -> Graph:
     arc, target, tag, score = closure(fst.target[is_phone], fst.tag[is_phone], fst.score[is_phone])
     starts = np.searchsorted(fst.source[is_phone][arc], np.arange(num_states + 1))
     # A state is split by the phone that enters it, since that phone loops there.
-    keys, split_target = np.unique(target * num_phones + fst.label[is_phone][arc] - 1, return_inverse=True)
+    keys, split_target = np.unique(
+        target * num_phones + fst.label[is_phone][arc] - 1, return_inverse=True
+    )
     old_state, phone = np.divmod(keys, num_phones)
     source, rows = runs(starts, old_state)
-    _, first_states, _, first_scores = closure(np.array([fst.start]), np.array([0]), np.array([0.0]))
+    _, first_states, _, first_scores = closure(
+        np.array([fst.start]), np.array([0]), np.array([0.0])
+    )
     owners, first_rows = runs(starts, first_states)
     rows = np.concatenate([first_rows, rows])
     return frame_graph(
@@ -188,7 +210,9 @@ def _without_epsilons(fst: _Fst, num_phones: int) -> Graph:
     )
 
 
-def compile_entries(entries: list[Entry], edges: EdgeSilence | None, grammar: Automaton, outputs: Outputs) -> WordGraph:
+def compile_entries(
+    entries: list[Entry], edges: EdgeSilence | None, grammar: Automaton, outputs: Outputs
+) -> WordGraph:
     sizes: Counter[str | None] = Counter()
     for entry in entries:
         sizes[entry.word] += len(entry.phones)
@@ -197,7 +221,9 @@ def compile_entries(entries: list[Entry], edges: EdgeSilence | None, grammar: Au
             f"the graph would have {size:,} phone arcs and the limit is {MAX_GRAPH_PHONES:,}; "
             "prune the lexicon or the language model"
         )
-    lexicon_fst = kaldifst.compile("\n".join(_lexicon_lines(entries, edges or _EVEN_EDGES, outputs.index)))
+    lexicon_fst = kaldifst.compile(
+        "\n".join(_lexicon_lines(entries, edges or _EVEN_EDGES, outputs.index))
+    )
     grammar_fst = kaldifst.compile("\n".join(_grammar_lines(grammar, entries)))
     kaldifst.arcsort(lexicon_fst, sort_type="olabel")
     kaldifst.arcsort(grammar_fst, sort_type="ilabel")
@@ -213,9 +239,13 @@ def compile_graph(lexicon: Lexicon, model: NgramModel, outputs: Outputs) -> Word
     spoken, vocabulary = set(filter(lexicon.is_speech, lexicon)), model.vocabulary
     words = spoken & vocabulary
     if not words:
-        raise InputError("the lexicon and the language model share no word; do they differ in case?")
+        raise InputError(
+            "the lexicon and the language model share no word; do they differ in case?"
+        )
     if unknown := spoken - vocabulary:
-        note(f"{len(unknown)} words are not in the language model and cannot be recognized ({examples(unknown)})")
+        note(
+            f"{len(unknown)} words are not in the language model and cannot be recognized ({examples(unknown)})"
+        )
     phone_map = outputs.phone_map(lexicon)
     entries = [entry for word in sorted(words) for entry in model_entries(lexicon, word, phone_map)]
     return compile_entries(entries, lexicon.edge_silence, model.automaton(words), outputs)

@@ -40,4 +40,6 @@ class Alphabet:
         return Strings(codes, starts_of(map(len, strings)))
 
     def distances(self, classes: PhoneClasses) -> Floats:
-        return np.array([[classes.distance(a, b) for b in self.phones] for a in self.phones], ndmin=2)
+        return np.array(
+            [[classes.distance(a, b) for b in self.phones] for a in self.phones], ndmin=2
+        )

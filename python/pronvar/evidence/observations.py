@@ -23,7 +23,13 @@ _MAX_FOREIGN_SHARE = 0.5
 class Observations:
     """Counts are sorted, so results do not depend on the order of rows or jobs."""
 
-    def __init__(self, lexicon: Lexicon, tokens: pd.DataFrame, classes: Path | None = None, column: str = "observed") -> None:
+    def __init__(
+        self,
+        lexicon: Lexicon,
+        tokens: pd.DataFrame,
+        classes: Path | None = None,
+        column: str = "observed",
+    ) -> None:
         if any(name not in tokens or tokens[name].isna().any() for name in REQUIRED):
             raise InputError("a token table needs `word` and `observed` as text, without NaN")
         word_counts = {str(w): int(n) for w, n in tokens["word"].value_counts().items() if n}
@@ -32,7 +38,9 @@ class Observations:
             raise InputError("no token is a word of the lexicon; check that they belong together")
         if missing:
             skipped = sum(word_counts[word] for word in missing)
-            note(f"skipped {skipped} tokens of {len(missing)} words outside the lexicon ({examples(missing)})")
+            note(
+                f"skipped {skipped} tokens of {len(missing)} words outside the lexicon ({examples(missing)})"
+            )
         self.lexicon = lexicon
         self.tokens = tokens
         self.respeller = Respeller(lexicon, phones_in(tokens[column]), classes)
@@ -46,7 +54,9 @@ class Observations:
         """A cell's phones at the evidence's level of detail, without pauses."""
         if cell not in self._form_of:
             silence = self.lexicon.inventory.silence
-            self._form_of[cell] = tuple(p for p in self.respeller.reduce(cell.split()) if p not in silence)
+            self._form_of[cell] = tuple(
+                p for p in self.respeller.reduce(cell.split()) if p not in silence
+            )
         return self._form_of[cell]
 
     @cached_property
@@ -58,9 +68,13 @@ class Observations:
             for (word, observed, canonical), count in tally(tokens, list(COLUMNS))
             if word in self._words
         ]
-        candidates = [[said] if said else list(self.respeller.forms(word)) for word, said, _, _ in rows]
+        candidates = [
+            [said] if said else list(self.respeller.forms(word)) for word, said, _, _ in rows
+        ]
         nearest = self.respeller.aligner.nearest(candidates, [row[2] for row in rows])
-        return sorted((w, said, heard, n) for (w, _, heard, n), said in zip(rows, nearest, strict=True))
+        return sorted(
+            (w, said, heard, n) for (w, _, heard, n), said in zip(rows, nearest, strict=True)
+        )
 
     @cached_property
     def heard(self) -> FormCounts:

@@ -40,25 +40,37 @@ class Outputs:
     def index(self) -> dict[str, int]:
         return {phone: i for i, phone in enumerate(self.phones)}
 
+    def _counterparts(self, lexicon: Lexicon) -> dict[str, str | None]:
+        """For each phone in use. Noise counts as silence."""
+        reduce, inventory = Spelling(lexicon, self.phones), lexicon.inventory
+        used = {phone for _, variant in lexicon.variants() for phone in variant.phones}
+        names = {phone: reduce.phone(phone) for phone in used.difference(inventory.silence)}
+        found = {phone: name if name in self.index else None for phone, name in names.items()}
+        return {**found, **dict.fromkeys(inventory.silence, SILENCE)}
+
+    def lacking_phones(self, lexicon: Lexicon) -> list[str]:
+        return [phone for phone, own in self._counterparts(lexicon).items() if own is None]
+
     def phone_map(self, lexicon: Lexicon) -> dict[str, str]:
-        """The model's phone for each phone that the lexicon uses. Noise counts as silence."""
-        reduce = Spelling(lexicon, self.phones)
-        by_name = {**{p.lower(): p for p in self.phones}, **{p: p for p in self.phones}}
-        mapped = dict.fromkeys(lexicon.inventory.silence, SILENCE)
-        used = {phone for _, variant in lexicon.variants() for phone in variant.phones} - mapped.keys()
-        if unknown := {phone for phone in used if reduce.phone(phone) not in self.index}:
-            case = " (they differ in case)" if all(reduce.phone(p) in by_name for p in unknown) else ""
+        """The model's phone for each phone that the lexicon uses."""
+        if lacking := self.lacking_phones(lexicon):
             raise InputError(
-                f"the recognizer lacks {len(unknown)} of the lexicon's phones ({examples(unknown)}){case}; "
+                f"the recognizer lacks {len(lacking)} of the lexicon's phones ({examples(lacking)}); "
                 "train one on your data with steps_pron/train_recognizer.sh"
             )
-        return {**mapped, **{phone: reduce.phone(phone) for phone in used}}
+        return {phone: own for phone, own in self._counterparts(lexicon).items() if own}
 
 
-def write_posteriors(outputs: Outputs, matrices: Iterable[tuple[str, Matrix]], partial: Path, final: Path) -> None:
+def write_posteriors(
+    outputs: Outputs, matrices: Iterable[tuple[str, Matrix]], partial: Path, final: Path
+) -> None:
     """Fill `partial`, which will be renamed to `final`. Matrices hold natural logs."""
     write_ark(matrices, partial / "post.ark", partial / "post.scp", final.resolve() / "post.ark")
-    content = {"phones": outputs.phones, "priors": outputs.priors, "frame_seconds": outputs.frame_seconds}
+    content = {
+        "phones": outputs.phones,
+        "priors": outputs.priors,
+        "frame_seconds": outputs.frame_seconds,
+    }
     write_json(partial / "posteriors.json", _FORMAT, _VERSION, content)
 
 
@@ -69,11 +81,21 @@ class Posteriors:
         self._entries = read_scp(self._scp, allow_pipes=False)
         self.utterances: Sequence[str] = sorted(self._entries)
 
+    def __contains__(self, utt: str) -> bool:
+        return utt in self._entries
+
+    def seconds(self, utt: str) -> float:
+        return len(self[utt]) * self.outputs.frame_seconds
+
     def __getitem__(self, utt: str) -> Matrix:
         if utt not in self._entries:
-            raise InputError(f"has no posteriors for {utt!r}; compute them for this data dir", self._scp)
+            raise InputError(
+                f"has no posteriors for {utt!r}; compute them for this data dir", self._scp
+            )
         return np.maximum(read_matrix(self._entries[utt]), np.float32(_FLOOR))
 
     def scores(self, utt: str, prior_scale: float) -> Matrix:
         """Scaled likelihoods: log posteriors less `prior_scale` times the log priors."""
-        return self[utt] - np.float32(prior_scale) * np.log(np.array(self.outputs.priors, np.float32))
+        return self[utt] - np.float32(prior_scale) * np.log(
+            np.array(self.outputs.priors, np.float32)
+        )

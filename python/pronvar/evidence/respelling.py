@@ -16,7 +16,9 @@ from pronvar.lexicon.spelling import Spelling, bare, with_positions, without_pos
 class Respeller:
     """A "form" is a pronunciation in the evidence's phones: `DH AH` for `DH_B AH0_E`."""
 
-    def __init__(self, lexicon: Lexicon, evidence_phones: Iterable[str], classes: Path | None = None) -> None:
+    def __init__(
+        self, lexicon: Lexicon, evidence_phones: Iterable[str], classes: Path | None = None
+    ) -> None:
         self.lexicon = lexicon
         evidence_phones = set(evidence_phones)
         self.reduce = Spelling(lexicon, evidence_phones)
@@ -46,7 +48,9 @@ class Respeller:
         for phone in self.lexicon.inventory.speech:
             counts[without_position(phone)] += used[phone]
         spellings = defaultdict(list)
-        for phone in sorted(counts, key=lambda p: (not counts[p], p != bare(p) + "0", -counts[p], p)):
+        for phone in sorted(
+            counts, key=lambda p: (not counts[p], p != bare(p) + "0", -counts[p], p)
+        ):
             for key in {phone, bare(phone)}:
                 spellings[key].append(phone)
         return dict(spellings)

@@ -66,22 +66,36 @@ class StringAligner:
         self.alphabet = Alphabet(phones)
         self.distances = self.alphabet.distances(classes)
 
-    def align_all(self, canonical: Sequence[Phones], observed: Sequence[Phones]) -> tuple[Ints, Floats]:
+    def align_all(
+        self, canonical: Sequence[Phones], observed: Sequence[Phones]
+    ) -> tuple[Ints, Floats]:
         """For all observed phones end to end, their canonical index or INSERTED; and pair costs."""
-        return _align_all(self.alphabet.encode(canonical), self.alphabet.encode(observed), self.distances)
+        return _align_all(
+            self.alphabet.encode(canonical), self.alphabet.encode(observed), self.distances
+        )
 
-    def nearest(self, candidates: Sequence[Sequence[Phones]], observed: Sequence[Phones]) -> list[Phones]:
+    def nearest(
+        self, candidates: Sequence[Sequence[Phones]], observed: Sequence[Phones]
+    ) -> list[Phones]:
         """For each observed string the closest of its candidates, the first among equals."""
-        open_cases = [(own, heard) for own, heard in zip(candidates, observed, strict=True) if len(own) > 1]
+        open_cases = [
+            (own, heard) for own, heard in zip(candidates, observed, strict=True) if len(own) > 1
+        ]
         costs = iter(
             self.align_all(
                 [phones for own, _ in open_cases for phones in own],
                 [heard for own, heard in open_cases for _ in own],
-            )[1].round(9).tolist()
+            )[1]
+            .round(9)
+            .tolist()
         )
-        return [own[0] if len(own) == 1 else min(own, key=lambda _: next(costs)) for own in candidates]
+        return [
+            own[0] if len(own) == 1 else min(own, key=lambda _: next(costs)) for own in candidates
+        ]
 
-    def align_timed(self, canonical: Phones, said_at: Floats, observed: Phones, heard_at: Floats) -> Ints:
+    def align_timed(
+        self, canonical: Phones, said_at: Floats, observed: Phones, heard_at: Floats
+    ) -> Ints:
         """Like `align_all` for one pair, with (start, end) rows that keep partners close in time."""
         rows, columns = (self.alphabet.encode([phones]).codes for phones in (canonical, observed))
         apart = np.maximum(said_at[:, :1] - heard_at[:, 1], heard_at[:, 0] - said_at[:, 1:]).clip(0)

@@ -13,6 +13,7 @@ from pronvar.lexicon.model import Phones
 
 # An inserted phone further than this from every word is a breath or a noise in a pause.
 _REACH_SECONDS = 0.06
+_LEAST_PAUSE_SECONDS = 0.005  # more than the rounding of times
 
 
 class Timed(NamedTuple):
@@ -34,6 +35,12 @@ def labels(items: Iterable[Timed]) -> Phones:
     return tuple(item.label for item in items)
 
 
+def spread(names: Sequence[str], span: Timed) -> list[Timed]:
+    """Share the time of `span` evenly, where an aligner gave none for the phones."""
+    times = np.linspace(span.start, span.end, len(names) + 1).tolist()
+    return list(map(Timed, names, times, times[1:]))
+
+
 def _times(items: Sequence[Timed]) -> Floats:
     return np.array([item[1:] for item in items], dtype=np.float64).reshape(-1, 2)
 
@@ -42,11 +49,15 @@ def _format_times(items: Iterable[Timed]) -> str:
     return " ".join(f"{item.start:.3f}-{item.end:.3f}" for item in items)
 
 
-def _heard_by_word(words: Sequence[AlignedWord], heard: Sequence[Timed], aligner: StringAligner) -> list[list[tuple[Timed, int]]]:
+def _heard_by_word(
+    words: Sequence[AlignedWord], heard: Sequence[Timed], aligner: StringAligner
+) -> list[list[tuple[Timed, int]]]:
     """For each word, its recognized phones, with the canonical phone that each realizes."""
     said = [phone for word in words for phone in word.phones]
     places = [(w, i) for w, word in enumerate(words) for i in range(len(word.phones))]
-    partners = aligner.align_timed(labels(said), _times(said), labels(heard), _times(heard)).tolist()
+    partners = aligner.align_timed(
+        labels(said), _times(said), labels(heard), _times(heard)
+    ).tolist()
     spans = _times([word.span for word in words])
     shares: list[list[tuple[Timed, int]]] = [[] for _ in words]
     owner = 0
@@ -65,7 +76,12 @@ def _heard_by_word(words: Sequence[AlignedWord], heard: Sequence[Timed], aligner
 
 
 def token_rows(
-    utt: str, speaker: str, words: Sequence[AlignedWord], heard: Sequence[Timed] | None, aligner: StringAligner
+    utt: str,
+    speaker: str,
+    words: Sequence[AlignedWord],
+    heard: Sequence[Timed] | None,
+    aligner: StringAligner,
+    duration: float,
 ) -> Iterator[dict[str, object]]:
     """A row for each word. Without freely `heard` phones, the aligned ones count as observed."""
     if not words:
@@ -74,7 +90,12 @@ def token_rows(
         shares = [[(phone, i) for i, phone in enumerate(word.phones)] for word in words]
     else:
         shares = _heard_by_word(words, heard, aligner)
-    for word, share in zip(words, shares, strict=True):
+    edges = [0.0, *(time for word in words for time in word.span[1:]), duration]
+    pauses = [
+        int(end - start > _LEAST_PAUSE_SECONDS)
+        for start, end in zip(edges[::2], edges[1::2], strict=True)
+    ]
+    for position, (word, share) in enumerate(zip(words, shares, strict=True)):
         own = [phone for phone, _ in share]
         realized = realizations(len(word.phones), labels(own), (index for _, index in share))
         yield {
@@ -85,6 +106,8 @@ def token_rows(
             "observed": " ".join(labels(own)),
             "start": word.span.start,
             "end": word.span.end,
+            "pause_before": pauses[position],
+            "pause_after": pauses[position + 1],
             "realized": " ".join("+".join(phones) or "-" for phones in realized),
             "canonical_times": _format_times(word.phones),
             "observed_times": _format_times(own),

@@ -37,9 +37,12 @@ def _header(line: str, path: Path, number: int) -> list[str]:
 
 
 def _cells(line: str, names: list[str], path: Path, number: int) -> list[str]:
-    """A row of the wrong width. Editors trim the tab before an empty last cell, or add tabs."""
+    """A row of the wrong width. Editors trim the tab before an empty `observed`, or add tabs."""
     cells = line.split("\t")
-    if any(cell.strip() for cell in cells[len(names) :]) or len(cells) < len(names) - 1:
+    if any(cell.strip() for cell in cells[len(names) :]) or names[len(cells) :] not in (
+        [],
+        ["observed"],
+    ):
         problem = f"{len(cells)} cells under a header of {len(names)}; put one tab between cells"
         raise InputError(problem, path, number)
     return [*cells, ""][: len(names)]
@@ -79,10 +82,14 @@ class _Column:
         codes = np.concatenate(self._chunks)
         if self._name in _TIMES:
             return pd.Series(np.array([float(v or "nan") for v in self._values])[codes])
-        return pd.Series(pd.Categorical.from_codes(codes, pd.Index(list(self._values), dtype=object)))
+        return pd.Series(
+            pd.Categorical.from_codes(codes, pd.Index(list(self._values), dtype=object))
+        )
 
 
-def read_tokens(path: str | os.PathLike[str], columns: Collection[str] | None = None) -> pd.DataFrame:
+def read_tokens(
+    path: str | os.PathLike[str], columns: Collection[str] | None = None
+) -> pd.DataFrame:
     """Read a token table, or those of its `columns` that it has.
 
     `start` and `end` are floats; all else is categorical text, and never missing: `NA` is a word.
@@ -113,7 +120,9 @@ def token_table(rows: Sequence[Mapping[str, object]]) -> pd.DataFrame:
 def _lines(tokens: pd.DataFrame) -> Iterator[str]:
     yield "\t".join(tokens.columns)
     for row in tokens.itertuples(index=False):
-        yield "\t".join(("" if np.isnan(c) else f"{c:.3f}") if isinstance(c, float) else str(c) for c in row)
+        yield "\t".join(
+            ("" if np.isnan(c) else f"{c:.3f}") if isinstance(c, float) else str(c) for c in row
+        )
 
 
 def write_tokens(tokens: pd.DataFrame, path: Path) -> None:

@@ -85,7 +85,9 @@ def _matrix(stream: IO[bytes], utt: str, place: str) -> Matrix:
         return _take(stream, "<f4" if kind == "FM" else "<f8", rows, columns)
     except (_BadMatrixError, struct.error, ValueError) as error:
         reason = "it is truncated" if isinstance(error, struct.error) else error
-        raise InputError(f"cannot read the matrix of {utt!r}: {reason}; write the archive again", place) from None
+        raise InputError(
+            f"cannot read the matrix of {utt!r}: {reason}; write the archive again", place
+        ) from None
 
 
 def read_ark(path: Path) -> Iterator[tuple[str, Matrix]]:
@@ -116,7 +118,9 @@ def read_matrix(entry: ScpEntry) -> Matrix:
     return matrix[tuple(slice(int(b[1]), int(b[2]) + 1) if b else slice(None) for b in bounds)]
 
 
-def write_ark(matrices: Iterable[tuple[str, Matrix]], ark: Path, scp: Path, final_ark: Path) -> None:
+def write_ark(
+    matrices: Iterable[tuple[str, Matrix]], ark: Path, scp: Path, final_ark: Path
+) -> None:
     """The scp points at `final_ark`, where the archive will be once its directory is complete."""
     # On import kaldi-io warns unless KALDI_ROOT exists, and edits PATH.
     with mock.patch.dict(os.environ, KALDI_ROOT=os.getcwd()):

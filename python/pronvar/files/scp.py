@@ -22,7 +22,9 @@ def run_pipe(source: str, place: str) -> bytes:
     done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)
     if done.returncode:
         said = done.stderr.decode(errors="replace").strip()[-300:]
-        raise InputError(f"the command failed with status {done.returncode} ({said}); try it by hand", place)
+        raise InputError(
+            f"the command failed with status {done.returncode} ({said}); try it by hand", place
+        )
     return done.stdout
 
 
@@ -32,6 +34,8 @@ def read_scp(path: Path, allow_pipes: bool = True) -> dict[str, ScpEntry]:
         if not source:
             raise InputError(f"{key!r} has nothing after it; add a path or a pipe", path, number)
         if source.endswith("|") and not allow_pipes:
-            raise InputError("this entry is a command, and pipes are forbidden; give a file", path, number)
+            raise InputError(
+                "this entry is a command, and pipes are forbidden; give a file", path, number
+            )
         entries[key] = ScpEntry(key, source, f"{path}:{number}")
     return entries

@@ -72,7 +72,10 @@ def _described(value: object) -> object:
     if not value.is_file():
         return repr(os.urandom(8))  # missing, or a pipe: never up to date
     ours = (value.parent / "posteriors.json").exists()
-    return [_file_digest(value), _files_named_in(value) if value.suffix == ".scp" and not ours else []]
+    return [
+        _file_digest(value),
+        _files_named_in(value) if value.suffix == ".scp" and not ours else [],
+    ]
 
 
 def fingerprint(settings: Mapping[str, object]) -> str:

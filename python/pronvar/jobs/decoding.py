@@ -53,7 +53,9 @@ def decode(
         raise InputError("the beam and the LM weight must be above 0, and max_active above 1")
     chosen = read_weights(weights) if weights else Weights(lm_weight, penalty, prior_scale)
     compiled, scores = WordGraph.read(graph), Posteriors(posteriors)
-    search = Searcher([to_fsa(compiled.graph, chosen)], Beams(beam, lattice_beam or _BEST_PATH_ONLY, max_active))
+    search = Searcher(
+        [to_fsa(compiled.graph, chosen)], Beams(beam, lattice_beam or _BEST_PATH_ONLY, max_active)
+    )
     lattices, entries, failed = {}, {}, []
     started = time.process_time()
     own = progress(share(scores.utterances, job, jobs), "decoding")
@@ -64,7 +66,9 @@ def decode(
             if lattice_beam:
                 lattices[utt] = lattice
     write_lines(out / SECONDS_FILE, [f"{time.process_time() - started:.2f}"])
-    note(f"{search.retried} utterances were tried again with wider beams; {len(failed)} kept no path")
+    note(
+        f"{search.retried} utterances were tried again with wider beams; {len(failed)} kept no path"
+    )
     write_text(out / "hyp.txt", {utt: [word for word, _ in own] for utt, own in entries.items()})
     write_lines(out / "no_path.txt", failed)
     write_weights(chosen, out / "weights.json")
@@ -79,9 +83,13 @@ def tune(out: Output, graph: Path, decoded: Path, text: Path, outputs: Path) -> 
     from pronvar.decode.word_graph import WordGraph
     from pronvar.evidence.posteriors import Outputs
 
-    lattices = {u: own for part in parts(decoded) for u, own in read_lattices(part / "lattices.npz").items()}
+    lattices = {
+        u: own for part in parts(decoded) for u, own in read_lattices(part / "lattices.npz").items()
+    }
     words = [word for word, _ in WordGraph.read(graph).entries]
-    rescorer = Rescorer(lattices, words, read_weights(decoded / "weights.json"), Outputs.read(outputs).priors)
+    rescorer = Rescorer(
+        lattices, words, read_weights(decoded / "weights.json"), Outputs.read(outputs).priors
+    )
     point = rescorer.tune(read_text(text))
     best = weights_at(rescorer.searched, point)
     note(f"{best}, {point} grid steps from the search")

@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING
 from pronvar.corpus.data_dir import read_data_dir, share
 from pronvar.files.writing import write_lines
 from pronvar.jobs.output import Output
-from pronvar.jobs.preparing import DONE_FILE, SKIPPED_FILE
+from pronvar.corpus.skipping import DONE_FILE, SKIPPED_FILE
 from pronvar.lexicon.coverage import missing_words
 from pronvar.lexicon.dict_dir import read_lexicon
 from pronvar.lexicon.phone_classes import PhoneClasses
 
 if TYPE_CHECKING:
+    from pronvar.evidence.posteriors import Posteriors
     from pronvar.evidence.timed import AlignedWord, Timed
 
 
@@ -24,7 +25,7 @@ def _write_evidence(
     aligned: Iterable[tuple[str, list[AlignedWord] | None]],
     heard: Mapping[str, list[Timed]] | None,
     speakers: Mapping[str, str],
-    phones: Iterable[str],
+    scores: Posteriors,
     skipped: Mapping[str, str],
     classes: Path | None = None,
 ) -> None:
@@ -34,13 +35,24 @@ def _write_evidence(
 
     found = dict(aligned)
     done = {utt: words for utt, words in found.items() if words is not None}
-    skipped = {**skipped, **dict.fromkeys(found.keys() - done.keys(), "too short for its transcript")}
-    aligner = StringAligner(phones, PhoneClasses(phones, classes))
-    rows = [row for utt, words in done.items() for row in token_rows(utt, speakers[utt], words, heard[utt] if heard else None, aligner)]
+    skipped = {
+        **skipped,
+        **dict.fromkeys(found.keys() - done.keys(), "too short for its transcript"),
+    }
+    aligner = StringAligner(scores.outputs.phones, PhoneClasses(scores.outputs.phones, classes))
+    rows = [
+        row
+        for utt, words in done.items()
+        for row in token_rows(
+            utt, speakers[utt], words, heard[utt] if heard else None, aligner, scores.seconds(utt)
+        )
+    ]
     write_tokens(token_table(rows), out / "tokens.tsv")
     ctms = {
         "words.ctm": {utt: [word.span for word in words] for utt, words in done.items()},
-        "phones.ctm": {utt: [p for word in words for p in word.phones] for utt, words in done.items()},
+        "phones.ctm": {
+            utt: [p for word in words for p in word.phones] for utt, words in done.items()
+        },
         **({} if heard is None else {"recognized.ctm": heard}),
     }
     for name, items in ctms.items():
@@ -68,19 +80,28 @@ def align(
     missing = missing_words(words, Counter(w for u in corpus for w in u.words), str(data / "text"))
     phone_map = scores.outputs.phone_map(words)
     own = share(corpus, job, jobs)
-    skipped = {u.id: f"has a word outside the lexicon: {min(missing.intersection(u.words))}" for u in own if not missing.isdisjoint(u.words)}
+    skipped = {
+        u.id: f"has a word outside the lexicon: {min(missing.intersection(u.words))}"
+        for u in own
+        if not missing.isdisjoint(u.words)
+    }
+    skipped.update({u.id: "has no posteriors" for u in own if u.id not in scores})
     own = [u for u in own if u.id not in skipped]
     models = alignment.lexicon_models(words, (word for u in own for word in u.words), phone_map)
-    aligned = alignment.align(scores, {u.id: [(word, models[word]) for word in u.words] for u in own})
+    aligned = alignment.align(
+        scores, {u.id: [(word, models[word]) for word in u.words] for u in own}
+    )
     heard = None
     if recognize:
         loop = alignment.phone_bigram((u.words for u in corpus), words, phone_map)
         heard = dict(alignment.recognize_phones(scores, [u.id for u in own], loop))
     speakers = {u.id: u.speaker for u in own}
-    _write_evidence(out, aligned, heard, speakers, scores.outputs.phones, skipped, phone_classes)
+    _write_evidence(out, aligned, heard, speakers, scores, skipped, phone_classes)
 
 
-def realign(out: Output, tokens: Path, trees: Path, posteriors: Path, *, job: int = 1, jobs: int = 1) -> None:
+def realign(
+    out: Output, tokens: Path, trees: Path, posteriors: Path, *, job: int = 1, jobs: int = 1
+) -> None:
     """Align a share of a token table's utterances with what the trees make of their phones."""
     from pronvar.decode import alignment
     from pronvar.evidence.posteriors import Posteriors
@@ -90,6 +111,9 @@ def realign(out: Output, tokens: Path, trees: Path, posteriors: Path, *, job: in
     table, model, scores = read_tokens(tokens), Trees.read(trees), Posteriors(posteriors)
     models = {cell: model.word_model(tuple(cell.split())) for cell in table["canonical"].unique()}
     own = dict(share(list(utterance_rows(table).items()), job, jobs))
-    transcripts = {utt: [(w, models[c]) for w, c in zip(rows["word"], rows["canonical"], strict=True)] for utt, rows in own.items()}
+    transcripts = {
+        utt: [(w, models[c]) for w, c in zip(rows["word"], rows["canonical"], strict=True)]
+        for utt, rows in own.items()
+    }
     speakers = {utt: rows["speaker"].iloc[0] for utt, rows in own.items()}
-    _write_evidence(out, alignment.align(scores, transcripts), None, speakers, scores.outputs.phones, {})
+    _write_evidence(out, alignment.align(scores, transcripts), None, speakers, scores, {})

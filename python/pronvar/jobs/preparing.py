@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from pronvar.corpus.data_dir import read_text
+from pronvar.corpus.data_dir import by_speaker, fill_data_dir, read_data_dir, read_text
+from pronvar.corpus.skipping import DEFAULT_MAX_SKIPPED, DONE_FILE, SKIPPED_FILE, report_skipped
 from pronvar.errors import InputError
 from pronvar.files.reading import numbered_lines
 from pronvar.files.writing import write_lines
@@ -12,9 +13,6 @@ from pronvar.jobs.output import Output, parts
 from pronvar.lexicon.dict_dir import read_lexicon
 from pronvar.lm.arpa import read_arpa
 from pronvar.lm.kneser_ney import train_kneser_ney
-from pronvar.progress import note
-
-SKIPPED_FILE, DONE_FILE = "skipped.txt", "done.txt"
 
 
 def lm(out: Output, text: Path, lexicon: Path, *, order: int = 2, arpa: Path | None = None) -> None:
@@ -22,11 +20,31 @@ def lm(out: Output, text: Path, lexicon: Path, *, order: int = 2, arpa: Path | N
     if order < 1:
         raise InputError("--lm-order must be 1 or more")
     words = read_lexicon(lexicon)
-    model = read_arpa(arpa) if arpa else train_kneser_ney(read_text(text).values(), order, filter(words.is_speech, words))
+    model = (
+        read_arpa(arpa)
+        if arpa
+        else train_kneser_ney(read_text(text).values(), order, filter(words.is_speech, words))
+    )
     model.write(out / "lm.arpa")
 
 
-def gather(out: Path, *, max_skipped: float = 0.1) -> None:
+def folds(out: Output, data: Path, *, folds: int) -> None:
+    """Write OUT/N/held and OUT/N/rest: speakers in turn, or utterances if speakers are too few."""
+    utterances = read_data_dir(data)
+    if not 2 <= folds <= len(utterances):
+        raise InputError(f"--folds must be from 2 to the number of utterances, {len(utterances)}")
+    groups = list(by_speaker(utterances).values())
+    if len(groups) < folds:
+        groups = [[utterance] for utterance in utterances]
+    for fold in range(folds):
+        fill_data_dir((u for group in groups[fold::folds] for u in group), out / f"{fold + 1}/held")
+        fill_data_dir(
+            (u for i, group in enumerate(groups) if i % folds != fold for u in group),
+            out / f"{fold + 1}/rest",
+        )
+
+
+def gather(out: Path, *, max_skipped: float = DEFAULT_MAX_SKIPPED) -> None:
     """Join the text files of OUT/parts/* into OUT, and stop if too many utterances were skipped."""
     joined: dict[str, list[str]] = {}
     for part in parts(out):
@@ -39,12 +57,11 @@ def gather(out: Path, *, max_skipped: float = 0.1) -> None:
                 earlier[:] = lines  # the same in every part, or only a header so far
             else:
                 earlier += lines[1:] if path.suffix == ".tsv" else lines
-    skipped, done = joined.get(SKIPPED_FILE, []), joined.get(DONE_FILE, [])
-    write_lines(out / SKIPPED_FILE, skipped)
-    if skipped:
-        problem = f"{len(skipped)} of {len(skipped) + len(done)} utterances were skipped, first `{skipped[0]}`"
-        if len(skipped) > max_skipped * (len(skipped) + len(done)):
-            raise InputError(f"{problem}; mend them, or raise --max-skipped from {max_skipped}", out / SKIPPED_FILE)
-        note(f"{problem}; all are listed in {out / SKIPPED_FILE}")
+    report_skipped(
+        joined.pop(SKIPPED_FILE, []),
+        len(joined.get(DONE_FILE, [])),
+        max_skipped,
+        out / SKIPPED_FILE,
+    )
     for name, lines in joined.items():
         write_lines(out / name, lines)

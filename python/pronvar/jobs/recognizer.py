@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections import Counter
+from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
-from pronvar.corpus.data_dir import read_data_dir, share
+from pronvar.corpus.data_dir import read_data_dir, read_text, share
 from pronvar.errors import InputError
 from pronvar.files.stamps import fingerprint
 from pronvar.jobs.output import Output
@@ -16,7 +18,9 @@ from pronvar.progress import examples, note
 BUNDLED_MODEL = Path(__file__).parent.parent / "data" / "english.safetensors"
 
 
-def posteriors(out: Output, data: Path, *, model: Path = BUNDLED_MODEL, job: int = 1, jobs: int = 1) -> None:
+def posteriors(
+    out: Output, data: Path, *, model: Path = BUNDLED_MODEL, job: int = 1, jobs: int = 1
+) -> None:
     """Run the recognizer over a share of a data dir."""
     from pronvar.evidence.posteriors import write_posteriors
     from pronvar.recognizer.inference import outputs_of, recognize
@@ -25,6 +29,35 @@ def posteriors(out: Output, data: Path, *, model: Path = BUNDLED_MODEL, job: int
     corpus, network = read_data_dir(data), load_network(model)
     matrices = recognize(network, share(corpus, job, jobs), corpus)
     write_posteriors(outputs_of(network), matrices, out.partial, out.final)
+
+
+def held_out_posteriors(
+    out: Output, data: Path, work: Path, *, folds: int, job: int = 1, jobs: int = 1
+) -> None:
+    """Like `posteriors`, with WORK/recognizerN for the utterances of WORK/data/N/held."""
+    import numpy as np
+
+    from pronvar.evidence.posteriors import write_posteriors
+    from pronvar.recognizer.inference import outputs_of, recognize
+    from pronvar.recognizer.network import load_network
+
+    corpus, numbers = read_data_dir(data), range(1, folds + 1)
+    networks = [
+        load_network(work / f"recognizer{n}" / "final" / "model.safetensors") for n in numbers
+    ]
+    held = [read_text(work / "data" / str(n) / "held" / "text") for n in numbers]
+    own = share(corpus, job, jobs)
+    matrices = chain.from_iterable(
+        recognize(network, [u for u in own if u.id in ids], corpus)
+        for network, ids in zip(networks, held, strict=True)
+    )
+    priors = np.mean([outputs_of(network).priors for network in networks], axis=0)
+    write_posteriors(
+        replace(outputs_of(networks[0]), priors=tuple(priors.tolist())),
+        matrices,
+        out.partial,
+        out.final,
+    )
 
 
 def train(
@@ -39,16 +72,15 @@ def train(
     threads: int = 2,
 ) -> None:
     """Train a recognizer from scratch, or fine-tune MODEL. A killed run goes on where it was."""
-    import torch
-
     from pronvar.recognizer import training
     from pronvar.recognizer.network import save_network
 
     if min(epochs, rate, threads) <= 0:
         raise InputError("--epochs, --rate and --threads must be above 0")
-    torch.set_num_threads(threads)
     utterances, words = read_data_dir(data), read_lexicon(lexicon)
-    missing = missing_words(words, Counter(w for u in utterances for w in u.words), str(data / "text"))
+    missing = missing_words(
+        words, Counter(w for u in utterances for w in u.words), str(data / "text")
+    )
     usable = [u for u in utterances if missing.isdisjoint(u.words)]
     if len(usable) < len(utterances):
         problem = f"{len(utterances) - len(usable)} of {len(utterances)} utterances have words outside the lexicon ({examples(missing)})"
@@ -56,8 +88,12 @@ def train(
             raise InputError(f"{problem}; add the words to it", data / "text")
         note(f"warning: {problem}, and are not trained on")
     initial = model if fine_tune else None
-    run = fingerprint({"data": data, "lexicon": lexicon, "initial": initial, "schedule": (epochs, rate)})
+    run = fingerprint(
+        {"data": data, "lexicon": lexicon, "initial": initial, "schedule": (epochs, rate)}
+    )
     checkpoint = out.final.with_name(f".{out.final.name}.checkpoint-{run[:12]}")
-    network = training.train(usable, words, training.Schedule(epochs, rate), checkpoint, initial)
+    network = training.train(
+        usable, words, training.Schedule(epochs, rate, threads=threads), checkpoint, initial
+    )
     save_network(network, out / "model.safetensors")
     checkpoint.unlink()

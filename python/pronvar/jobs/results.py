@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from pathlib import Path
 
 from pronvar.corpus.data_dir import read_data_dir, read_text
+from pronvar.files.reading import numbered_fields, read_json
 from pronvar.files.writing import write_lines
 from pronvar.jobs.decoding import SECONDS_FILE
+from pronvar.jobs.measuring import MEASURES_FORMAT
 from pronvar.lexicon.dict_dir import read_lexicon
+from pronvar.progress import note
 
 BASELINE = "baseline"
 SETS = ("dev", "test")
@@ -21,13 +25,21 @@ def _rows(exp: Path, data: Path, conditions: list[str], name: str) -> list[Row]:
     from pronvar.measure.wer import score
 
     utterances = read_data_dir(data / name)
-    references, speakers = {u.id: u.words for u in utterances}, {u.id: u.speaker for u in utterances}
-    scores = {c: score(references, read_text(exp / "decode" / c / name / "hyp.txt")) for c in conditions}
+    references, speakers = (
+        {u.id: u.words for u in utterances},
+        {u.id: u.speaker for u in utterances},
+    )
+    scores = {
+        c: score(references, read_text(exp / "decode" / c / name / "hyp.txt")) for c in conditions
+    }
     rows: list[Row] = []
     for condition, scored in scores.items():
         directory, base = exp / "decode" / condition / name, scores[BASELINE]
         write_lines(directory.with_name(f"wer_{name}"), scored.kaldi_lines())
-        lexicon, weights = read_lexicon(exp / "dict" / condition), read_weights(directory / "weights.json")
+        lexicon, weights = (
+            read_lexicon(exp / "dict" / condition),
+            read_weights(directory / "weights.json"),
+        )
         test = paired_bootstrap(base, scored)
         by_speaker = len(set(speakers.values())) >= _MIN_SPEAKERS
         figures = scored.figures()
@@ -36,12 +48,17 @@ def _rows(exp: Path, data: Path, conditions: list[str], name: str) -> list[Row]:
                 "condition": condition,
                 "set": name,
                 "wer": f"{scored.wer:.2f}",
-                **{key: figures[key] for key in ("errors", "words", "insertions", "deletions", "substitutions")},
+                **{
+                    key: figures[key]
+                    for key in ("errors", "words", "insertions", "deletions", "substitutions")
+                },
                 "variants": lexicon.num_variants,
                 "vars_per_word": f"{lexicon.num_variants / len(lexicon):.3f}",
                 **{key: f"{getattr(test, key):.2f}" for key in ("gain", "gain_low", "gain_high")},
                 "p_value": f"{test.p_value:.4f}",
-                "p_speakers": f"{paired_bootstrap(base, scored, speakers).p_value:.4f}" if by_speaker else "",
+                "p_speakers": f"{paired_bootstrap(base, scored, speakers).p_value:.4f}"
+                if by_speaker
+                else "",
                 "p_proportions": f"{proportions_p_value(base, scored):.4f}",
                 "lm_weight": weights.lm,
                 "penalty": weights.penalty,
@@ -52,17 +69,79 @@ def _rows(exp: Path, data: Path, conditions: list[str], name: str) -> list[Row]:
     return rows
 
 
-def results(out: Path, data: Path, *, conditions: str) -> None:
+def _measures(exp: Path, conditions: list[str], entropies: list[str]) -> list[Row]:
+    """The columns that belong to a lexicon, whatever the set."""
+    from pronvar.measure.entropy import Entropy, common_means
+
+    rows: list[Row] = []
+    for condition in conditions:
+        stored = read_json(
+            exp / "measure" / condition / "confusion" / "measures.json", *MEASURES_FORMAT
+        )
+        rows.append({name: f"{stored[name]:.2f}" for name in ("confusability", "homophone_rate")})
+    for column in entropies:
+        tables = [
+            list(numbered_fields(exp / "measure" / c / column / "entropy.tsv"))[1:]
+            for c in conditions
+        ]
+        means, left_out = common_means(
+            [
+                {f[0]: Entropy(float(f[1]), f[2] == "1") if f[1:] else None for _, f in table}
+                for table in tables
+            ]
+        )
+        write_lines(exp / "measure" / f"{column}_left_out.txt", left_out)
+        if left_out:
+            note(
+                f"{column}: {len(left_out)} utterances are past the size limit, and left out for all lexica"
+            )
+        for row, mean in zip(rows, means, strict=True):
+            row[column] = "" if mean["entropy"] is None else f"{mean['entropy']:.2f}"
+            if column == entropies[0]:
+                row.update(
+                    entropy_utterances=mean["utterances"], entropy_estimated=mean["estimated"]
+                )
+    return rows
+
+
+def _correlation_lines(rows: list[Row]) -> Iterator[str]:
+    from scipy.stats import spearmanr
+
+    yield "measure\tspearman\tp_value\tconditions"
+    for name in "vars_per_word", "confusability", "homophone_rate", "entropy":
+        pairs = [(float(str(row[name])), float(str(row["wer"]))) for row in rows if row[name]]
+        if len(pairs) > 2 and all(len(set(column)) > 1 for column in zip(*pairs, strict=True)):
+            rho, p_value = spearmanr(pairs)
+            yield f"{name}\t{rho:.2f}\t{p_value:.4f}\t{len(pairs)}"
+
+
+def results(out: Path, data: Path, *, conditions: str, entropies: str = "entropy") -> None:
     """Score the conditions of the experiment directory OUT against the baseline."""
     names = list(dict.fromkeys([BASELINE, *conditions.split()]))
     dev, test = (_rows(out, data, names, name) for name in SETS)
-    lines = ["\t".join(map(str, row.values())) for pair in zip(dev, test, strict=True) for row in pair]
+    for on_dev, on_test, measures in zip(
+        dev, test, _measures(out, names, entropies.split()), strict=True
+    ):
+        on_dev.update(measures)
+        on_test.update(measures)
+    write_lines(out / "correlations.tsv", _correlation_lines(test))
+    lines = [
+        "\t".join(map(str, row.values())) for pair in zip(dev, test, strict=True) for row in pair
+    ]
     write_lines(out / "results.tsv", ["\t".join(dev[0]), *lines])
     width = max(map(len, [*names, "condition"]))
-    table = [f"{'condition':{width}}  vars/word  dev WER  test WER  gain (95% interval)      p  p (unpaired)"]
+    table = [
+        f"{'condition':{width}}  vars/word  dev WER  test WER  gain (95% interval)      p  p (unpaired)"
+    ]
     for on_dev, row in zip(dev, test, strict=True):
         gain = f"{row['gain']} ({row['gain_low']} to {row['gain_high']})"
-        comparison = "" if row is test[0] else f"{gain:>23} {row['p_value']}  {row['p_proportions']}"
-        table.append(f"{row['condition']:{width}}  {row['vars_per_word']:>9}  {on_dev['wer']:>7}  {row['wer']:>8}{comparison}")
-    table.append(f"Weights tuned on {dev[0]['words']} dev words; gains and p-values on {test[0]['words']} test words.")
+        comparison = (
+            "" if row is test[0] else f"{gain:>23} {row['p_value']}  {row['p_proportions']}"
+        )
+        table.append(
+            f"{row['condition']:{width}}  {row['vars_per_word']:>9}  {on_dev['wer']:>7}  {row['wer']:>8}{comparison}"
+        )
+    table.append(
+        f"Weights tuned on {dev[0]['words']} dev words; gains and p-values on {test[0]['words']} test words."
+    )
     write_lines(out / "results.txt", table)

@@ -10,7 +10,9 @@ from pronvar.progress import examples, note
 _MAX_CASE_MISMATCH = 0.2
 
 
-def missing_words(vocabulary: Iterable[str], counts: Mapping[str, int], text: str = "the text") -> set[str]:
+def missing_words(
+    vocabulary: Iterable[str], counts: Mapping[str, int], text: str = "the text"
+) -> set[str]:
     """The words of `counts` outside the lexicon. Case is never folded: a mismatch is named."""
     known: Container[str] = (vocabulary := set(vocabulary))
     missing = {word for word in counts if word not in known}

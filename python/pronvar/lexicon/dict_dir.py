@@ -80,10 +80,20 @@ def _with_origins(lexicon: Lexicon, path: Path) -> Lexicon:
             continue
         word, phones, _, origin, tokens, applied, skipped = (*line.split("\t"), *[""] * 6)[:7]
         count = finite_number(tokens, "tokens", path, number)
-        notes[word, tuple(phones.split())] = (origin, count, tuple(applied.split()), tuple(skipped.split()))
+        notes[word, tuple(phones.split())] = (
+            origin,
+            count,
+            tuple(applied.split()),
+            tuple(skipped.split()),
+        )
     return lexicon.updated(
         {
-            word: [Variant(v.phones, v.weight, *notes[word, v.phones], v.silence) if (word, v.phones) in notes else v for v in own]
+            word: [
+                Variant(v.phones, v.weight, *notes[word, v.phones], v.silence)
+                if (word, v.phones) in notes
+                else v
+                for v in own
+            ]
             for word, own in lexicon.items()
         }
     )

@@ -26,14 +26,17 @@ _NUMBERED_WORD = re.compile(r"(.+)\(\d+\)")
 _Row = tuple[int, list[str]]
 
 
+def without_comment(fields: list[str]) -> list[str]:
+    """No phone may start with '#', so that opens a comment. A word may."""
+    return fields[: next((i for i, field in enumerate(fields) if i and field[0] == "#"), None)]
+
+
 def _rows_without_comments(path: Path) -> list[_Row]:
     rows = []
     for number, fields in numbered_fields(path, normalize=False):
         if fields[0].startswith(";;"):
             continue
-        # No phone may start with '#', so that opens a comment. A word may.
-        end = next((i for i, field in enumerate(fields) if i and field[0] == "#"), len(fields))
-        rows.append((number, list(map(sys.intern, fields[:end]))))
+        rows.append((number, list(map(sys.intern, without_comment(fields)))))
     if any(fields[0][0] == "#" for _, fields in rows):
         known = {field for _, fields in rows if fields[0][0] != "#" for field in fields[1:]}
 
@@ -54,15 +57,17 @@ def _guess_format(rows: list[_Row], path: Path) -> str:
     numeric = [(n, f) for n, f in rows if len(f) > 1 and _NUMBER.fullmatch(f[1])]
     if not numeric:
         return "lexicon"
+    # `nan` and `inf` may be syllables, but not in a file that has probabilities.
+    if any(not f[1].isdecimal() for _, f in numeric):
+        numeric += [(n, f) for n, f in rows if f[1:] and f[1].lower().lstrip("-") in ("nan", "inf")]
     numeric_phones = any(fields[-1].isdecimal() for _, fields in rows if len(fields) > 2)
     fractional = any(not fields[1].isdecimal() for _, fields in numeric)
-    if fractional and (len(numeric) == len(rows) or not numeric_phones):
-        return "lexiconp" if len(numeric) == len(rows) else "mfa"
-    only_ones = all(fields[1] == "1" for _, fields in numeric)
-    if only_ones and len(numeric) == len(rows):
-        if not numeric_phones:
-            return "lexiconp"
-    elif numeric_phones and not fractional:
+    ones = sum(fields[1] == "1" for _, fields in numeric)
+    if len(numeric) == len(rows) and (fractional or not numeric_phones):
+        return "lexiconp"
+    if fractional and not numeric_phones:
+        return "mfa"
+    if not fractional and ones < len(rows) and (numeric_phones or not ones):
         return "lexicon"
     number, fields = numeric[0]
     raise InputError(
@@ -76,14 +81,22 @@ def _guess_format(rows: list[_Row], path: Path) -> str:
 def _probability(field: str, what: str, path: Path, line: int) -> float:
     value = finite_number(field, what, path, line)
     if not 0 < value <= 1:
-        raise InputError(f"{what} {field} is outside (0, 1]; correct it or drop the line", path, line)
+        raise InputError(
+            f"{what} {field} is outside (0, 1]; correct it or drop the line", path, line
+        )
     return value
 
 
-def _parse_variant(fields: list[str], file_format: str, path: Path, line: int) -> Variant:
+def parse_entry(
+    fields: list[str], file_format: str, inventory: Inventory | None, path: Path, line: int
+) -> Variant:
     word, rest = fields[0], fields[1:]
+    if word in RESERVED_WORDS:
+        raise InputError(f"{word} is reserved in Kaldi; drop the line", path, line)
     weight, silence = 1.0, None
-    if rest and (file_format == "lexiconp" or (file_format == "mfa" and _NUMBER.fullmatch(rest[0]))):
+    if rest and (
+        file_format == "lexiconp" or (file_format == "mfa" and _NUMBER.fullmatch(rest[0]))
+    ):
         weight = _probability(rest.pop(0), "the weight", path, line)
         extra = rest[:3]
         if path.name == "lexiconp_silprob.txt" or (
@@ -94,7 +107,9 @@ def _parse_variant(fields: list[str], file_format: str, path: Path, line: int) -
             factors = [finite_number(f, "a silence correction", path, line) for f in extra[1:]]
             if min(factors) <= 0:
                 raise InputError("a silence correction must be above 0", path, line)
-            silence = SilenceProbs(_probability(extra[0], "the silence probability", path, line), *factors)
+            silence = SilenceProbs(
+                _probability(extra[0], "the silence probability", path, line), *factors
+            )
             rest = rest[3:]
     if not rest:
         raise InputError(
@@ -106,6 +121,11 @@ def _parse_variant(fields: list[str], file_format: str, path: Path, line: int) -
         )
     if "<eps>" in rest:
         raise InputError("<eps> is reserved and cannot be a phone; remove it", path, line)
+    if inventory and inventory.closed and not inventory.phones.issuperset(rest):
+        unknown = next(phone for phone in rest if phone not in inventory.phones)
+        raise InputError(
+            f"unknown phone {unknown!r}; correct it or add it to nonsilence_phones.txt", path, line
+        )
     return Variant(tuple(rest), weight, silence=silence)
 
 
@@ -122,23 +142,13 @@ def read_lexicon_file(
         rows = [(number, [respelled.get(f, f) for f in fields]) for number, fields in rows]
     if file_format == "auto":
         file_format = _guess_format(rows, path)
-    known = inventory and {*inventory.speech, *inventory.silence}
     words = {fields[0] for _, fields in rows}
     entries: dict[str, dict[tuple[str, ...], Variant]] = {}
     for number, fields in rows:
         word = fields[0]
         if word[-1] == ")" and (match := _NUMBERED_WORD.fullmatch(word)) and match[1] in words:
             word = match[1]
-        if word in RESERVED_WORDS:
-            raise InputError(f"{word} is reserved in Kaldi; drop the line", path, number)
-        variant = _parse_variant(fields, file_format, path, number)
-        if known and not known.issuperset(variant.phones):
-            unknown = next(phone for phone in variant.phones if phone not in known)
-            raise InputError(
-                f"unknown phone {unknown!r}; correct it or add it to nonsilence_phones.txt",
-                path,
-                number,
-            )
+        variant = parse_entry(fields, file_format, inventory, path, number)
         own = entries.setdefault(word, {})
         # A repeated entry counts once, at its highest weight.
         if own.setdefault(variant.phones, variant).weight < variant.weight:
@@ -174,6 +184,8 @@ def lexicon_lines(lexicon: Lexicon, file_format: str) -> Iterator[str]:
             numbers = [] if file_format in ("lexicon", "sphinx") else [variant.weight]
             if file_format in ("silprob", "mfa") and variant.silence:
                 numbers += variant.silence
-            phones = " ".join([stored.get(p, p) for p in variant.phones] if stored else variant.phones)
+            phones = " ".join(
+                [stored.get(p, p) for p in variant.phones] if stored else variant.phones
+            )
             separator = "\t" if file_format == "mfa" else " "
             yield separator.join([head, *map(format_weight, numbers), phones])

@@ -67,13 +67,25 @@ def predict(
         return {}
     with tempfile.TemporaryDirectory() as name:
         work = Path(name)
-        write_lines(work / "train", (f"{coded(w)}\t{' '.join(map(phone_codes.__getitem__, p))}" for w, p in entries))
+        write_lines(
+            work / "train",
+            (f"{coded(w)}\t{' '.join(map(phone_codes.__getitem__, p))}" for w, p in entries),
+        )
         write_lines(work / "words", guesses)
         order = min(_MAX_ORDER, max(2, len(entries) // 50))  # longer n-grams need the data
-        _run(work, "phonetisaurus-align", "--input=train", "--ofile=corpus", "--seq1_del=false", "--grow=true")
+        _run(
+            work,
+            "phonetisaurus-align",
+            "--input=train",
+            "--ofile=corpus",
+            "--seq1_del=false",
+            "--grow=true",
+        )
         _run(work, "estimate-ngram", "-o", str(order), "-t", "corpus", "-wl", "arpa")
         _run(work, "phonetisaurus-arpa2wfst", "--lm=arpa", "--ofile=fst")
-        output = _run(work, "phonetisaurus-g2pfst", "--model=fst", "--wordlist=words", f"--nbest={nbest}")
+        output = _run(
+            work, "phonetisaurus-g2pfst", "--model=fst", "--wordlist=words", f"--nbest={nbest}"
+        )
     for line in output.splitlines():
         word, _, *codes = line.split()
         pron = tuple(phones[int(code[1:])] for code in codes)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Literal, NamedTuple
 
 from pronvar.errors import InputError
@@ -56,6 +57,10 @@ class Inventory:
     optional_silence: str
     # A dict dir's phone files, by name, to be written again as they were.
     files: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+
+    @cached_property
+    def phones(self) -> frozenset[str]:
+        return frozenset((*self.silence, *self.speech))
 
     @property
     def closed(self) -> bool:

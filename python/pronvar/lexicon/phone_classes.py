@@ -42,7 +42,9 @@ class PhoneClasses:
         as_arpabet = sum(symbol.upper() in _bundled("arpabet") for symbol in symbols)
         as_ipa = sum(symbol in _bundled("ipa") for symbol in symbols)
         self.is_arpabet = path is None and as_arpabet > as_ipa
-        self._table = _read_table(path) if path else _bundled("arpabet" if self.is_arpabet else "ipa")
+        self._table = (
+            _read_table(path) if path else _bundled("arpabet" if self.is_arpabet else "ipa")
+        )
         self.names = sorted({name for names in self._table.values() for name in names})
         self._known: dict[str, frozenset[str]] = {}
 

@@ -34,7 +34,9 @@ class PhoneGraph:
     finals: _Frontier = field(default_factory=dict)
 
     @classmethod
-    def from_words(cls, words: Sequence[WordModel], silence: str, silence_prob: float = 0.5) -> PhoneGraph:
+    def from_words(
+        cls, words: Sequence[WordModel], silence: str, silence_prob: float = 0.5
+    ) -> PhoneGraph:
         graph = cls()
         pause = [Choice((), math.log(1 - silence_prob)), Choice((silence,), math.log(silence_prob))]
         frontier = graph._add_slot({START: 0.0}, pause, NO_WORD)
@@ -64,7 +66,9 @@ class PhoneGraph:
             for end in range(1, len(phones)):
                 if phones[:end] not in prefixes:
                     node = self._add_node(phones[end - 1], word)
-                    self.arcs += [(n, node, score) for n, score in prefixes[phones[: end - 1]].items()]
+                    self.arcs += [
+                        (n, node, score) for n, score in prefixes[phones[: end - 1]].items()
+                    ]
                     prefixes[phones[:end]] = {node: 0.0}
             if phones[-1] not in last_nodes:
                 last_nodes[phones[-1]] = self._add_node(phones[-1], word)

@@ -37,12 +37,14 @@ class NgramModel:
 
     @property
     def vocabulary(self) -> set[str]:
-        return {ngram[0] for ngram in self.log_probs if len(ngram) == 1} - {BEGIN, END}
+        return {n[0] for n, p in self.log_probs.items() if len(n) == 1 and p > NEVER} - {BEGIN, END}
 
     def log_prob(self, history: Ngram, word: str) -> float:
         if (*history, word) in self.log_probs:
             return self.log_probs[(*history, word)]
-        return self.backoffs.get(history, 0.0) + self.log_prob(history[1:], word) if history else NEVER
+        return (
+            self.backoffs.get(history, 0.0) + self.log_prob(history[1:], word) if history else NEVER
+        )
 
     def perplexity(self, sentences: Iterable[Sequence[str]]) -> float:
         """Over the words that the model knows, and the sentence ends."""
@@ -57,7 +59,9 @@ class NgramModel:
 
     def automaton(self, words: Container[str]) -> Automaton:
         """G over `words`, with a state for each history that something follows."""
-        usable = [ngram for ngram in self.log_probs if all(w in words or w in (BEGIN, END) for w in ngram)]
+        usable = [
+            ngram for ngram in self.log_probs if all(w in words or w in (BEGIN, END) for w in ngram)
+        ]
         states: dict[Ngram, int] = {(BEGIN,): 0, (): 1}
         for ngram in usable:
             states.setdefault(ngram[:-1], len(states))
@@ -79,7 +83,9 @@ class NgramModel:
         for history, source in states.items():
             if history:
                 target, score = reach(history[1:])
-                graph.arcs.append((source, target, None, (score + self.backoffs.get(history, 0.0)) * _LN10))
+                graph.arcs.append(
+                    (source, target, None, (score + self.backoffs.get(history, 0.0)) * _LN10)
+                )
         return graph
 
     def _lines(self) -> Iterator[str]:
@@ -114,18 +120,28 @@ def read_arpa(path: Path) -> NgramModel:
             declared[int(size[1])] = int(size[2])
         elif order and len(fields) - order in (1, 2):
             ngram = tuple(map(sys.intern, fields[1 : order + 1]))
-            values = [NEVER if f == "-inf" else finite_number(f, "a log probability", path, number) for f in (fields[0], *fields[order + 1 :])]
+            values = [
+                NEVER if f == "-inf" else finite_number(f, "a log probability", path, number)
+                for f in (fields[0], *fields[order + 1 :])
+            ]
             model.log_probs[ngram] = values[0]
             if values[1:]:
                 model.backoffs[ngram] = values[1]
             found[order] += 1
         else:
-            raise InputError(f"expected a log probability, {order} words and at most a back-off weight", path, number)
+            raise InputError(
+                f"expected a log probability, {order} words and at most a back-off weight",
+                path,
+                number,
+            )
     else:
         raise InputError("ends without \\end\\; the file is cut off, copy it again", path, number)
     for order, size_declared in declared.items():
         if found[order] != size_declared:
-            raise InputError(f"declares {size_declared} {order}-grams but holds {found[order]}; make it again", path)
+            raise InputError(
+                f"declares {size_declared} {order}-grams but holds {found[order]}; make it again",
+                path,
+            )
     if (END,) not in model.log_probs:
         raise InputError(f"has no unigram {END}, so no sentence can end; add it", path)
     return model

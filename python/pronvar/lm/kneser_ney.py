@@ -39,7 +39,9 @@ def _adjusted_counts(sentences: Iterable[Sequence[str]], order: int) -> list[Cou
     return counts
 
 
-def train_kneser_ney(sentences: Iterable[Sequence[str]], order: int, vocabulary: Iterable[str] = ()) -> NgramModel:
+def train_kneser_ney(
+    sentences: Iterable[Sequence[str]], order: int, vocabulary: Iterable[str] = ()
+) -> NgramModel:
     counts = _adjusted_counts(sentences, order)
     if not counts[1]:
         raise InputError("there is no text to train a language model on")

@@ -24,15 +24,21 @@ class Comparison(NamedTuple):
     improvement_probability: float
 
 
-def paired_bootstrap(first: Score, second: Score, groups: Mapping[str, str] | None = None) -> Comparison:
+def paired_bootstrap(
+    first: Score, second: Score, groups: Mapping[str, str] | None = None
+) -> Comparison:
     """Resample utterances, or whole `groups` of them such as speakers. The test is two-sided."""
     names = [groups[utt] for utt in first.utterances] if groups else first.utterances
     group = np.unique(names, return_inverse=True)[1]
     saved = np.bincount(group, first.utterance_errors - second.utterance_errors)
     words = np.bincount(group, first.lengths)
     rng = np.random.default_rng(0)
-    draws = (rng.integers(len(saved), size=(_BLOCK, len(saved))) for _ in range(RESAMPLES // _BLOCK))
-    gains = np.concatenate([100 * saved[d].sum(axis=1) / words[d].sum(axis=1).clip(1) for d in draws])
+    draws = (
+        rng.integers(len(saved), size=(_BLOCK, len(saved))) for _ in range(RESAMPLES // _BLOCK)
+    )
+    gains = np.concatenate(
+        [100 * saved[d].sum(axis=1) / words[d].sum(axis=1).clip(1) for d in draws]
+    )
     tail = min(np.count_nonzero(gains <= 0), np.count_nonzero(gains >= 0))
     # With n groups that differ, no paired test can show more than n coin flips would.
     least = 2.0 ** (1 - np.count_nonzero(saved))

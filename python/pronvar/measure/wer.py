@@ -14,11 +14,31 @@ from pronvar.errors import InputError
 Transcripts = Mapping[str, Sequence[str]]
 
 
-def edit_counts(reference: Sequence[str], hypothesis: Sequence[str], sclite: bool = False) -> tuple[int, int, int]:
+def _sclite_counts(reference: Sequence[str], hypothesis: Sequence[str]) -> tuple[int, int, int]:
+    """kaldialign has sclite's costs, but breaks ties differently and so counts other errors."""
+    row = [(3 * j, j, 0, 0) for j in range(len(hypothesis) + 1)]  # cost, then the three counts
+    for i, said in enumerate(reference, 1):
+        above, row = row, [(3 * i, 0, i, 0)]
+        for heard, diagonal, up in zip(hypothesis, above, above[1:], strict=False):
+            wrong, left = said != heard, row[-1]
+            options = (
+                (diagonal[0] + 4 * wrong, diagonal[1], diagonal[2], diagonal[3] + wrong),
+                (left[0] + 3, left[1] + 1, left[2], left[3]),
+                (up[0] + 3, up[1], up[2] + 1, up[3]),
+            )
+            row.append(min(options, key=lambda option: option[0]))
+    return row[-1][1:]
+
+
+def edit_counts(
+    reference: Sequence[str], hypothesis: Sequence[str], sclite: bool = False
+) -> tuple[int, int, int]:
     """(insertions, deletions, substitutions), with Kaldi's unit costs or sclite's 3, 3 and 4."""
     if not reference or not hypothesis:
         return len(hypothesis), len(reference), 0
-    counts = kaldialign.edit_distance(list(reference), list(hypothesis), sclite_mode=sclite)
+    if sclite:
+        return _sclite_counts(reference, hypothesis)
+    counts = kaldialign.edit_distance(list(reference), list(hypothesis))
     return counts["ins"], counts["del"], counts["sub"]
 
 
@@ -80,4 +100,6 @@ def score(references: Transcripts, hypotheses: Transcripts, sclite: bool = False
         raise InputError("the reference has no words, so there is no error rate")
     edits = [edit_counts(references[utt], hypotheses.get(utt, ()), sclite) for utt in utterances]
     lengths = np.array([len(references[utt]) for utt in utterances])
-    return Score(utterances, lengths, np.array(edits), sum(utt not in hypotheses for utt in utterances))
+    return Score(
+        utterances, lengths, np.array(edits), sum(utt not in hypotheses for utt in utterances)
+    )

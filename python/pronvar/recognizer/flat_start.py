@@ -33,7 +33,9 @@ def _cepstra(features: Matrix) -> NDArray[np.float64]:
 class FlatStart:
     """Baum-Welch from one shared Gaussian. Phone 0, silence, starts from the quiet frames."""
 
-    def __init__(self, features: Sequence[Matrix], targets: Sequence[Targets], outputs: int) -> None:
+    def __init__(
+        self, features: Sequence[Matrix], targets: Sequence[Targets], outputs: int
+    ) -> None:
         pieces = [_cepstra(own) for own in features]
         frames = np.concatenate(pieces)
         quiet = frames[:, 0] < np.quantile(frames[:, 0], _QUIET_SHARE)
@@ -43,14 +45,19 @@ class FlatStart:
             self._means = (shares.T @ frames + _PRIOR_FRAMES * frames.mean(axis=0)) / counts
             squares = (shares.T @ frames**2 + _PRIOR_FRAMES * (frames**2).mean(axis=0)) / counts
             self._variances = squares - self._means**2 + 1e-3
-            aligned = (occupancy(self._likelihoods(x), own)[0] for x, own in zip(pieces, targets, strict=True))
+            aligned = (
+                occupancy(self._likelihoods(x), own)[0]
+                for x, own in zip(pieces, targets, strict=True)
+            )
             shares = np.concatenate(list(aligned)).astype(float)
 
     def _likelihoods(self, cepstra: NDArray[np.float64]) -> NDArray[np.float64]:
         precisions = 1 / self._variances
         constant = (self._means**2 * precisions + np.log(self._variances)).sum(axis=1)
         logs = cepstra @ (self._means * precisions).T - (cepstra**2 @ precisions.T + constant) / 2
-        return np.asarray(np.exp((_ACOUSTIC_SCALE * (logs - logs.max(axis=1, keepdims=True))).clip(-20)))
+        return np.asarray(
+            np.exp((_ACOUSTIC_SCALE * (logs - logs.max(axis=1, keepdims=True))).clip(-20))
+        )
 
     def likelihoods(self, features: Matrix) -> NDArray[np.float64]:
         return self._likelihoods(_cepstra(features))

@@ -26,18 +26,24 @@ def outputs_of(network: PhoneNetwork) -> Outputs:
     return Outputs(network.phones, tuple(network.priors.tolist()), FRAME_SECONDS)
 
 
-def speaker_features(wanted: Sequence[Utterance], corpus: Sequence[Utterance]) -> Iterator[tuple[Utterance, Matrix]]:
+def speaker_features(
+    wanted: Sequence[Utterance], corpus: Sequence[Utterance]
+) -> Iterator[tuple[Utterance, Matrix]]:
     """Features of `wanted`. A speaker's mean comes from the whole `corpus`, whatever the split."""
     speakers, filters = by_speaker(corpus), mel_filters()
     for speaker, own in progress(by_speaker(wanted).items(), "speakers"):
-        spectra = {u.id: power_spectra(load_samples(u)) for u in reference_utterances(speakers[speaker])}
+        spectra = {
+            u.id: power_spectra(load_samples(u)) for u in reference_utterances(speakers[speaker])
+        }
         reference = apply_filters(reference_frames(spectra.values()), filters)
         for u in own:
             power = spectra[u.id] if u.id in spectra else power_spectra(load_samples(u))
             yield u, normalized_log(apply_filters(power, filters), reference)
 
 
-def recognize(network: PhoneNetwork, wanted: Sequence[Utterance], corpus: Sequence[Utterance]) -> Iterator[tuple[str, Matrix]]:
+def recognize(
+    network: PhoneNetwork, wanted: Sequence[Utterance], corpus: Sequence[Utterance]
+) -> Iterator[tuple[str, Matrix]]:
     network.to("cuda" if torch.cuda.is_available() else "cpu")
     for utterance, features in speaker_features(wanted, corpus):
         yield utterance.id, network.log_posteriors(features)

@@ -100,7 +100,9 @@ class PhoneNetwork(nn.Module):
 
 def save_network(network: PhoneNetwork, path: Path, extra: dict[str, Tensor] | None = None) -> None:
     """Weights are halved to 16 bits, except in a checkpoint, which has `extra` tensors."""
-    tensors = {k: v if extra or k == "priors" else v.half() for k, v in network.state_dict().items()}
+    tensors = {
+        k: v if extra or k == "priors" else v.half() for k, v in network.state_dict().items()
+    }
     tensors.update({f"extra.{name}": value for name, value in (extra or {}).items()})
     # One key: safetensors writes several in no fixed order.
     header = json.dumps({"format": _FORMAT, "version": _VERSION, "phones": network.phones})
@@ -117,7 +119,9 @@ def load_checkpoint(path: Path) -> tuple[PhoneNetwork, dict[str, Tensor]]:
     except (SafetensorError, OSError) as error:
         raise InputError(f"cannot read the model ({error}); check the path", path) from None
     check_format(header, _FORMAT, _VERSION, path)
-    extra = {k.removeprefix("extra."): tensors.pop(k) for k in list(tensors) if k.startswith("extra.")}
+    extra = {
+        k.removeprefix("extra."): tensors.pop(k) for k in list(tensors) if k.startswith("extra.")
+    }
     network = PhoneNetwork(header["phones"])
     network.load_state_dict(tensors)
     return network, extra

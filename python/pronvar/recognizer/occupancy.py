@@ -27,11 +27,15 @@ class Targets(NamedTuple):
         final = np.zeros(len(graph.phones) + 1)
         final[np.array(list(graph.finals)) + 1] = np.exp(list(graph.finals.values()))
         outputs = np.array([0, *(2 * phone_index[phone] for phone in graph.phones)], np.int32)
-        return cls(outputs, source.astype(np.int32) + 1, target.astype(np.int32) + 1, np.exp(score), final)
+        return cls(
+            outputs, source.astype(np.int32) + 1, target.astype(np.int32) + 1, np.exp(score), final
+        )
 
 
 @numba.njit(cache=True)
-def occupancy(likelihoods: NDArray[np.float64], graph: Targets) -> tuple[NDArray[np.float32], float]:
+def occupancy(
+    likelihoods: NDArray[np.float64], graph: Targets
+) -> tuple[NDArray[np.float32], float]:
     """The posterior of each output on each frame, and the log of the sum over all paths.
 
     With no path that fits the frames, the posteriors are zero and the log is -inf.
@@ -44,7 +48,9 @@ def occupancy(likelihoods: NDArray[np.float64], graph: Targets) -> tuple[NDArray
     for t in range(frames):
         for a in range(len(graph.source)):
             heard = likelihoods[t, graph.first_output[graph.target[a]]]
-            alpha[t + 1, graph.target[a]] += alpha[t, graph.source[a]] * graph.probability[a] * heard
+            alpha[t + 1, graph.target[a]] += (
+                alpha[t, graph.source[a]] * graph.probability[a] * heard
+            )
         for s in range(1, states):
             alpha[t + 1, s] += alpha[t, s] * likelihoods[t, graph.first_output[s] + 1]
         scale[t] = alpha[t + 1].sum()
@@ -59,7 +65,9 @@ def occupancy(likelihoods: NDArray[np.float64], graph: Targets) -> tuple[NDArray
         earlier = np.zeros(states)
         for a in range(len(graph.source)):
             output = graph.first_output[graph.target[a]]
-            onward = graph.probability[a] * likelihoods[t, output] * beta[graph.target[a]] / scale[t]
+            onward = (
+                graph.probability[a] * likelihoods[t, output] * beta[graph.target[a]] / scale[t]
+            )
             if alpha[t, graph.source[a]] > 1e-290:  # elsewhere beta could overflow
                 earlier[graph.source[a]] += onward
                 posteriors[t, output] += alpha[t, graph.source[a]] * onward

@@ -30,7 +30,9 @@ class Optimizer:
         self.state = state
 
     def _memory(self, key: str, like: Tensor) -> Tensor:
-        self.state[key] = (self.state[key] if key in self.state else torch.zeros_like(like)).to(like.device)
+        self.state[key] = (self.state[key] if key in self.state else torch.zeros_like(like)).to(
+            like.device
+        )
         return self.state[key]
 
     def step(self, rate: float, number: int) -> None:

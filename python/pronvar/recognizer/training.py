@@ -53,6 +53,7 @@ class Schedule:
     rate: float
     batch_seconds: float = 100.0
     seed: int = 0
+    threads: int = 1
 
 
 class _Example(NamedTuple):
@@ -64,7 +65,13 @@ class _Example(NamedTuple):
 class _TrainingSet:
     """Magnitude spectra in a scratch file (185 MB an hour), with each utterance's targets."""
 
-    def __init__(self, utterances: Sequence[Utterance], lexicon: Lexicon, phones: Sequence[str], scratch: Path) -> None:
+    def __init__(
+        self,
+        utterances: Sequence[Utterance],
+        lexicon: Lexicon,
+        phones: Sequence[str],
+        scratch: Path,
+    ) -> None:
         index = {phone: i for i, phone in enumerate(phones)}
         index.update({phone: index[bare(phone)] for phone in lexicon.inventory.speech})
         index.update(dict.fromkeys(lexicon.inventory.silence, index[SILENCE]))
@@ -72,7 +79,9 @@ class _TrainingSet:
         end = 0
         with tempfile.TemporaryFile(dir=scratch) as store:
             for own in progress(by_speaker(utterances).values(), "spectra, by speaker"):
-                reference = reference_frames(power_spectra(load_samples(u)) for u in reference_utterances(own))
+                reference = reference_frames(
+                    power_spectra(load_samples(u)) for u in reference_utterances(own)
+                )
                 for utterance in own:
                     magnitudes = np.sqrt(power_spectra(load_samples(utterance))) * _MAGNITUDE_SCALE
                     store.write(magnitudes.astype(np.float16).tobytes())
@@ -84,7 +93,9 @@ class _TrainingSet:
         self.seconds = end / 100
         self._augment = Augmenter()
 
-    def draw(self, indices: Iterable[int], rng: np.random.Generator) -> tuple[list[Matrix], list[Targets]]:
+    def draw(
+        self, indices: Iterable[int], rng: np.random.Generator
+    ) -> tuple[list[Matrix], list[Targets]]:
         """Freshly augmented features, a whole number of network frames long, and their targets."""
         features, targets = [], []
         for example in map(self.examples.__getitem__, indices):
@@ -97,11 +108,15 @@ class _TrainingSet:
 
 
 def _transcript_graph(utterance: Utterance, lexicon: Lexicon) -> PhoneGraph:
-    words = [[[Choice(v.phones, math.log(v.weight)) for v in lexicon[word]]] for word in utterance.words]
+    words = [
+        [[Choice(v.phones, math.log(v.weight)) for v in lexicon[word]]] for word in utterance.words
+    ]
     return PhoneGraph.from_words(words, lexicon.inventory.optional_silence)
 
 
-def _backward(network: PhoneNetwork, features: list[Matrix], targets: list[Targets], teacher: FlatStart | None) -> tuple[float, int]:
+def _backward(
+    network: PhoneNetwork, features: list[Matrix], targets: list[Targets], teacher: FlatStart | None
+) -> tuple[float, int]:
     """Cross-entropy against a soft alignment, the teacher's or the network's own.
 
     Returns the loss and the number of utterances without a path.
@@ -123,10 +138,15 @@ def _backward(network: PhoneNetwork, features: list[Matrix], targets: list[Targe
 
 
 def train(
-    utterances: Sequence[Utterance], lexicon: Lexicon, schedule: Schedule, checkpoint: Path, initial: Path | None = None
+    utterances: Sequence[Utterance],
+    lexicon: Lexicon,
+    schedule: Schedule,
+    checkpoint: Path,
+    initial: Path | None = None,
 ) -> PhoneNetwork:
     """Train from scratch or from `initial`, going on from `checkpoint` if that exists."""
     torch.manual_seed(schedule.seed)
+    torch.set_num_threads(schedule.threads)
     torch.set_flush_denormal(True)
     phones = [SILENCE, *sorted({bare(phone) for phone in lexicon.inventory.speech} - {SILENCE})]
     state: dict[str, torch.Tensor] = {}
@@ -143,7 +163,11 @@ def train(
     note(f"{data.seconds / 3600:.1f} hours, {steps} steps an epoch, from epoch {done + 1}")
     # A network that has never heard most of these phones needs a flat start too.
     known = load_network(initial).phones if initial else ()
-    taught_steps = min(_FLAT_START_STEPS, steps * schedule.epochs // 2) if len(set(phones) - set(known)) > len(phones) / 4 else 0
+    taught_steps = (
+        min(_FLAT_START_STEPS, steps * schedule.epochs // 2)
+        if len(set(phones) - set(known)) > len(phones) / 4
+        else 0
+    )
     teacher = None
     if done * steps < taught_steps:
         rng = np.random.default_rng(schedule.seed)
@@ -154,7 +178,9 @@ def train(
         batches = np.array_split(rng.permutation(len(data.examples)), steps)
         losses, missed = [], 0
         for step, batch in enumerate(progress(batches, f"epoch {epoch + 1}"), epoch * steps + 1):
-            loss, lost = _backward(network, *data.draw(batch, rng), teacher if step <= taught_steps else None)
+            loss, lost = _backward(
+                network, *data.draw(batch, rng), teacher if step <= taught_steps else None
+            )
             remaining = 1 - (step - 1) / (steps * schedule.epochs)
             optimizer.step(schedule.rate * min(1, step / _WARMUP_STEPS, remaining / 0.7), step)
             losses.append(loss)
@@ -164,6 +190,8 @@ def train(
                 f"{missed} of {len(data.examples)} transcripts do not fit their audio; "
                 "check that `text` and `wav.scp` belong together"
             )
-        note(f"epoch {epoch + 1}: loss {np.mean(losses):.4f} a frame, {missed} utterances unaligned")
+        note(
+            f"epoch {epoch + 1}: loss {np.mean(losses):.4f} a frame, {missed} utterances unaligned"
+        )
         save_network(network, checkpoint, {**state, "epochs": torch.tensor([epoch + 1.0])})
     return network

@@ -18,6 +18,8 @@ from pronvar.lexicon.model import Lexicon
 from pronvar.lexicon.phone_classes import PhoneClasses
 from pronvar.progress import note
 from pronvar.variants.counts import frequent, merge_with_base, pronunciation_probabilities
+from pronvar.variants.mfa_rules import read_mfa_rules
+from pronvar.variants.reference_sets import heaviest_only, longest_only, with_g2p_variants
 from pronvar.variants.rule_language import read_rules
 from pronvar.variants.rules import DEFAULT_MAX_VARIANTS, apply_rules
 from pronvar.variants.smoothing import predicted_forms, smoothed_counts
@@ -32,6 +34,7 @@ class Request:
     lexicon: Lexicon
     tokens: pd.DataFrame | None = None
     rules: Path | None = None
+    dialect: str | None = None
     phone_classes: Path | None = None
     min_count: int = 1
     max_variants: int | None = None
@@ -41,12 +44,15 @@ class Request:
     trees: Path | None = None
     realigned: Path | None = None
     iterations: int = DEFAULT_ITERATIONS
+    g2p_variants: int = 0
 
     def observations(self, column: str = "observed") -> Observations:
         if self.tokens is None:
             raise InputError("this method learns from speech; give a token table with --tokens")
         column = column if column in self.tokens else "observed"
-        return Observations(self.lexicon.without_silence_probs(), self.tokens, self.phone_classes, column)
+        return Observations(
+            self.lexicon.without_silence_probs(), self.tokens, self.phone_classes, column
+        )
 
     def new_forms(self, observations: Observations, counts: FormCounts) -> FormCounts:
         usable = observations.usable(counts)
@@ -72,13 +78,23 @@ def _rules(request: Request) -> Learned:
     if request.rules is None:
         raise InputError("this method needs --rules: a rule file, `english` or `dutch`")
     lexicon = request.lexicon.without_silence_probs()
-    rules = read_rules(request.rules, lexicon, PhoneClasses(lexicon.inventory.speech, request.phone_classes))
+    if {".yaml", ".yml"} & set(request.rules.suffixes):
+        rules = read_mfa_rules(request.rules, request.dialect)
+    else:
+        rules = read_rules(
+            request.rules, lexicon, PhoneClasses(lexicon.inventory.speech, request.phone_classes)
+        )
     cap = DEFAULT_MAX_VARIANTS if request.max_variants is None else request.max_variants
     expanded, counts = apply_rules(lexicon, rules, cap, request.phone_classes)
     if counts.capped:
         note(f"warning: {counts.warning()}")
-    fired = {name: {"sites": counts.sites[name], "variants": counts.variants[name]} for name in counts.names}
-    return Learned(expanded, {"rule_counts.tsv": partial(write_lines, lines=counts.lines())}, {"rules": fired})
+    fired = {
+        name: {"sites": counts.sites[name], "variants": counts.variants[name]}
+        for name in counts.names
+    }
+    return Learned(
+        expanded, {"rule_counts.tsv": partial(write_lines, lines=counts.lines())}, {"rules": fired}
+    )
 
 
 def _phone_rec(request: Request) -> Learned:
@@ -97,23 +113,50 @@ def _dtree(request: Request, syllables: bool) -> Learned:
         trees = grow_trees(observations, syllables, request.min_leaf, request.min_arc_prob)
     if request.realigned:
         counts: FormCounts = defaultdict(Counter)
-        for (word, cell), count in sorted(tally(read_tokens(request.realigned, ()), ["word", "observed"])):
+        for (word, cell), count in sorted(
+            tally(read_tokens(request.realigned, ()), ["word", "observed"])
+        ):
             if word in request.lexicon and request.lexicon.is_speech(word):
                 counts[word][observations.form(cell)] += count
     else:
         counts = smoothed_counts(observations, trees)
     forms = request.new_forms(observations, counts)
-    unheard = [w for w in request.lexicon if request.unheard_variants and w not in counts and request.lexicon.is_speech(w)]
-    guesses = {word: predicted_forms(respeller, trees, word, request.unheard_variants) for word in unheard}
-    lexicon = merge_with_base(respeller, forms, "tree", {w: own for w, own in guesses.items() if own})
-    return Learned(lexicon, {"trees.json": trees.write, "trees.txt": partial(write_lines, lines=trees.lines())})
+    unheard = [
+        w
+        for w in request.lexicon
+        if request.unheard_variants and w not in counts and request.lexicon.is_speech(w)
+    ]
+    guesses = {
+        word: predicted_forms(respeller, trees, word, request.unheard_variants) for word in unheard
+    }
+    lexicon = merge_with_base(
+        respeller, forms, "tree", {w: own for w, own in guesses.items() if own}
+    )
+    return Learned(
+        lexicon, {"trees.json": trees.write, "trees.txt": partial(write_lines, lines=trees.lines())}
+    )
 
 
 def _surficial(request: Request) -> Learned:
     observations = request.observations()
     forms = request.new_forms(observations, observations.heard)
-    lexicon, model = surficial_lexicon(observations.respeller, observations.heard, forms, request.iterations)
+    lexicon, model = surficial_lexicon(
+        observations.respeller, observations.heard, forms, request.iterations
+    )
     return Learned(lexicon, {"surficial.json": model.write})
+
+
+def _plus_g2p(request: Request, lexicon: Lexicon) -> Learned:
+    nbest = request.g2p_variants
+    return Learned(with_g2p_variants(lexicon, request.lexicon, nbest) if nbest else lexicon)
+
+
+def _longest(request: Request) -> Learned:
+    return _plus_g2p(request, longest_only(request.lexicon.without_silence_probs()))
+
+
+def _most_frequent(request: Request) -> Learned:
+    return _plus_g2p(request, heaviest_only(_pronprobs(request).lexicon))
 
 
 METHODS: dict[str, Callable[[Request], Learned]] = {
@@ -124,4 +167,6 @@ METHODS: dict[str, Callable[[Request], Learned]] = {
     "dtree": partial(_dtree, syllables=False),
     "dtree_syl": partial(_dtree, syllables=True),
     "surficial": _surficial,
+    "longest": _longest,
+    "most_frequent": _most_frequent,
 }

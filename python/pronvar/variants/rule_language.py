@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import product
 from math import prod
 from pathlib import Path
 from typing import NamedTuple
 
 from pronvar.errors import InputError
-from pronvar.files.reading import numbered_lines
+from pronvar.files.reading import finite_number, numbered_lines
 from pronvar.lexicon.model import Lexicon, Phones
 from pronvar.lexicon.phone_classes import PhoneClasses
 from pronvar.lexicon.spelling import bare, stress_of, without_position
+from pronvar.variants.rule import Pattern, Rule
 
 BUNDLED_RULES = Path(__file__).parent.parent / "data" / "rules"
 MULTIWORD_JOINER = "_"
@@ -22,19 +22,7 @@ _EMPTY = ("0", "∅")
 _MAX_OUTPUTS = 100
 _ITEM = re.compile(r"\[[^\[\]]*\]|\{[^{}]*\}|[^\s\[\]{}]+|\S")
 _RULE = re.compile(r"(?:(?P<name>[\w.-]{2,}|\d):\s+)?(?P<target>.*?)\s*(?:->|→)(?P<rest>.*)")
-# The phones that may stand in one place. None is a word boundary, which takes up no phone.
-Pattern = tuple[frozenset[str] | None, ...]
-
-
-@dataclass(frozen=True)
-class Rule:
-    name: str
-    place: str  # file and line
-    target: Pattern
-    outputs: tuple[Phones, ...]
-    left: Pattern = ()
-    right: Pattern = ()
-    word: str | None = None  # set in a whole-word rule, case-folded
+_PROBABILITY = re.compile(r"\s\(p\s*=\s*(\S+?)\)$")
 
 
 class RuleLine(NamedTuple):
@@ -74,7 +62,9 @@ class _Parser:
             raise self.fail(f"expected `{fields[0]} NAME = PHONE ...`")
         if fields[1] in self.definitions[fields[0]]:
             raise self.fail(f"{fields[1]} is defined twice; keep one")
-        self.definitions[fields[0]][fields[1]] = [f.strip("{},") for f in fields[3:] if f.strip("{},")]
+        self.definitions[fields[0]][fields[1]] = [
+            f.strip("{},") for f in fields[3:] if f.strip("{},")
+        ]
 
     def resolve(self, symbol: str) -> str:
         """The lexicon's name for `symbol`: itself, in the other case, or a declared stand-in."""
@@ -90,7 +80,9 @@ class _Parser:
         names = item[1:-1].replace(",", " ").split() if item[0] == "{" else [item]
         if not names:
             raise self.fail("a set needs at least one phone")
-        return [self.resolve(s) for name in names for s in self.definitions["class"].get(name, [name])]
+        return [
+            self.resolve(s) for name in names for s in self.definitions["class"].get(name, [name])
+        ]
 
     def with_features(self, item: str) -> frozenset[str]:
         matching, known = set(self.phones), [*self.classes.names, "phone", "stress"]
@@ -128,13 +120,18 @@ class _Parser:
         if len(items) == 1 and items[0] in _EMPTY:
             return ((),)
         if any(item in ("#", "_", "->", *_EMPTY) or item[0] == "[" for item in items):
-            raise self.fail("only phones, sets and classes may follow the arrow; a context follows ` / `")
+            raise self.fail(
+                "only phones, sets and classes may follow the arrow; a context follows ` / `"
+            )
         options = [list(dict.fromkeys(self.members(item))) for item in items]
         if prod(map(len, options)) > _MAX_OUTPUTS:
             raise self.fail(f"this rule has over {_MAX_OUTPUTS} outputs; use smaller sets")
         return tuple(product(*options))
 
     def rule(self, text: str) -> Rule:
+        if stated := _PROBABILITY.search(text):
+            probability = finite_number(stated[1], "the probability", self.path, self.line)
+            return self.rule(text[: stated.start()]).with_probability(probability)
         match = _RULE.fullmatch(text)
         if not match:
             raise self.fail("expected `name: A -> B / left _ right`, a class or a fallback")
@@ -144,10 +141,14 @@ class _Parser:
         if quoted := re.fullmatch(r'"(.+)"', match["target"]):
             if slash or outputs == ((),):
                 raise self.fail("a whole-word rule needs phones and takes no context")
-            return Rule(name, place, (), outputs, word=MULTIWORD_JOINER.join(quoted[1].casefold().split()))
+            return Rule(
+                name, place, (), outputs, word=MULTIWORD_JOINER.join(quoted[1].casefold().split())
+            )
         target = _ITEM.findall(match["target"])
         if not target or "#" in target:
-            raise self.fail("phones, or 0 for an insertion, must precede the arrow; # goes in the context")
+            raise self.fail(
+                "phones, or 0 for an insertion, must precede the arrow; # goes in the context"
+            )
         around = _ITEM.findall(context) if slash else ["_"]
         if around.count("_") != 1:
             raise self.fail("the context needs exactly one `_`, with spaces around it")
@@ -155,7 +156,14 @@ class _Parser:
         if inserts and outputs == ((),):
             raise self.fail("0 -> 0 changes nothing")
         left, right = around[: around.index("_")], around[around.index("_") + 1 :]
-        return Rule(name, place, self.pattern([] if inserts else target), outputs, self.pattern(left), self.pattern(right))
+        return Rule(
+            name,
+            place,
+            self.pattern([] if inserts else target),
+            outputs,
+            self.pattern(left),
+            self.pattern(right),
+        )
 
 
 def read_rules(path: Path, lexicon: Lexicon, classes: PhoneClasses) -> list[Rule]:

@@ -9,6 +9,7 @@ from collections import Counter, deque
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
+from math import prod
 from pathlib import Path
 from typing import NamedTuple
 
@@ -17,7 +18,7 @@ from pronvar.evidence.respelling import Respeller
 from pronvar.lexicon.model import Lexicon, Phones, Variant
 from pronvar.lexicon.spelling import bare, without_position
 from pronvar.progress import examples
-from pronvar.variants.rule_language import Pattern, Rule
+from pronvar.variants.rule import Rule
 
 DEFAULT_MAX_VARIANTS = 64
 # Different combinations can give the same phones; the search gives up after this many a variant.
@@ -51,36 +52,12 @@ class RuleCounts:
         return f"{len(self.capped)} words reached --max-variants ({examples(self.capped)})"
 
 
-def _match(pattern: Pattern, phones: Phones, at: int, step: int, boundaries: Collection[int]) -> int | None:
-    """Walk from gap `at` in direction `step`. Returns the gap reached, or None."""
-    for allowed in pattern[::step]:
-        if allowed is None:
-            if at not in boundaries:
-                return None
-            continue
-        index = at if step > 0 else at - 1
-        if not 0 <= index < len(phones) or phones[index] not in allowed:
-            return None
-        at += step
-    return at
-
-
-def find_sites(word: str, phones: Phones, rules: Sequence[Rule], joins: Collection[int] = ()) -> list[Site]:
-    """`joins` are the word boundaries inside a multiword: `#` matches there, and contexts cross."""
-    boundaries = {0, len(phones), *joins}
+def find_sites(
+    word: str, phones: Phones, rules: Sequence[Rule], joins: Collection[int] = ()
+) -> list[Site]:
     sites = []
     for rule in rules:
-        spans = [(0, len(phones))] if rule.word == word.casefold() else []
-        if rule.word is None and not (rule.target and rule.target[0] and rule.target[0].isdisjoint(phones)):
-            for start in range(len(phones) + 1):
-                end = _match(rule.target, phones, start, 1, boundaries)
-                if (
-                    end is not None
-                    and _match(rule.left, phones, start, -1, boundaries) is not None
-                    and _match(rule.right, phones, end, 1, boundaries) is not None
-                ):
-                    spans.append((start, end))
-        for start, end in spans:
+        for start, end in rule.spans(word, phones, joins):
             unchanged = (phones[start:end], tuple(map(bare, phones[start:end])))
             if outputs := tuple(output for output in rule.outputs if output not in unchanged):
                 sites.append(Site(start, end, rule, outputs))
@@ -137,16 +114,20 @@ def _expand_word(
             used = {index for index, _ in edits}
             applied = tuple(name for i, name in enumerate(names) if i in used)
             skipped = tuple(name for i, name in enumerate(names) if i not in used)
-            new.append(Variant(result, base.weight, "rules", 0, applied, skipped))
+            odds = prod(sites[i].rule.probability / (1 - sites[i].rule.probability) for i in used)
+            new.append(Variant(result, base.weight * odds, "rules", 0, applied, skipped))
         if added > cap or next(combinations, None):
             counts.capped.add(word)
     return own, new
 
 
 def apply_rules(
-    lexicon: Lexicon, rules: Sequence[Rule], max_variants: int = DEFAULT_MAX_VARIANTS, classes: Path | None = None
+    lexicon: Lexicon,
+    rules: Sequence[Rule],
+    max_variants: int = DEFAULT_MAX_VARIANTS,
+    classes: Path | None = None,
 ) -> tuple[Lexicon, RuleCounts]:
-    """Add up to `max_variants` for each base form. Each weighs as much as its base form."""
+    """Add up to `max_variants` for each base form. Each rule applied scales the weight by its odds."""
     written = {phone for rule in rules for output in rule.outputs for phone in output}
     # Stress and tone count here: a rule may change nothing else.
     respeller = Respeller(lexicon, (*written, *lexicon.inventory.speech), classes)

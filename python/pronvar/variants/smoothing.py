@@ -55,13 +55,18 @@ def _best_choices(
     return path
 
 
-def _closest_paths(model: WordModel, observed: Sequence[Phones], respeller: Respeller) -> list[Phones]:
+def _closest_paths(
+    model: WordModel, observed: Sequence[Phones], respeller: Respeller
+) -> list[Phones]:
     flat = [choice for slot in model for choice in slot]
     alphabet, distances = respeller.aligner.alphabet, respeller.aligner.distances
     slots, choices = starts_of(map(len, model)), alphabet.encode([choice.phones for choice in flat])
     costs = np.array([-choice.log_prob / _NATS_PER_EDIT for choice in flat])
     codes, starts = alphabet.encode(observed)
-    paths = (_best_choices(slots, choices, costs, codes[a:b], distances) for a, b in zip(starts, starts[1:], strict=False))
+    paths = (
+        _best_choices(slots, choices, costs, codes[a:b], distances)
+        for a, b in zip(starts, starts[1:], strict=False)
+    )
     return [tuple(phone for i in path.tolist() for phone in flat[i].phones) for path in paths]
 
 
@@ -92,7 +97,9 @@ def likeliest_forms(model: WordModel, limit: int) -> dict[Phones, float]:
     return dict([item for item in beam.items() if item[0]][:limit])
 
 
-def predicted_forms(respeller: Respeller, trees: Trees, word: str, limit: int) -> dict[Phones, float]:
+def predicted_forms(
+    respeller: Respeller, trees: Trees, word: str, limit: int
+) -> dict[Phones, float]:
     """The trees' best guesses for a word, from its base forms alone."""
     guesses: dict[Phones, float] = defaultdict(float)
     for base, prior in base_probabilities(respeller, word).items():

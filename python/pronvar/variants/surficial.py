@@ -20,8 +20,9 @@ from pronvar.variants.counts import with_forms
 from pronvar.variants.transducer import add_expected_edits, forward, initial_table
 
 DEFAULT_ITERATIONS = 10
-# Added to every expected count, so that no entry and no edit becomes impossible.
-ENTRY_FLOOR, _EDIT_FLOOR = 0.1, 0.01
+# Added to every expected count, so that no entry and no edit becomes impossible, and so that a
+# phone that training never saw is still likeliest to be heard as itself.
+ENTRY_FLOOR, _EDIT_FLOOR, _COPY_FLOOR = 0.1, 0.01, 1.0
 _NEGLIGIBLE_POSTERIOR = 1e-7
 _FORMAT, _VERSION = "pronvar-surficial", 1
 
@@ -60,7 +61,9 @@ class SurficialModel:
     @classmethod
     def read(cls, path: Path) -> SurficialModel:
         stored = read_json(path, _FORMAT, _VERSION)
-        entries = {w: {tuple(x.split()): n for x, n in own.items()} for w, own in stored["entries"].items()}
+        entries = {
+            w: {tuple(x.split()): n for x, n in own.items()} for w, own in stored["entries"].items()
+        }
         return cls(Alphabet(stored["phones"]), np.array(stored["edits"]), entries)
 
 
@@ -73,7 +76,13 @@ def word_given_form(forms: list[Phones], counts: Floats) -> Floats:
 
 @numba.njit(cache=True)
 def _expectation(
-    table: Floats, forms: Strings, priors: Floats, word_starts: Ints, samples: Strings, words: Ints, counts: Floats
+    table: Floats,
+    forms: Strings,
+    priors: Floats,
+    word_starts: Ints,
+    samples: Strings,
+    words: Ints,
+    counts: Floats,
 ) -> tuple[Floats, Floats, float]:
     """Expected counts of entries and of edits, and the log likelihood of the samples."""
     entry_counts, edit_counts, log_likelihood = np.zeros(len(priors)), np.zeros(table.shape), 0.0
@@ -114,12 +123,17 @@ def train_surficial(
     words, weights = np.array([s[0] for s in samples]), np.array([float(s[2]) for s in samples])
     for _ in range(iterations if samples else 0):
         priors = word_given_form(forms, counts)
-        counts, edits, log_likelihood = _expectation(model.table, coded_forms, priors, word_starts, coded_samples, words, weights)
+        counts, edits, log_likelihood = _expectation(
+            model.table, coded_forms, priors, word_starts, coded_samples, words, weights
+        )
         counts += ENTRY_FLOOR
-        model.table = (edits + _EDIT_FLOOR) / (edits + _EDIT_FLOOR).sum()
+        edits += _EDIT_FLOOR + _COPY_FLOOR * np.diag([*[1] * len(alphabet), 0])
+        model.table = edits / edits.sum()
         model.log_likelihoods.append(log_likelihood)
     remaining = iter(counts.tolist())
-    model.entries = {word: {form: next(remaining) for form in word_forms} for word, word_forms in own.items()}
+    model.entries = {
+        word: {form: next(remaining) for form in word_forms} for word, word_forms in own.items()
+    }
     return model
 
 

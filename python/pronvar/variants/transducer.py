@@ -37,7 +37,9 @@ def forward(table: Floats, x: Ints, y: Ints, alpha: Floats) -> float:
 
 
 @numba.njit(cache=True)
-def add_expected_edits(table: Floats, x: Ints, y: Ints, weight: float, counts: Floats, alpha: Floats) -> None:
+def add_expected_edits(
+    table: Floats, x: Ints, y: Ints, weight: float, counts: Floats, alpha: Floats
+) -> None:
     """Add `weight` times each edit's expected count in the pair. `alpha` is scratch space."""
     none = len(table) - 1
     scale = weight / forward(table, x, y, alpha)

@@ -70,13 +70,21 @@ class Node:
         if self.split is None:
             return {"counts": {" ".join(r): n for r, n in self.counts.items()}}
         (about, label, members), yes, no = self.split
-        return {"about": _FIELDS[about], "is": label, "members": sorted(members), "yes": yes.to_json(), "no": no.to_json()}
+        return {
+            "about": _FIELDS[about],
+            "is": label,
+            "members": sorted(members),
+            "yes": yes.to_json(),
+            "no": no.to_json(),
+        }
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Node:
         if "counts" in stored:
             return cls(Counter({tuple(r.split()): n for r, n in stored["counts"].items()}))
-        question = Question(_FIELDS.index(stored["about"]), stored["is"], frozenset(stored["members"]))
+        question = Question(
+            _FIELDS.index(stored["about"]), stored["is"], frozenset(stored["members"])
+        )
         return cls(split=(question, cls.from_json(stored["yes"]), cls.from_json(stored["no"])))
 
 
@@ -92,7 +100,11 @@ class Trees:
 
     def contexts(self, form: Phones) -> list[Context]:
         padded = (BOUNDARY, *form, BOUNDARY)
-        positions = syllable_positions(form, self.onsets, self.classes) if self.classes else [""] * len(form)
+        positions = (
+            syllable_positions(form, self.onsets, self.classes)
+            if self.classes
+            else [""] * len(form)
+        )
         return list(zip(padded, padded[2:], positions, strict=False))
 
     def word_model(self, form: Phones) -> WordModel:
@@ -101,14 +113,24 @@ class Trees:
         for phone, context in zip(form, self.contexts(form), strict=True):
             counts = self.roots[phone].leaf(context).counts if phone in self.roots else Counter()
             total = counts.total()
-            likely = [Choice(r, math.log(n / total)) for r, n in counts.items() if n / total >= self.min_probability]
+            likely = [
+                Choice(r, math.log(n / total))
+                for r, n in counts.items()
+                if n / total >= self.min_probability
+            ]
             slots.append(likely or [Choice((phone,))])
         if not any(choice.phones for slot in slots for choice in slot):  # a word must be said
             slots[0].append(Choice(form[:1], math.log(self.min_probability)))
         return slots
 
     def realized_phones(self) -> set[str]:
-        return {p for root in self.roots.values() for leaf in root.leaves() for r in leaf.counts for p in r}
+        return {
+            p
+            for root in self.roots.values()
+            for leaf in root.leaves()
+            for r in leaf.counts
+            for p in r
+        }
 
     def lines(self) -> Iterator[str]:
         for phone, root in self.roots.items():
@@ -144,10 +166,14 @@ def _questions(classes: Mapping[str, frozenset[str]], syllables: bool) -> list[Q
     sets += [(f"[+{name}]", frozenset(p for p in classes if name in classes[p])) for name in names]
     sets += [(phone, frozenset([phone])) for phone in sorted(classes)]
     questions = [Question(2, name, frozenset([name])) for name in POSITIONS if syllables]
-    return questions + [Question(side, label, members) for label, members in sets for side in (0, 1)]
+    return questions + [
+        Question(side, label, members) for label, members in sets for side in (0, 1)
+    ]
 
 
-def _grow(samples: Counter[tuple[Context, Phones]], questions: list[Question], min_leaf: int) -> Node:
+def _grow(
+    samples: Counter[tuple[Context, Phones]], questions: list[Question], min_leaf: int
+) -> Node:
     from sklearn.tree import DecisionTreeClassifier
 
     totals: Counter[Phones] = Counter()
@@ -184,13 +210,20 @@ def _grow(samples: Counter[tuple[Context, Phones]], questions: list[Question], m
     return root
 
 
-def grow_trees(observations: Observations, syllables: bool, min_leaf: int = DEFAULT_MIN_LEAF, min_probability: float = MIN_ARC_PROBABILITY) -> Trees:
+def grow_trees(
+    observations: Observations,
+    syllables: bool,
+    min_leaf: int = DEFAULT_MIN_LEAF,
+    min_probability: float = MIN_ARC_PROBABILITY,
+) -> Trees:
     respeller = observations.respeller
     classes = {phone: respeller.classes.of(phone) for phone in respeller.phones}
     trees = Trees({}, set(), {}, min_probability)
     if syllables:
         if not any("syllabic" in names for names in classes.values()):
-            raise InputError("no phone is known to be `syllabic`; give a table with --phone-classes")
+            raise InputError(
+                "no phone is known to be `syllabic`; give a table with --phone-classes"
+            )
         forms = (respeller.reduce(v.phones) for _, v in observations.lexicon.variants())
         trees = Trees({}, word_onsets(forms, classes), classes, min_probability)
     pairs: Counter[tuple[Phones, Phones]] = Counter()

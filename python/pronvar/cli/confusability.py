@@ -1,0 +1,40 @@
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from pronvar.cli.options import add_json, add_lexicon, add_tokens, read_observations, show
+from pronvar.files.writing import refuse_to_overwrite, write_lines
+from pronvar.measure.confusability import Collisions, confusability, entries_of, homophone_rate
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_lexicon(parser)
+    add_tokens(parser, "its `observed` column is the phone string of each `utt`")
+    parser.add_argument(
+        "--variants",
+        type=Path,
+        metavar="TSV",
+        help="write each variant's count, and the words it collides with",
+    )
+    add_json(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    observations = read_observations(args, "utt")
+    figures = {
+        **confusability(observations)._asdict(),
+        "homophone_rate": homophone_rate(observations.respeller),
+    }
+    if args.variants:
+        refuse_to_overwrite(args.variants, [args.tokens, args.lexicon])
+        collisions = Collisions(observations)
+        rows = sorted(
+            (-collisions.count(*entry), *entry) for entry in entries_of(observations.respeller)
+        )
+        lines = (
+            f"{word}\t{' '.join(form)}\t{-count}\t{' '.join(f'{w}:{n}' for w, n in collisions.words(word, form))}"
+            for count, word, form in rows
+        )
+        write_lines(args.variants, ["word\tphones\tcount\tcollides_with", *lines])
+    show(figures, args.json)

@@ -1,0 +1,29 @@
+from __future__ import annotations
+
+import argparse
+from collections import Counter
+from pathlib import Path
+
+from pronvar.cli.options import add_json, add_lexicon, show
+from pronvar.lexicon.changes import change_lines
+from pronvar.lexicon.dict_dir import read_lexicon
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_lexicon(parser)
+    parser.add_argument("new", type=Path, metavar="NEW", help="the lexicon to compare it with")
+    add_json(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    lines = list(
+        change_lines(read_lexicon(args.lexicon, args.format), read_lexicon(args.new, args.format))
+    )
+    if args.json:
+        actions = Counter(line.split()[0] for line in lines)
+        show(
+            {"added": actions["add"], "reweighted": actions["weigh"], "removed": actions["remove"]},
+            as_json=True,
+        )
+    else:
+        print("\n".join(lines))

@@ -1,0 +1,33 @@
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from pronvar.errors import InputError
+from pronvar.files.writing import atomic_dir
+
+_PACKAGE = Path(__file__).parent.parent
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "recipe", type=Path, nargs="?", default=Path(), metavar="RECIPE_DIR", help="default: here"
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    source = _PACKAGE / "steps_pron"  # in a wheel
+    if not source.is_dir():
+        source = _PACKAGE.parent.parent / "steps_pron"
+    target = args.recipe / "steps_pron"
+    if not args.recipe.is_dir():
+        raise InputError("is not a directory; name your recipe's", args.recipe)
+    if target.exists() or target.is_symlink():
+        raise InputError(
+            "exists already; move it away first, in case it holds edits of yours", target
+        )
+    with atomic_dir(target) as partial:
+        for script in source.glob("*.sh"):
+            (partial / script.name).write_bytes(content := script.read_bytes())
+            (partial / script.name).chmod(0o755 if content.startswith(b"#!") else 0o644)
+    print(f"wrote {target}")

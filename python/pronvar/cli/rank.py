@@ -1,0 +1,70 @@
+from __future__ import annotations
+
+import argparse
+from typing import TYPE_CHECKING
+
+from pronvar.cli.options import (
+    add_json,
+    add_lexicon,
+    add_tokens,
+    bounded,
+    cell,
+    read_observations,
+    show,
+)
+
+if TYPE_CHECKING:
+    from pronvar.evidence.observations import Observations
+    from pronvar.select.ranking import Ranked
+
+
+def add_ranking(parser: argparse.ArgumentParser) -> None:
+    add_lexicon(parser)
+    add_tokens(parser)
+    parser.add_argument(
+        "--rank",
+        choices=("pf", "pf-iwf", "pf-iwf-types"),
+        default="pf-iwf",
+        help="pf-iwf takes equation 4, and pf-iwf-types equation 3 (default: pf-iwf)",
+    )
+    parser.add_argument(
+        "--exponent",
+        type=bounded(float, 0, 10),
+        default=0.5,
+        metavar="A",
+        help="of iwf (default: 0.5)",
+    )
+
+
+def ranking(args: argparse.Namespace) -> tuple[Observations, dict[str, list[Ranked]]]:
+    from pronvar.select.ranking import rank
+
+    observations = read_observations(args)
+    table = observations.usable(observations.heard)
+    return observations, rank(table, args.rank, args.exponent, len(observations.lexicon))
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_ranking(parser)
+    add_json(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    names = ("phones", "count", "pf", "iwf", "score")
+    table = {
+        word: [(" ".join(row.form), *row[1:]) for row in rows]
+        for word, rows in ranking(args)[1].items()
+    }
+    if args.json:
+        show(
+            {
+                word: [dict(zip(names, row, strict=True)) for row in rows]
+                for word, rows in table.items()
+            },
+            as_json=True,
+        )
+        return
+    print("word", *names, sep="\t")
+    for word, rows in table.items():
+        for row in rows:
+            print(word, *map(cell, row), sep="\t")

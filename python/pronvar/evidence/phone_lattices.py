@@ -1,0 +1,114 @@
+"""Phone lattices without scores or times: deterministic acyclic acceptors, and their file."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from graphlib import CycleError, TopologicalSorter
+from pathlib import Path
+from typing import NamedTuple
+
+from pronvar.errors import InputError
+from pronvar.files.reading import numbered_fields
+
+HEADER = "# pronvar-phone-lattices 1"
+END = "</s>"  # the label of the arcs into the last state
+_EPSILON = "<eps>"
+MAX_STATES = 20_000
+Arc = tuple[int, int, str | None]
+
+
+class PhoneLattice(NamedTuple):
+    """`arcs[state]` maps a phone to a later state. State 0 starts; the last one has no arcs."""
+
+    arcs: list[dict[str, int]]
+
+
+def _in_order(arcs: list[dict[str, int]]) -> PhoneLattice:
+    """Merge states with the same future, and number the rest from start to end."""
+    merged: dict[tuple[tuple[str, int], ...], int] = {}
+    new_id: dict[int, int] = {}
+    for state in TopologicalSorter({s: own.values() for s, own in enumerate(arcs)}).static_order():
+        future = tuple(sorted((phone, new_id[target]) for phone, target in arcs[state].items()))
+        new_id[state] = merged.setdefault(future, len(merged))
+    last = len(merged) - 1
+    return PhoneLattice(
+        [{phone: last - target for phone, target in future} for future in reversed(merged)]
+    )
+
+
+def determinized(arcs: Iterable[Arc], start: int, finals: Iterable[int]) -> PhoneLattice | None:
+    """Each phone string of a trim graph once; None beyond MAX_STATES. An arc of None is empty."""
+    leaving = defaultdict(list)
+    for source, target, phone in [*arcs, *((final, -1, END) for final in finals)]:
+        leaving[source].append((phone, target))
+    subsets = [frozenset([start])]
+    ids = {subsets[0]: 0}
+    result: list[dict[str, int]] = []
+    for subset in subsets:
+        reached, pending, targets = set(subset), list(subset), defaultdict(set)
+        while pending:
+            for phone, target in leaving[pending.pop()]:
+                if phone is not None:
+                    targets[phone].add(target)
+                elif target not in reached:
+                    reached.add(target)
+                    pending.append(target)
+        for following in map(frozenset, targets.values()):
+            if ids.setdefault(following, len(ids)) == len(subsets):
+                subsets.append(following)
+        if len(subsets) > MAX_STATES:
+            return None
+        result.append({phone: ids[frozenset(own)] for phone, own in targets.items()})
+    return _in_order(result)
+
+
+def lattice_lines(lattices: Mapping[str, PhoneLattice]) -> Iterator[str]:
+    yield HEADER
+    for utt, lattice in lattices.items():
+        for source, own in enumerate(lattice.arcs):
+            for phone, target in own.items():
+                yield f"{utt} {source}" if phone == END else f"{utt} {source} {target} {phone}"
+
+
+def read_phone_lattices(path: Path) -> dict[str, PhoneLattice]:
+    """Lines are `utt from to phone`, or `utt state` for a final state. State 0 starts."""
+    graphs: dict[str, tuple[int, list[Arc], list[int]]] = {}
+    for number, fields in numbered_fields(path):
+        if fields[0] == "#":
+            if fields[1:2] == HEADER.split()[1:2] and fields != HEADER.split():
+                raise InputError(
+                    "these lattices are of a later version; upgrade pronvar", path, number
+                )
+            continue
+        if len(fields) not in (2, 4) or not all(map(str.isdecimal, fields[1:3])):
+            raise InputError(
+                "expected `utt from to phone`, or `utt state` for a final state", path, number
+            )
+        _, arcs, finals = graphs.setdefault(fields[0], (number, [], []))
+        if len(fields) == 2:
+            finals.append(int(fields[1]))
+        else:
+            arcs.append(
+                (int(fields[1]), int(fields[2]), None if fields[3] == _EPSILON else fields[3])
+            )
+    lattices = {}
+    for utt, (number, arcs, finals) in graphs.items():
+        if {0, *(target for _, target, _ in arcs)} - {*finals, *(source for source, _, _ in arcs)}:
+            raise InputError(
+                f"a path of {utt!r} ends in no final state; is the file cut off?", path, number
+            )
+        try:
+            lattice = determinized(arcs, 0, finals)
+        except CycleError:
+            raise InputError(
+                f"the lattice of {utt!r} has a cycle; it must be acyclic", path, number
+            ) from None
+        if lattice is None:
+            raise InputError(
+                f"the lattice of {utt!r} has over {MAX_STATES:,} states; prune it", path, number
+            )
+        lattices[utt] = lattice
+    if not lattices:
+        raise InputError("holds no lattices", path)
+    return lattices

@@ -1,0 +1,1 @@
+"""Other tools' alignments, manifests and posteriors. One reader for each format."""

@@ -1,0 +1,69 @@
+"""Jobs that make clean copies of a user's inputs, which are themselves never written to."""
+
+from __future__ import annotations
+
+from collections import Counter
+from pathlib import Path
+
+from pronvar.corpus.data_dir import fill_data_dir, read_data_dir, read_text
+from pronvar.files.reading import read_symbols
+from pronvar.files.writing import write_lines
+from pronvar.jobs.output import Output
+from pronvar.lexicon.coverage import missing_words
+from pronvar.lexicon.dict_dir import fill_dict_dir, read_lexicon
+from pronvar.lexicon.g2p import with_missing_words
+
+
+def import_data(
+    out: Output, data: Path, *, recordings: Path | None = None, allow_pipes: bool = True
+) -> None:
+    """Copy a data dir, or turn lhotse cuts (or supervisions, with RECORDINGS) into one."""
+    from pronvar.importers.lhotse import read_utterances
+
+    manifests = [data, *filter(None, [recordings])]
+    fill_data_dir(
+        read_data_dir(data, allow_pipes)
+        if data.is_dir()
+        else read_utterances(manifests, allow_pipes),
+        out.partial,
+    )
+
+
+def import_dict(
+    out: Output, lexicon: Path, *, format: str = "auto", text: Path | None = None
+) -> None:
+    """Copy a lexicon as a dict dir. With TEXT, G2P adds its missing words, for alignment only."""
+    words = read_lexicon(lexicon, format)
+    if text:
+        counts = Counter(word for own in read_text(text).values() for word in own)
+        words = with_missing_words(words, missing_words(words, counts, "the transcripts"))
+    fill_dict_dir(words, out.partial)
+
+
+def import_posteriors(
+    out: Output,
+    archive: Path,
+    symbols: Path,
+    lexicon: Path,
+    *,
+    frame_shift: float,
+    allow_pipes: bool = True,
+) -> None:
+    """Convert another model's ark or scp of phone posteriors."""
+    from pronvar.evidence.posteriors import write_posteriors
+    from pronvar.importers.posteriors import ForeignPosteriors
+
+    foreign = ForeignPosteriors(
+        archive, read_symbols(symbols), read_lexicon(lexicon).inventory, allow_pipes
+    )
+    write_posteriors(foreign.outputs(frame_shift), foreign, out.partial, out.final)
+
+
+def model_fits(out: Output, lexicon: Path) -> None:
+    """Write OUT/answer: whether the bundled recognizer has the lexicon's phones."""
+    from pronvar.jobs.recognizer import BUNDLED_MODEL
+    from pronvar.recognizer.inference import outputs_of
+    from pronvar.recognizer.network import load_network
+
+    lacking = outputs_of(load_network(BUNDLED_MODEL)).lacking_phones(read_lexicon(lexicon))
+    write_lines(out / "answer", ["false" if lacking else "true"])

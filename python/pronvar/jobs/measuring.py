@@ -1,0 +1,83 @@
+"""Jobs that measure a lexicon."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from pronvar.corpus.data_dir import share
+from pronvar.evidence.phone_lattices import lattice_lines, read_phone_lattices
+from pronvar.files.writing import write_json, write_lines
+from pronvar.jobs.output import Output
+from pronvar.corpus.skipping import DONE_FILE, SKIPPED_FILE
+from pronvar.lexicon.dict_dir import read_lexicon
+from pronvar.lm.arpa import read_arpa
+
+MEASURES_FORMAT = ("pronvar-measures", 1)
+
+
+def lattices(
+    out: Output,
+    lexicon: Path,
+    posteriors: Path,
+    *,
+    beam: float,
+    most: int,
+    job: int = 1,
+    jobs: int = 1,
+) -> None:
+    """Phone lattices for a share of at MOST evenly spaced utterances."""
+    from pronvar.decode.alignment import phone_lattices
+    from pronvar.evidence.posteriors import Posteriors
+
+    scores = Posteriors(posteriors)
+    phones = sorted(set(scores.outputs.phone_map(read_lexicon(lexicon)).values()))
+    utterances = scores.utterances[:: -(-len(scores.utterances) // max(1, most))]
+    found = dict(phone_lattices(scores, share(utterances, job, jobs), phones, beam))
+    done = {utt: lattice for utt, lattice in found.items() if lattice}
+    write_lines(out / "lattices.txt", lattice_lines(done))
+    write_lines(out / DONE_FILE, done)
+    write_lines(
+        out / SKIPPED_FILE,
+        (f"{utt} has too many phone strings" for utt in found if utt not in done),
+    )
+
+
+def confusion(out: Output, lexicon: Path, aligned: Path) -> None:
+    """Confusability on a forced alignment with the lexicon, and its homophone rate."""
+    from pronvar.evidence.observations import Observations
+    from pronvar.evidence.tokens import read_tokens
+    from pronvar.measure.confusability import confusability, homophone_rate
+
+    observations = Observations(read_lexicon(lexicon), read_tokens(aligned, ["utt"]))
+    figures = {
+        "confusability": confusability(observations).confusability,
+        "homophone_rate": homophone_rate(observations.respeller),
+    }
+    write_json(out / "measures.json", *MEASURES_FORMAT, figures)
+
+
+def entropy(
+    out: Output,
+    lexicon: Path,
+    lattices: Path,
+    arpa: Path,
+    *,
+    max_arcs: int,
+    samples: int,
+    job: int = 1,
+    jobs: int = 1,
+) -> None:
+    """Pronunciation entropy of a share of the lattices; an empty cell is past the size limit."""
+    from pronvar.measure.entropy import utterance_entropies
+
+    own = dict(share(list(read_phone_lattices(lattices).items()), job, jobs))
+    found = (
+        utterance_entropies(own, read_lexicon(lexicon), read_arpa(arpa), max_arcs, samples)
+        if own
+        else {}
+    )
+    lines = (
+        f"{utt}\t{value.nats:.6f}\t{int(value.exact)}" if value else f"{utt}\t\t"
+        for utt, value in found.items()
+    )
+    write_lines(out / "entropy.tsv", ["utt\tentropy\texact", *lines])

@@ -1,0 +1,84 @@
+"""The difference between two lexica, as a list that a person can edit and apply."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from pronvar.errors import InputError
+from pronvar.files.reading import numbered_fields
+from pronvar.lexicon.formats import format_weight, parse_entry, without_comment
+from pronvar.lexicon.model import Lexicon, Phones, Variant, normalized
+
+CHANGES_FILE = "changes.txt"
+_MARK = "# pronvar-changes 1"
+_HELP = "# Delete or edit lines, then run: pronvar apply THIS_FILE OLD_LEXICON OUT_DIR"
+_ACTIONS = ("add", "weigh", "remove")
+
+
+def _by_phones(lexicon: Lexicon, word: str) -> dict[Phones, Variant]:
+    return {v.phones: v for v in normalized(lexicon[word], "max")} if word in lexicon else {}
+
+
+def change_lines(old: Lexicon, new: Lexicon) -> Iterator[str]:
+    """`ACTION WORD WEIGHT PHONES`, with each word's weights scaled to a maximum of 1."""
+    yield from (_MARK, _HELP)
+    for word in sorted({*old, *new}):
+        if old.get(word) == new.get(word):
+            continue
+        before, after = _by_phones(old, word), _by_phones(new, word)
+        for phones, variant in {**before, **after}.items():
+            weight = format_weight(variant.weight)
+            entry = f"{word} {weight} {' '.join(phones)}"
+            if phones not in before:
+                yield f"add {entry}  # {' '.join((variant.origin, *variant.applied))}, {variant.tokens:g} tokens"
+            elif phones not in after:
+                yield f"remove {entry}"
+            elif weight != (was := format_weight(before[phones].weight)):
+                yield f"weigh {entry}  # was {was}"
+
+
+def apply_changes(lexicon: Lexicon, path: Path) -> Lexicon:
+    edited: dict[str, dict[Phones, Variant]] = {}
+    last_line = {}
+    for number, fields in numbered_fields(path):
+        if fields[0].startswith("#"):
+            if fields[:2] == _MARK.split()[:2] and fields != _MARK.split():
+                raise InputError("this list is of a later version; upgrade pronvar", path, number)
+            continue
+        action, entry = fields[0], without_comment(fields[1:])
+        if action not in _ACTIONS or len(entry) < 2:
+            raise InputError(
+                f"expected one of {', '.join(_ACTIONS)}, then a word, a weight and phones",
+                path,
+                number,
+            )
+        word, variant = entry[0], parse_entry(entry, "lexiconp", lexicon.inventory, path, number)
+        if word not in lexicon and action != "add":
+            raise InputError(
+                f"{word!r} is not in the lexicon; is this the one that the list was made from?",
+                path,
+                number,
+            )
+        own = edited.setdefault(word, _by_phones(lexicon, word))
+        if action != "add" and variant.phones not in own:
+            raise InputError(
+                f"{word!r} has no such pronunciation to {action}; correct the phones, or use add",
+                path,
+                number,
+            )
+        if action == "remove":
+            del own[variant.phones]
+        else:
+            own[variant.phones] = own.get(
+                variant.phones, variant._replace(origin="edited")
+            )._replace(weight=variant.weight)
+        last_line[word] = number
+    for word, own in edited.items():
+        if not own:
+            raise InputError(
+                f"{word!r} would have no pronunciation left; keep one", path, last_line[word]
+            )
+    return lexicon.updated(
+        {word: own.values() for word, own in edited.items()}
+    ).without_silence_probs()

@@ -1,0 +1,84 @@
+"""An n-gram model as a deterministic automaton, which backs off only where an n-gram is missing."""
+
+from __future__ import annotations
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from pronvar.lm.arpa import END, NgramModel
+
+_Ints, _Floats = NDArray[np.int64], NDArray[np.float64]
+
+
+@numba.njit(cache=True)
+def _steps(
+    starts: _Ints, labels: _Ints, targets: _Ints, scores: _Floats, states: _Ints, words: _Ints
+) -> tuple[_Ints, _Floats]:
+    following = np.empty((len(states), len(words)), np.int64)
+    log_probs = np.empty(following.shape)
+    rows = {np.int64(-1): 0}  # states already worked out, by their row
+    for row, first_state in enumerate(states):
+        state, backed_off = first_state, 0.0
+        log_probs[row] = np.nan
+        while True:
+            if state in rows:
+                for column in range(len(words)):
+                    if np.isnan(log_probs[row, column]):
+                        following[row, column] = following[rows[state], column]
+                        log_probs[row, column] = backed_off + log_probs[rows[state], column]
+                break
+            arc, end = starts[state], starts[state + 1]
+            for column, word in enumerate(words):  # a merge of two sorted lists
+                while arc < end and labels[arc] < word:
+                    arc += 1
+                if arc < end and labels[arc] == word and np.isnan(log_probs[row, column]):
+                    following[row, column], log_probs[row, column] = (
+                        targets[arc],
+                        backed_off + scores[arc],
+                    )
+            if labels[starts[state]] >= 0:
+                break
+            state, backed_off = targets[starts[state]], backed_off + scores[starts[state]]
+        rows[first_state] = row
+    return following, log_probs
+
+
+class Scorer:
+    """Scores are natural logs. Words must be in the model's vocabulary, or END."""
+
+    start = 0
+    _EMPTY_HISTORY = 1
+
+    def __init__(self, model: NgramModel) -> None:
+        graph = model.automaton(model.vocabulary)
+        self.ids = {word: i for i, word in enumerate([END, *sorted(model.vocabulary)])}
+        self._arcs = {(source, word): (target, score) for source, target, word, score in graph.arcs}
+        self._arcs.update(
+            {(source, END): (source, score) for source, score in graph.finals.items()}
+        )
+        rows = sorted(
+            (s, -1 if w is None else self.ids[w], *arc) for (s, w), arc in self._arcs.items()
+        )
+        sources, labels, targets, scores = map(np.array, zip(*rows, strict=True))
+        self._arrays = (
+            np.searchsorted(sources, np.arange(sources.max() + 2)),
+            labels,
+            targets,
+            scores,
+        )
+
+    def step(self, state: int, word: str) -> tuple[int, float]:
+        backed_off = 0.0
+        while (state, word) not in self._arcs:
+            state, score = self._arcs[state, None]
+            backed_off += score
+        target, score = self._arcs[state, word]
+        return target, backed_off + score
+
+    def steps(self, states: _Ints, word_ids: _Ints) -> tuple[_Ints, _Floats]:
+        """`step` for every pair, as (states, words) tables. `word_ids` must be sorted."""
+        following, log_probs = _steps(
+            *self._arrays, np.append(self._EMPTY_HISTORY, states), word_ids
+        )
+        return following[1:], log_probs[1:]

@@ -1,0 +1,129 @@
+"""Ristad and Yianilos's experiments: recognize each word from its observed phones alone."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from os import cpu_count
+
+import numba
+import numpy as np
+
+from pronvar.evidence.coding import Floats, Ints
+from pronvar.evidence.prefix_tree import PrefixTree, prefix_tree
+from pronvar.lexicon.model import Phones
+from pronvar.variants.surficial import SurficialModel, word_given_form
+
+Samples = Counter[tuple[str, Phones]]
+_LANES = 32  # strings of one length that go through the tree together, as vector lanes
+
+
+@numba.njit(cache=True, nogil=True, fastmath=True)
+def _word_scores(
+    tree: PrefixTree, table: Floats, priors: Floats, words: Ints, heard: Ints
+) -> Floats:
+    """p(w, y) for every word and each column y of `heard`: one forward row for each tree node."""
+    length, lanes = heard.shape
+    none = len(table) - 1
+    edits = np.empty((none + 1, length, lanes))
+    for j in range(length):
+        for lane in range(lanes):
+            edits[:, j, lane] = table[:, heard[j, lane]]
+    alpha = np.ones((tree.depth.max() + 1, length + 1, lanes))
+    for j in range(length):
+        alpha[0, j + 1] = alpha[0, j] * edits[none, j]
+    scores = np.zeros((words.max() + 1, lanes))
+    for node in range(len(tree.phone)):
+        depth, phone = tree.depth[node], tree.phone[node]
+        if node:
+            deletion = table[phone, none]
+            for lane in range(lanes):
+                alpha[depth, 0, lane] = alpha[depth - 1, 0, lane] * deletion
+            for j in range(length):
+                out, left, above, diagonal = (
+                    alpha[depth, j + 1],
+                    alpha[depth, j],
+                    alpha[depth - 1, j + 1],
+                    alpha[depth - 1, j],
+                )
+                insertion, substitution = edits[none, j], edits[phone, j]
+                for lane in range(lanes):
+                    out[lane] = (
+                        above[lane] * deletion
+                        + diagonal[lane] * substitution[lane]
+                        + left[lane] * insertion[lane]
+                    )
+        for entry in tree.strings[tree.string_starts[node] : tree.string_starts[node + 1]]:
+            for lane in range(lanes):
+                scores[words[entry], lane] += priors[entry] * alpha[depth, length, lane]
+    return scores * table[none, none]
+
+
+class Classifier:
+    """argmax over w of Σx p(w | x) p(x, y), with no pruning. Ties go to the first word by name."""
+
+    def __init__(self, model: SurficialModel, heard_phones: Iterable[str]) -> None:
+        model.cover(heard_phones)
+        self._model, self.words = model, sorted(model.entries)
+        entries = [
+            (i, form, n)
+            for i, word in enumerate(self.words)
+            for form, n in model.entries[word].items()
+        ]
+        forms = [form for _, form, _ in entries]
+        self._tree = prefix_tree(forms, model.alphabet)
+        self._priors = word_given_form(forms, np.array([n for _, _, n in entries]))
+        self._word_ids = np.array([i for i, _, _ in entries])
+
+    def joint_probabilities(self, heard: list[Phones]) -> Floats:
+        """(words, strings), for strings of one length."""
+        columns = (
+            self._model.alphabet.encode(heard).codes.reshape(len(heard), len(heard[0])).T.copy()
+        )
+        return _word_scores(self._tree, self._model.table, self._priors, self._word_ids, columns)
+
+    def __call__(self, heard: Iterable[Phones]) -> dict[Phones, str]:
+        by_length = defaultdict(list)
+        for form in sorted(set(heard)):
+            by_length[len(form)].append(form)
+        groups = [
+            own[i : i + _LANES] for own in by_length.values() for i in range(0, len(own), _LANES)
+        ]
+        with ThreadPoolExecutor(min(8, cpu_count() or 1)) as pool:
+            best = pool.map(lambda group: self.joint_probabilities(group).argmax(axis=0), groups)
+            return {
+                y: self.words[w]
+                for group, ids in zip(groups, best, strict=True)
+                for y, w in zip(group, ids, strict=True)
+            }
+
+
+def evaluate(
+    model: SurficialModel, test: Samples, drop_unknown_words: bool
+) -> dict[str, float | None]:
+    """The paper's figures for one lexicon. A word outside it is an error, unless it is dropped."""
+    sharing = Counter(form for forms in model.entries.values() for form in forms)
+    known = Samples({key: n for key, n in test.items() if key[0] in model.entries})
+    decided = Classifier(model, {p for _, form in known for p in form})(form for _, form in known)
+    scored = (known if drop_unknown_words else test).total()
+    errors = scored - sum(n for (word, form), n in known.items() if decided[form] == word)
+    return {
+        "error_rate": 100 * errors / scored if scored else None,
+        "errors": errors,
+        "samples": scored,
+        "oov": test.total() - known.total(),
+        "entries": sharing.total(),
+        "entries_per_word": sharing.total() / len(model.entries),
+        "novel_forms": sum(n for (_, form), n in test.items() if form not in sharing),
+        "entries_per_sample": sum(n * sharing[form] for (_, form), n in test.items())
+        / test.total(),
+    }
+
+
+def lower_bound(test: Samples, also_fit: Mapping[tuple[str, Phones], int]) -> float:
+    """The test error (%) of the decision function that is best on `test` and `also_fit` together."""
+    best: dict[Phones, tuple[int, int]] = {}
+    for key in test.keys() | also_fit.keys():
+        best[key[1]] = max(best.get(key[1], (0, 0)), (test[key] + also_fit.get(key, 0), test[key]))
+    return 100 - 100 * sum(right for _, right in best.values()) / test.total()

@@ -1,0 +1,102 @@
+"""Wester's confusability (section 4), and the homophone rate."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numba
+import numpy as np
+import pandas as pd
+
+from pronvar.errors import InputError
+from pronvar.evidence.coding import Alphabet, Ints, Strings
+from pronvar.evidence.observations import Observations
+from pronvar.evidence.prefix_tree import PrefixTree, prefix_tree
+from pronvar.evidence.respelling import Respeller
+from pronvar.lexicon.model import Phones
+
+
+class Confusability(NamedTuple):
+    confusability: float
+    confusions: int
+    phones: int
+
+
+def entries_of(respeller: Respeller) -> Iterator[tuple[str, Phones]]:
+    """Every (word, form) of the spoken words."""
+    lexicon = respeller.lexicon
+    for word in filter(lexicon.is_speech, lexicon):
+        yield from (
+            (word, form)
+            for form in dict.fromkeys(respeller.reduce(v.phones) for v in lexicon[word])
+        )
+
+
+def homophone_rate(respeller: Respeller) -> float:
+    """The percentage of entries whose form is also another word's."""
+    sharing = Counter(form for _, form in entries_of(respeller))
+    return 100 * sum(count for count in sharing.values() if count > 1) / max(1, sharing.total())
+
+
+@numba.njit(cache=True)
+def _count(tree: PrefixTree, cells: Strings, rows: Ints, utterances: Ints) -> tuple[int, int]:
+    """`rows` index into `cells`, grouped by `utterances`. Returns confusions and phones."""
+    confusions = phones = live = 0
+    nodes = np.zeros(tree.depth.max() + 2, np.int64)  # the matches under way, one a start
+    child_phones = tree.phone[tree.children]
+    for r in range(len(rows)):
+        if r and utterances[r] != utterances[r - 1]:
+            live = 0
+        for phone in cells.codes[cells.starts[rows[r]] : cells.starts[rows[r] + 1]]:
+            phones += 1
+            nodes[live] = 0
+            candidates, live = live + 1, 0
+            for i in range(candidates):
+                first, end = tree.child_starts[nodes[i]], tree.child_starts[nodes[i] + 1]
+                at = first + np.searchsorted(child_phones[first:end], phone)
+                if at < end and child_phones[at] == phone:
+                    node = nodes[live] = tree.children[at]
+                    live += 1
+                    confusions += tree.depth[node] * (
+                        tree.string_starts[node + 1] - tree.string_starts[node]
+                    )
+    return confusions, phones
+
+
+def confusability(observations: Observations) -> Confusability:
+    """Entries that match a stretch of an utterance's phones, counted per phone that they cover.
+
+    Without an `utt` column every token stands alone.
+    """
+    tokens, alphabet = observations.tokens, Alphabet(observations.respeller.phones)
+    rows, cells = pd.factorize(tokens["observed"])
+    utterances = pd.factorize(tokens["utt"])[0] if "utt" in tokens else np.arange(len(tokens))
+    order = np.argsort(utterances, kind="stable")
+    tree = prefix_tree([form for _, form in entries_of(observations.respeller)] or [()], alphabet)
+    strings = alphabet.encode([observations.form(cell) for cell in cells])
+    confusions, phones = _count(tree, strings, rows[order], utterances[order])
+    if not phones:
+        raise InputError("the token table has no observed phones")
+    return Confusability(confusions / phones, confusions, phones)
+
+
+class Collisions:
+    """A variant collides with each token of another word that was said exactly as it is."""
+
+    def __init__(self, observations: Observations) -> None:
+        self._heard_as: dict[Phones, Counter[str]] = defaultdict(Counter)
+        for word, forms in observations.heard.items():
+            for form, count in forms.items():
+                self._heard_as[form][word] = count
+        self._totals = {form: words.total() for form, words in self._heard_as.items()}
+
+    def count(self, word: str, form: Phones) -> int:
+        return self._totals[form] - self._heard_as[form][word] if form in self._totals else 0
+
+    def words(self, word: str, form: Phones) -> list[tuple[str, int]]:
+        """The other words with their tokens, commonest first."""
+        return [
+            item for item in self._heard_as.get(form, Counter()).most_common() if item[0] != word
+        ]

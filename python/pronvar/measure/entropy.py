@@ -1,0 +1,162 @@
+"""Karanasou, Yvon and Lamel's pronunciation entropy, in nats: over word sequences, not paths."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from functools import reduce
+from graphlib import TopologicalSorter
+from typing import NamedTuple
+
+from pronvar.errors import InputError
+from pronvar.evidence.phone_lattices import END, PhoneLattice
+from pronvar.evidence.respelling import Respeller
+from pronvar.lexicon.model import Lexicon, Phones
+from pronvar.lm.arpa import NgramModel
+from pronvar.lm.scorer import Scorer
+from pronvar.measure.sampled_entropy import sampled_entropy
+from pronvar.measure.word_lattice import Segmenter, TooLargeError, WordLattice, log_add
+from pronvar.progress import progress
+from pronvar.variants.counts import base_probabilities
+
+DEFAULT_MAX_ARCS = 20_000
+_MAX_SAMPLED_ARCS = 200_000
+_DIGITS = 9  # subsets whose weights agree this far are one state
+Subset = tuple[tuple[int, float], ...]
+
+
+class Entropy(NamedTuple):
+    nats: float
+    exact: bool
+
+
+class _Acceptor(NamedTuple):
+    """Deterministic, with log weights. State 0 starts."""
+
+    arcs: list[list[tuple[int, float]]]
+    finals: list[float]
+
+
+def _log_sum(values: Iterable[float]) -> float:
+    return reduce(log_add, values, -math.inf)
+
+
+def _determinized(lattice: WordLattice, scorer: Scorer, max_arcs: int) -> _Acceptor:
+    """The lattice composed with G and determinized in the log semiring.
+
+    G backs off only where it lacks the n-gram, so it is deterministic itself: a state is one
+    history with a weighted subset of lattice nodes.
+    """
+    states: list[tuple[int, Subset]] = [(scorer.start, ((0, 0.0),))]
+    ids = {states[0]: 0}
+    result, size = _Acceptor([], []), 0
+    for history, subset in states:
+        targets: dict[str, dict[int, float]] = defaultdict(dict)
+        for node, residual in subset:
+            for word, own in lattice.arcs[node].items():
+                size += len(own)
+                for target, weight in own.items():
+                    targets[word][target] = log_add(
+                        targets[word].get(target, -math.inf), residual + weight
+                    )
+        if size > max_arcs:
+            raise TooLargeError
+        result.arcs.append([])
+        for word, own in targets.items():
+            total = _log_sum(own.values())
+            following, log_prob = scorer.step(history, word)
+            state = (
+                following,
+                tuple((node, round(own[node] - total, _DIGITS)) for node in sorted(own)),
+            )
+            if ids.setdefault(state, len(ids)) == len(states):
+                states.append(state)
+            result.arcs[-1].append((ids[state], total + log_prob))
+        result.finals.append(
+            _log_sum(r + lattice.finals[n] for n, r in subset) + scorer.step(history, END)[1]
+        )
+    return result
+
+
+def _entropy_of(acceptor: _Acceptor) -> float:
+    """Push the weights, then take the shortest distance in the log-entropy semiring (eq. 12, 13)."""
+    last_first = TopologicalSorter({s: [t for t, _ in own] for s, own in enumerate(acceptor.arcs)})
+    mass: dict[int, float] = {}
+    distance: dict[int, tuple[float, float]] = {}
+    for state in last_first.static_order():
+        arcs, final = acceptor.arcs[state], acceptor.finals[state]
+        mass[state] = _log_sum([final, *(weight + mass[target] for target, weight in arcs)])
+        onward = [
+            (mass[state] - weight - mass[target], distance[target]) for target, weight in arcs
+        ]
+        if final > -math.inf:
+            onward.append((mass[state] - final, (0.0, 0.0)))
+        products = [
+            (a + a2, math.exp(-a) * b2 + math.exp(-a2) * a * math.exp(-a)) for a, (a2, b2) in onward
+        ]
+        distance[state] = (-_log_sum(-a for a, _ in products), sum(b for _, b in products))
+    return max(0.0, distance[0][1])
+
+
+def _segmenter(lexicon: Lexicon, phones: set[str], vocabulary: set[str]) -> Segmenter:
+    respeller = Respeller(lexicon, phones)
+    words_by_form: dict[Phones, dict[str, float]] = defaultdict(dict)
+    for word in sorted(filter(lexicon.is_speech, vocabulary.intersection(lexicon))):
+        for form, probability in base_probabilities(respeller, word).items():
+            words_by_form[form][word] = math.log(probability)
+    if not any(phones.issuperset(form) for form in words_by_form):
+        raise InputError(
+            "no word of the language model can be spelled with the lattices' phones; check that the three belong together"
+        )
+    return Segmenter(dict(words_by_form))
+
+
+def utterance_entropies(
+    lattices: Mapping[str, PhoneLattice],
+    lexicon: Lexicon,
+    model: NgramModel,
+    max_arcs: int = DEFAULT_MAX_ARCS,
+    samples: int = 0,
+) -> dict[str, Entropy | None]:
+    """None for an utterance past the limit. With `samples`, such a one is estimated if it can be."""
+    phones = {phone for lattice in lattices.values() for own in lattice.arcs for phone in own} - {
+        END
+    }
+    segment, scorer = _segmenter(lexicon, phones, model.vocabulary), Scorer(model)
+
+    def entropy(lattice: PhoneLattice) -> Entropy:
+        words = segment(lattice, max(max_arcs, _MAX_SAMPLED_ARCS if samples else 0))
+        try:
+            return Entropy(_entropy_of(_determinized(words, scorer, max_arcs)), exact=True)
+        except TooLargeError:
+            if not samples:
+                raise
+            return Entropy(sampled_entropy(words, scorer, samples), exact=False)
+
+    found: dict[str, Entropy | None] = {}
+    for utt in progress(lattices, "entropy"):
+        try:
+            found[utt] = entropy(lattices[utt])
+        except TooLargeError:
+            found[utt] = None
+    return found
+
+
+def common_means(
+    entropies: Sequence[Mapping[str, Entropy | None]],
+) -> tuple[list[dict[str, float | None]], list[str]]:
+    """Each lexicon's mean over the utterances that all of them measured, and those left out."""
+    left_out = sorted({utt for own in entropies for utt, value in own.items() if value is None})
+    means: list[dict[str, float | None]] = []
+    for own in entropies:
+        kept = [value for utt, value in own.items() if value and utt not in left_out]
+        mean = sum(value.nats for value in kept) / len(kept) if kept else None
+        means.append(
+            {
+                "entropy": mean,
+                "utterances": len(kept),
+                "estimated": sum(not value.exact for value in kept),
+            }
+        )
+    return means, left_out

@@ -1,0 +1,88 @@
+"""Karanasou, Yvon and Lamel's A ∘ P ∘ L: the word sequences that a phone lattice can spell."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from pronvar.evidence.phone_lattices import PhoneLattice
+from pronvar.lexicon.model import Phones
+
+
+class TooLargeError(Exception):
+    pass
+
+
+def log_add(a: float, b: float) -> float:
+    high, low = max(a, b), min(a, b)
+    return high if low == -math.inf else high + math.log1p(math.exp(low - high))
+
+
+class WordLattice(NamedTuple):
+    """`arcs[node][word]` maps later nodes to log weights. Node 0 starts."""
+
+    arcs: list[dict[str, dict[int, float]]]
+    finals: list[float]
+
+
+class Segmenter:
+    """P and L. A state of P is a prefix of some pronunciation.
+
+    Where a prefix can neither go on nor end, its first phone is dropped and the rest is tried
+    (the paper's phi arcs); a phone that starts no word is dropped too (its rho loop).
+    """
+
+    def __init__(self, words_by_form: Mapping[Phones, Mapping[str, float]]) -> None:
+        self._words = words_by_form  # log p(form | word)
+        self._prefixes = {form[:end] for form in words_by_form for end in range(1, len(form) + 1)}
+
+    def _first(self, phone: str) -> Phones:
+        return (phone,) if (phone,) in self._prefixes else ()
+
+    def _moves(self, prefix: Phones, phone: str) -> Iterator[tuple[bool, Phones]]:
+        """On reading `phone`: (False, the next prefix), or (True, a form that ends before it)."""
+        while prefix and (*prefix, phone) not in self._prefixes and prefix not in self._words:
+            prefix = prefix[1:]
+        if prefix in self._words:
+            yield True, prefix
+        if not prefix or (*prefix, phone) in self._prefixes:
+            yield False, (*prefix, phone) if prefix else self._first(phone)
+
+    def __call__(self, lattice: PhoneLattice, max_arcs: int) -> WordLattice:
+        """A node is the lattice arc that follows a word, since that phone decides how P went."""
+        keys = [(0, None), *sorted({(t, p) for own in lattice.arcs for p, t in own.items()})]
+        node_of = {key: node for node, key in enumerate(keys)}
+        result = WordLattice([{} for _ in keys], [-math.inf] * len(keys))
+        reached, size = {0}, 0
+        for node, (start, first) in enumerate(keys):
+            if node not in reached:
+                continue
+            ended: dict[tuple[Phones, int], float] = defaultdict(lambda: -math.inf)
+            # lattice state -> prefix -> log of the number of phone strings that lead there
+            frontier = {start: {self._first(first) if first else (): 0.0}}
+            while frontier:
+                state = min(frontier)
+                for prefix, weight in frontier.pop(state).items():
+                    if not lattice.arcs[state]:
+                        result.finals[node] = weight
+                    for phone, target in lattice.arcs[state].items():
+                        for ends, phones in self._moves(prefix, phone):
+                            if ends:
+                                key = (phones, node_of[target, phone])
+                                ended[key] = log_add(ended[key], weight)
+                            else:
+                                later = frontier.setdefault(target, {})
+                                later[phones] = log_add(later.get(phones, -math.inf), weight)
+            for (form, following), weight in ended.items():
+                reached.add(following)
+                size += len(self._words[form])
+                for word, log_prob in self._words[form].items():
+                    targets = result.arcs[node].setdefault(word, {})
+                    targets[following] = log_add(
+                        targets.get(following, -math.inf), weight + log_prob
+                    )
+            if size > max_arcs:
+                raise TooLargeError
+        return result

@@ -1,0 +1,1 @@
+"""Ranking and pruning: which variants to keep."""

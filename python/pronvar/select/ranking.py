@@ -1,0 +1,116 @@
+"""Tsai, Chou and Lee: rank a word's observed forms by pf or pf-iwf, and prune the ranking."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+from pronvar.evidence.observations import FormCounts
+from pronvar.evidence.respelling import Respeller
+from pronvar.lexicon.model import Lexicon, Phones
+from pronvar.variants.counts import with_forms
+
+# Stands in for a count of zero: that of other words with the same form, where equation 4 would
+# divide by zero, and that of a base form never heard, whose prior must stay above zero.
+HALF_A_TOKEN = 0.5
+_TOLERANCE = 1e-9
+
+
+class Ranked(NamedTuple):
+    form: Phones
+    tokens: int
+    pf: float
+    iwf: float
+    score: float
+
+
+def rank(
+    table: FormCounts, ranking: str, exponent: float, vocabulary_size: int
+) -> dict[str, list[Ranked]]:
+    """Equations 2 to 5 on the word confusion table. `pf-iwf-types` takes equation 3 for 4."""
+    tokens_by_form: Counter[Phones] = Counter()
+    for forms in table.values():
+        tokens_by_form.update(forms)
+    words_by_form = Counter(form for forms in table.values() for form in forms)
+    total = tokens_by_form.total()
+    ranked = {}
+    for word, forms in table.items():
+        rows, word_total = [], forms.total()
+        for form, count in forms.items():
+            if ranking == "pf-iwf-types":
+                iwf = math.log10(vocabulary_size / words_by_form[form])
+            else:  # P(v | wk) P(wk) is the count of the pair over all tokens
+                iwf = total / max(tokens_by_form[form] - count, HALF_A_TOKEN)
+            pf = count / word_total
+            rows.append(Ranked(form, count, pf, iwf, pf if ranking == "pf" else pf * iwf**exponent))
+        ranked[word] = sorted(rows, key=lambda row: (-row.score, -row.tokens, row.form))
+    return ranked
+
+
+def _by_probability(rows: Sequence[Ranked]) -> list[float]:
+    return [-row.score / rows[0].score if rows[0].score else -1.0 for row in rows]
+
+
+def _in_proportion_to(allowance: float, rows: Sequence[Ranked]) -> list[float]:
+    return [place / allowance if allowance > 0 else math.inf for place in range(1, len(rows) + 1)]
+
+
+# For each form, the least threshold that keeps it; negated for alpha, where lower keeps more.
+CRITERIA: dict[str, Callable[[Sequence[Ranked]], list[float]]] = {
+    "probability": _by_probability,
+    "count": lambda rows: _in_proportion_to(math.log10(sum(row.tokens for row in rows)), rows),
+    "entropy": lambda rows: _in_proportion_to(
+        -sum(row.pf * math.log10(row.pf) for row in rows), rows
+    ),
+}
+
+
+class Selection:
+    """The new forms of a ranking, each with the threshold at which a criterion takes it."""
+
+    def __init__(
+        self,
+        respeller: Respeller,
+        ranked: Mapping[str, Sequence[Ranked]],
+        criterion: str,
+        min_word_count: int,
+    ) -> None:
+        self._respeller = respeller
+        self._sign = -1 if criterion == "probability" else 1
+        self._ranked = {
+            w: rows for w, rows in ranked.items() if sum(r.tokens for r in rows) >= min_word_count
+        }
+        self._candidates = [
+            (level, word, row.form)
+            for word, rows in self._ranked.items()
+            for row, level in zip(rows, CRITERIA[criterion](rows), strict=True)
+            if row.form not in respeller.forms(word) and level < math.inf
+        ]
+
+    def threshold_for(self, vars_per_word: float) -> float:
+        """The threshold that comes nearest. Forms that tie enter together, so it may not be met."""
+        lexicon = self._respeller.lexicon
+        wanted = vars_per_word * len(lexicon) - lexicon.num_variants
+        best_level, best_miss, added = -2.0 if self._sign < 0 else 0.0, abs(wanted), 0
+        for level, count in sorted(
+            Counter(round(level, 10) for level, _, _ in self._candidates).items()
+        ):
+            if abs(wanted - (added := added + count)) < best_miss:
+                best_level, best_miss = level, abs(wanted - added)
+        return self._sign * best_level
+
+    def lexicon(self, threshold: float) -> Lexicon:
+        """The base forms and those kept, with priors in proportion to their counts."""
+        counts = {
+            word: {row.form: row.tokens for row in rows} for word, rows in self._ranked.items()
+        }
+        weights = {
+            w: {f: own.get(f, HALF_A_TOKEN) for f in self._respeller.forms(w)}
+            for w, own in counts.items()
+        }
+        for level, word, form in self._candidates:
+            if level <= self._sign * threshold + _TOLERANCE:
+                weights[word][form] = counts[word][form]
+        return with_forms(self._respeller, weights, counts, "observed").normalized("sum")

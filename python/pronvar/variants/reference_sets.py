@@ -1,0 +1,31 @@
+"""Karanasou, Yvon and Lamel's lexica: one pronunciation a word, and G2P's n best on top."""
+
+from __future__ import annotations
+
+from pronvar.lexicon.g2p import predict
+from pronvar.lexicon.model import Lexicon, Variant
+
+
+def longest_only(lexicon: Lexicon) -> Lexicon:
+    return lexicon.updated(
+        {w: [max(own, key=lambda v: len(v.phones))] for w, own in lexicon.items()}
+    ).uniform()
+
+
+def heaviest_only(lexicon: Lexicon) -> Lexicon:
+    return lexicon.updated(
+        {w: [max(own, key=lambda v: v.weight)] for w, own in lexicon.items()}
+    ).uniform()
+
+
+def with_g2p_variants(lexicon: Lexicon, teacher: Lexicon, nbest: int) -> Lexicon:
+    """Add the `nbest` guesses of a G2P model trained on `teacher`, with uniform weights."""
+    guesses = predict(teacher, list(filter(lexicon.is_speech, lexicon)), nbest)
+    changes = {
+        word: [
+            *lexicon[word],
+            *(Variant(p, origin="g2p") for p in own if all(p != v.phones for v in lexicon[word])),
+        ]
+        for word, own in guesses.items()
+    }
+    return lexicon.updated(changes).uniform()

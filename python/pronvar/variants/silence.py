@@ -1,0 +1,95 @@
+"""Word-dependent silence probabilities (Chen et al., 2015), as dict_dir_add_pronprobs.sh has them."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+
+import pandas as pd
+
+from pronvar.errors import InputError
+from pronvar.evidence.tokens import phones_in
+from pronvar.lexicon.model import EdgeSilence, Lexicon, Phones, SilenceProbs
+from pronvar.lexicon.spelling import Spelling
+
+COLUMNS = ("utt", "canonical", "pause_before", "pause_after")
+_SMOOTHING = 2  # their lambda 2 and lambda 3
+_Key = tuple[str, Phones]
+_BEGIN, _END = ("<s>", ()), ("</s>", ())
+
+
+def _rounded(value: float, most: float = float("inf")) -> float:
+    """Kaldi rounds to two decimals, and feeds the rounded values to the later formulas."""
+    return min(max(round(value, 2), 0.01), most)
+
+
+def _boundaries(tokens: pd.DataFrame, keys: list[_Key]) -> Iterator[tuple[_Key, _Key, bool]]:
+    """(left, right, whether a pause parts them), at every word boundary and utterance edge."""
+    last: dict[str, tuple[_Key, bool]] = {}
+    for utt, key, before, after in zip(
+        tokens["utt"], keys, tokens["pause_before"], tokens["pause_after"], strict=True
+    ):
+        yield last[utt][0] if utt in last else _BEGIN, key, int(before) > 0
+        last[utt] = key, int(after) > 0
+    yield from ((key, _END, pause) for key, pause in last.values())
+
+
+def with_silence_probs(lexicon: Lexicon, tokens: pd.DataFrame, per_variant: bool) -> Lexicon:
+    """Count by the `canonical` form if `per_variant`; else a word's variants share its counts."""
+    if missing := [name for name in COLUMNS if name not in tokens and name != "canonical"]:
+        raise InputError(
+            f"silence probabilities need the token table's columns {', '.join(missing)}; `pronvar import` writes them"
+        )
+    if not {str(value) for name in COLUMNS[2:] for value in tokens[name].unique()} <= {"0", "1"}:
+        raise InputError("the token table's pause_before and pause_after must be 0 or 1")
+    per_variant = per_variant and "canonical" in tokens
+    cells = tokens["canonical"] if per_variant else pd.Series([""] * len(tokens))
+    reduce = Spelling(lexicon, phones_in(cells))
+    forms = {cell: reduce(cell.split()) for cell in cells.unique()}
+    boundaries = Counter(
+        _boundaries(tokens, [(w, forms[c]) for w, c in zip(tokens["word"], cells, strict=True)])
+    )
+    after, before = Counter[tuple[_Key, bool]](), Counter[tuple[_Key, bool]]()
+    for (left, right, pause), count in boundaries.items():
+        after[left, pause] += count
+        before[right, pause] += count
+    overall = _rounded(
+        sum(n for (_, pause), n in after.items() if pause) / boundaries.total(), 0.99
+    )
+
+    def pause_after(key: _Key) -> float:
+        return _rounded(
+            (after[key, True] + _SMOOTHING * overall)
+            / (after[key, True] + after[key, False] + _SMOOTHING),
+            0.99,
+        )
+
+    expected: dict[tuple[_Key, bool], float] = defaultdict(float)
+    for (left, right, _), count in sorted(boundaries.items()):
+        # Kaldi looks <s> up among the lexicon's entries, and so takes its probability as 0 here.
+        probability = 0.0 if left == _BEGIN else pause_after(left)
+        expected[right, True] += count * probability
+        expected[right, False] += count * (1 - probability)
+
+    def factors(key: _Key) -> list[float]:
+        return [
+            (before[key, pause] + _SMOOTHING) / (expected[key, pause] + _SMOOTHING)
+            for pause in (True, False)
+        ]
+
+    def probs(key: _Key) -> SilenceProbs:
+        return SilenceProbs(pause_after(key), *map(_rounded, factors(key)))
+
+    entries = {
+        word: tuple(
+            v._replace(silence=probs((word, reduce(v.phones) if per_variant else ()))) for v in own
+        )
+        for word, own in lexicon.items()
+    }
+    silence_at_end, speech_at_end = factors(_END)
+    return replace(
+        lexicon,
+        entries=entries,
+        edge_silence=EdgeSilence(pause_after(_BEGIN), silence_at_end, speech_at_end, overall),
+    )

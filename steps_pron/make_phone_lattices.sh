@@ -1,0 +1,13 @@
+#!/usr/bin/env bash
+# Recognize phones with no language model, as OUT/lattices.txt, for `pronvar entropy`.
+# Usage: steps_pron/make_phone_lattices.sh [options] DICT POSTERIORS OUT
+#   --beam B    keep phone strings within B nats of the best (default: 1)
+#   --most N    utterances, evenly spaced (default: 125)
+#   --nj N, --cmd CMD
+
+# shellcheck source=steps_pron/common.sh
+. "$(dirname "$0")/common.sh"
+beam=1 most=125
+parse_options "beam most nj cmd" 3 "$@"
+
+array_job "${args[2]}" lattices --beam "$beam" --most "$most" "${args[0]}" "${args[1]}"

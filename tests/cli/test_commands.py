@@ -1,0 +1,106 @@
+import ast
+import sys
+
+import pytest
+
+from helpers import ROOT, pronvar, shell, write
+from pronvar.cli.main import COMMANDS
+
+HEAVY = {"torch", "lhotse", "k2", "kaldifst"}
+# Each layer imports only from those before it.
+LAYERS = [
+    "errors",
+    "progress",
+    "files",
+    "lexicon",
+    "corpus",
+    "lm",
+    "evidence",
+    "importers",
+    "variants",
+    "measure",
+    "select",
+    "recognizer",
+    "decode",
+    "jobs",
+    "cli",
+    "__main__",
+]
+
+
+def imported_by(*arguments):
+    log = shell(
+        sys.executable,
+        "-X",
+        "importtime",
+        "-m",
+        "pronvar",
+        *arguments,
+        PYTHONPATH=str(ROOT / "python"),
+    ).stderr
+    return {line.rpartition("|")[2].strip() for line in log.splitlines()}
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_command_has_help(command, capsys):
+    try:
+        status = pronvar(command, "--help")
+    except SystemExit as stop:
+        status = stop.code
+    assert status == 0
+    assert f"usage: pronvar {command}" in capsys.readouterr().out
+
+
+def test_lexicon_tools_start_without_the_heavy_packages(tmp_path):
+    base, table = write(tmp_path / "lex", "a A\n"), write(tmp_path / "t", "word\tobserved\na\tB\n")
+    assert not imported_by("validate", base) & {"numpy", "pandas"}
+    assert (
+        not imported_by("learn", "--method", "dtree", "--tokens", table, base, tmp_path / "d")
+        & HEAVY
+    )
+
+
+def test_imports_run_one_way():
+    package = ROOT / "python" / "pronvar"
+    for path in set(package.rglob("*.py")) - {package / "__init__.py"}:
+        layer = path.relative_to(package).parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text())):
+            names = (
+                [node.module]
+                if isinstance(node, ast.ImportFrom)
+                else [a.name for a in node.names]
+                if isinstance(node, ast.Import)
+                else []
+            )
+            for top, *rest in (name.split(".") for name in names):
+                assert top not in HEAVY or layer in ("recognizer", "decode"), path
+                assert (
+                    top != "pronvar" or not rest or LAYERS.index(rest[0]) <= LAYERS.index(layer)
+                ), (path, rest)
+
+
+def test_the_launcher_follows_kaldis_convention(tmp_path, capsys):
+    log = tmp_path / "a b" / "x.JOB.log"
+    assert (
+        pronvar(
+            "launch",
+            "--mem",
+            "1G",
+            "JOB=2:3",
+            log,
+            "echo",
+            "<unk>",
+            "$(true) JOB",
+            "|",
+            "tr",
+            "u",
+            "U",
+        )
+        == 0
+    )
+    lines = (tmp_path / "a b" / "x.3.log").read_text().splitlines()
+    assert "<Unk> $(trUe) 3" in lines
+    assert lines[-1].startswith("# Ended (code 0)")
+    assert pronvar("launch", "JOB=1:3", log, "test", "JOB", "!=", "2", "|", "cat") == 1
+    assert f"1 of 3 jobs failed; see {tmp_path}/a b/x.2.log" in capsys.readouterr().err
+    assert pronvar("launch", "JOB=1:2", tmp_path / "same.log", "true") == 1

@@ -1,0 +1,33 @@
+import os
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from pronvar.files.reading import ENCODING_VARIABLE
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=60,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+os.environ["PRONVAR_PYTHON"] = sys.executable  # for the scripts that the tests start
+
+
+@pytest.fixture(autouse=True)
+def _no_encoding_left_over():
+    yield
+    os.environ.pop(ENCODING_VARIABLE, None)
+
+
+@pytest.fixture
+def kaldi():
+    """The wsj recipe of a Kaldi checkout. Its Perl and shell tools need no build."""
+    if not os.environ.get("KALDI_ROOT"):
+        pytest.skip("KALDI_ROOT is not set")
+    return Path(os.environ["KALDI_ROOT"]) / "egs" / "wsj" / "s5"

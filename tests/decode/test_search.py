@@ -1,0 +1,190 @@
+import math
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pytest
+
+from helpers import lexicon, outputs, posteriors, spoken
+from pronvar.decode import alignment, word_graph
+from pronvar.decode.lattice import Weights, best_path, best_tags
+from pronvar.decode.search import EXACT, Beams, Searcher, to_fsa
+from pronvar.decode.tuning import Rescorer, best_point
+from pronvar.decode.word_graph import compile_graph
+from pronvar.errors import InputError
+from pronvar.lexicon.model import EdgeSilence, SilenceProbs
+from pronvar.lexicon.phone_graph import Choice
+from pronvar.lm.kneser_ney import train_kneser_ney
+
+MODEL = outputs("A B")
+# Homophones, a prefix, and weights.
+WORDS = lexicon("x 1 A; x 0.3 A B; y 1 A B; z 1 B; z 0.5 A")
+TEXT = [s.split() for s in ("x y", "x y z", "z", "y x y", "z z x")]
+PRIORS = np.log(MODEL.priors)
+
+
+def random_scores(seed, frames):
+    return np.log(np.random.default_rng(seed).dirichlet(np.full(6, 0.3), frames) + 1e-6).astype(
+        np.float32
+    )
+
+
+def best_alignment(scores, phones):
+    best = np.full(len(phones) + 1, -np.inf)
+    best[0] = 0
+    columns = np.array([2 * MODEL.index[phone] for phone in phones])
+    for row in scores:
+        best = np.append(-np.inf, np.maximum(best[:-1] + row[columns], best[1:] + row[columns + 1]))
+    return best[-1]
+
+
+def brute_force(scores, lex, lm, weights):
+    edges, found = lex.edge_silence or EdgeSilence(0.5, 1, 1, 0.5), []
+    for length in range(len(scores) + 1):
+        for entries in product(list(lex.variants()), repeat=length):
+            if sum(len(v.phones) for _, v in entries) > len(scores):
+                continue
+            words = ("<s>", *(word for word, _ in entries), "</s>")
+            lm_score = sum(
+                lm.log_prob(words[:i], words[i]) for i in range(1, len(words))
+            ) * math.log(10)
+            for pauses in product([False, True], repeat=length + 1):
+                phones, chance, probability = [], edges.at_start, 1.0
+                for (_, variant), pause in zip(entries, pauses, strict=False):
+                    silence = variant.silence or SilenceProbs(0.5, 1, 1)
+                    probability *= variant.weight * (
+                        chance * silence[1] if pause else (1 - chance) * silence[2]
+                    )
+                    phones, chance = [*phones, *["SIL"] * pause, *variant.phones], silence.after
+                probability *= chance * edges[1] if pauses[-1] else (1 - chance) * edges[2]
+                phones += ["SIL"] * pauses[-1]
+                if 0 < len(phones) <= len(scores):
+                    graph_score = (
+                        weights.lm * (lm_score + math.log(probability)) - weights.penalty * length
+                    )
+                    found.append((best_alignment(scores, phones) + graph_score, words[1:-1]))
+    return max(found)
+
+
+def with_silence(lex):
+    probs = {
+        "x": SilenceProbs(0.9, 0.5, 1.5),
+        "y": SilenceProbs(0.1, 2.0, 0.7),
+        "z": SilenceProbs(0.4, 1.0, 0.2),
+    }
+    entries = {
+        word: tuple(v._replace(silence=probs[word]) for v in own) for word, own in lex.items()
+    }
+    return replace(lex, entries=entries, edge_silence=EdgeSilence(0.8, 1.7, 0.1, 0.5))
+
+
+@pytest.mark.parametrize("lex", [WORDS, with_silence(WORDS)], ids=["plain", "silprobs"])
+@pytest.mark.parametrize("order", [1, 2])
+def test_k2_finds_the_best_of_all_sentences(lex, order):
+    lm, weights = train_kneser_ney(TEXT, order), Weights(0.7, -1.0, 0.0)
+    compiled = compile_graph(lex, lm, MODEL)
+    batch = [random_scores(seed, 3 + seed % 2) for seed in range(6)]
+    for scores, lattice in zip(
+        batch, Searcher([to_fsa(compiled.graph, weights)], EXACT)(batch), strict=True
+    ):
+        score, words = brute_force(scores, lex, lm, weights)
+        assert lattice.score[best_path(lattice, Weights(0, 0, 0), PRIORS)].sum() == pytest.approx(
+            score, abs=2e-3
+        )
+        assert sorted(compiled.entries[tag - 1][0] for tag in best_tags(lattice) if tag) == sorted(
+            words
+        )
+
+
+def test_a_trigram_decides_between_homophones():
+    lex = lexicon("a A; b B; x A B A; y A B A")
+    compiled = compile_graph(
+        lex, train_kneser_ney([["a", "b", "x"], ["b", "b", "y"]] * 3, 3), MODEL
+    )
+    lattices = Searcher([to_fsa(compiled.graph, Weights())], EXACT)(
+        [spoken(MODEL, f"{first} B A B A") for first in "AB"]
+    )
+    assert [[compiled.entries[t - 1][0] for t in best_tags(own) if t][-1] for own in lattices] == [
+        "x",
+        "y",
+    ]
+
+
+def test_rescoring_a_lattice_equals_searching_again():
+    compiled, scores = compile_graph(WORDS, train_kneser_ney(TEXT, 2), MODEL), random_scores(1, 12)
+    priors = np.array([0.3, 0.3, 0.02, 0.18, 0.05, 0.15])
+    words = [word for word, _ in compiled.entries]
+
+    def rescorer(weights):
+        adjusted = (scores - weights.prior * np.log(priors)).astype(np.float32)
+        (lattice,) = Searcher([to_fsa(compiled.graph, weights)], Beams(99, 99, 9999))([adjusted])
+        return Rescorer({"u": lattice}, words, weights, priors)
+
+    first, second = Weights(2.0, 1.0, 0.0), Weights(0.3, -2.0, 0.8)
+    assert (
+        rescorer(first).hypotheses(second)
+        == rescorer(second).hypotheses(second)
+        != rescorer(first).hypotheses(first)
+    )
+
+
+def test_the_grid_widens_until_the_best_point_is_inside():
+    assert best_point(lambda p: (p[0] - 7) ** 2 + (p[1] + 5) ** 2 + (p[2] - 3) ** 2) == (7, -5, 3)
+    assert best_point(lambda p: 9) == (0, 0, 0)
+
+
+def test_a_lost_path_is_retried_and_an_impossible_one_is_reported(tmp_path):
+    compiled = compile_graph(lexicon("x A B A B A B"), train_kneser_ney([["x"]], 2), MODEL)
+    search = Searcher([to_fsa(compiled.graph, Weights())], Beams(0.01, 0.01, 2))
+    assert len(search([spoken(MODEL, "A B A", frames=9, confidence=0.3)])[0].source)
+    scores = posteriors(
+        tmp_path / "p", MODEL, {"short": spoken(MODEL, "A:2"), "fine": spoken(MODEL, "A B A")}
+    )
+    transcript = [("w", [[Choice(("A", "B", "A"))]])]
+    found = dict(alignment.align(scores, {"short": transcript, "fine": transcript}))
+    assert (found["short"], len(found["fine"])) == (None, 1)
+
+
+def test_alignment_chooses_variants_and_gives_true_times(tmp_path):
+    scores = posteriors(
+        tmp_path / "p",
+        MODEL,
+        {"u": spoken(MODEL, "SIL:4 A:2 B:7 SIL:3 A:1 A:2"), "empty": spoken(MODEL, "SIL")},
+    )
+    models = alignment.lexicon_models(WORDS, WORDS, MODEL.phone_map(WORDS))
+    found = dict(alignment.align(scores, {"u": [(w, models[w]) for w in "xzx"], "empty": []}))
+    frames = [
+        [(p.label, round(p.start / 0.03), round(p.end / 0.03)) for p in word.phones]
+        for word in found["u"]
+    ]
+    assert frames == [[("A", 4, 6), ("B", 6, 13)], [("A", 16, 17)], [("A", 17, 19)]]
+    assert found["empty"] == []
+    loop = alignment.phone_bigram(TEXT, WORDS, MODEL.phone_map(WORDS))
+    assert [p.label for p in dict(alignment.recognize_phones(scores, ["u"], loop))["u"]] == [
+        "A",
+        "B",
+        "A",
+        "A",
+    ]
+
+
+def test_phone_lattices_hold_the_close_strings_once(tmp_path):
+    torn = np.logaddexp(spoken(MODEL, "A:1"), spoken(MODEL, "B:1")) - np.float32(math.log(2))
+    scores = posteriors(
+        tmp_path / "p",
+        MODEL,
+        {"u": np.vstack([spoken(MODEL, "SIL B"), torn, spoken(MODEL, "SIL")])},
+    )
+    lattice = dict(alignment.phone_lattices(scores, ["u"], MODEL.phones, beam=1.0))["u"]
+    assert lattice.arcs == [{"B": 1}, {"A": 2, "B": 2}, {"</s>": 3}, {}]
+
+
+def test_limits_and_mismatches_are_refused(monkeypatch):
+    lm = train_kneser_ney(TEXT, 2)
+    with pytest.raises(InputError, match="lacks 1 of the lexicon's phones"):
+        compile_graph(lexicon("x Q"), lm, MODEL)
+    with pytest.raises(InputError, match="share no word"):
+        compile_graph(lexicon("X A"), lm, MODEL)
+    monkeypatch.setattr(word_graph, "MAX_GRAPH_PHONES", 5)
+    with pytest.raises(InputError, match="prune the lexicon"):
+        compile_graph(WORDS, lm, MODEL)

@@ -1,0 +1,75 @@
+import gzip
+import unicodedata
+
+import pytest
+
+from helpers import pronvar, write
+from pronvar.errors import InputError
+from pronvar.files.reading import (
+    MAX_LINE_CHARS,
+    keyed_lines,
+    numbered_fields,
+    read_json,
+    read_symbols,
+)
+
+CLEAN = "café k a f é\n你好 n i3 h ao3\nNA n a\n"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        CLEAN.encode("utf-8-sig"),
+        CLEAN.encode("utf-16"),
+        CLEAN.encode("utf-16-le"),
+        CLEAN.encode("utf-16-be"),
+        CLEAN.replace("\n", "\r\n").encode(),
+        CLEAN.replace("\n", "\r").encode(),
+        CLEAN.replace(" ", " \t ").replace("\n", " \n\n").encode(),
+        CLEAN.replace("\n", "\n\ufeff").encode(),
+        CLEAN.rstrip().encode(),
+        unicodedata.normalize("NFD", CLEAN).encode(),
+        gzip.compress(CLEAN.encode("utf-16")),
+    ],
+)
+def test_files_as_people_save_them(tmp_path, content):
+    rows = [fields for _, fields in numbered_fields(write(tmp_path / "a b", content))]
+    assert rows == [line.split() for line in CLEAN.splitlines()]
+
+
+def test_a_legacy_encoding_names_the_line_and_the_option(tmp_path, capsys):
+    path = write(tmp_path / "lex", "a a\ncafé k e\n".encode("cp1252"))
+    assert pronvar("validate", path) == 1
+    assert f"{path}:2: not valid utf-8" in (message := capsys.readouterr().err)
+    assert "--encoding" in message
+    assert (
+        pronvar("convert", "--encoding", "cp1252", path, tmp_path / "out", "--to", "lexicon") == 0
+    )
+    assert (tmp_path / "out").read_text() == "a a\ncafé k e\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (gzip.compress(b"a b\n" * 999)[:-12], "cut-off gzip"),
+        (b"a b\n" + b"x" * (MAX_LINE_CHARS + 1), ":2: line longer"),
+        (b"a b\n" * 20 + b"\0\n", ":21: holds NUL"),
+        (b"u1 a\nu1 b\n", ":2: 'u1' already has another value on line 1"),
+    ],
+    ids=["gzip", "long", "binary", "conflict"],
+)
+def test_damaged_files(tmp_path, content, message):
+    with pytest.raises(InputError, match=message):
+        keyed_lines(write(tmp_path / "f", content))
+
+
+def test_symbol_tables(tmp_path):
+    assert read_symbols(write(tmp_path / "f", "<eps> 0\na 2\n")) == {0: "<eps>", 2: "a"}
+    assert read_symbols(write(tmp_path / "f", "x\ny\n")) == {0: "x", 1: "y"}
+    with pytest.raises(InputError, match=":2: id 1 is used twice"):
+        read_symbols(write(tmp_path / "f", "a 1\nb 1\n"))
+
+
+def test_a_later_format_version_is_refused(tmp_path):
+    with pytest.raises(InputError, match="upgrade pronvar"):
+        read_json(write(tmp_path / "f", '{"format": "x", "version": 2}'), "x", 1)

@@ -1,0 +1,103 @@
+"""Small inputs, built in the test that uses them."""
+
+import json
+import os
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from pronvar.cli.main import main
+from pronvar.evidence.observations import Observations
+from pronvar.evidence.posteriors import Outputs, Posteriors, write_posteriors
+from pronvar.lexicon.model import Lexicon, Variant
+
+ROOT = Path(__file__).parent.parent
+
+
+def write(path, text):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(text if isinstance(text, bytes) else text.encode())
+    return path
+
+
+def lexicon(text):
+    """From `WORD [WEIGHT] PHONES; ...`."""
+    entries = {}
+    for word, *rest in map(str.split, text.split(";")):
+        weight = float(rest.pop(0)) if rest[0][0].isdigit() else 1.0
+        entries.setdefault(word, []).append(Variant(tuple(rest), weight))
+    return Lexicon.from_entries(entries)
+
+
+def weights(lex, word):
+    return {" ".join(variant.phones): variant.weight for variant in lex[word]}
+
+
+def tokens(*rows):
+    """From (word, observed, count)."""
+    return pd.DataFrame([{"word": w, "observed": o} for w, o, n in rows for _ in range(n)])
+
+
+def observations(text, *rows):
+    return Observations(lexicon(text), tokens(*rows))
+
+
+def tokens_file(path, *rows):
+    return write(path, "word\tobserved\n" + "".join(f"{w}\t{o}\n" * n for w, o, n in rows))
+
+
+def dict_dir(path, entries, phones):
+    write(path / "lexicon.txt", entries)
+    write(path / "nonsilence_phones.txt", phones)
+    write(path / "silence_phones.txt", "SIL\nSPN\n")
+    write(path / "optional_silence.txt", "SIL\n")
+    return path
+
+
+def pronvar(*arguments):
+    return main([str(argument) for argument in arguments])
+
+
+def figures(capsys, *arguments):
+    capsys.readouterr()
+    assert pronvar(*arguments, "--json") == 0
+    return json.loads(capsys.readouterr().out)
+
+
+def shell(*command, cwd=None, check=True, **variables):
+    environment = {**os.environ, "PATH": f"{ROOT / 'bin'}:{os.environ['PATH']}", **variables}
+    done = subprocess.run(
+        list(map(str, command)), cwd=cwd, env=environment, capture_output=True, text=True
+    )
+    assert not check or done.returncode == 0, done.stdout + done.stderr
+    return done
+
+
+def outputs(phones):
+    phones = ("SIL", *phones.split())
+    return Outputs(phones, (0.5 / len(phones),) * (2 * len(phones)), 0.03)
+
+
+def spoken(model, phones, frames=3, confidence=0.98):
+    """Log posteriors that say `phones`; `A:5` lasts five frames."""
+    columns = []
+    for phone, _, length in (item.partition(":") for item in phones.split()):
+        first = 2 * model.index[phone]
+        columns += [first] + [first + 1] * (int(length or frames) - 1)
+    matrix = np.full((len(columns), len(model.priors)), (1 - confidence) / len(model.priors))
+    matrix[np.arange(len(columns)), columns] += confidence
+    return np.log(matrix).astype(np.float32)
+
+
+def posteriors(directory, model, matrices):
+    directory.mkdir(parents=True)
+    write_posteriors(model, matrices.items(), directory, directory)
+    return Posteriors(directory)
+
+
+def snapshot(directory):
+    return {
+        str(p.relative_to(directory)): p.read_bytes() for p in directory.rglob("*") if p.is_file()
+    }

@@ -1,0 +1,65 @@
+import math
+from itertools import product
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from helpers import write
+from pronvar.errors import InputError
+from pronvar.lm.arpa import read_arpa
+from pronvar.lm.kneser_ney import train_kneser_ney
+from pronvar.lm.scorer import Scorer
+
+TEXTS = st.lists(st.lists(st.sampled_from("abcd"), max_size=6), min_size=1, max_size=20)
+ARPA = "\\data\\\nngram 1=2\n\n\\1-grams:\n-0.3 a\n-0.3 </s>\n\n\\end\\\n"
+
+
+def test_kneser_ney_by_hand():
+    # Too few counts to estimate discounts: 0.5, 1 and 1.5. Left neighbours: a 1, b 2, </s> 1.
+    model = train_kneser_ney([["a", "b"], ["b"]], 2, ["unseen"])
+    unigram_b = (2 - 1) / 4 + (2 / 4) / 4
+    assert 10 ** model.log_prob((), "unseen") == pytest.approx(1 / 8)
+    assert 10 ** model.log_prob(("a",), "b") == pytest.approx(0.5 + 0.5 * unigram_b)
+    assert 10 ** model.log_prob(("b",), "b") == pytest.approx(0.5 * unigram_b)
+
+
+@given(TEXTS, st.integers(1, 4))
+def test_distributions_sum_to_one_and_survive_the_file(tmp_path, text, order):
+    train_kneser_ney(text, order, "abcde").write(tmp_path / "lm")
+    model = read_arpa(tmp_path / "lm")
+    for history in [("<s>",), ("<s>", "a"), *product("abe", repeat=order - 1)]:
+        assert sum(10 ** model.log_prob(history, w) for w in [*"abcde", "</s>"]) == pytest.approx(
+            1, abs=1e-4
+        )
+
+
+@given(TEXTS, st.integers(1, 4), st.lists(st.sampled_from("abcde"), max_size=6))
+def test_the_automaton_scores_as_the_model_does(text, order, sentence):
+    model = train_kneser_ney(text, order, "abcde")
+    scorer, history, state = Scorer(model), ("<s>",), Scorer.start
+    for word in [*sentence, "</s>"]:
+        following, log_probs = scorer.steps(np.array([state]), np.arange(6))
+        state, score = scorer.step(state, word)
+        assert score == pytest.approx(model.log_prob(history, word) * math.log(10))
+        assert (following[0, scorer.ids[word]], log_probs[0, scorer.ids[word]]) == (
+            state,
+            pytest.approx(score),
+        )
+        history += (word,)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("\\end\\", "", "cut off"),
+        ("1=2", "1=3", "declares 3"),
+        ("-0.3 a", "x a", ":5: a log probability"),
+        ("-0.3 a", "-0.3", ":5: expected"),
+        ("\\data\\", "", "ARPA text"),
+    ],
+)
+def test_damaged_arpa_files(tmp_path, old, new, message):
+    with pytest.raises(InputError, match=message):
+        read_arpa(write(tmp_path / "lm", ARPA.replace(old, new)))
