@@ -12,6 +12,7 @@
 #   --entropy-orders "2 3 4"     also measure entropy under language models of these orders
 #   --model FILE         a recognizer from steps_pron/train_recognizer.sh (default: bundled)
 #   --train-model none|fine-tune|scratch     first train the recognizer on the training set
+#   --boost false        no speaker adaptation in the flexible alignment of rule_probs lexica
 #   --work-dir DIR       holds data/, exp/ and downloads/ (default: beside run.sh)
 #   --stage N, --stop-stage N, --nj N, --cmd CMD
 # Stages: 0 data, 1 language model, 2 posteriors, 3 evidence, 4 lexica, 5 decoding,
@@ -26,10 +27,10 @@ root=$(dirname "$0")
 
 corpus='' corpus_dir='' train_data='' dev_data='' test_data='' dict_dir=''
 conditions=default entropy_orders=
-rules=english phone_classes='' normalize=max lm='' lm_order=2 model='' train_model=none
+rules=english phone_classes='' normalize=max lm='' lm_order=2 model='' train_model=none boost=true
 work_dir=$root stage=0 stop_stage=7 cmd=$train_cmd
 parse_options "corpus corpus_dir train_data dev_data test_data dict_dir conditions rules
-  phone_classes normalize lm lm_order entropy_orders model train_model work_dir stage stop_stage nj cmd" 0 "$@"
+  phone_classes normalize lm lm_order entropy_orders model train_model boost work_dir stage stop_stage nj cmd" 0 "$@"
 
 if [ -n "$train_data$dev_data$test_data$dict_dir" ]; then
   prepare=("$root/local/prepare_own.py" ${train_data:+--train-data "$train_data"} ${dev_data:+--dev-data "$dev_data"}
@@ -41,11 +42,14 @@ else
 fi
 [[ $stage:$stop_stage =~ ^[0-9]+:[0-9]+$ ]] || die "--stage and --stop-stage take a number"
 [[ $train_model =~ ^(none|fine-tune|scratch)$ ]] || die "--train-model must be none, fine-tune or scratch"
-conditions=$("$root/local/list_conditions.sh" "baseline $conditions")
+conditions=$("$root/local/list_conditions.sh" "$conditions")
+lexica=$(tr " " "\n" <<<"$conditions" | sed "s/+.*//" | awk '!seen[$0]++' | xargs)
 
 data=$work_dir/data/$corpus exp=$work_dir/exp/$corpus
 jobs=(--nj "$nj" --cmd "$cmd")
 classes=(${phone_classes:+--phone-classes "$phone_classes"})
+recognizer=(${model:+--model "$model"})
+[ "$train_model" = none ] || recognizer=(--model "$exp/recognizer/final/model.safetensors")
 
 at_stage() {
   [[ $stage -le $1 && $1 -le $stop_stage ]] && echo "Stage $1: $2"
@@ -73,10 +77,10 @@ if at_stage 2 "phone posteriors"; then
     [ "$train_model" = scratch ] || training+=(--fine-tune true)
     "$steps_dir/train_recognizer.sh" --cmd "$cmd" "${training[@]}" "$data/train" "$data/dict" "$exp/recognizer"
     "$steps_dir/held_out_posteriors.sh" "${jobs[@]}" "$data/train" "$data/dict" "$exp/folds" "$exp/posteriors/train" "${training[@]}"
-    model=$exp/recognizer/final/model.safetensors sets="dev test"
+    sets="dev test"
   fi
   for set in $sets; do
-    "$steps_dir/make_posteriors.sh" "${jobs[@]}" ${model:+--model "$model"} "$data/$set" "$exp/posteriors/$set"
+    "$steps_dir/make_posteriors.sh" "${jobs[@]}" "${recognizer[@]}" "$data/$set" "$exp/posteriors/$set"
   done
 fi
 
@@ -85,18 +89,17 @@ if at_stage 3 "forced alignment and phone recognition of the training set"; then
 fi
 
 if at_stage 4 "lexica"; then
-  for condition in $conditions; do
-    echo " $condition"
-    "$root/local/make_condition.sh" "${jobs[@]}" "${classes[@]}" --rules "$rules" --normalize "$normalize" \
-      "$data" "$exp" "$condition"
+  for lexicon in $lexica; do
+    echo " $lexicon"
+    "$root/local/make_condition.sh" "${jobs[@]}" "${classes[@]}" "${recognizer[@]}" --rules "$rules" \
+      --normalize "$normalize" --boost "$boost" "$data" "$exp" "$lexicon"
   done
 fi
 
 if at_stage 5 "decoding: tune on dev, apply to test"; then
   for condition in $conditions; do
     echo " $condition"
-    "$steps_dir/decode.sh" "${jobs[@]}" --config "$root/conf/decode.conf" "$exp/dict/$condition" "$exp/lm/lm.arpa" \
-      "$data/dev/text" "$exp/posteriors/dev" "$exp/posteriors/test" "$exp/decode/$condition"
+    "$root/local/decode_condition.sh" "${jobs[@]}" "${recognizer[@]}" "$data" "$exp" "$condition"
   done
 fi
 
@@ -107,10 +110,10 @@ done
 
 if at_stage 6 "confusability and entropy"; then
   "$steps_dir/make_phone_lattices.sh" "${jobs[@]}" "$data/dict" "$exp/posteriors/dev" "$exp/lattices"
-  for condition in $conditions; do
-    echo " $condition"
-    "$steps_dir/measure_lexicon.sh" "${jobs[@]}" "$exp/dict/$condition" "$data/train" "$exp/posteriors/train" \
-      "$exp/lattices/lattices.txt" "$exp/measure/$condition" "${lms[@]}"
+  for lexicon in $lexica; do
+    echo " $lexicon"
+    "$steps_dir/measure_lexicon.sh" "${jobs[@]}" "$exp/dict/$lexicon" "$data/train" "$exp/posteriors/train" \
+      "$exp/lattices/lattices.txt" "$exp/measure/$lexicon" "${lms[@]}"
   done
   if [[ " $conditions " == *" rules "* && " $conditions " == *" phone_rec "* && " $conditions " == *" dtree "* ]]; then
     pronvar overlap --tokens "$exp/measure/rules/aligned/tokens.tsv" "$exp"/dict/{rules,phone_rec,dtree} >"$exp/overlap.txt"
@@ -125,5 +128,5 @@ if at_stage 7 "results, in $exp/results.tsv"; then
   echo
   cat "$exp/results.txt"
   [ "$corpus" != asterisk ] || echo "One speaker and few words: this is a quick demonstration, not a result."
-  [[ $corpus != librispeech || -n $model ]] || echo "The bundled recognizer was trained on this train and dev; only test is unseen."
+  [[ $corpus != librispeech || ${#recognizer[@]} -gt 0 ]] || echo "The bundled recognizer was trained on this train and dev; only test is unseen."
 fi

@@ -24,7 +24,20 @@ _DEBIAN_TEXT = "usr/share/doc/asterisk-core-sounds-en/core-sounds-en.txt.gz"
 _KEYS = dict(
     zip(
         "0123456789*#",
-        "ZERO ONE TWO THREE FOUR FIVE SIX SEVEN EIGHT NINE STAR POUND".split(),
+        [
+            "ZERO",
+            "ONE",
+            "TWO",
+            "THREE",
+            "FOUR",
+            "FIVE",
+            "SIX",
+            "SEVEN",
+            "EIGHT",
+            "NINE",
+            "STAR",
+            "POUND",
+        ],
         strict=True,
     )
 )

@@ -1,30 +1,38 @@
 #!/usr/bin/env bash
 # Decode with k2: tune the weights on dev, then apply them once to test.
-# Hypotheses are OUT/dev/hyp.txt and OUT/test/hyp.txt.
+# Hypotheses are OUT/dev/hyp.txt and OUT/test/hyp.txt. With TEST_POSTERIORS `-`, dev only.
 # Usage: steps_pron/decode.sh [options] DICT ARPA DEV_TEXT DEV_POSTERIORS TEST_POSTERIORS OUT
 #   --config FILE   sets the variables below (see conf/decode.conf)
+#   --rule-model JSON --prosody DIR   a second pass by speaking mode; DIR has dev/ and test/
+#   --oracle DIR    cheat with the forms in DIR/dev/tokens.tsv and DIR/test/tokens.tsv
 #   --nj N, --cmd CMD
 
 # shellcheck source=steps_pron/common.sh
 . "$(dirname "$0")/common.sh"
-config=
-beam=14 lattice_beam=6 max_active=600 lm_weight=1.0 penalty=0.0 prior_scale=0.5 max_rounds=3
-parse_options "config nj cmd" 6 "$@"
+config='' rule_model='' prosody='' oracle=''
+beam=8 lattice_beam=3.5 max_active=1500 lm_weight=3.5 penalty=5.0 prior_scale=0.2 max_rounds=4
+parse_options "config rule_model prosody oracle nj cmd" 6 "$@"
 dict=${args[0]} arpa=${args[1]} text=${args[2]} dev=${args[3]} test=${args[4]} out=${args[5]}
 # shellcheck source=conf/decode.conf
 [ -z "$config" ] || . "$config"
 
+# search SET DIR ARGS...
+search() {
+  array_job "$2" decode --beam "$beam" --max-active "$max_active" --lattice-beam "$lattice_beam" "${weights[@]}" \
+    ${rule_model:+--lexicon "$dict" --rule-model "$rule_model" --prosody "$prosody/$1"} \
+    ${oracle:+--lexicon "$dict" --arpa "$arpa" --oracle "$oracle/$1/tokens.tsv"} "${@:3}"
+}
+
 submit "$out/log/graph.log" pronvar job graph "$dict" "$arpa" "$dev/posteriors.json" "$out/graph"
 
-search=(--beam "$beam" --max-active "$max_active")
 weights=(--lm-weight "$lm_weight" --penalty "$penalty" --prior-scale "$prior_scale")
 for round in $(seq "$max_rounds"); do
   lattices=$out/round$round/lattices tuned=$out/round$round/tuned
-  array_job "$lattices" decode "${search[@]}" "${weights[@]}" --lattice-beam "$lattice_beam" "$out/graph" "$dev"
+  search dev "$lattices" --keep-lattices true "$out/graph" "$dev"
   submit "$out/log/tune.$round.log" pronvar job tune "$out/graph" "$lattices" "$text" "$dev/posteriors.json" "$tuned"
   weights=(--weights "$tuned/weights.json")
   [ -f "$tuned/search_again" ] || break
 done
 ln -sfn "round$round/tuned" "$out/dev"
 
-array_job "$out/test" decode "${search[@]}" "${weights[@]}" "$out/graph" "$test"
+[ "$test" = - ] || search test "$out/test" "$out/graph" "$test"

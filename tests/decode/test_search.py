@@ -113,12 +113,11 @@ def test_a_trigram_decides_between_homophones():
 def test_rescoring_a_lattice_equals_searching_again():
     compiled, scores = compile_graph(WORDS, train_kneser_ney(TEXT, 2), MODEL), random_scores(1, 12)
     priors = np.array([0.3, 0.3, 0.02, 0.18, 0.05, 0.15])
-    words = [word for word, _ in compiled.entries]
 
     def rescorer(weights):
         adjusted = (scores - weights.prior * np.log(priors)).astype(np.float32)
         (lattice,) = Searcher([to_fsa(compiled.graph, weights)], Beams(99, 99, 9999))([adjusted])
-        return Rescorer({"u": lattice}, words, weights, priors)
+        return Rescorer({"u": lattice}, compiled.words, weights, priors)
 
     first, second = Weights(2.0, 1.0, 0.0), Weights(0.3, -2.0, 0.8)
     assert (

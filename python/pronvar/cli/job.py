@@ -8,12 +8,30 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from pronvar.jobs import decoding, evidence, importing, measuring, preparing, recognizer, results
+from pronvar.jobs import (
+    decoding,
+    evidence,
+    importing,
+    measuring,
+    preparing,
+    recognizer,
+    results,
+    variation,
+)
 from pronvar.jobs.output import Output, produce
 
 JOBS: dict[str, Callable[..., None]] = {
     name: function
-    for module in (importing, preparing, recognizer, evidence, decoding, measuring, results)
+    for module in (
+        importing,
+        preparing,
+        recognizer,
+        evidence,
+        decoding,
+        measuring,
+        results,
+        variation,
+    )
     for name, function in vars(module).items()
     if inspect.isfunction(function) and function.__module__ == module.__name__ and name[0] != "_"
 }

@@ -10,7 +10,7 @@ from pronvar.errors import InputError
 from pronvar.files.writing import write_lines
 from pronvar.lexicon.changes import CHANGES_FILE, change_lines
 from pronvar.lexicon.dict_dir import read_lexicon
-from pronvar.variants.rule_language import rule_file
+from pronvar.variants.rule_language import SOURCE_RULES, rule_file
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -20,7 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add(
         "--method",
         required=True,
-        help="baseline, pronprobs, rules, phone_rec, dtree, dtree_syl, surficial, longest or most_frequent",
+        help="baseline, pronprobs, rules, induced, rule_probs, phone_rec, dtree, dtree_syl, surficial, longest or most_frequent",
     )
     add("--tokens", type=Path, metavar="TSV", help="the token table")
     add(
@@ -85,15 +85,40 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="longest, most_frequent: add the N best from G2P",
     )
+    add(
+        "--max-rules",
+        type=bounded(int, 1),
+        metavar="N",
+        help="induced: rules to keep (default: 40)",
+    )
+    add(
+        "--given",
+        choices=("rule", "word"),
+        help="rule_probs: weight by p(r) or by p(r|w) (default: word)",
+    )
+    add(
+        "--prosody",
+        type=Path,
+        metavar="DIR",
+        help="rule_probs: adds energy rate and F0 to the mode features",
+    )
+    add(
+        "--function-words",
+        type=Path,
+        metavar="FILE",
+        help="rule_probs: a list of them (default: English)",
+    )
 
 
 def run(args: argparse.Namespace) -> None:
     args.rules = args.rules and rule_file(args.rules)
+    if args.method == "rule_probs" and not args.rules:
+        args.rules = next(args.lexicon.glob(SOURCE_RULES + ".*"), None)
 
     def make() -> Made:
         from pronvar.evidence.observations import COLUMNS
         from pronvar.evidence.tokens import read_tokens
-        from pronvar.variants import silence
+        from pronvar.variants import rule_probabilities, silence
         from pronvar.variants.methods import METHODS, Request
 
         if args.method not in METHODS:
@@ -102,9 +127,12 @@ def run(args: argparse.Namespace) -> None:
             f.name: value for f in fields(Request) if (value := getattr(args, f.name)) is not None
         }
         given["lexicon"] = read_lexicon(args.lexicon, args.format)
-        given["tokens"] = args.tokens and read_tokens(
-            args.tokens, COLUMNS + (silence.COLUMNS if args.silence_probs else ())
-        )
+        columns = [
+            *COLUMNS,
+            *silence.COLUMNS * args.silence_probs,
+            *rule_probabilities.COLUMNS * (args.method == "rule_probs"),
+        ]
+        given["tokens"] = args.tokens and read_tokens(args.tokens, columns)
         learned = METHODS[args.method](Request(**given))
         base, lexicon = (
             given["lexicon"],

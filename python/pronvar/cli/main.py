@@ -19,6 +19,7 @@ COMMANDS = {
     "convert": "write a lexicon in another format",
     "import": "make a token table from Kaldi, MFA or lhotse alignments",
     "learn": "learn variants and write a dict dir",
+    "multiwords": "add frequent word sequences to a lexicon, for rules that cross words",
     "diff": "list what differs between two lexica",
     "apply": "apply such a list, after editing it",
     "rank": "the word confusion table, ranked by pf or pf-iwf",

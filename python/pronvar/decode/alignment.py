@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import groupby
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from pronvar.decode.word_graph import model_entries
 from pronvar.evidence.phone_lattices import PhoneLattice, determinized
 from pronvar.evidence.posteriors import SILENCE, Posteriors
 from pronvar.evidence.timed import AlignedWord, Timed
+from pronvar.files.ark import Matrix
 from pronvar.lexicon.model import Lexicon
 from pronvar.lexicon.phone_graph import NO_WORD, START, Choice, PhoneGraph, WordModel
 from pronvar.progress import progress
@@ -31,7 +33,10 @@ def lexicon_models(
 ) -> dict[str, WordModel]:
     return {
         word: [
-            [Choice(e.phones, math.log(e.weight)) for e in model_entries(lexicon, word, phone_map)]
+            [
+                Choice(e.phones, math.log(e.weight))
+                for e in model_entries(word, lexicon[word], phone_map)
+            ]
         ]
         for word in set(words)
     }
@@ -51,30 +56,61 @@ def _timed_nodes(
     ]
 
 
+def search_graphs(
+    utterances: Sequence[str],
+    graph_of: Callable[[str], tuple[PhoneGraph, Sequence[str]]],
+    scores_of: Callable[[str], Matrix],
+    phone_index: Mapping[str, int],
+    frame_seconds: float,
+) -> Iterator[tuple[str, list[AlignedWord] | None]]:
+    """The best path through each utterance's own graph, or None if it has too few frames.
+
+    `graph_of` also names the graph's words. A phone outside the words comes as a word of its own.
+    """
+    for utts, scores in batches(progress(utterances, "aligning"), scores_of):
+        graphs = list(map(graph_of, utts))
+        search = Searcher(
+            [
+                to_fsa(from_phone_graph(graph, phone_index), ALIGNMENT_WEIGHTS)
+                for graph, _ in graphs
+            ],
+            EXACT,
+        )
+        for utt, (graph, names), lattice in zip(utts, graphs, search(scores), strict=True):
+            words: list[AlignedWord] = []
+            owned = [
+                (graph.words[node], phone)
+                for node, phone in _timed_nodes(lattice, graph, frame_seconds)
+            ]
+            for index, group in groupby(owned, key=lambda item: item[0]):
+                phones = [phone for _, phone in group]
+                words += (
+                    [AlignedWord(p.label, [p], filler=True) for p in phones]
+                    if index == NO_WORD
+                    else [AlignedWord(names[index], phones)]
+                )
+            yield utt, words if len(lattice.source) else None
+
+
 def align(
     posteriors: Posteriors, transcripts: Mapping[str, Transcript]
 ) -> Iterator[tuple[str, list[AlignedWord] | None]]:
-    """Each utterance's words with the phones chosen, or None if it has too few frames for them."""
-    outputs, weights = posteriors.outputs, ALIGNMENT_WEIGHTS
-    for utts, scores in batches(
-        progress(transcripts, "aligning"), lambda u: posteriors.scores(u, weights.prior)
-    ):
-        graphs = [
-            PhoneGraph.from_words([model for _, model in transcripts[u]], SILENCE) for u in utts
+    """Each utterance's words with the phones chosen, and optional silence left out."""
+
+    def graph_of(utt: str) -> tuple[PhoneGraph, list[str]]:
+        return PhoneGraph.from_words([model for _, model in transcripts[utt]], SILENCE), [
+            word for word, _ in transcripts[utt]
         ]
-        search = Searcher(
-            [to_fsa(from_phone_graph(g, outputs.index), weights) for g in graphs], EXACT
-        )
-        for utt, graph, lattice in zip(utts, graphs, search(scores), strict=True):
-            phones: list[list[Timed]] = [[] for _ in transcripts[utt]]
-            for node, phone in _timed_nodes(lattice, graph, outputs.frame_seconds):
-                if graph.words[node] != NO_WORD:
-                    phones[graph.words[node]].append(phone)
-            words = [
-                AlignedWord(word, own)
-                for (word, _), own in zip(transcripts[utt], phones, strict=True)
-            ]
-            yield utt, words if len(lattice.source) else None
+
+    outputs = posteriors.outputs
+    found = search_graphs(
+        list(transcripts),
+        graph_of,
+        lambda utt: posteriors.scores(utt, ALIGNMENT_WEIGHTS.prior),
+        outputs.index,
+        outputs.frame_seconds,
+    )
+    return ((utt, words and [word for word in words if not word.filler]) for utt, words in found)
 
 
 def phone_bigram(

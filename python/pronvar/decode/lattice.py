@@ -57,6 +57,15 @@ def best_path(lattice: Lattice, change: Weights, log_priors: NDArray[np.float64]
     return np.array(path[::-1])
 
 
+@numba.njit(cache=True)
+def arc_frames(lattice: Lattice) -> Ints:
+    """The frame that each arc takes."""
+    depth = np.zeros(len(lattice.source) + 1, np.int64)
+    for arc in range(len(lattice.source)):
+        depth[lattice.target[arc]] = depth[lattice.source[arc]] + 1
+    return depth[lattice.source]
+
+
 def best_tags(lattice: Lattice) -> Ints:
     """The tag on each frame of the best path; empty when there is no path."""
     path = best_path(lattice, Weights(0.0, 0.0, 0.0), np.zeros(lattice.label.max(initial=0) + 1))

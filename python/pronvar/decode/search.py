@@ -23,6 +23,10 @@ class Beams(NamedTuple):
     lattice: float
     max_active: int
 
+    def under(self, weights: Weights) -> Beams:
+        """Beams are given in units of the LM weight, as in Kaldi."""
+        return Beams(self.search * weights.lm, self.lattice * weights.lm, self.max_active)
+
     def wider(self) -> Beams:
         return Beams(3 * self.search, self.lattice, 4 * self.max_active)
 
@@ -67,13 +71,11 @@ class Searcher:
     def __init__(self, fsas: Sequence[Any], beams: Beams) -> None:
         self._fsas, self._beams = fsas, beams
         self._graphs = k2.create_fsa_vec(list(fsas)).to(_device())
-        self.retried = 0
 
     def __call__(self, scores: Sequence[Matrix]) -> list[Lattice]:
         """An utterance that keeps no path is tried wider. If that fails its lattice is empty."""
         lattices = _intersect(self._graphs, scores, self._beams)
         for i in (i for i, lattice in enumerate(lattices) if not len(lattice.source)):
-            self.retried += 1
             own = (
                 self._graphs
                 if len(self._fsas) == 1

@@ -15,7 +15,7 @@ from pronvar.files.writing import write_json
 from pronvar.measure.wer import Transcripts, edit_counts
 
 _FORMAT, _VERSION = "pronvar-weights", 1
-_LM_RATIO, _PENALTY_STEP, _PRIOR_STEP = 1.15, 0.75, 0.15
+_LM_RATIO, _PENALTY_STEP, _PRIOR_STEP = 1.15, 0.3, 0.2
 _FIRST_REACH = (2, 2, 1)
 _MAX_REACH = 12
 Point = tuple[int, ...]  # grid steps from the weights of the search
@@ -31,11 +31,12 @@ def write_weights(weights: Weights, path: Path) -> None:
 
 
 def weights_at(origin: Weights, point: Point) -> Weights:
-    lm, penalty, prior = point
+    """The penalty moves in units of the LM weight, as Kaldi's does."""
+    lm = origin.lm * _LM_RATIO ** point[0]
     values = (
-        origin.lm * _LM_RATIO**lm,
-        origin.penalty + _PENALTY_STEP * penalty,
-        origin.prior + _PRIOR_STEP * prior,
+        lm,
+        lm * (origin.penalty / origin.lm + _PENALTY_STEP * point[1]),
+        origin.prior + _PRIOR_STEP * point[2],
     )
     return Weights(*(round(value, 4) for value in values))
 
@@ -74,7 +75,7 @@ class Rescorer:
     def __init__(
         self,
         lattices: Mapping[str, Lattice],
-        words: Sequence[str],
+        words: Sequence[Sequence[str]],
         searched: Weights,
         priors: Sequence[float],
     ) -> None:
@@ -86,7 +87,7 @@ class Rescorer:
         found = {}
         for utt, lattice in self._lattices.items():
             tags = lattice.tag[best_path(lattice, change, self._log_priors)]
-            found[utt] = tuple(self._words[tag - 1] for tag in tags[tags > 0].tolist())
+            found[utt] = tuple(w for tag in tags[tags > 0].tolist() for w in self._words[tag - 1])
         return found
 
     def tune(self, references: Transcripts) -> Point:

@@ -10,7 +10,7 @@ from __future__ import annotations
 import math
 import tempfile
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,14 +23,14 @@ from pronvar.evidence.coding import Floats, Ints
 from pronvar.evidence.posteriors import SILENCE, Outputs
 from pronvar.files.reading import read_json
 from pronvar.files.writing import write_json
-from pronvar.lexicon.model import EdgeSilence, Lexicon, Phones, SilenceProbs
+from pronvar.lexicon.model import EdgeSilence, Lexicon, Phones, SilenceProbs, Variant
 from pronvar.lm.arpa import Automaton, NgramModel
 from pronvar.progress import examples, note
 
 # Phones summed over the pronunciations of all n-grams: about 150 bytes each while compiling.
 MAX_GRAPH_PHONES = 60_000_000
 _FORMAT, _VERSION = "pronvar-graph", 1
-_EVEN_SILENCE, _EVEN_EDGES = SilenceProbs(0.5, 1, 1), EdgeSilence(0.5, 1, 1, 0.5)
+EVEN_SILENCE, _EVEN_EDGES = SilenceProbs(0.5, 1, 1), EdgeSilence(0.5, 1, 1, 0.5)
 
 
 class Entry(NamedTuple):
@@ -45,30 +45,46 @@ class Entry(NamedTuple):
 class WordGraph(NamedTuple):
     graph: Graph
     entries: list[tuple[str, Phones]]  # tag t stands for entries[t - 1]
+    word_map: Mapping[str, Sequence[str]]
+
+    @property
+    def words(self) -> list[Sequence[str]]:
+        """The plain words of each entry."""
+        return [self.word_map.get(word, (word,)) for word, _ in self.entries]
 
     def write(self, directory: Path) -> None:
         integers = np.stack(self.graph[:4]).astype(np.int32)
         np.save(directory / "arcs.npy", integers)
         np.save(directory / "scores.npy", self.graph.score.astype(np.float32))
         entries = [" ".join((word, *phones)) for word, phones in self.entries]
-        write_json(directory / "graph.json", _FORMAT, _VERSION, {"entries": entries})
+        write_json(
+            directory / "graph.json",
+            _FORMAT,
+            _VERSION,
+            {"entries": entries, "word_map": self.word_map},
+        )
 
     @classmethod
     def read(cls, directory: Path) -> WordGraph:
-        entries = map(str.split, read_json(directory / "graph.json", _FORMAT, _VERSION)["entries"])
+        stored = read_json(directory / "graph.json", _FORMAT, _VERSION)
+        entries = map(str.split, stored["entries"])
         source, target, label, tag = np.load(directory / "arcs.npy")
         graph = Graph(source, target, label, tag, np.load(directory / "scores.npy"))
-        return cls(graph, [(fields[0], tuple(fields[1:])) for fields in entries])
+        return cls(
+            graph, [(fields[0], tuple(fields[1:])) for fields in entries], stored["word_map"]
+        )
 
 
-def model_entries(lexicon: Lexicon, word: str, phone_map: Mapping[str, str]) -> list[Entry]:
+def model_entries(
+    word: str, variants: Sequence[Variant], phone_map: Mapping[str, str]
+) -> list[Entry]:
     """Variants that the model cannot tell apart are pooled; the word's best weight is kept."""
     pooled: dict[Phones, Entry] = {}
-    for variant in lexicon[word]:
+    for variant in variants:
         phones = tuple(phone_map[phone] for phone in variant.phones)
-        entry = pooled.get(phones, Entry(word, phones, 0.0, variant.silence or _EVEN_SILENCE))
+        entry = pooled.get(phones, Entry(word, phones, 0.0, variant.silence or EVEN_SILENCE))
         pooled[phones] = entry._replace(weight=entry.weight + variant.weight)
-    scale = max(v.weight for v in lexicon[word]) / max(e.weight for e in pooled.values())
+    scale = max(v.weight for v in variants) / max(e.weight for e in pooled.values())
     return [entry._replace(weight=entry.weight * scale) for entry in pooled.values()]
 
 
@@ -84,7 +100,7 @@ def _lexicon_lines(
         return -math.log(max(probability, 1e-10))
 
     backoff, pause_end, first_homophone = (len(phone_index) + i for i in (1, 2, 3))
-    same = edges == _EVEN_EDGES and all(entry.silence == _EVEN_SILENCE for entry in entries)
+    same = edges == _EVEN_EDGES and all(entry.silence == EVEN_SILENCE for entry in entries)
     after_speech, after_pause, before_pause, in_pause = 1, 1 if same else 2, 3, 4
     yield f"0 {after_speech} 0 0 {cost(1 - edges.at_start)}"
     yield f"0 {before_pause} 0 0 {cost(edges.at_start)}"
@@ -211,7 +227,7 @@ def _without_epsilons(fst: _Fst, num_phones: int) -> Graph:
 
 
 def compile_entries(
-    entries: list[Entry], edges: EdgeSilence | None, grammar: Automaton, outputs: Outputs
+    entries: list[Entry], lexicon: Lexicon, grammar: Automaton, outputs: Outputs
 ) -> WordGraph:
     sizes: Counter[str | None] = Counter()
     for entry in entries:
@@ -222,7 +238,7 @@ def compile_entries(
             "prune the lexicon or the language model"
         )
     lexicon_fst = kaldifst.compile(
-        "\n".join(_lexicon_lines(entries, edges or _EVEN_EDGES, outputs.index))
+        "\n".join(_lexicon_lines(entries, lexicon.edge_silence or _EVEN_EDGES, outputs.index))
     )
     grammar_fst = kaldifst.compile("\n".join(_grammar_lines(grammar, entries)))
     kaldifst.arcsort(lexicon_fst, sort_type="olabel")
@@ -232,7 +248,7 @@ def compile_entries(
     kaldifst.determinize_star(fst, delta=1e-4)
     kaldifst.minimize_encoded(fst, delta=1e-4)
     graph = _without_epsilons(_as_arrays(fst), len(outputs.phones))
-    return WordGraph(graph, [(entry.word, entry.phones) for entry in entries])
+    return WordGraph(graph, [(entry.word, entry.phones) for entry in entries], lexicon.word_map)
 
 
 def compile_graph(lexicon: Lexicon, model: NgramModel, outputs: Outputs) -> WordGraph:
@@ -247,5 +263,7 @@ def compile_graph(lexicon: Lexicon, model: NgramModel, outputs: Outputs) -> Word
             f"{len(unknown)} words are not in the language model and cannot be recognized ({examples(unknown)})"
         )
     phone_map = outputs.phone_map(lexicon)
-    entries = [entry for word in sorted(words) for entry in model_entries(lexicon, word, phone_map)]
-    return compile_entries(entries, lexicon.edge_silence, model.automaton(words), outputs)
+    entries = [
+        entry for word in sorted(words) for entry in model_entries(word, lexicon[word], phone_map)
+    ]
+    return compile_entries(entries, lexicon, model.automaton(words), outputs)

@@ -10,9 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from pronvar.errors import InputError
-from pronvar.files.ark import Matrix, read_matrix, write_ark
+from pronvar.files.ark import Matrix, MatrixTable, write_ark
 from pronvar.files.reading import read_json
-from pronvar.files.scp import read_scp
 from pronvar.files.writing import write_json
 from pronvar.lexicon.model import Lexicon
 from pronvar.lexicon.spelling import Spelling
@@ -77,22 +76,17 @@ def write_posteriors(
 class Posteriors:
     def __init__(self, directory: Path) -> None:
         self.outputs = Outputs.read(directory / "posteriors.json")
-        self._scp = directory / "post.scp"
-        self._entries = read_scp(self._scp, allow_pipes=False)
-        self.utterances: Sequence[str] = sorted(self._entries)
+        self._matrices = MatrixTable(directory / "post.scp")
+        self.utterances: Sequence[str] = sorted(self._matrices)
 
     def __contains__(self, utt: str) -> bool:
-        return utt in self._entries
+        return utt in self._matrices
 
     def seconds(self, utt: str) -> float:
         return len(self[utt]) * self.outputs.frame_seconds
 
     def __getitem__(self, utt: str) -> Matrix:
-        if utt not in self._entries:
-            raise InputError(
-                f"has no posteriors for {utt!r}; compute them for this data dir", self._scp
-            )
-        return np.maximum(read_matrix(self._entries[utt]), np.float32(_FLOOR))
+        return np.maximum(self._matrices[utt], np.float32(_FLOOR))
 
     def scores(self, utt: str, prior_scale: float) -> Matrix:
         """Scaled likelihoods: log posteriors less `prior_scale` times the log priors."""

@@ -25,6 +25,7 @@ class Timed(NamedTuple):
 class AlignedWord(NamedTuple):
     word: str
     phones: Sequence[Timed]
+    filler: bool = False  # silence, breath or noise between the words
 
     @property
     def span(self) -> Timed:

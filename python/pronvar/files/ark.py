@@ -9,7 +9,7 @@ import io
 import os
 import re
 import struct
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
@@ -20,7 +20,7 @@ from numpy.typing import NDArray
 
 from pronvar.errors import InputError
 from pronvar.files.reading import nfc, open_binary
-from pronvar.files.scp import ScpEntry, run_pipe
+from pronvar.files.scp import ScpEntry, read_scp, run_pipe
 from pronvar.files.writing import write_lines
 
 Matrix = NDArray[np.float32]
@@ -116,6 +116,29 @@ def read_matrix(entry: ScpEntry) -> Matrix:
         matrix = _matrix(stream, entry.key, entry.place)
     bounds = [re.fullmatch(r"(\d+):(\d+)", part) for part in (parts["range"] or "").split(",")[:2]]
     return matrix[tuple(slice(int(b[1]), int(b[2]) + 1) if b else slice(None) for b in bounds)]
+
+
+class MatrixTable(Mapping[str, Matrix]):
+    """The matrices of one of our own scp files, read when asked for."""
+
+    def __init__(self, scp: Path) -> None:
+        self._scp, self._entries = scp, read_scp(scp, allow_pipes=False)
+
+    def __getitem__(self, utt: str) -> Matrix:
+        if utt not in self._entries:
+            raise InputError(
+                f"has nothing for utterance {utt!r}; compute it for this data dir", self._scp
+            )
+        return read_matrix(self._entries[utt])
+
+    def __contains__(self, utt: object) -> bool:
+        return utt in self._entries
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._entries)
+
+    def __len__(self) -> int:
+        return len(self._entries)
 
 
 def write_ark(

@@ -66,6 +66,8 @@ def write_lines(path: Path, lines: Iterable[str]) -> None:
         out.writelines(line + "\n" for line in lines)
 
 
-def write_json(path: Path, name: str, version: int, content: dict[str, Any]) -> None:
+def write_json(
+    path: Path, name: str, version: int, content: dict[str, Any], indent: int | None = 1
+) -> None:
     stored = {"format": name, "version": version, **content}
-    write_lines(path, [json.dumps(stored, ensure_ascii=False, indent=1)])
+    write_lines(path, [json.dumps(stored, ensure_ascii=False, indent=indent)])

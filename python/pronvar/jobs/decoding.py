@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections import defaultdict
 from pathlib import Path
 
 from pronvar.corpus.data_dir import read_text, share, write_text
@@ -10,11 +11,12 @@ from pronvar.errors import InputError
 from pronvar.files.writing import write_lines
 from pronvar.jobs.output import Output, parts
 from pronvar.lexicon.dict_dir import read_lexicon
+from pronvar.lexicon.model import Phones
 from pronvar.lm.arpa import read_arpa
-from pronvar.progress import note, progress
+from pronvar.progress import note
 
 SECONDS_FILE = "seconds.txt"
-_BEST_PATH_ONLY = 0.1
+_BEST_PATH_ONLY = 0.02
 
 
 def graph(out: Output, lexicon: Path, arpa: Path, outputs: Path) -> None:
@@ -34,46 +36,82 @@ def decode(
     *,
     beam: float,
     max_active: int,
-    lattice_beam: float = 0.0,
+    lattice_beam: float,
+    keep_lattices: bool = False,
     lm_weight: float = 1.0,
     penalty: float = 0.0,
     prior_scale: float = 0.5,
     weights: Path | None = None,
+    lexicon: Path | None = None,
+    rule_model: Path | None = None,
+    prosody: Path | None = None,
+    oracle: Path | None = None,
+    arpa: Path | None = None,
     job: int = 1,
     jobs: int = 1,
 ) -> None:
-    """Search a share of the posteriors with k2. Lattices are kept if LATTICE_BEAM is above 0."""
+    """Search a share of the posteriors with k2. It is given no transcript, unless as an ORACLE."""
     from pronvar.decode.lattice import Weights, best_tags, write_lattices
-    from pronvar.decode.search import Beams, Searcher, batches, to_fsa
+    from pronvar.decode.recognition import Recognizer
+    from pronvar.decode.search import Beams
     from pronvar.decode.tuning import read_weights, write_weights
     from pronvar.decode.word_graph import WordGraph
     from pronvar.evidence.posteriors import Posteriors
 
-    if beam <= 0 or max_active < 2 or lm_weight <= 0:
-        raise InputError("the beam and the LM weight must be above 0, and max_active above 1")
+    if min(beam, lattice_beam, lm_weight) <= 0 or max_active < 2:
+        raise InputError("the beams and the LM weight must be above 0, and max_active above 1")
     chosen = read_weights(weights) if weights else Weights(lm_weight, penalty, prior_scale)
-    compiled, scores = WordGraph.read(graph), Posteriors(posteriors)
-    search = Searcher(
-        [to_fsa(compiled.graph, chosen)], Beams(beam, lattice_beam or _BEST_PATH_ONLY, max_active)
+    beams = Beams(
+        beam, lattice_beam if keep_lattices or rule_model else _BEST_PATH_ONLY, max_active
     )
-    lattices, entries, failed = {}, {}, []
+    recognizer = Recognizer(WordGraph.read(graph), Posteriors(posteriors), chosen, beams)
+    own = share(recognizer.posteriors.utterances, job, jobs)
+    if oracle and lexicon and arpa:
+        found = recognizer.with_oracle(
+            own, read_lexicon(lexicon), read_arpa(arpa), _observed_forms(oracle)
+        )
+    elif rule_model and lexicon and prosody:
+        from pronvar.files.ark import MatrixTable
+        from pronvar.variants.rule_probabilities import RuleModel
+
+        model = RuleModel.read(rule_model)
+        if not model.durations:
+            raise InputError(
+                "was learned without word times, so it knows no speaking mode", rule_model
+            )
+        found = recognizer.by_speaking_mode(
+            recognizer.lattices(own),
+            read_lexicon(lexicon),
+            model,
+            MatrixTable(prosody / "prosody.scp"),
+        )
+    else:
+        found = recognizer.lattices(own)
+    words, lattices, hypotheses, failed = recognizer.graph.words, {}, {}, []
     started = time.process_time()
-    own = progress(share(scores.utterances, job, jobs), "decoding")
-    for utts, batch in batches(own, lambda utt: scores.scores(utt, chosen.prior)):
-        for utt, lattice in zip(utts, search(batch), strict=True):
-            entries[utt] = [compiled.entries[tag - 1] for tag in best_tags(lattice).tolist() if tag]
-            failed += [] if len(lattice.source) else [utt]
-            if lattice_beam:
-                lattices[utt] = lattice
+    for utt, lattice in found:
+        hypotheses[utt] = [
+            word for tag in best_tags(lattice).tolist() if tag for word in words[tag - 1]
+        ]
+        failed += [] if len(lattice.source) else [utt]
+        if keep_lattices:
+            lattices[utt] = lattice
     write_lines(out / SECONDS_FILE, [f"{time.process_time() - started:.2f}"])
-    note(
-        f"{search.retried} utterances were tried again with wider beams; {len(failed)} kept no path"
-    )
-    write_text(out / "hyp.txt", {utt: [word for word, _ in own] for utt, own in entries.items()})
+    note(f"{len(failed)} utterances kept no path, even with wider beams")
+    write_text(out / "hyp.txt", hypotheses)
     write_lines(out / "no_path.txt", failed)
     write_weights(chosen, out / "weights.json")
-    if lattice_beam:
+    if keep_lattices:
         write_lattices(lattices, out / "lattices.npz")
+
+
+def _observed_forms(tokens: Path) -> dict[str, set[tuple[str, Phones]]]:
+    from pronvar.evidence.tokens import read_tokens, tally
+
+    forms = defaultdict(set)
+    for (utt, word, cell), _ in tally(read_tokens(tokens, ["utt"]), ["utt", "word", "observed"]):
+        forms[utt].add((word, tuple(cell.split())))
+    return forms
 
 
 def tune(out: Output, graph: Path, decoded: Path, text: Path, outputs: Path) -> None:
@@ -86,7 +124,7 @@ def tune(out: Output, graph: Path, decoded: Path, text: Path, outputs: Path) -> 
     lattices = {
         u: own for part in parts(decoded) for u, own in read_lattices(part / "lattices.npz").items()
     }
-    words = [word for word, _ in WordGraph.read(graph).entries]
+    words = WordGraph.read(graph).words
     rescorer = Rescorer(
         lattices, words, read_weights(decoded / "weights.json"), Outputs.read(outputs).priors
     )

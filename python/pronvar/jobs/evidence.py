@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pronvar.corpus.data_dir import read_data_dir, share
+from pronvar.corpus.data_dir import Utterance, read_data_dir, share, write_text
+from pronvar.corpus.skipping import DONE_FILE, SKIPPED_FILE
 from pronvar.files.writing import write_lines
 from pronvar.jobs.output import Output
-from pronvar.corpus.skipping import DONE_FILE, SKIPPED_FILE
 from pronvar.lexicon.coverage import missing_words
 from pronvar.lexicon.dict_dir import read_lexicon
+from pronvar.lexicon.model import Lexicon
 from pronvar.lexicon.phone_classes import PhoneClasses
 
 if TYPE_CHECKING:
@@ -61,6 +62,20 @@ def _write_evidence(
     write_lines(out / SKIPPED_FILE, (f"{utt} {reason}" for utt, reason in sorted(skipped.items())))
 
 
+def _alignable(
+    corpus: Sequence[Utterance], lexicon: Lexicon, scores: Posteriors, job: int, jobs: int
+) -> tuple[list[Utterance], dict[str, str]]:
+    """The job's utterances that can be aligned, and why the others cannot."""
+    missing = missing_words(lexicon, Counter(w for u in corpus for w in u.words), "the transcripts")
+    own, skipped = share(corpus, job, jobs), {}
+    for u in own:
+        if unknown := missing.intersection(u.words):
+            skipped[u.id] = f"has a word outside the lexicon: {min(unknown)}"
+        elif u.id not in scores:
+            skipped[u.id] = "has no posteriors"
+    return [u for u in own if u.id not in skipped], skipped
+
+
 def align(
     out: Output,
     data: Path,
@@ -77,16 +92,8 @@ def align(
     from pronvar.evidence.posteriors import Posteriors
 
     corpus, words, scores = read_data_dir(data), read_lexicon(lexicon), Posteriors(posteriors)
-    missing = missing_words(words, Counter(w for u in corpus for w in u.words), str(data / "text"))
+    own, skipped = _alignable(corpus, words, scores, job, jobs)
     phone_map = scores.outputs.phone_map(words)
-    own = share(corpus, job, jobs)
-    skipped = {
-        u.id: f"has a word outside the lexicon: {min(missing.intersection(u.words))}"
-        for u in own
-        if not missing.isdisjoint(u.words)
-    }
-    skipped.update({u.id: "has no posteriors" for u in own if u.id not in scores})
-    own = [u for u in own if u.id not in skipped]
     models = alignment.lexicon_models(words, (word for u in own for word in u.words), phone_map)
     aligned = alignment.align(
         scores, {u.id: [(word, models[word]) for word in u.words] for u in own}
@@ -97,6 +104,31 @@ def align(
         heard = dict(alignment.recognize_phones(scores, [u.id for u in own], loop))
     speakers = {u.id: u.speaker for u in own}
     _write_evidence(out, aligned, heard, speakers, scores, skipped, phone_classes)
+
+
+def flexible_align(
+    out: Output, data: Path, lexicon: Path, posteriors: Path, *, job: int = 1, jobs: int = 1
+) -> None:
+    """Align a share of a data dir flexibly, and write the corrected transcripts."""
+    from pronvar.decode.flexible import align_flexibly, annotator
+    from pronvar.evidence.posteriors import Posteriors
+
+    words, scores = read_lexicon(lexicon), Posteriors(posteriors)
+    own, skipped = _alignable(read_data_dir(data), words, scores, job, jobs)
+    found = dict(align_flexibly(scores, words, {u.id: u.words for u in own}))
+    spoken = {
+        utt: items and [item for item in items if not item.filler] for utt, items in found.items()
+    }
+    _write_evidence(out, spoken.items(), None, {u.id: u.speaker for u in own}, scores, skipped)
+    annotate = annotator(words, scores.outputs.phone_map(words))
+    write_text(
+        out / "transcript.txt",
+        {utt: list(map(annotate, items)) for utt, items in found.items() if items},
+    )
+    write_text(
+        out / "text",
+        {utt: [item.word for item in items] for utt, items in spoken.items() if items is not None},
+    )
 
 
 def realign(

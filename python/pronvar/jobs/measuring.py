@@ -5,10 +5,10 @@ from __future__ import annotations
 from pathlib import Path
 
 from pronvar.corpus.data_dir import share
+from pronvar.corpus.skipping import DONE_FILE, SKIPPED_FILE
 from pronvar.evidence.phone_lattices import lattice_lines, read_phone_lattices
 from pronvar.files.writing import write_json, write_lines
 from pronvar.jobs.output import Output
-from pronvar.corpus.skipping import DONE_FILE, SKIPPED_FILE
 from pronvar.lexicon.dict_dir import read_lexicon
 from pronvar.lm.arpa import read_arpa
 

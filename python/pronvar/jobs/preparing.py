@@ -49,7 +49,7 @@ def gather(out: Path, *, max_skipped: float = DEFAULT_MAX_SKIPPED) -> None:
     joined: dict[str, list[str]] = {}
     for part in parts(out):
         for path in sorted(part.iterdir()):
-            if path.suffix not in (".json", ".tsv", ".txt", ".ctm", ".scp"):
+            if path.suffix not in (".json", ".tsv", ".txt", ".ctm", ".scp") and path.name != "text":
                 continue
             lines = [line for _, line in numbered_lines(path, normalize=False)]
             earlier = joined.setdefault(path.name, [])

@@ -13,10 +13,19 @@ from pronvar.jobs.measuring import MEASURES_FORMAT
 from pronvar.lexicon.dict_dir import read_lexicon
 from pronvar.progress import note
 
-BASELINE = "baseline"
+BASELINE, ORACLE = "baseline", "oracle"
 SETS = ("dev", "test")
 _MIN_SPEAKERS = 5
 Row = dict[str, object]
+
+
+def _lexicon_name(condition: str) -> str:
+    return condition.partition("+")[0]
+
+
+def _control(condition: str) -> str:
+    """The baseline with the same recognizer, so that a gain is the lexicon's alone."""
+    return BASELINE + "".join(m for m in ("+pm", "+sphinx") if condition.endswith(m))
 
 
 def _rows(exp: Path, data: Path, conditions: list[str], name: str) -> list[Row]:
@@ -34,10 +43,10 @@ def _rows(exp: Path, data: Path, conditions: list[str], name: str) -> list[Row]:
     }
     rows: list[Row] = []
     for condition, scored in scores.items():
-        directory, base = exp / "decode" / condition / name, scores[BASELINE]
+        directory, base = exp / "decode" / condition / name, scores[_control(condition)]
         write_lines(directory.with_name(f"wer_{name}"), scored.kaldi_lines())
         lexicon, weights = (
-            read_lexicon(exp / "dict" / condition),
+            read_lexicon(exp / "dict" / _lexicon_name(condition)),
             read_weights(directory / "weights.json"),
         )
         test = paired_bootstrap(base, scored)
@@ -52,6 +61,8 @@ def _rows(exp: Path, data: Path, conditions: list[str], name: str) -> list[Row]:
                     key: figures[key]
                     for key in ("errors", "words", "insertions", "deletions", "substitutions")
                 },
+                "against": _control(condition),
+                "cheating": int(condition == ORACLE),
                 "variants": lexicon.num_variants,
                 "vars_per_word": f"{lexicon.num_variants / len(lexicon):.3f}",
                 **{key: f"{getattr(test, key):.2f}" for key in ("gain", "gain_low", "gain_high")},
@@ -120,11 +131,16 @@ def results(out: Path, data: Path, *, conditions: str, entropies: str = "entropy
     names = list(dict.fromkeys([BASELINE, *conditions.split()]))
     dev, test = (_rows(out, data, names, name) for name in SETS)
     for on_dev, on_test, measures in zip(
-        dev, test, _measures(out, names, entropies.split()), strict=True
+        dev, test, _measures(out, list(map(_lexicon_name, names)), entropies.split()), strict=True
     ):
         on_dev.update(measures)
         on_test.update(measures)
-    write_lines(out / "correlations.tsv", _correlation_lines(test))
+    write_lines(
+        out / "correlations.tsv",
+        _correlation_lines(
+            [row for c, row in zip(names, test, strict=True) if c == _lexicon_name(c) != ORACLE]
+        ),
+    )
     lines = [
         "\t".join(map(str, row.values())) for pair in zip(dev, test, strict=True) for row in pair
     ]
@@ -136,10 +152,12 @@ def results(out: Path, data: Path, *, conditions: str, entropies: str = "entropy
     for on_dev, row in zip(dev, test, strict=True):
         gain = f"{row['gain']} ({row['gain_low']} to {row['gain_high']})"
         comparison = (
-            "" if row is test[0] else f"{gain:>23} {row['p_value']}  {row['p_proportions']}"
+            ""
+            if row["condition"] == row["against"]
+            else f"{gain:>23} {row['p_value']}  {row['p_proportions']}"
         )
         table.append(
-            f"{row['condition']:{width}}  {row['vars_per_word']:>9}  {on_dev['wer']:>7}  {row['wer']:>8}{comparison}"
+            f"{row['condition']:{width}}  {row['vars_per_word']:>9}  {on_dev['wer']:>7}  {row['wer']:>8}{comparison}{'  CHEATING' if row['cheating'] else ''}"
         )
     table.append(
         f"Weights tuned on {dev[0]['words']} dev words; gains and p-values on {test[0]['words']} test words."

@@ -22,7 +22,7 @@ _LEXICON_FILES = {
 _PHONE_LISTS = ("silence_phones.txt", "nonsilence_phones.txt", "optional_silence.txt")
 _OPTIONAL_FILES = ("extra_questions.txt", "nonterminals.txt")
 _SILPROB_KEYS = ("<s>", "</s>_s", "</s>_n", "overall")
-ORIGINS_FILE = "variants.tsv"
+ORIGINS_FILE, WORD_MAP_FILE = "variants.tsv", "word_map.txt"
 _ORIGINS_HEADER = ("# pronvar-variants 1", "word\tphones\tweight\torigin\ttokens\tapplied\tskipped")
 
 
@@ -118,6 +118,11 @@ def _read_dict_dir(directory: Path) -> Lexicon:
             )
     if present[0] == "lexiconp_silprob.txt":
         lexicon = replace(lexicon, edge_silence=_read_edge_silence(directory / "silprob.txt"))
+    if (directory / WORD_MAP_FILE).exists():
+        table = keyed_lines(directory / WORD_MAP_FILE)
+        lexicon = replace(
+            lexicon, word_map={k: tuple(rest.split()) for k, (_, rest) in table.items()}
+        )
     if (directory / ORIGINS_FILE).exists():
         lexicon = _with_origins(lexicon, directory / ORIGINS_FILE)
     return lexicon
@@ -151,6 +156,11 @@ def fill_dict_dir(lexicon: Lexicon, directory: Path, normalize: Normalization = 
         write_lines(directory / "lexiconp_silprob.txt", lexicon_lines(lexicon, "silprob"))
         values = zip(_SILPROB_KEYS, lexicon.edge_silence, strict=True)
         write_lines(directory / "silprob.txt", (f"{key} {value:.15g}" for key, value in values))
+    if lexicon.word_map:
+        write_lines(
+            directory / WORD_MAP_FILE,
+            (" ".join((k, *v)) for k, v in sorted(lexicon.word_map.items())),
+        )
     write_lines(directory / ORIGINS_FILE, _origin_lines(lexicon))
 
 

@@ -84,6 +84,8 @@ class Lexicon(Mapping[str, tuple[Variant, ...]]):
     edge_silence: EdgeSilence | None = None
     # Symbols are NFC in memory; these are the ones that a dict dir spelled otherwise.
     stored_spelling: Mapping[str, str] = field(default_factory=dict)
+    # The plain words behind a multiword, or behind a variant that is a word of its own.
+    word_map: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
 
     def __getitem__(self, word: str) -> tuple[Variant, ...]:
         return self.entries[word]
@@ -107,6 +109,9 @@ class Lexicon(Mapping[str, tuple[Variant, ...]]):
 
     def variants(self) -> Iterator[tuple[str, Variant]]:
         return ((word, variant) for word, own in self.entries.items() for variant in own)
+
+    def plain_words(self, tokens: Iterable[str]) -> tuple[str, ...]:
+        return tuple(word for token in tokens for word in self.word_map.get(token, (token,)))
 
     def is_speech(self, word: str) -> bool:
         """False for entries such as `<UNK> SPN`, which never get variants."""

@@ -21,7 +21,7 @@ class Choice(NamedTuple):
 # A word is a run of slots, each filled by one of its choices. A lexicon gives a word one slot
 # with a choice per variant; trees give it a slot per phone.
 WordModel = Sequence[Sequence[Choice]]
-_Frontier = dict[int, float]  # node -> log probability of going on from it
+Frontier = dict[int, float]  # node -> log probability of going on from it
 
 
 @dataclass
@@ -31,7 +31,7 @@ class PhoneGraph:
     phones: list[str] = field(default_factory=list)
     words: list[int] = field(default_factory=list)  # index into the utterance, or NO_WORD
     arcs: list[tuple[int, int, float]] = field(default_factory=list)  # from (or START), to, score
-    finals: _Frontier = field(default_factory=dict)
+    finals: Frontier = field(default_factory=dict)
 
     @classmethod
     def from_words(
@@ -39,25 +39,32 @@ class PhoneGraph:
     ) -> PhoneGraph:
         graph = cls()
         pause = [Choice((), math.log(1 - silence_prob)), Choice((silence,), math.log(silence_prob))]
-        frontier = graph._add_slot({START: 0.0}, pause, NO_WORD)
-        for index, slots in enumerate(words):
-            first = len(graph.phones)
-            for slot in slots:
-                frontier = graph._add_slot(frontier, slot, index)
-            frontier = {node: score for node, score in frontier.items() if node >= first}
-            frontier = graph._add_slot(frontier, pause, NO_WORD)
-        graph.finals = {node: score for node, score in frontier.items() if node != START}
+        frontier = graph.add_slot({START: 0.0}, pause)
+        for index, model in enumerate(words):
+            frontier = graph.add_slot(graph.add_word(frontier, model, index), pause)
+        graph.finish(frontier)
         return graph
+
+    def add_word(self, frontier: Frontier, model: WordModel, word: int) -> Frontier:
+        first = len(self.phones)
+        for slot in model:
+            frontier = self.add_slot(frontier, slot, word)
+        return {node: score for node, score in frontier.items() if node >= first}
+
+    def finish(self, frontier: Frontier) -> None:
+        self.finals = {node: score for node, score in frontier.items() if node != START}
 
     def _add_node(self, phone: str, word: int) -> int:
         self.phones.append(phone)
         self.words.append(word)
         return len(self.phones) - 1
 
-    def _add_slot(self, frontier: _Frontier, choices: Sequence[Choice], word: int) -> _Frontier:
+    def add_slot(
+        self, frontier: Frontier, choices: Sequence[Choice], word: int = NO_WORD
+    ) -> Frontier:
         """Choices share prefixes and last phones, or arcs between words would be quadratic."""
-        following: _Frontier = {}
-        prefixes: dict[Phones, _Frontier] = {(): frontier}
+        following: Frontier = {}
+        prefixes: dict[Phones, Frontier] = {(): frontier}
         last_nodes: dict[str, int] = {}
         for phones, log_prob in choices:
             if not phones:

@@ -6,7 +6,7 @@ import math
 import re
 import sys
 from collections import Counter
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Container, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -36,6 +36,10 @@ class NgramModel:
     backoffs: dict[Ngram, float]
 
     @property
+    def order(self) -> int:
+        return max(map(len, self.log_probs))
+
+    @property
     def vocabulary(self) -> set[str]:
         return {n[0] for n, p in self.log_probs.items() if len(n) == 1 and p > NEVER} - {BEGIN, END}
 
@@ -45,17 +49,6 @@ class NgramModel:
         return (
             self.backoffs.get(history, 0.0) + self.log_prob(history[1:], word) if history else NEVER
         )
-
-    def perplexity(self, sentences: Iterable[Sequence[str]]) -> float:
-        """Over the words that the model knows, and the sentence ends."""
-        order = max(map(len, self.log_probs))
-        scores = [
-            self.log_prob((BEGIN, *words)[max(0, i + 2 - order) : i + 1], word)
-            for words in sentences
-            for i, word in enumerate((*words, END))
-            if (word,) in self.log_probs
-        ]
-        return float(10 ** -(sum(scores) / len(scores)))
 
     def automaton(self, words: Container[str]) -> Automaton:
         """G over `words`, with a state for each history that something follows."""

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import tempfile
 from collections import Counter, defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
@@ -13,14 +14,19 @@ import pandas as pd
 from pronvar.errors import InputError
 from pronvar.evidence.observations import FormCounts, Observations
 from pronvar.evidence.tokens import read_tokens, tally
+from pronvar.files.ark import MatrixTable
+from pronvar.files.reading import numbered_lines
 from pronvar.files.writing import write_lines
 from pronvar.lexicon.model import Lexicon
 from pronvar.lexicon.phone_classes import PhoneClasses
 from pronvar.progress import note
 from pronvar.variants.counts import frequent, merge_with_base, pronunciation_probabilities
+from pronvar.variants.induction import DEFAULT_MAX_RULES, induce_rules
 from pronvar.variants.mfa_rules import read_mfa_rules
 from pronvar.variants.reference_sets import heaviest_only, longest_only, with_g2p_variants
-from pronvar.variants.rule_language import read_rules
+from pronvar.variants.rule import Rule
+from pronvar.variants.rule_language import SOURCE_RULES, read_rules
+from pronvar.variants.rule_probabilities import ENGLISH_FUNCTION_WORDS, MODEL_FILE, train_rule_model
 from pronvar.variants.rules import DEFAULT_MAX_VARIANTS, apply_rules
 from pronvar.variants.smoothing import predicted_forms, smoothed_counts
 from pronvar.variants.surficial import DEFAULT_ITERATIONS, surficial_lexicon
@@ -45,6 +51,10 @@ class Request:
     realigned: Path | None = None
     iterations: int = DEFAULT_ITERATIONS
     g2p_variants: int = 0
+    max_rules: int = DEFAULT_MAX_RULES
+    given: str = "word"
+    prosody: Path | None = None
+    function_words: Path = ENGLISH_FUNCTION_WORDS
 
     def observations(self, column: str = "observed") -> Observations:
         if self.tokens is None:
@@ -74,16 +84,49 @@ def _pronprobs(request: Request) -> Learned:
     return Learned(pronunciation_probabilities(request.observations("canonical")))
 
 
-def _rules(request: Request) -> Learned:
-    if request.rules is None:
+def _read_rules(request: Request, path: Path | None) -> list[Rule]:
+    if path is None:
         raise InputError("this method needs --rules: a rule file, `english` or `dutch`")
-    lexicon = request.lexicon.without_silence_probs()
-    if {".yaml", ".yml"} & set(request.rules.suffixes):
-        rules = read_mfa_rules(request.rules, request.dialect)
-    else:
-        rules = read_rules(
-            request.rules, lexicon, PhoneClasses(lexicon.inventory.speech, request.phone_classes)
-        )
+    if {".yaml", ".yml"} & set(path.suffixes):
+        return read_mfa_rules(path, request.dialect)
+    return read_rules(
+        path, request.lexicon, PhoneClasses(request.lexicon.inventory.speech, request.phone_classes)
+    )
+
+
+def _induced(request: Request) -> Learned:
+    lines = induce_rules(request.observations(), request.max_rules)
+    if len(lines) == 1:
+        raise InputError("no change of phones is frequent enough to make a rule; use more speech")
+    with tempfile.TemporaryDirectory() as work:
+        write_lines(path := Path(work, "induced.rules"), lines)
+        return _rules(replace(request, rules=path))
+
+
+def _rule_probs(request: Request) -> Learned:
+    aligned, prosody = (
+        request.observations(),
+        request.prosody and MatrixTable(request.prosody / "prosody.scp"),
+    )
+    rules = _read_rules(request, request.rules)
+    model, report = train_rule_model(
+        aligned, rules, request.phone_classes, request.function_words, prosody
+    )
+    table = ["\t".join(("rule", *next(iter(report.values()))))]
+    table += [
+        "\t".join((rule, *("" if v is None else f"{v:.4g}" for v in row.values())))
+        for rule, row in report.items()
+    ]
+    files: dict[str, Callable[[Path], None]] = {
+        MODEL_FILE: model.write,
+        "rule_trees.txt": partial(write_lines, lines=model.tree_lines()),
+        "rule_accuracy.tsv": partial(write_lines, lines=table),
+    }
+    return Learned(model.weighted(aligned.lexicon, request.given), files, {"rules": report})
+
+
+def _rules(request: Request) -> Learned:
+    lexicon, rules = request.lexicon.without_silence_probs(), _read_rules(request, request.rules)
     cap = DEFAULT_MAX_VARIANTS if request.max_variants is None else request.max_variants
     expanded, counts = apply_rules(lexicon, rules, cap, request.phone_classes)
     if counts.capped:
@@ -92,9 +135,14 @@ def _rules(request: Request) -> Learned:
         name: {"sites": counts.sites[name], "variants": counts.variants[name]}
         for name in counts.names
     }
-    return Learned(
-        expanded, {"rule_counts.tsv": partial(write_lines, lines=counts.lines())}, {"rules": fired}
-    )
+    assert request.rules  # they were read
+    name = SOURCE_RULES + (".yaml" if rules[0].expressions else ".rules")
+    source = [line for _, line in numbered_lines(request.rules)]
+    files: dict[str, Callable[[Path], None]] = {
+        "rule_counts.tsv": partial(write_lines, lines=counts.lines()),
+        name: partial(write_lines, lines=source),
+    }
+    return Learned(expanded, files, {"rules": fired})
 
 
 def _phone_rec(request: Request) -> Learned:
@@ -163,6 +211,8 @@ METHODS: dict[str, Callable[[Request], Learned]] = {
     "baseline": _baseline,
     "pronprobs": _pronprobs,
     "rules": _rules,
+    "induced": _induced,
+    "rule_probs": _rule_probs,
     "phone_rec": _phone_rec,
     "dtree": partial(_dtree, syllables=False),
     "dtree_syl": partial(_dtree, syllables=True),

@@ -14,10 +14,11 @@ from pronvar.files.reading import finite_number, numbered_lines
 from pronvar.lexicon.model import Lexicon, Phones
 from pronvar.lexicon.phone_classes import PhoneClasses
 from pronvar.lexicon.spelling import bare, stress_of, without_position
+from pronvar.variants.multiwords import MULTIWORD_JOINER
 from pronvar.variants.rule import Pattern, Rule
 
 BUNDLED_RULES = Path(__file__).parent.parent / "data" / "rules"
-MULTIWORD_JOINER = "_"
+SOURCE_RULES = "source"  # the stem of the copy that a dict dir keeps of the rules that made it
 _EMPTY = ("0", "∅")
 _MAX_OUTPUTS = 100
 _ITEM = re.compile(r"\[[^\[\]]*\]|\{[^{}]*\}|[^\s\[\]{}]+|\S")

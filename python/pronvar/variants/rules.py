@@ -18,9 +18,11 @@ from pronvar.evidence.respelling import Respeller
 from pronvar.lexicon.model import Lexicon, Phones, Variant
 from pronvar.lexicon.spelling import bare, without_position
 from pronvar.progress import examples
+from pronvar.variants.multiwords import inner_boundaries
 from pronvar.variants.rule import Rule
 
 DEFAULT_MAX_VARIANTS = 64
+RULES_ORIGIN = "rules"
 # Different combinations can give the same phones; the search gives up after this many a variant.
 _TRIES_PER_VARIANT = 20
 
@@ -84,18 +86,25 @@ def _rewritten(phones: Phones, sites: Sequence[Site], edits: Sequence[_Edit]) ->
     return phones
 
 
-def _expand_word(
-    word: str, respeller: Respeller, rules: Sequence[Rule], cap: int, counts: RuleCounts
-) -> tuple[list[Variant], list[Variant]]:
-    """The word's own variants, and new ones whose phones still lack stress and position marks."""
-    own, new = [], []
+class Derivation(NamedTuple):
+    """A variant, with the sites of its base form and which of them were rewritten."""
+
+    phones: Phones  # new ones still lack stress and position marks
+    base: Variant
+    sites: list[Site]
+    used: frozenset[int]
+
+
+def derive(
+    word: str, respeller: Respeller, rules: Sequence[Rule], cap: int
+) -> tuple[list[Derivation], bool]:
+    """The word's variants as they stand, then up to `cap` new ones for each; and whether that cut."""
+    own, new, capped = [], [], False
     seen = set(respeller.forms(word))
     for base in respeller.lexicon[word]:
         phones = tuple(map(without_position, base.phones))
-        sites = find_sites(word, phones, rules)
-        names = [site.rule.name for site in sites]
-        counts.sites.update(names)
-        own.append(base._replace(skipped=tuple(names)))
+        sites = find_sites(word, phones, rules, inner_boundaries(respeller.lexicon, word, phones))
+        own.append(Derivation(phones, base, sites, frozenset()))
         for site in sites:
             if unknown := respeller.unusable_phones(sum(site.outputs, ())):
                 raise InputError(
@@ -111,14 +120,25 @@ def _expand_word(
             if (added := added + 1) > cap:
                 break
             seen.add(respeller.reduce(result))
-            used = {index for index, _ in edits}
-            applied = tuple(name for i, name in enumerate(names) if i in used)
-            skipped = tuple(name for i, name in enumerate(names) if i not in used)
-            odds = prod(sites[i].rule.probability / (1 - sites[i].rule.probability) for i in used)
-            new.append(Variant(result, base.weight * odds, "rules", 0, applied, skipped))
-        if added > cap or next(combinations, None):
-            counts.capped.add(word)
-    return own, new
+            new.append(Derivation(result, base, sites, frozenset(index for index, _ in edits)))
+        capped = capped or added > cap or next(combinations, None) is not None
+    return own + new, capped
+
+
+def rule_respeller(lexicon: Lexicon, rules: Sequence[Rule], classes: Path | None) -> Respeller:
+    """Stress and tone count here: a rule may change nothing else."""
+    written = {phone for rule in rules for output in rule.outputs for phone in output}
+    return Respeller(lexicon, (*written, *lexicon.inventory.speech), classes)
+
+
+def _as_variant(derivation: Derivation) -> Variant:
+    phones, base, sites, used = derivation
+    applied = tuple(site.rule.name for i, site in enumerate(sites) if i in used)
+    skipped = tuple(site.rule.name for i, site in enumerate(sites) if i not in used)
+    if not used:
+        return base._replace(skipped=skipped)
+    odds = prod(sites[i].rule.probability / (1 - sites[i].rule.probability) for i in used)
+    return Variant(phones, base.weight * odds, RULES_ORIGIN, 0, applied, skipped)
 
 
 def apply_rules(
@@ -128,14 +148,15 @@ def apply_rules(
     classes: Path | None = None,
 ) -> tuple[Lexicon, RuleCounts]:
     """Add up to `max_variants` for each base form. Each rule applied scales the weight by its odds."""
-    written = {phone for rule in rules for output in rule.outputs for phone in output}
-    # Stress and tone count here: a rule may change nothing else.
-    respeller = Respeller(lexicon, (*written, *lexicon.inventory.speech), classes)
+    respeller = rule_respeller(lexicon, rules, classes)
     counts = RuleCounts([rule.name for rule in rules])
     changes, new = {}, []
     for word in filter(lexicon.is_speech, lexicon):
-        changes[word], added = _expand_word(word, respeller, rules, max_variants, counts)
-        new += [(word, variant) for variant in added]
+        derivations, capped = derive(word, respeller, rules, max_variants)
+        changes[word] = [_as_variant(d) for d in derivations if not d.used]
+        new += [(word, _as_variant(d)) for d in derivations if d.used]
+        counts.sites.update(name for variant in changes[word] for name in variant.skipped)
+        counts.capped.update([word] * capped)
     spelled = respeller.restore([(word, variant.phones) for word, variant in new])
     for (word, variant), phones in zip(new, spelled, strict=True):
         if all(phones != other.phones for other in changes[word]):

@@ -210,6 +210,27 @@ def _grow(
     return root
 
 
+def phone_samples(
+    observations: Observations, trees: Trees
+) -> dict[str, Counter[tuple[Context, Phones]]]:
+    """For each canonical phone, how often it had each realization in each context."""
+    respeller = observations.respeller
+    pairs: Counter[tuple[Phones, Phones]] = Counter()
+    for _, canonical, observed, count in observations.triples:
+        if not respeller.unusable_phones(observed):
+            pairs[canonical, observed] += count
+    partners = respeller.aligner.align_all([c for c, _ in pairs], [o for _, o in pairs])[0]
+    contexts = {canonical: trees.contexts(canonical) for canonical in {c for c, _ in pairs}}
+    samples: dict[str, Counter[tuple[Context, Phones]]] = defaultdict(Counter)
+    end = 0
+    for (canonical, observed), count in pairs.items():
+        own = partners[end : (end := end + len(observed))].tolist()
+        realized = realizations(len(canonical), observed, own)
+        for phone, context, result in zip(canonical, contexts[canonical], realized, strict=True):
+            samples[phone][context, result] += count
+    return dict(samples)
+
+
 def grow_trees(
     observations: Observations,
     syllables: bool,
@@ -226,19 +247,7 @@ def grow_trees(
             )
         forms = (respeller.reduce(v.phones) for _, v in observations.lexicon.variants())
         trees = Trees({}, word_onsets(forms, classes), classes, min_probability)
-    pairs: Counter[tuple[Phones, Phones]] = Counter()
-    for _, canonical, observed, count in observations.triples:
-        if not respeller.unusable_phones(observed):
-            pairs[canonical, observed] += count
-    partners = respeller.aligner.align_all([c for c, _ in pairs], [o for _, o in pairs])[0]
-    contexts = {canonical: trees.contexts(canonical) for canonical in {c for c, _ in pairs}}
-    samples: dict[str, Counter[tuple[Context, Phones]]] = defaultdict(Counter)
-    end = 0
-    for (canonical, observed), count in pairs.items():
-        own = partners[end : (end := end + len(observed))].tolist()
-        realized = realizations(len(canonical), observed, own)
-        for phone, context, result in zip(canonical, contexts[canonical], realized, strict=True):
-            samples[phone][context, result] += count
+    samples = phone_samples(observations, trees)
     questions = _questions(classes, syllables)
     trees.roots = {phone: _grow(samples[phone], questions, min_leaf) for phone in sorted(samples)}
     return trees

@@ -1,0 +1,105 @@
+"""Finke and Waibel's flexible transcription alignment (section 4.1)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+import numpy as np
+
+from pronvar.decode.alignment import ALIGNMENT_WEIGHTS, lexicon_models, search_graphs
+from pronvar.evidence.posteriors import SILENCE, Posteriors
+from pronvar.evidence.timed import AlignedWord, labels
+from pronvar.files.ark import Matrix
+from pronvar.lexicon.model import Lexicon
+from pronvar.lexicon.phone_graph import START, Choice, Frontier, PhoneGraph, WordModel
+
+BREATH, NOISE = "<breath>", "<noise>"
+# The recognizer has no outputs for these two. Noise is any speech sound, and breath any of these
+# or silence, at a price for each frame that a fitting word or plain silence beats.
+_BREATHY = ("HH", "F", "h", "f", "x")
+_NATS_A_FRAME = {BREATH: 1.0, NOISE: 5.0}
+_PAUSE = [Choice((), math.log(0.5)), Choice((SILENCE,), math.log(0.5))]
+_BREATH = [Choice(()), *(Choice(phones, -5.0) for phones in ((BREATH,), (BREATH, SILENCE)))]
+_NOISE = [Choice(()), *(Choice(phones, -10.0) for phones in ((NOISE,), (NOISE, SILENCE)))]
+_DROPPED_WORD = -15.0
+
+
+def _with_fillers(scores: Matrix, index: Mapping[str, int]) -> Matrix:
+    by_phone = np.maximum(scores[:, ::2], scores[:, 1::2])
+    breath = (
+        by_phone[:, [index[p] for p in (SILENCE, *_BREATHY) if p in index]].max(axis=1)
+        - _NATS_A_FRAME[BREATH]
+    )
+    noise = by_phone.max(axis=1) - _NATS_A_FRAME[NOISE]
+    return np.column_stack([scores, breath, breath, noise, noise])
+
+
+def flexible_graph(
+    words: Sequence[str], models: Mapping[str, WordModel], multiwords: Mapping[tuple[str, ...], str]
+) -> tuple[PhoneGraph, list[str]]:
+    """The graph, and the token that each of its word indices stands for."""
+    graph, tokens = PhoneGraph(), list[str]()
+    # For each gap between words, the nodes that end on it.
+    arrived: list[Frontier] = [{} for _ in range(len(words) + 1)]
+    arrived[0][START] = 0.0
+    ending: Frontier = {}
+    for at, frontier in enumerate(arrived):
+        # Dropping a word at each end needs a third, so that something is left.
+        if at == len(words) - 1 and len(words) > 2:
+            ending = {node: score + _DROPPED_WORD for node, score in frontier.items()}
+        if at == len(words):
+            frontier = {**frontier, **ending}
+        for slot in _PAUSE, _BREATH, *([_NOISE] if at in (0, len(words)) else []):
+            frontier = graph.add_slot(frontier, slot)
+        if at == 0:
+            opening = frontier
+        elif at == 1 and len(words) > 2:
+            frontier = {
+                **{node: score + _DROPPED_WORD for node, score in opening.items()},
+                **frontier,
+            }
+        for end in range(at + 1, len(words) + 1):
+            if token := words[at] if end == at + 1 else multiwords.get(tuple(words[at:end])):
+                arrived[end].update(graph.add_word(frontier, models[token], len(tokens)))
+                tokens.append(token)
+    graph.finish(frontier)
+    return graph, tokens
+
+
+def align_flexibly(
+    posteriors: Posteriors, lexicon: Lexicon, transcripts: Mapping[str, Sequence[str]]
+) -> Iterator[tuple[str, list[AlignedWord] | None]]:
+    """Each utterance's words and multiwords as found, with its fillers among them."""
+    outputs = posteriors.outputs
+    multiwords = {words: token for token, words in lexicon.word_map.items() if len(words) > 1}
+    used = {*multiwords.values(), *(word for words in transcripts.values() for word in words)}
+    models = lexicon_models(lexicon, used, outputs.phone_map(lexicon))
+    index = {**outputs.index, BREATH: len(outputs.phones), NOISE: len(outputs.phones) + 1}
+    return search_graphs(
+        list(transcripts),
+        lambda utt: flexible_graph(transcripts[utt], models, multiwords),
+        lambda utt: _with_fillers(posteriors.scores(utt, ALIGNMENT_WEIGHTS.prior), outputs.index),
+        index,
+        outputs.frame_seconds,
+    )
+
+
+def annotator(lexicon: Lexicon, phone_map: Mapping[str, str]) -> Callable[[AlignedWord], str]:
+    """Writes a word as `WORD(rules applied/rules skipped)`, and silence as `$`, as the paper does."""
+
+    def annotate(item: AlignedWord) -> str:
+        if item.filler:
+            return "$" if item.word == SILENCE else item.word
+        variant = next(
+            v
+            for v in lexicon[item.word]
+            if tuple(map(phone_map.get, v.phones)) == labels(item.phones)
+        )
+        return (
+            f"{item.word}({','.join(variant.applied)}/{','.join(variant.skipped)})"
+            if variant.applied or variant.skipped
+            else item.word
+        )
+
+    return annotate

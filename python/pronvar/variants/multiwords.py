@@ -1,0 +1,139 @@
+"""Finke and Waibel's multiwords (section 3): word sequences that are lexicon entries of their own."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from itertools import accumulate, islice, pairwise, product
+
+from pronvar.lexicon.model import BASE, Lexicon, Phones, Variant
+from pronvar.lexicon.spelling import with_positions, without_position
+
+MULTIWORD_JOINER = "_"
+Words = tuple[str, ...]
+WordMap = Mapping[str, Words]
+_MAX_WORDS, _MAX_FORMS = 3, 16
+_ROUNDS, _DISCOUNT = 2, 0.75
+_TRIES_PER_MULTIWORD = 3
+
+
+def join_all(sentences: Collection[Sequence[str]], word_map: WordMap) -> list[Words]:
+    """Replace word sequences by their multiwords, from left to right and longest first."""
+    tokens = {words: token for token, words in word_map.items() if len(words) > 1}
+    starters, longest = {words[0] for words in tokens}, max(map(len, tokens), default=1)
+
+    def join(words: Sequence[str]) -> Words:
+        joined, at = [], 0
+        while at < len(words):
+            spans = (
+                tuple(words[at : at + n]) for n in range(longest, 1, -1) if words[at] in starters
+            )
+            span = next((span for span in spans if span in tokens), (words[at],))
+            joined.append(tokens.get(span, words[at]))
+            at += len(span)
+        return tuple(joined)
+
+    return list(map(join, sentences))
+
+
+def _left_out_log_prob(sentences: Sequence[Words]) -> float:
+    """Of the text under an absolute-discounting bigram, each event left out of its own counts.
+
+    It is a total and not a mean, so texts with and without a multiword are comparable.
+    """
+    pairs = Counter(pair for own in sentences for pair in pairwise(("<s>", *own, "</s>")))
+    histories, followers, leaders = (
+        Counter[str](),
+        Counter(a for a, _ in pairs),
+        Counter(b for _, b in pairs),
+    )
+    for (a, _), count in pairs.items():
+        histories[a] += count
+    total = 0.0
+    for (a, b), count in pairs.items():
+        once = count == 1
+        unigram = (leaders[b] - once + 0.5) / (len(pairs) + 0.5 * len(leaders))
+        seen = max(count - 1 - _DISCOUNT, 0) + _DISCOUNT * (followers[a] - once) * unigram
+        total += count * math.log(seen / (histories[a] - 1) if histories[a] > 1 else unigram)
+    return total
+
+
+def _by_mutual_information(sentences: Sequence[Words], min_count: int) -> list[tuple[str, str]]:
+    """Pairs by their share of the mutual information between neighbours: count times PMI."""
+    words = Counter(word for own in sentences for word in own)
+    pairs = Counter(pair for own in sentences for pair in pairwise(own))
+    total = words.total()
+    scores = {
+        (a, b): n * math.log(n * total / words[a] / words[b])
+        for (a, b), n in pairs.items()
+        if n >= min_count
+    }
+    return sorted(
+        (pair for pair in scores if scores[pair] > 0), key=lambda pair: (-scores[pair], pair)
+    )
+
+
+def choose_multiwords(
+    sentences: Sequence[Words], lexicon: Lexicon, limit: int, min_count: int
+) -> dict[str, Words]:
+    """Try pairs in order of mutual information, and keep those that lower bigram perplexity.
+
+    A second round may join a multiword with a third word.
+    """
+    chosen: dict[str, Words] = {}
+    best, tried = _left_out_log_prob(sentences), set()
+    for round_number in range(1, _ROUNDS + 1):
+        pairs = _by_mutual_information(join_all(sentences, chosen), min_count)
+        for a, b in pairs[: _TRIES_PER_MULTIWORD * limit]:
+            words = (*chosen.get(a, (a,)), *chosen.get(b, (b,)))
+            token = MULTIWORD_JOINER.join(words)
+            if len(chosen) >= limit * (round_number + 2) / (_ROUNDS + 2):
+                break
+            if (
+                token in tried
+                or token in lexicon
+                or len(words) > _MAX_WORDS
+                or not all(w in lexicon and lexicon.is_speech(w) for w in words)
+            ):
+                continue
+            tried.add(token)
+            if (score := _left_out_log_prob(join_all(sentences, {**chosen, token: words}))) > best:
+                best, chosen[token] = score, words
+    return chosen
+
+
+def _concatenations(lexicon: Lexicon, words: Words) -> dict[Phones, tuple[Variant, ...]]:
+    parts = islice(
+        product(
+            *([v for v in lexicon[word] if v.origin == BASE] or lexicon[word] for word in words)
+        ),
+        _MAX_FORMS,
+    )
+    return {tuple(without_position(p) for v in own for p in v.phones): own for own in parts}
+
+
+def inner_boundaries(lexicon: Lexicon, word: str, phones: Phones) -> list[int]:
+    """Where the words of a multiword meet, in one of its base forms."""
+    words = lexicon.word_map.get(word, ())
+    if len(words) < 2 or not all(part in lexicon for part in words):
+        return []
+    return list(accumulate(len(v.phones) for v in _concatenations(lexicon, words).get(phones, ())))
+
+
+def with_multiwords(lexicon: Lexicon, word_map: WordMap) -> Lexicon:
+    """A multiword's base forms are its words' base forms, end to end."""
+    positioned = any(without_position(phone) != phone for phone in lexicon.inventory.speech)
+    entries = {
+        token: [
+            Variant(
+                with_positions(phones) if positioned else phones, math.prod(v.weight for v in parts)
+            )
+            for phones, parts in _concatenations(lexicon, words).items()
+        ]
+        for token, words in word_map.items()
+    }
+    return replace(
+        lexicon.without_silence_probs().updated(entries), word_map={**lexicon.word_map, **word_map}
+    )

@@ -1,0 +1,38 @@
+"""Wester's second level: each variant as a word of its own, so that the LM learns its priors."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import pandas as pd
+
+from pronvar.evidence.observations import Observations
+from pronvar.evidence.tokens import utterance_rows
+from pronvar.lexicon.model import Lexicon, Phones
+
+_MARK = "~"
+
+
+def variants_as_words(
+    lexicon: Lexicon, aligned: pd.DataFrame
+) -> tuple[Lexicon, dict[str, list[str]]]:
+    """A lexicon of `WORD`, `WORD~2`, ..., and the aligned text in those words."""
+    observations = Observations(lexicon, aligned)
+    entries, word_map = {}, {}
+    names: dict[tuple[str, Phones], str] = {}
+    for word in lexicon:
+        for number, (form, twins) in enumerate(observations.respeller.forms(word).items(), 1):
+            token = word if number == 1 else f"{word}{_MARK}{number}"
+            while number > 1 and token in lexicon:
+                token += _MARK
+            names[word, form], entries[token] = token, tuple(v._replace(weight=1.0) for v in twins)
+            if lexicon.plain_words([word]) != (token,):
+                word_map[token] = lexicon.plain_words([word])
+    text = {
+        utt: [
+            names.get((word, observations.form(cell)), word)
+            for word, cell in zip(rows["word"], rows["observed"], strict=True)
+        ]
+        for utt, rows in utterance_rows(aligned).items()
+    }
+    return replace(lexicon, entries=entries, word_map=word_map), text
