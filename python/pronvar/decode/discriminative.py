@@ -1,0 +1,142 @@
+"""Train variant weights for the expected word accuracy of k2's lattices."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+from scipy import optimize, sparse
+
+from pronvar.decode.lattice import Lattice, arc_frames
+from pronvar.evidence.coding import Floats, Ints, starts_of
+from pronvar.evidence.timed import Timed
+from pronvar.select.tied_weights import Features
+
+_MIN_POSTERIOR = 1e-4
+_SLACK_SECONDS = 0.06
+_WRONG_WORD = -0.25  # between a substitution, which costs no more than a deletion, and an insertion
+_SOFTNESS = 0.1  # of the maximum that each word's weights are divided by
+_STEPS = 25
+
+
+class Arcs(NamedTuple):
+    """Lattices end to end. `tag` is 0 or an entry's number, and `gain` what that word earns."""
+
+    source: NDArray[np.int32]
+    target: NDArray[np.int32]
+    tag: NDArray[np.int32]
+    probability: NDArray[np.float32]
+    gain: NDArray[np.float32]
+    starts: Ints
+
+
+@numba.njit(cache=True)
+def _stochastic(lattice: Lattice, scale: float) -> tuple[Floats, Floats]:
+    """Each arc's probability given its source state, and its posterior."""
+    onward = np.full(lattice.target.max() + 1, -np.inf)
+    onward[-1] = 0.0
+    for arc in range(len(lattice.source) - 1, -1, -1):
+        source = lattice.source[arc]
+        onward[source] = np.logaddexp(onward[source], scale * lattice.score[arc] + onward[lattice.target[arc]])
+    local = np.exp(scale * lattice.score + onward[lattice.target] - onward[lattice.source])
+    reached = np.zeros(len(onward))
+    reached[0] = 1.0
+    for arc in range(len(lattice.source)):
+        reached[lattice.target[arc]] += reached[lattice.source[arc]] * local[arc]
+    return local, reached[lattice.source] * local
+
+
+def training_arcs(lattices: Iterable[tuple[Lattice, Sequence[Timed]]], words: Sequence[str], scale: float, frame_seconds: float) -> Arcs:
+    """From each lattice and its aligned reference. A word is right if the reference has it then."""
+    ids = {word: i for i, word in enumerate(dict.fromkeys(words))}
+    word_of_tag, pieces = np.array([-1, *map(ids.__getitem__, words)]), []
+    for lattice, reference in lattices:
+        if not len(lattice.source):
+            continue
+        local, posterior = _stochastic(lattice, scale)
+        kept = np.flatnonzero(posterior > min(_MIN_POSTERIOR, posterior[lattice.target == lattice.target.max()].max() / 2))
+        tags, times = lattice.tag[kept], (arc_frames(lattice)[kept] + 0.5) * frame_seconds
+        gain = np.where(tags > 0, _WRONG_WORD, 0)
+        for word, start, end in reference:
+            gain[(word_of_tag[tags] == ids.get(word)) & (times > start - _SLACK_SECONDS) & (times < end + _SLACK_SECONDS)] = 1
+        source, target = np.unique([lattice.source[kept], lattice.target[kept]], return_inverse=True)[1].reshape(2, -1)
+        pieces.append((source, target, tags, local[kept], gain))
+    kinds = (np.int32, np.int32, np.int32, np.float32, np.float32)
+    source, target, tag, probability, gain = (np.concatenate([np.zeros(0), *(p[i] for p in pieces)]).astype(kind) for i, kind in enumerate(kinds))
+    return Arcs(source, target, tag, probability, gain, starts_of(len(piece[0]) for piece in pieces))
+
+
+@numba.njit(cache=True)
+def expected_gain(arcs: Arcs, factors: Floats) -> tuple[float, Floats]:
+    """With arc probabilities scaled by `factors[tag]`; and the gradient by their logs."""
+    total, gradient = 0.0, np.zeros(len(factors))
+    for u in range(len(arcs.starts) - 1):
+        first, end = arcs.starts[u], arcs.starts[u + 1]
+        # The mass of the paths to and from each state, and the same weighted by their gain.
+        mass_in, gain_in, mass_out, gain_out = np.zeros((4, arcs.target[first:end].max() + 1))
+        mass_in[0] = mass_out[-1] = 1.0
+        for a in range(end - 1, first - 1, -1):
+            s, t, p = arcs.source[a], arcs.target[a], arcs.probability[a] * factors[arcs.tag[a]]
+            mass_out[s] += p * mass_out[t]
+            gain_out[s] += p * (gain_out[t] + arcs.gain[a] * mass_out[t])
+        if not 1e-250 < mass_out[0] < 1e250:
+            continue
+        mean = gain_out[0] / mass_out[0]
+        total += mean
+        for a in range(first, end):
+            s, t, p = arcs.source[a], arcs.target[a], arcs.probability[a] * factors[arcs.tag[a]]
+            mass_in[t] += p * mass_in[s]
+            gain_in[t] += p * (gain_in[s] + arcs.gain[a] * mass_in[s])
+            through = (gain_in[s] + mass_in[s] * (arcs.gain[a] - mean)) * mass_out[t] + mass_in[s] * gain_out[t]
+            gradient[arcs.tag[a]] += p * through / mass_out[0]
+    return total, gradient
+
+
+class Fold(NamedTuple):
+    """Lattices of speech that their lexicon and LM never saw. Lists have an item for each entry."""
+
+    arcs: Arcs
+    words: Sequence[str]  # a word's entries stand together
+    features: Sequence[Features]
+    log_weights: Sequence[float]  # before any correction
+    searched: Sequence[float]  # the log weights in the graph
+
+
+class _Objective:
+    def __init__(self, fold: Fold, names: Mapping[str, int], scale: float) -> None:
+        cells = [(value, row, names[name]) for row, own in enumerate(fold.features) for name, value in own.items()]
+        values, rows, columns = zip(*cells, strict=True)
+        self._matrix = sparse.csr_matrix((values, (rows, columns)), shape=(len(fold.words), len(names)))
+        is_first = np.array([a != b for a, b in zip((None, *fold.words), fold.words, strict=False)])
+        self._firsts, self._word = np.flatnonzero(is_first), np.cumsum(is_first) - 1
+        self._arcs, self._scale = fold.arcs, scale
+        self._log_weights, self._searched = np.array(fold.log_weights), np.array(fold.searched)
+
+    def __call__(self, parameters: Floats) -> tuple[float, Floats]:
+        """The last parameter stands in for the insertion penalty, which is tuned afterwards."""
+        logs = self._log_weights + self._matrix @ parameters[:-1]
+        logs -= np.maximum.reduceat(logs, self._firsts)[self._word]
+        lead = np.exp(logs / _SOFTNESS)
+        sums = np.add.reduceat(lead, self._firsts)[self._word]
+        change = logs - _SOFTNESS * np.log(sums) - self._searched + parameters[-1]
+        value, by_tag = expected_gain(self._arcs, np.exp(self._scale * np.append(0, change)))
+        gradient = self._scale * by_tag[1:]
+        by_log = gradient - lead / sums * np.add.reduceat(gradient, self._firsts)[self._word]
+        return value, np.append(self._matrix.T @ by_log, gradient.sum())
+
+
+def train_corrections(folds: Sequence[Fold], scale: float, stiffness: float, start: Mapping[str, float]) -> dict[str, float]:
+    """Maximize the expected gain less `stiffness` / 2 times the squared parameters."""
+    names = {name: i for i, name in enumerate(sorted({n for fold in folds for own in fold.features for n in own}))}
+    objectives = [_Objective(fold, names, scale) for fold in folds]
+
+    def loss(parameters: Floats) -> tuple[float, Floats]:
+        values, gradients = zip(*(objective(parameters) for objective in objectives), strict=True)
+        return stiffness / 2 * float(parameters @ parameters) - sum(values), stiffness * parameters - sum(gradients)
+
+    first = np.array([*(start.get(name, 0.0) for name in names), 0.0])
+    found = optimize.minimize(loss, first, jac=True, method="L-BFGS-B", options={"maxiter": _STEPS}).x
+    return {name: round(float(found[i]), 6) for name, i in names.items() if abs(found[i]) > 1e-6}

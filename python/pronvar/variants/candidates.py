@@ -1,0 +1,121 @@
+"""A pool of candidate pronunciations from every method, for the audio to choose among."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+from pronvar.errors import InputError
+from pronvar.evidence.observations import FormCounts, Observations
+from pronvar.files.reading import read_json
+from pronvar.files.writing import write_json
+from pronvar.lexicon.g2p import predict
+from pronvar.lexicon.model import BASE, Lexicon, Phones
+from pronvar.lexicon.phone_graph import Choice
+from pronvar.variants.counts import base_probabilities
+from pronvar.variants.form_prior import FormPrior
+from pronvar.variants.induction import induce_rules
+from pronvar.variants.methods import METHODS, Request
+from pronvar.variants.smoothing import likeliest_forms, predicted_forms
+from pronvar.variants.surficial import train_surficial
+from pronvar.variants.trees import Trees, grow_trees
+
+SOURCES = ("observed", "lattice", "tree", "transducer", "induced", "rules", "g2p")
+_FORMAT, _VERSION = "pronvar-candidates", 1
+_MOST_A_WORD, _GUESSES, _MIN_ARC = 200, 10, 0.02
+Proposals = Iterable[tuple[str, Phones]]
+
+
+class Candidate(NamedTuple):
+    form: Phones
+    origin: str  # the first source that proposed it
+    prior: float  # by the trees; a word's sum to 1
+    tokens: int  # observed so
+
+
+Pool = dict[str, list[Candidate]]
+
+
+class _Proposer:
+    """A method for each of SOURCES."""
+
+    def __init__(self, observations: Observations, lattice_forms: FormCounts, request: Request) -> None:
+        self._seen, self._lattice_forms, self._request = observations, lattice_forms, request
+        self._respeller = observations.respeller
+        self.words = sorted(filter(observations.lexicon.is_speech, observations.lexicon))
+
+    @cached_property
+    def trees(self) -> Trees:
+        return grow_trees(self._seen, any("syllabic" in self._respeller.classes.of(p) for p in self._respeller.phones), min_probability=_MIN_ARC)
+
+    def _guesses(self, word: str) -> int:
+        """More for a frequent word, which can afford more variants."""
+        return _GUESSES + min(4 * _GUESSES, self._seen.heard.get(word, Counter()).total() // 2)
+
+    def observed(self) -> Proposals:
+        return ((word, form) for word, forms in self._seen.heard.items() for form in forms)
+
+    def lattice(self) -> Proposals:
+        return ((word, form) for word, forms in self._lattice_forms.items() for form in forms)
+
+    def tree(self) -> Proposals:
+        return ((w, form) for w in self.words for form in predicted_forms(self._respeller, self.trees, w, self._guesses(w)))
+
+    def transducer(self) -> Iterator[tuple[str, Phones]]:
+        model = train_surficial({word: self._respeller.forms(word) for word in self.words}, self._seen.heard)
+        outputs = [*((phone,) for phone in model.alphabet.phones), ()]
+        rows = (model.table / model.table.sum(axis=1, keepdims=True)).tolist()
+        slots = {p: [Choice(o, math.log(q)) for o, q in zip(outputs, rows[i], strict=True) if q > _MIN_ARC] for p, i in model.alphabet.index.items()}
+        for word in self.words:
+            for base in self._respeller.forms(word):
+                yield from ((word, form) for form in likeliest_forms([slots[phone] for phone in base], _GUESSES // 2))
+
+    def _learned(self, method: str) -> Proposals:
+        lexicon = METHODS[method](replace(self._request, max_variants=_GUESSES)).lexicon
+        return ((word, self._respeller.reduce(variant.phones)) for word, variant in lexicon.variants())
+
+    def induced(self) -> Proposals:
+        return self._learned("induced") if induce_rules(self._seen)[1:] else ()
+
+    def rules(self) -> Proposals:
+        return self._learned("rules") if self._request.rules else ()
+
+    def g2p(self) -> Proposals:
+        guesses = predict(self._seen.lexicon, self.words, nbest=3)
+        return ((word, self._respeller.reduce(phones)) for word, own in guesses.items() for phones in own)
+
+
+def gather_candidates(request: Request, lattice_forms: FormCounts, sources: Collection[str] = SOURCES) -> Pool:
+    """Each word's base forms, then its likeliest others."""
+    if unknown := set(sources) - set(SOURCES):
+        raise InputError(f"unknown source {min(unknown)!r}; choose from {', '.join(SOURCES)}")
+    observations = request.observations()
+    respeller, proposer = observations.respeller, _Proposer(observations, lattice_forms, request)
+    origins = {word: dict.fromkeys(respeller.forms(word), BASE) for word in proposer.words}
+    for source in filter(sources.__contains__, SOURCES):
+        for word, form in getattr(proposer, source)():
+            if word in origins and respeller.is_usable(form):
+                origins[word].setdefault(form, source)
+    prior, pool = FormPrior(proposer.trees, len(respeller.phones)), {}
+    for word, own in origins.items():
+        bases, heard = base_probabilities(respeller, word), observations.heard.get(word, Counter())
+        priors = {form: sum(p * prior(base, form) for base, p in bases.items()) + 1e-30 for form in own}
+        ranked = sorted(own.keys() - bases.keys(), key=lambda form: (-(heard[form] ** 2) * 1e-4 - priors[form], form))
+        kept = [*bases, *ranked[:_MOST_A_WORD]]
+        total = sum(priors[form] for form in kept)
+        pool[word] = [Candidate(form, own[form], priors[form] / total, heard[form]) for form in kept]
+    return pool
+
+
+def write_pool(pool: Pool, path: Path) -> None:
+    write_json(path, _FORMAT, _VERSION, {"words": {w: [(" ".join(c.form), *c[1:]) for c in own] for w, own in pool.items()}}, indent=None)
+
+
+def read_pool(path: Path) -> Pool:
+    stored = read_json(path, _FORMAT, _VERSION)["words"]
+    return {word: [Candidate(tuple(form.split()), *rest) for form, *rest in own] for word, own in stored.items()}
