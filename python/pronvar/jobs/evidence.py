@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pronvar.corpus.data_dir import Utterance, read_data_dir, share, write_text
+from pronvar.corpus.data_dir import Utterance, read_data_dir, read_text, share, write_text
 from pronvar.corpus.skipping import DONE_FILE, SKIPPED_FILE
 from pronvar.files.writing import write_lines
 from pronvar.jobs.output import Output
@@ -83,6 +83,7 @@ def align(
     posteriors: Path,
     *,
     recognize: bool = True,
+    bigram_text: Path | None = None,
     phone_classes: Path | None = None,
     job: int = 1,
     jobs: int = 1,
@@ -100,7 +101,8 @@ def align(
     )
     heard = None
     if recognize:
-        loop = alignment.phone_bigram((u.words for u in corpus), words, phone_map)
+        sentences = read_text(bigram_text or data / "text").values()
+        loop = alignment.phone_bigram(sentences, words, phone_map)
         heard = dict(alignment.recognize_phones(scores, [u.id for u in own], loop))
     speakers = {u.id: u.speaker for u in own}
     _write_evidence(out, aligned, heard, speakers, scores, skipped, phone_classes)
