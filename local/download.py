@@ -30,7 +30,8 @@ def _fetch(url: str, path: Path) -> None:
                 raise OSError("the transfer broke off")
     except (OSError, http.client.HTTPException) as error:
         raise InputError(
-            f"cannot download {url} ({error}); try again, or get the corpus yourself and pass --corpus-dir"
+            f"cannot download {url} ({error}); try again, or get the corpus yourself and pass "
+            "--corpus-dir"
         ) from None
 
 
@@ -42,7 +43,8 @@ def _verify(archive: Path, checksum: str) -> None:
     if digest.hexdigest() != checksum:
         archive.unlink()
         raise InputError(
-            f"has checksum {digest.hexdigest()}, not the published {checksum}; it is deleted, so try again",
+            f"has checksum {digest.hexdigest()}, not the published {checksum}; it is deleted, "
+            "so try again",
             archive,
         )
 

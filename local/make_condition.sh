@@ -25,6 +25,14 @@ build() {
   fi
   local work=$exp/learn/$name out=$exp/dict/$name options=(--normalize "$normalize")
 
+  if [ "${fields[2]}" = auto ]; then
+    "$steps_dir/auto_lexicon.sh" "${jobs[@]}" "${classes[@]}" "${options[@]}" --rules "$rules" --config "${conf%/*}/decode.conf" \
+      ${fields[3]:+--choose false --stages "${fields[3]}"} "$dict" "$exp/lm/lm.arpa" "$tokens" "$train" \
+      "$data/dev/text" "$exp/posteriors/dev" "$exp/learn/auto" "$out"
+    [ -z "${fields[3]-}" ] || pronvar learn --if-changed --method baseline "${options[@]}" "$exp/learn/auto/dict/${fields[3]}" "$out" >/dev/null
+    return
+  fi
+
   # What the command needs besides the lexicon.
   case "${fields[*]:2}" in
     "learn --method rules"*) options+=(--rules "$rules") ;;

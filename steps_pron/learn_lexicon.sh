@@ -3,8 +3,8 @@
 # Usage: steps_pron/learn_lexicon.sh [options] DATA DICT OUT [pronvar learn's options]
 #  e.g.: steps_pron/learn_lexicon.sh --cmd "$train_cmd" --nj 8 --method dtree data/train data/local/dict data/local/dict_dtree
 # DATA is a Kaldi data dir or a lhotse manifest; DICT is a dict dir or a lexicon file.
-#   --method METHOD        dtree (default), dtree_syl, phone_rec, surficial, pronprobs, rules
-#   --rules FILE_OR_NAME   for --method rules
+#   --method METHOD        auto (default), dtree, dtree_syl, phone_rec, surficial, pronprobs, rules, induced
+#   --rules FILE_OR_NAME   for --method rules, and as candidates for auto
 #   --silence-probs true   also write lexiconp_silprob.txt and silprob.txt
 #   --work-dir DIR         (default: exp/pronvar/NAME_OF_DATA)
 #   --nj N, --cmd CMD
@@ -27,7 +27,7 @@
 
 # shellcheck source=steps_pron/common.sh
 . "$(dirname "$0")/common.sh"
-method=dtree rules='' silence_probs=false work_dir='' model='' ali_dir='' lang='' posteriors=''
+method=auto rules='' silence_probs=false work_dir='' model='' ali_dir='' lang='' posteriors=''
 symbols='' frame_shift=0.01 tokens='' prons='' word_ctm='' phone_ctm='' textgrids='' manifest=''
 recognized_ctm='' recordings='' encoding='' format=auto phone_classes='' allow_pipes=true max_skipped=0.1
 parse_options "method rules silence_probs work_dir model ali_dir lang posteriors symbols frame_shift
@@ -98,7 +98,17 @@ elif [[ -z $tokens && ($method != rules || $silence_probs == true) ]]; then
   tokens=$work/evidence/tokens.tsv
 fi
 
-"$steps_dir/make_lexicon.sh" "${jobs[@]}" --method "$method" ${scores:+--posteriors "$scores"} \
-  "$work/dict" "$tokens" "$work/$method" "$out" "${learn[@]}"
-grep -h '^warning\|^skipped' "$work/$method/log/learn.log" || true
+if [[ $method == auto && -n $scores ]]; then
+  split=$work/auto/split
+  pronvar job split_dev "$work/data" "$tokens" "$scores" "$split"
+  pronvar job lm "$split/train.txt" "$work/dict" "$work/auto/lm"
+  "$steps_dir/auto_lexicon.sh" "${jobs[@]}" "${classes[@]}" ${rules:+--rules "$rules"} "$work/dict" "$work/auto/lm/lm.arpa" \
+    "$split/tokens.tsv" "$scores" "$split/dev.txt" "$split/dev" "$work/auto" "$work/auto/chosen"
+  # Through `learn`, for its options; the list of changes is against DICT.
+  pronvar learn --if-changed --method baseline --tokens "$tokens" --changes-from "$work/dict" "${learn[@]}" "$work/auto/chosen" "$out" >/dev/null
+else
+  "$steps_dir/make_lexicon.sh" "${jobs[@]}" --method "$method" ${scores:+--posteriors "$scores"} \
+    "$work/dict" "$tokens" "$work/$method" "$out" "${learn[@]}"
+  grep -h '^warning\|^skipped\|^auto' "$work/$method/log/learn.log" || true
+fi
 echo "$0: wrote $out; $out/changes.txt lists what differs from $dict"

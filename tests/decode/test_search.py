@@ -174,7 +174,9 @@ def test_phone_lattices_hold_the_close_strings_once(tmp_path):
         MODEL,
         {"u": np.vstack([spoken(MODEL, "SIL B"), torn, spoken(MODEL, "SIL")])},
     )
-    lattice = dict(alignment.phone_lattices(scores, ["u"], MODEL.phones, beam=1.0))["u"]
+    lattice = dict(alignment.phone_lattices(MODEL, ["u"], scores.scores, MODEL.phones, beam=1.0))[
+        "u"
+    ]
     assert lattice.arcs == [{"B": 1}, {"A": 2, "B": 2}, {"</s>": 3}, {}]
 
 

@@ -8,7 +8,9 @@ from pronvar.corpus.data_dir import fill_data_dir, read_data_dir
 def asterisk(tmp_path_factory):
     """The default corpus, prepared as run.sh does it. Its download stays in the checkout."""
     out = tmp_path_factory.mktemp("asterisk") / "data"
-    shell("pronvar-python", ROOT / "local/prepare_asterisk.py", "--downloads", ROOT / "downloads", out)
+    shell(
+        "pronvar-python", ROOT / "local/prepare_asterisk.py", "--downloads", ROOT / "downloads", out
+    )
     return out
 
 
@@ -17,5 +19,8 @@ def small(asterisk, tmp_path_factory):
     """A few minutes of it: prompts of 3 to 15 words."""
     out = tmp_path_factory.mktemp("small")
     for name, most in ("train", 110), ("dev", 20), ("test", 20):
-        fill_data_dir([u for u in read_data_dir(asterisk / name) if 3 <= len(u.words) <= 15][:most], out / name)
+        fill_data_dir(
+            [u for u in read_data_dir(asterisk / name) if 3 <= len(u.words) <= 15][:most],
+            out / name,
+        )
     return out

@@ -32,7 +32,10 @@ def serve(tmp_path):
                         member.type, member.linkname = tarfile.SYMTYPE, ".."
                     tar.addfile(member, io.BytesIO((text or "").encode()))
             write(tmp_path / "site/c.tar.gz", content.getvalue())
-            write(tmp_path / "site/c.tar.gz.sha1", hashlib.sha1(content.getvalue()).hexdigest() + "  c.tar.gz\n")
+            write(
+                tmp_path / "site/c.tar.gz.sha1",
+                hashlib.sha1(content.getvalue()).hexdigest() + "  c.tar.gz\n",
+            )
             return f"http://127.0.0.1:{server.server_port}/c.tar.gz"
 
         yield publish
@@ -54,12 +57,18 @@ def test_archives_unpack_only_inside_their_folder(serve, tmp_path):
     with pytest.raises(InputError, match="outside its folder"):
         download(serve({"../escaped": "x"}), tmp_path / "d/one")
     download(serve({"link": None, "link/escaped": "x"}), tmp_path / "d/two")
-    assert [p.relative_to(tmp_path / "d").as_posix() for p in tmp_path.rglob("escaped")] == ["two/link/escaped"]
+    assert [p.relative_to(tmp_path / "d").as_posix() for p in tmp_path.rglob("escaped")] == [
+        "two/link/escaped"
+    ]
 
 
 def test_asterisk_comes_from_upstream_where_there_is_no_apt(serve, tmp_path, monkeypatch):
     text = "; head\nactivated: Press 1 or #. [beep]\nnumber: dial 500\nabsent: hello\n"
-    monkeypatch.setattr(prepare_asterisk, "UPSTREAM", serve({"core-sounds-en.txt": text, "activated.wav": "x", "number.wav": "x"}))
+    monkeypatch.setattr(
+        prepare_asterisk,
+        "UPSTREAM",
+        serve({"core-sounds-en.txt": text, "activated.wav": "x", "number.wav": "x"}),
+    )
     monkeypatch.setattr(prepare_asterisk, "_DEBIAN_TEXT", "not/installed")
     monkeypatch.setenv("PATH", "")
     prompts = prepare_asterisk.read_prompts(prepare_asterisk.obtain(tmp_path / "downloads"))
@@ -79,7 +88,10 @@ def speechocean(root):
 def an4(root):
     for name, speakers in ("train", range(30)), ("test", range(40, 43)):
         write(root / f"etc/an4_{name}.fileids", "".join(f"clstk/s{s}/an{s}\n" for s in speakers))
-        write(root / f"etc/an4_{name}.transcription", "".join(f"<s> WE </s> (an{s})\n" for s in speakers))
+        write(
+            root / f"etc/an4_{name}.transcription",
+            "".join(f"<s> WE </s> (an{s})\n" for s in speakers),
+        )
         for s in speakers:
             write(root / f"wav/clstk/s{s}/an{s}.wav", "")
     write(root / "etc/an4.dic", "WE W IY\nWE(2) W IH\n")
@@ -93,10 +105,24 @@ def librispeech(root):
     return 1, 1, 1
 
 
-@pytest.mark.parametrize(("corpus", "layout"), [("speechocean762", speechocean), ("an4", an4), ("librispeech", librispeech)])
+@pytest.mark.parametrize(
+    ("corpus", "layout"),
+    [("speechocean762", speechocean), ("an4", an4), ("librispeech", librispeech)],
+)
 def test_official_layouts(tmp_path, corpus, layout):
     sizes = layout(tmp_path / "corpus" / "inner")
-    shell(ROOT / "run.sh", "--corpus", corpus, "--corpus-dir", "corpus", "--work-dir", tmp_path, "--stop-stage", 0, cwd=tmp_path)
+    shell(
+        ROOT / "run.sh",
+        "--corpus",
+        corpus,
+        "--corpus-dir",
+        "corpus",
+        "--work-dir",
+        tmp_path,
+        "--stop-stage",
+        0,
+        cwd=tmp_path,
+    )
     sets = [read_data_dir(tmp_path / "data" / corpus / name) for name in ("train", "dev", "test")]
     assert tuple(map(len, sets)) == sizes
     assert len({u.speaker for own in sets for u in own}) == sum(sizes)
@@ -107,5 +133,11 @@ def test_setup_says_what_to_do_on_another_platform(tmp_path):
     write(tmp_path / "bin/uname", "#!/bin/sh\necho Darwin arm64\n").chmod(0o755)
     write(tmp_path / "bin/python3", "#!/bin/sh\nexit 1\n").chmod(0o755)
     setup = write(tmp_path / "local/setup.sh", (ROOT / "local/setup.sh").read_text())
-    done = shell("bash", setup, check=False, PRONVAR_PYTHON="", PATH=f"{tmp_path}/bin:/usr/bin:/bin")
-    assert (done.returncode, "Darwin arm64" in done.stderr, "install k2" in done.stderr) == (1, True, True)
+    done = shell(
+        "bash", setup, check=False, PRONVAR_PYTHON="", PATH=f"{tmp_path}/bin:/usr/bin:/bin"
+    )
+    assert (done.returncode, "Darwin arm64" in done.stderr, "install k2" in done.stderr) == (
+        1,
+        True,
+        True,
+    )

@@ -35,7 +35,9 @@ def write_ctc_posteriors(recipe):
     model, matrices = outputs("K AE T"), []
     for i in range(40):
         both = np.exp(spoken(model, said(i)))
-        matrices.append((f"u{i}", np.column_stack([both[:, 0] + both[:, 1::2].sum(axis=1), both[:, 2::2]])))
+        matrices.append(
+            (f"u{i}", np.column_stack([both[:, 0] + both[:, 1::2].sum(axis=1), both[:, 2::2]]))
+        )
     write_ark(matrices, recipe / "ctc.ark", recipe / "ctc.scp", recipe / "ctc.ark")
     write(recipe / "tokens.txt", "<blk> 0\nK 1\nAE 2\nT 3\n#0 4\n")
     return "--posteriors", "ctc.scp", "--symbols", "tokens.txt", "--frame-shift", "0.03"
@@ -45,23 +47,54 @@ def test_another_models_posteriors_give_one_lexicon_for_any_nj_and_can_be_decode
     evidence = write_ctc_posteriors(theirs)
     inputs = [snapshot(theirs / name) for name in ("dict", "train")]
     for nj in 1, 8:
-        shell(LEARN, "--nj", nj, "--method", "dtree", *evidence, "train", "dict", f"out {nj}", cwd=theirs)
-    assert (theirs / "out 1/lexiconp.txt").read_text() == (theirs / "out 8/lexiconp.txt").read_text()
+        shell(
+            LEARN,
+            "--nj",
+            nj,
+            "--method",
+            "dtree",
+            *evidence,
+            "train",
+            "dict",
+            f"out {nj}",
+            cwd=theirs,
+        )
+    assert (theirs / "out 1/lexiconp.txt").read_text() == (
+        theirs / "out 8/lexiconp.txt"
+    ).read_text()
     assert weights(read_lexicon(theirs / "out 8"), "CAT") == {"K AE1 T": 1, "K AE1": 0.6}
     assert "add CAT 0.6 K AE1  # tree, 30 tokens" in (theirs / "out 8/changes.txt").read_text()
     assert [snapshot(theirs / name) for name in ("dict", "train")] == inputs
     shell("pronvar", "job", "lm", "train/text", "dict", "lm", cwd=theirs)
     scores = "exp/pronvar/train/imported_posteriors"
-    shell("steps_pron/decode.sh", "out 8", "lm/lm.arpa", "train/text", scores, scores, "decode", cwd=theirs)
+    shell(
+        "steps_pron/decode.sh",
+        "out 8",
+        "lm/lm.arpa",
+        "train/text",
+        scores,
+        scores,
+        "decode",
+        cwd=theirs,
+    )
     assert read_text(theirs / "decode/test/hyp.txt") == read_text(theirs / "train/text")
 
 
 def test_a_second_run_leaves_no_stale_sibling_and_kaldi_accepts_it(theirs, kaldi):
-    options = ("--cmd", kaldi / "utils/parallel/run.pl", "--method", "phone_rec", *write_ctc_posteriors(theirs))
+    options = (
+        "--cmd",
+        kaldi / "utils/parallel/run.pl",
+        "--method",
+        "phone_rec",
+        *write_ctc_posteriors(theirs),
+    )
     for silence in "true", "false":
         shell(LEARN, *options, "--silence-probs", silence, "train", "dict", "out dir", cwd=theirs)
         assert (theirs / "out dir/lexiconp_silprob.txt").exists() == (silence == "true")
-        assert "SUCCESS" in shell("perl", kaldi / "utils/validate_dict_dir.pl", "out dir", cwd=theirs).stdout
+        assert (
+            "SUCCESS"
+            in shell("perl", kaldi / "utils/validate_dict_dir.pl", "out dir", cwd=theirs).stdout
+        )
     refused = shell(LEARN, *options, "train", "dict", "out;true", cwd=theirs, check=False)
     assert (refused.returncode, "unquoted" in refused.stderr) == (1, True)
 
@@ -74,26 +107,35 @@ def test_guards(theirs):
         (("--tokens", "a", "--prons", "b", "train", "dict", "out"), "one source"),
     ]:
         done = shell(LEARN, *arguments, cwd=theirs, check=False)
-        assert (done.returncode, message in done.stderr, "Traceback" in done.stderr) == (1, True, False)
+        assert (done.returncode, message in done.stderr, "Traceback" in done.stderr) == (
+            1,
+            True,
+            False,
+        )
     assert not (theirs / "ran").exists()
 
 
-# Stand-ins for Kaldi's steps and programs. Each needs what the real one needs, and leaves what it leaves.
+# Stand-ins for Kaldi's steps and programs. Each checks its inputs and leaves its outputs.
 KALDI = {
     "utils/copy_data_dir.sh": 'cp -r "$1" "$2"',
-    "steps/align_si.sh": 'shift 4; test -f "$1/feats.scp"; mkdir "$1/split1" "$4"; cp "$3/final.mdl" "$3/tree" "$4"; gzip <forced >"$4/ali.1.gz"',
+    "steps/align_si.sh": 'shift 4; test -f "$1/feats.scp"; mkdir "$1/split1" "$4"; '
+    'cp "$3/final.mdl" "$3/tree" "$4"; gzip <forced >"$4/ali.1.gz"',
     "steps/get_prons.sh": 'test -f "$5/ali.1.gz"; gzip <prons >"$5/prons.1.gz"',
     "utils/lang/make_phone_bigram_lang.sh": 'test -f "$2/ali.1.gz"; mkdir "$3"',
     "utils/mkgraph.sh": 'test -d "$1"; test -f "$2/tree"; mkdir "$3"',
-    "steps/decode.sh": 'shift $(($# - 3)); test -d "$1"; test -f "$3/../final.mdl" || test -f "$(dirname "$3")/final.mdl"; mkdir "$3"; gzip <free >"$3/lat.1.gz"',
+    "steps/decode.sh": 'shift $(($# - 3)); test -d "$1"; test -f "${3%/*}/final.mdl"; '
+    'mkdir "$3"; gzip <free >"$3/lat.1.gz"',
     "bin/lattice-best-path": 'command=${2#ark:}; bash -c "${command%|}" >"${4#ark:}"',
-    "bin/ali-to-phones": 'source=${3#ark:}; [[ $source == *"|" ]] || source="cat $source|"; bash -c "${source%|}" >"$4"',
+    "bin/ali-to-phones": 'source=${3#ark:}; [[ $source == *"|" ]] || source="cat $source|"; '
+    'bash -c "${source%|}" >"$4"',
 }
 
 
 def test_their_kaldi_is_run_on_copies_and_its_result_imported(theirs):
     for name, body in KALDI.items():
-        write(theirs / name, f"#!/usr/bin/env bash\nset -e\necho {name} >>calls\n{body}\n").chmod(0o755)
+        write(theirs / name, f"#!/usr/bin/env bash\nset -e\necho {name} >>calls\n{body}\n").chmod(
+            0o755
+        )
     write(theirs / "path.sh", 'export PATH="$PWD/bin:$PATH"\n')
     write(theirs / "lang/phones.txt", "<eps> 0\nK_B 1\nAE1_I 2\nT_E 3\nAE1_E 4\n")
     write(theirs / "lang/words.txt", "<eps> 0\nCAT 1\n")
@@ -101,10 +143,29 @@ def test_their_kaldi_is_run_on_copies_and_its_result_imported(theirs):
         write(theirs / name, "x\n")
     write(theirs / "prons", "".join(f"u{i} 0 30 1 1 2 3\n" for i in range(40)))
     for name, phones in ("forced", (1, 2, 3)), ("free", (1, 4)):
-        write(theirs / name, "".join(f"u{i} 1 {at / 10} 0.1 {p}\n" for i in range(40) for at, p in enumerate(phones)))
+        write(
+            theirs / name,
+            "".join(
+                f"u{i} 1 {at / 10} 0.1 {p}\n" for i in range(40) for at, p in enumerate(phones)
+            ),
+        )
     inputs = [snapshot(theirs / name) for name in ("ali", "lang", "train")]
     for _ in range(2):
-        shell(LEARN, "--cmd", "pronvar launch --mem 1G", "--method", "dtree", "--ali-dir", "ali", "--lang", "lang", "train", "dict", "out", cwd=theirs)
+        shell(
+            LEARN,
+            "--cmd",
+            "pronvar launch --mem 1G",
+            "--method",
+            "dtree",
+            "--ali-dir",
+            "ali",
+            "--lang",
+            "lang",
+            "train",
+            "dict",
+            "out",
+            cwd=theirs,
+        )
     assert weights(read_lexicon(theirs / "out"), "CAT") == {"K AE1 T": 1, "K AE1": 1}
     assert len((theirs / "calls").read_text().split()) == len(KALDI) + 1
     assert [snapshot(theirs / name) for name in ("ali", "lang", "train")] == inputs
@@ -116,12 +177,26 @@ def test_the_bundled_recognizer_on_a_lhotse_manifest_with_an_unknown_word(theirs
 
     cuts = []
     for u in read_data_dir(small / "dev"):
-        recording = {"id": u.id, "sources": [{"type": "file", "channels": [0], "source": u.audio.source}]}
-        said = {"id": u.id, "recording_id": u.id, "start": 0, "duration": soundfile.info(u.audio.source).duration, "text": " ".join(u.words), "speaker": "a"}
-        cuts.append(json.dumps({"id": u.id, "start": 0, "recording": recording, "supervisions": [said]}))
+        recording = {
+            "id": u.id,
+            "sources": [{"type": "file", "channels": [0], "source": u.audio.source}],
+        }
+        said = {
+            "id": u.id,
+            "recording_id": u.id,
+            "start": 0,
+            "duration": soundfile.info(u.audio.source).duration,
+            "text": " ".join(u.words),
+            "speaker": "a",
+        }
+        cuts.append(
+            json.dumps({"id": u.id, "start": 0, "recording": recording, "supervisions": [said]})
+        )
     write(theirs / "cuts.jsonl", "\n".join(cuts))
     lines = (asterisk / "dict/lexicon.txt").read_text().splitlines(keepends=True)
-    base = read_lexicon(write(theirs / "lexicon", "".join(line for line in lines if not line.startswith("THE "))))
+    base = read_lexicon(
+        write(theirs / "lexicon", "".join(line for line in lines if not line.startswith("THE ")))
+    )
     shell(LEARN, "--method", "phone_rec", "cuts.jsonl", "lexicon", "out", cwd=theirs)
     learned = read_lexicon(theirs / "out")
     assert set(learned) == set(base)
@@ -132,10 +207,30 @@ def test_other_phones_get_recognizers_trained_on_held_out_folds(theirs, asterisk
     fill_data_dir(read_data_dir(small / "dev")[:6], theirs / "few")
     shutil.rmtree(theirs / "dict")
     lines = (line.split() for line in (asterisk / "dict/lexicon.txt").read_text().splitlines()[1:])
-    write(theirs / "lexicon", "".join(f"{word} {' '.join(f'ph{p}' for p in phones)}\n" for word, *phones in lines))
+    write(
+        theirs / "lexicon",
+        "".join(f"{word} {' '.join(f'ph{p}' for p in phones)}\n" for word, *phones in lines),
+    )
     done = shell(LEARN, "--method", "phone_rec", "few", "lexicon", "out", cwd=theirs)
     assert "training recognizers" in done.stdout
     work = theirs / "exp/pronvar/few"
-    folds = [{name: set(read_text(work / f"folds/data/{n}/{name}/text")) for name in ("held", "rest")} for n in (1, 2)]
+    folds = [
+        {name: set(read_text(work / f"folds/data/{n}/{name}/text")) for name in ("held", "rest")}
+        for n in (1, 2)
+    ]
     assert folds[0]["held"] == folds[1]["rest"] and not folds[0]["held"] & folds[0]["rest"]
-    assert all(phone.startswith("ph") for _, v in read_lexicon(theirs / "out").variants() for phone in v.phones)
+    assert all(
+        phone.startswith("ph")
+        for _, v in read_lexicon(theirs / "out").variants()
+        for phone in v.phones
+    )
+
+
+def test_auto_is_the_default_and_keeps_the_base_when_it_cannot_be_sure(theirs, asterisk, small):
+    done = shell(LEARN, small / "dev", asterisk / "dict", "out", cwd=theirs)
+    assert "auto kept the base pronunciations" in done.stdout
+    assert (theirs / "out/lexiconp.txt").read_text() == (asterisk / "dict/lexiconp.txt").read_text()
+    for stage in "greedy", "soft", "trained", "silence":
+        tried = read_lexicon(theirs / "exp/pronvar/dev/auto/dict" / stage)
+        assert f"  {stage}" in done.stdout
+        assert tried.num_variants <= 3 * len(tried)

@@ -18,24 +18,35 @@ SEVEN = ["baseline", "pronprobs", "rules", "phone_rec", "dtree", "dtree_syl", "s
 class Recipe:
     def __init__(self, small, work):
         self.work, self.exp = work, work / "exp" / "own"
-        data = [item for name in ("train", "dev", "test") for item in (f"--{name}-data", small / name)]
+        data = [
+            item for name in ("train", "dev", "test") for item in (f"--{name}-data", small / name)
+        ]
         self.command = [ROOT / "run.sh", *data, "--dict-dir", work / "planted", "--work-dir", work]
 
     def __call__(self, *options, **keywords):
         return shell(*self.command, *options, **keywords)
 
     def results(self):
-        return pd.read_csv(self.exp / "results.tsv", sep="\t").query("set == 'test'").set_index("condition")
+        return (
+            pd.read_csv(self.exp / "results.tsv", sep="\t")
+            .query("set == 'test'")
+            .set_index("condition")
+        )
 
     def stamps(self):
-        return {str(p.parent.relative_to(self.work)): p.stat().st_mtime_ns for p in self.work.rglob(".stamp")}
+        return {
+            str(p.parent.relative_to(self.work)): p.stat().st_mtime_ns
+            for p in self.work.rglob(".stamp")
+        }
 
 
 @pytest.fixture(scope="module")
 def recipe(asterisk, small, tmp_path_factory):
     """The dictionary is wrong about one word, so the speaker's own form is a planted variant."""
     run = Recipe(small, tmp_path_factory.mktemp("a recipe"))
-    planted = read_lexicon(asterisk / "dict").updated({"CONFERENCE": [Variant(("K", "AA1", "N", "F", "R", "AH0", "N", "P"))]})
+    planted = read_lexicon(asterisk / "dict").updated(
+        {"CONFERENCE": [Variant(("K", "AA1", "N", "F", "R", "AH0", "N", "P"))]}
+    )
     write_dict_dir(planted, run.work / "planted")
     run.printed = run().stdout
     run.table = run.results()
@@ -47,7 +58,22 @@ def test_the_seven_conditions_are_decoded_and_measured(recipe, small):
     assert list(table.index) == SEVEN
     assert set(table.words) == {sum(map(len, read_text(small / "test" / "text").values()))}
     assert (table.wer < 30).all()
-    assert table[["errors", "variants", "vars_per_word", "p_value", "decode_seconds", "confusability", "entropy", "homophone_rate"]].notna().all(axis=None)
+    assert (
+        table[
+            [
+                "errors",
+                "variants",
+                "vars_per_word",
+                "p_value",
+                "decode_seconds",
+                "confusability",
+                "entropy",
+                "homophone_rate",
+            ]
+        ]
+        .notna()
+        .all(axis=None)
+    )
     assert table.confusability["phone_rec"] > table.confusability["baseline"]
     assert recipe.printed.count("%WER") == 7
     assert "18_gonna" in recipe.printed
@@ -55,7 +81,13 @@ def test_the_seven_conditions_are_decoded_and_measured(recipe, small):
 
 @pytest.mark.parametrize("condition", ["phone_rec", "dtree", "surficial"])
 def test_the_planted_variant_is_recovered_with_its_stress(recipe, condition):
-    learned = {phones: w for phones, w in weights(read_lexicon(recipe.exp / "dict" / condition), "CONFERENCE").items() if not phones.endswith("P")}
+    learned = {
+        phones: w
+        for phones, w in weights(
+            read_lexicon(recipe.exp / "dict" / condition), "CONFERENCE"
+        ).items()
+        if not phones.endswith("P")
+    }
     best = max(learned, key=learned.get)
     assert best.startswith("K AA1 N") and best.endswith(" S")
 
@@ -66,7 +98,9 @@ def test_a_rerun_redoes_nothing_and_a_changed_option_only_what_depends_on_it(rec
     assert recipe.stamps() == before
     (recipe.work / "one.rules").write_text("NG -> N\n")
     recipe("--conditions", "rules dtree", "--rules", recipe.work / "one.rules", "--stop-stage", 4)
-    assert {name for name, time in recipe.stamps().items() if time != before[name]} == {"exp/own/dict/rules"}
+    assert {name for name, time in recipe.stamps().items() if time != before[name]} == {
+        "exp/own/dict/rules"
+    }
     recipe("--conditions", "rules", "--stage", 4, "--stop-stage", 4)
 
 
@@ -74,8 +108,14 @@ def test_other_job_counts_and_kills_give_the_same_lexicon(recipe, small, tmp_pat
     other = Recipe(small, tmp_path)
     (tmp_path / "planted").symlink_to(recipe.work / "planted")
     options = ("--conditions", "dtree", "--stop-stage", "4", "--nj", "3")
-    for victim in "posteriors/train/parts/.2.partial", "evidence/parts/.1.partial", "learn/dtree/realigned/parts/.3.partial":
-        run = subprocess.Popen([*other.command, *options], stdout=subprocess.DEVNULL, start_new_session=True)
+    for victim in (
+        "posteriors/train/parts/.2.partial",
+        "evidence/parts/.1.partial",
+        "learn/dtree/realigned/parts/.3.partial",
+    ):
+        run = subprocess.Popen(
+            [*other.command, *options], stdout=subprocess.DEVNULL, start_new_session=True
+        )
         while not (other.exp / victim).exists():
             assert run.poll() is None
             time.sleep(0.02)
@@ -88,14 +128,26 @@ def test_other_job_counts_and_kills_give_the_same_lexicon(recipe, small, tmp_pat
 
 def test_a_failed_job_fails_the_stage_and_names_its_log(recipe, tmp_path):
     (tmp_path / "bad.rules").write_text("T -> D / S\n")
-    done = recipe("--conditions", "rules", "--stage", 4, "--rules", tmp_path / "bad.rules", check=False)
+    done = recipe(
+        "--conditions", "rules", "--stage", 4, "--rules", tmp_path / "bad.rules", check=False
+    )
     assert done.returncode == 1
     assert "bad.rules:1: the context needs" in done.stderr
     assert str(recipe.exp / "learn/rules/log/learn.log") in done.stderr
     assert "Stage 5" not in done.stdout
 
 
-@pytest.mark.parametrize("options", [["--stage"], ["--stage", "x"], ["--nj", "0"], ["--what", "1"], ["--corpus", "x"], ["--conditions", "x"]])
+@pytest.mark.parametrize(
+    "options",
+    [
+        ["--stage"],
+        ["--stage", "x"],
+        ["--nj", "0"],
+        ["--what", "1"],
+        ["--corpus", "x"],
+        ["--conditions", "x"],
+    ],
+)
 def test_bad_options(options):
     done = shell(ROOT / "run.sh", *options, check=False)
     assert (done.returncode, "error" in done.stderr, done.stdout) == (1, True, "")
@@ -104,21 +156,31 @@ def test_bad_options(options):
 def test_pruned_and_selected_conditions(recipe):
     names = "phone_rec phone_rec_conf0 iwf_entropy@1.4 longest_g2p@2 silprobs dtree_nopriors"
     recipe("--conditions", names, "--stop-stage", 4)
-    sizes = {name: read_lexicon(recipe.exp / "dict" / name).num_variants for name in ["baseline", *names.split()]}
+    sizes = {
+        name: read_lexicon(recipe.exp / "dict" / name).num_variants
+        for name in ["baseline", *names.split()]
+    }
     assert sizes["baseline"] == sizes["silprobs"] < sizes["phone_rec_conf0"] < sizes["phone_rec"]
     assert sizes["iwf_entropy@1.4"] > sizes["baseline"]
-    assert {v.weight for _, v in read_lexicon(recipe.exp / "dict" / "dtree_nopriors").variants()} == {1}
+    assert {
+        v.weight for _, v in read_lexicon(recipe.exp / "dict" / "dtree_nopriors").variants()
+    } == {1}
 
 
 def test_multiwords_speaking_mode_the_other_levels_and_the_oracle(recipe):
     recipe("--conditions", "multiwords+mwlm finke_prw+mode rules+lm+pm oracle baseline+sphinx")
     table = recipe.results()
-    assert list(table.against) == ["baseline"] * 3 + ["baseline+pm"] * 2 + ["baseline", "baseline+sphinx"]
+    assert list(table.against) == ["baseline"] * 3 + ["baseline+pm"] * 2 + [
+        "baseline",
+        "baseline+sphinx",
+    ]
     assert list(table.index[table.cheating == 1]) == ["oracle"]
     assert (table.wer.drop("baseline+sphinx") < 30).all()
     assert table.errors["oracle"] < table.errors["baseline"]
     plain = read_lexicon(recipe.work / "planted")
     for condition in table.index:
         hypotheses = read_text(recipe.exp / "decode" / condition / "test" / "hyp.txt")
-        assert any(hypotheses.values()) and all(word in plain for words in hypotheses.values() for word in words)
+        assert any(hypotheses.values()) and all(
+            word in plain for words in hypotheses.values() for word in words
+        )
     assert "PLEASE_ENTER" in (recipe.exp / "flexible/finke/final/transcript.txt").read_text()

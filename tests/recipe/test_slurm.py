@@ -13,7 +13,10 @@ import pytest
 
 from helpers import ROOT, shell, write
 
-pytestmark = pytest.mark.skipif(not all(map(shutil.which, ("slurmctld", "slurmd", "munged"))), reason="slurm-wlm and munge are not installed")
+pytestmark = pytest.mark.skipif(
+    not all(map(shutil.which, ("slurmctld", "slurmd", "munged"))),
+    reason="slurm-wlm and munge are not installed",
+)
 
 CONFIG = """ClusterName=pronvar
 SlurmctldHost={host}(127.0.0.1)
@@ -58,13 +61,27 @@ def wait_for(condition):
 @pytest.fixture(scope="module")
 def slurm():
     home, daemons = Path(tempfile.mkdtemp()), []
-    config = write(home / "slurm.conf", CONFIG.format(home=home, user=getpass.getuser(), host="localhost", ports=(free_port(), free_port())))
+    config = write(
+        home / "slurm.conf",
+        CONFIG.format(
+            home=home, user=getpass.getuser(), host="localhost", ports=(free_port(), free_port())
+        ),
+    )
     write(home / "key", os.urandom(128)).chmod(0o600)
-    files = {"socket": "munge.socket", "key-file": "key", "pid-file": "munge.pid", "seed-file": "seed"}
+    files = {
+        "socket": "munge.socket",
+        "key-file": "key",
+        "pid-file": "munge.pid",
+        "seed-file": "seed",
+    }
     with pytest.MonkeyPatch.context() as patch, open(home / "daemons.log", "w") as log:
         patch.setenv("SLURM_CONF", str(config))
         try:
-            for command in ["munged", "-F", "-f", *(f"--{k}={home / v}" for k, v in files.items())], ["slurmctld", "-D"], ["slurmd", "-D", "-N", "localhost"]:
+            for command in (
+                ["munged", "-F", "-f", *(f"--{k}={home / v}" for k, v in files.items())],
+                ["slurmctld", "-D"],
+                ["slurmd", "-D", "-N", "localhost"],
+            ):
                 daemons.append(subprocess.Popen(command, stdout=log, stderr=log, cwd=home))
                 wait_for((home / "munge.socket").exists)
             wait_for(lambda: "idle" in shell("sinfo", "-h", check=False).stdout)
@@ -80,21 +97,45 @@ def slurm():
 @pytest.fixture(params=["pronvar launch --sbatch --mem 1G", "slurm.pl --mem 1G"])
 def cmd(request, tmp_path, slurm):
     exports = {name: os.environ[name] for name in ("PRONVAR_PYTHON", "SLURM_CONF")}
-    write(tmp_path / "path.sh", "".join(f"export {name}='{value}'\n" for name, value in exports.items()))
+    write(
+        tmp_path / "path.sh",
+        "".join(f"export {name}='{value}'\n" for name, value in exports.items()),
+    )
     for name in "steps_pron", "conf":
         (tmp_path / name).symlink_to(ROOT / name)
-    return request.param if request.param.startswith("pronvar") else f"{request.getfixturevalue('kaldi')}/utils/parallel/{request.param}"
+    return (
+        request.param
+        if request.param.startswith("pronvar")
+        else f"{request.getfixturevalue('kaldi')}/utils/parallel/{request.param}"
+    )
 
 
-def test_a_queue_gives_the_local_lexicon_and_a_failure_is_named_and_then_mended(cmd, slurm, asterisk, small, tmp_path):
+def test_a_queue_gives_the_local_lexicon_and_a_failure_is_named_and_then_mended(
+    cmd, slurm, asterisk, small, tmp_path
+):
     def learn(name, *options, **keywords):
-        return shell("steps_pron/learn_lexicon.sh", *options, "--method", "phone_rec", "--work-dir", f"work_{name}", "data", asterisk / "dict", name, cwd=tmp_path, **keywords)
+        return shell(
+            "steps_pron/learn_lexicon.sh",
+            *options,
+            "--method",
+            "phone_rec",
+            "--work-dir",
+            f"work_{name}",
+            "data",
+            asterisk / "dict",
+            name,
+            cwd=tmp_path,
+            **keywords,
+        )
 
     shutil.copytree(small / "dev", tmp_path / "data")
     *good, (last, audio) = map(str.split, (small / "dev/wav.scp").read_text().splitlines())
     # Each utterance is its own speaker, so that only the last job reads the last file.
     (tmp_path / "data/utt2spk").unlink()
-    write(tmp_path / "data/wav.scp", "".join(f"{u} {path}\n" for u, path in good) + f"{last} test -d mended && cat {audio} |\n")
+    write(
+        tmp_path / "data/wav.scp",
+        "".join(f"{u} {path}\n" for u, path in good) + f"{last} test -d mended && cat {audio} |\n",
+    )
     failed = learn("queued", "--cmd", cmd, "--nj", 2, check=False)
     assert failed.returncode == 1
     assert "posteriors.2.log" in failed.stderr + failed.stdout
@@ -104,5 +145,7 @@ def test_a_queue_gives_the_local_lexicon_and_a_failure_is_named_and_then_mended(
     learn("queued", "--cmd", cmd, "--nj", 2)
     assert (tmp_path / "work_queued/posteriors/parts/1/post.ark").stat().st_mtime_ns == first
     learn("local", "--nj", 1)
-    assert (tmp_path / "queued/lexiconp.txt").read_text() == (tmp_path / "local/lexiconp.txt").read_text()
+    assert (tmp_path / "queued/lexiconp.txt").read_text() == (
+        tmp_path / "local/lexiconp.txt"
+    ).read_text()
     assert (slurm / "finished").read_text().count("JobState=COMPLETED") >= 7

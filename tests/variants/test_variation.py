@@ -9,7 +9,18 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from helpers import figures, lexicon, observations, outputs, posteriors, pronvar, spoken, tokens, weights, write
+from helpers import (
+    figures,
+    lexicon,
+    observations,
+    outputs,
+    posteriors,
+    pronvar,
+    spoken,
+    tokens,
+    weights,
+    write,
+)
 from pronvar import read_lexicon, write_dict_dir
 from pronvar.corpus.data_dir import read_text
 from pronvar.evidence.tokens import read_tokens
@@ -27,7 +38,10 @@ from pronvar.variants.variant_tokens import variants_as_words
 MULTIWORDS = {"a_b": ("a", "b"), "b_b_c": ("b", "b", "c")}
 
 
-@given(st.lists(st.lists(st.sampled_from("abc"), max_size=7), min_size=1, max_size=9), st.integers(1, 3))
+@given(
+    st.lists(st.lists(st.sampled_from("abc"), max_size=7), min_size=1, max_size=9),
+    st.integers(1, 3),
+)
 def test_a_split_multiword_scores_exactly_as_its_words(text, order):
     model = train_kneser_ney(text, order, "abc")
     split = with_split_multiwords(model, MULTIWORDS)
@@ -37,7 +51,9 @@ def test_a_split_multiword_scores_exactly_as_its_words(text, order):
         return sum(lm.log_prob(padded[:i], padded[i]) for i in range(1, len(padded)))
 
     for sentence in product([*"abc", *MULTIWORDS], repeat=3):
-        assert score(split, sentence) == pytest.approx(score(model, [w for t in sentence for w in MULTIWORDS.get(t, [t])]))
+        assert score(split, sentence) == pytest.approx(
+            score(model, [w for t in sentence for w in MULTIWORDS.get(t, [t])])
+        )
 
 
 def test_joining_takes_the_longest_first():
@@ -46,8 +62,28 @@ def test_joining_takes_the_longest_first():
 
 def test_a_multiword_must_lower_perplexity():
     # After GOING TO come other words than after TO alone. I AM is as frequent, but tells nothing.
-    rng, lex = random.Random(0), lexicon(";".join(f"{w} A" for w in "I AM GOING TO EAT RUN ROME PARIS UP OFF".split()))
-    text = [("I", "AM", *rng.choice([("GOING", "TO", rng.choice(["EAT", "RUN"])), (rng.choice(["UP", "OFF"]), "TO", rng.choice(["ROME", "PARIS"]))])) for _ in range(200)]
+    rng, lex = (
+        random.Random(0),
+        lexicon(
+            ";".join(
+                f"{w} A"
+                for w in ["I", "AM", "GOING", "TO", "EAT", "RUN", "ROME", "PARIS", "UP", "OFF"]
+            )
+        ),
+    )
+    text = [
+        (
+            "I",
+            "AM",
+            *rng.choice(
+                [
+                    ("GOING", "TO", rng.choice(["EAT", "RUN"])),
+                    (rng.choice(["UP", "OFF"]), "TO", rng.choice(["ROME", "PARIS"])),
+                ]
+            ),
+        )
+        for _ in range(200)
+    ]
     assert ("GOING", "TO") in choose_multiwords(text, lex, 10, 5).values()
     shuffled = [tuple(rng.choices(list(lex), k=5)) for _ in range(50)]
     assert len(choose_multiwords(shuffled, lex, 10, 5)) <= 1
@@ -62,14 +98,24 @@ def test_rules_cross_the_words_of_a_multiword(tmp_path):
 
 
 def test_variants_become_words_of_the_aligned_text():
-    lex, text = variants_as_words(lexicon("A AH; A 0.1 EY; B B"), tokens(("A", "EY", 1), ("B", "B", 1), ("A", "AH", 1)).assign(utt="u"))
+    lex, text = variants_as_words(
+        lexicon("A AH; A 0.1 EY; B B"),
+        tokens(("A", "EY", 1), ("B", "B", 1), ("A", "AH", 1)).assign(utt="u"),
+    )
     assert text == {"u": ["A~2", "B", "A"]}
     assert (weights(lex, "A~2"), lex.plain_words(text["u"])) == ({"EY": 1}, ("A", "B", "A"))
 
 
 def test_planted_rules_are_induced_in_order_and_can_be_applied():
     words = "CAT K AE T; BIT B IH T; TEA T IY; THE DH AH; KIT K IH T"
-    rows = ("CAT", "K AE", 30), ("BIT", "B IH", 20), ("BIT", "B IH T", 48), ("TEA", "T IY", 90), ("THE", "D AH", 9), ("THE", "DH AH", 9)
+    rows = (
+        ("CAT", "K AE", 30),
+        ("BIT", "B IH", 20),
+        ("BIT", "B IH T", 48),
+        ("TEA", "T IY", 90),
+        ("THE", "D AH", 9),
+        ("THE", "DH AH", 9),
+    )
     rules = [line.split("  ;")[0] for line in induce_rules(observations(words, *rows))[1:]]
     assert rules[0].startswith("r01: T -> 0 / ")
     assert any(rule.endswith("DH -> D (p=0.45)") for rule in rules)
@@ -79,7 +125,11 @@ def test_planted_rules_are_induced_in_order_and_can_be_applied():
 
 def test_prosody():
     time = np.arange(32000) / 16000
-    track = prosody((np.sin(2 * np.pi * 200 * time) * (1 + 0.8 * np.sin(2 * np.pi * 4 * time))).astype(np.float32))
+    track = prosody(
+        (np.sin(2 * np.pi * 200 * time) * (1 + 0.8 * np.sin(2 * np.pi * 4 * time))).astype(
+            np.float32
+        )
+    )
     assert np.median(track[:, 1]) == 200
     assert _energy_rate(track[:, 0], 100) == pytest.approx(4, abs=0.3)
 
@@ -90,18 +140,51 @@ def run_job(*arguments):
 
 def test_a_planted_cross_word_reduction_is_recovered(tmp_path, capsys):
     model = outputs("G OW IH NG T UW AH N IY HH")
-    write_dict_dir(with_multiwords(lexicon("GOING G OW IH NG; TO T UW; EAT IY T; A AH N"), {"GOING_TO": ("GOING", "TO")}), tmp_path / "mw")
-    assert pronvar("learn", "--method", "rules", "--rules", "english", tmp_path / "mw", tmp_path / "all") == 0
-    said = {f"u{i:02}": "SIL G AH N AH IY T" if i < 30 else "G OW IH NG SIL:9 T UW IY T" for i in range(40)}
+    write_dict_dir(
+        with_multiwords(
+            lexicon("GOING G OW IH NG; TO T UW; EAT IY T; A AH N"), {"GOING_TO": ("GOING", "TO")}
+        ),
+        tmp_path / "mw",
+    )
+    assert (
+        pronvar(
+            "learn", "--method", "rules", "--rules", "english", tmp_path / "mw", tmp_path / "all"
+        )
+        == 0
+    )
+    said = {
+        f"u{i:02}": "SIL G AH N AH IY T" if i < 30 else "G OW IH NG SIL:9 T UW IY T"
+        for i in range(40)
+    }
     said["cut"], said["breath"] = "T UW IY T SIL", "IY T SIL HH:9 SIL IY T"
-    posteriors(tmp_path / "p", model, {utt: spoken(model, phones, confidence=0.9999) for utt, phones in said.items()})
-    write(tmp_path / "data/text", "".join(f"{utt} {'EAT EAT' if utt == 'breath' else 'GOING TO EAT'}\n" for utt in said))
+    posteriors(
+        tmp_path / "p",
+        model,
+        {utt: spoken(model, phones, confidence=0.9999) for utt, phones in said.items()},
+    )
+    write(
+        tmp_path / "data/text",
+        "".join(f"{utt} {'EAT EAT' if utt == 'breath' else 'GOING TO EAT'}\n" for utt in said),
+    )
     run_job("flexible_align", tmp_path / "data", tmp_path / "all", tmp_path / "p", tmp_path / "fta")
-    transcript = {utt: " ".join(words) for utt, words in read_text(tmp_path / "fta/transcript.txt").items()}
+    transcript = {
+        utt: " ".join(words) for utt, words in read_text(tmp_path / "fta/transcript.txt").items()
+    }
     assert transcript["u00"] == "$ GOING_TO(18_gonna/09_ng_to_n) EAT"
     assert transcript["u39"] == "GOING(/09_ng_to_n) $ TO EAT"
     assert (transcript["cut"], transcript["breath"]) == ("TO EAT $", "EAT $ <breath> $ EAT")
-    report = figures(capsys, "learn", "--method", "rule_probs", "--given", "rule", "--tokens", tmp_path / "fta/tokens.tsv", tmp_path / "all", tmp_path / "pr")
+    report = figures(
+        capsys,
+        "learn",
+        "--method",
+        "rule_probs",
+        "--given",
+        "rule",
+        "--tokens",
+        tmp_path / "fta/tokens.tsv",
+        tmp_path / "all",
+        tmp_path / "pr",
+    )
     assert report["rules"]["18_gonna"]["applied"] == 30
     assert weights(read_lexicon(tmp_path / "pr"), "GOING_TO")["G AH N AH"] == 1
 
@@ -111,13 +194,37 @@ def by_rate(tmp_path, capsys):
     """Fast speakers drop a final T 90% of the time, slow ones 10%; and nobody does after S."""
     rng, rows = random.Random(0), []
     for i in range(600):
-        seconds, (word, phones) = rng.choice([0.18, 0.54]), rng.choice([("CAT", "K AE T")] * 3 + [("AST", "AE S T")])
+        seconds, (word, phones) = (
+            rng.choice([0.18, 0.54]),
+            rng.choice([("CAT", "K AE T")] * 3 + [("AST", "AE S T")]),
+        )
         dropped = word == "CAT" and rng.random() < (0.9 if seconds < 0.3 else 0.1)
-        rows.append({"utt": i, "speaker": i % 10, "word": word, "observed": phones[:-2] if dropped else phones, "start": 0, "end": seconds})
+        rows.append(
+            {
+                "utt": i,
+                "speaker": i % 10,
+                "word": word,
+                "observed": phones[:-2] if dropped else phones,
+                "start": 0,
+                "end": seconds,
+            }
+        )
     pd.DataFrame(rows).to_csv(tmp_path / "t", sep="\t", index=False)
-    base, rules = write(tmp_path / "lex", "CAT K AE T\nAST AE S T\nCAB K AE B\n"), write(tmp_path / "r", "drop: T -> 0 / _ #\n")
+    base, rules = (
+        write(tmp_path / "lex", "CAT K AE T\nAST AE S T\nCAB K AE B\n"),
+        write(tmp_path / "r", "drop: T -> 0 / _ #\n"),
+    )
     assert pronvar("learn", "--method", "rules", "--rules", rules, base, tmp_path / "all") == 0
-    return figures(capsys, "learn", "--method", "rule_probs", "--tokens", tmp_path / "t", tmp_path / "all", tmp_path / "d")["rules"]["drop"]
+    return figures(
+        capsys,
+        "learn",
+        "--method",
+        "rule_probs",
+        "--tokens",
+        tmp_path / "t",
+        tmp_path / "all",
+        tmp_path / "d",
+    )["rules"]["drop"]
 
 
 def test_a_planted_rate_dependent_rule_is_recovered(by_rate, tmp_path):
@@ -126,7 +233,12 @@ def test_a_planted_rate_dependent_rule_is_recovered(by_rate, tmp_path):
     model, lex = RuleModel.read(tmp_path / "d/rule_model.json"), read_lexicon(tmp_path / "d")
     from pronvar.evidence.timed import Timed
 
-    dropped = [model.weights("CAT", "mode", model.durations.mode_features([Timed("CAT", 0, s)], lex, None)[0])[1] for s in (0.18, 0.54)]
+    dropped = [
+        model.weights(
+            "CAT", "mode", model.durations.mode_features([Timed("CAT", 0, s)], lex, None)[0]
+        )[1]
+        for s in (0.18, 0.54)
+    ]
     assert dropped == pytest.approx([0.9, 0.1], abs=0.06)
     assert weights(lex, "AST")["AE S"] < 0.05
     assert len(read_tokens(tmp_path / "t")) == by_rate["sites"]
@@ -141,12 +253,38 @@ def test_the_second_pass_follows_the_rate_and_is_given_no_reference(by_rate, tmp
         matrices[utt] = np.vstack([spoken(model, f"K:{frames} AE:{frames - 1}"), last])
     posteriors(tmp_path / "p", model, matrices)
     (tmp_path / "prosody").mkdir()
-    write_ark([(u, np.zeros((60, 2), np.float32)) for u in matrices], tmp_path / "prosody/a", tmp_path / "prosody/prosody.scp", tmp_path / "prosody/a")
+    write_ark(
+        [(u, np.zeros((60, 2), np.float32)) for u in matrices],
+        tmp_path / "prosody/a",
+        tmp_path / "prosody/prosody.scp",
+        tmp_path / "prosody/a",
+    )
     train_kneser_ney([["CAT"], ["CAB"], ["AST"]], 2).write(tmp_path / "lm")
-    run_job("graph", tmp_path / "d", tmp_path / "lm", tmp_path / "p/posteriors.json", tmp_path / "g")
-    search = ("decode", "--beam", 20, "--lattice-beam", 9, "--max-active", 999, tmp_path / "g", tmp_path / "p")
+    run_job(
+        "graph", tmp_path / "d", tmp_path / "lm", tmp_path / "p/posteriors.json", tmp_path / "g"
+    )
+    search = (
+        "decode",
+        "--beam",
+        20,
+        "--lattice-beam",
+        9,
+        "--max-active",
+        999,
+        tmp_path / "g",
+        tmp_path / "p",
+    )
     run_job(*search, tmp_path / "static")
     assert read_text(tmp_path / "static/hyp.txt") == {"fast": ("CAT",), "slow": ("CAT",)}
     # No transcript of these utterances exists anywhere, so none can have been used.
-    run_job(*search, "--lexicon", tmp_path / "d", "--rule-model", tmp_path / "d/rule_model.json", "--prosody", tmp_path / "prosody", tmp_path / "mode")
+    run_job(
+        *search,
+        "--lexicon",
+        tmp_path / "d",
+        "--rule-model",
+        tmp_path / "d/rule_model.json",
+        "--prosody",
+        tmp_path / "prosody",
+        tmp_path / "mode",
+    )
     assert read_text(tmp_path / "mode/hyp.txt") == {"fast": ("CAT",), "slow": ("CAB",)}

@@ -32,9 +32,9 @@ def run(args: argparse.Namespace) -> None:
         rows = sorted(
             (-collisions.count(*entry), *entry) for entry in entries_of(observations.respeller)
         )
-        lines = (
-            f"{word}\t{' '.join(form)}\t{-count}\t{' '.join(f'{w}:{n}' for w, n in collisions.words(word, form))}"
-            for count, word, form in rows
-        )
+        lines = []
+        for count, word, form in rows:
+            others = " ".join(f"{other}:{n}" for other, n in collisions.words(word, form))
+            lines.append("\t".join((word, " ".join(form), str(-count), others)))
         write_lines(args.variants, ["word\tphones\tcount\tcollides_with", *lines])
     show(figures, args.json)

@@ -64,7 +64,8 @@ def run(args: argparse.Namespace) -> None:
         )
     if left_out:
         note(
-            f"{len(left_out)} utterances are past the size limit, and left out for all lexica ({examples(left_out)})"
+            f"{len(left_out)} utterances are past the size limit, and left out for all lexica "
+            f"({examples(left_out)})"
         )
     show(
         {

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from pronvar.jobs import (
+    auto,
     decoding,
     evidence,
     importing,
@@ -29,8 +30,9 @@ JOBS: dict[str, Callable[..., None]] = {
         evidence,
         decoding,
         measuring,
-        results,
         variation,
+        auto,
+        results,
     )
     for name, function in vars(module).items()
     if inspect.isfunction(function) and function.__module__ == module.__name__ and name[0] != "_"

@@ -95,7 +95,8 @@ def _run_on_slurm(jobs: Sequence[_Job], options: dict[str, str]) -> None:
     if not shutil.which("sbatch"):
         raise InputError("--sbatch needs Slurm's sbatch on PATH; leave it out to run here")
     cases = "".join(f"{number})\n{job.script()};;\n" for number, job in enumerate(jobs, 1))
-    script = f'#!/usr/bin/env bash\n[ ! -f path.sh ] || . ./path.sh\ncase "$SLURM_ARRAY_TASK_ID" in\n{cases}esac\n'
+    script = "#!/usr/bin/env bash\n[ ! -f path.sh ] || . ./path.sh\n"
+    script += f'case "$SLURM_ARRAY_TASK_ID" in\n{cases}esac\n'
     limit = f"%{options['--max-jobs-run']}" if "--max-jobs-run" in options else ""
     queue_log = jobs[0].log.parent / "q" / jobs[0].log.name
     queue_log.parent.mkdir(exist_ok=True)

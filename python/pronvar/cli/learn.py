@@ -1,6 +1,7 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Callable
 from dataclasses import fields
 from functools import partial
 from pathlib import Path
@@ -10,6 +11,7 @@ from pronvar.errors import InputError
 from pronvar.files.writing import write_lines
 from pronvar.lexicon.changes import CHANGES_FILE, change_lines
 from pronvar.lexicon.dict_dir import read_lexicon
+from pronvar.lexicon.model import BASE
 from pronvar.variants.rule_language import SOURCE_RULES, rule_file
 
 
@@ -20,7 +22,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add(
         "--method",
         required=True,
-        help="baseline, pronprobs, rules, induced, rule_probs, phone_rec, dtree, dtree_syl, surficial, longest or most_frequent",
+        help="auto, baseline, pronprobs, rules, induced, rule_probs, phone_rec, dtree, dtree_syl, "
+        "surficial, longest or most_frequent",
     )
     add("--tokens", type=Path, metavar="TSV", help="the token table")
     add(
@@ -108,6 +111,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="rule_probs: a list of them (default: English)",
     )
+    add(
+        "--changes-from",
+        type=Path,
+        metavar="LEXICON",
+        help="what changes.txt is against (default: LEXICON)",
+    )
 
 
 def run(args: argparse.Namespace) -> None:
@@ -118,11 +127,13 @@ def run(args: argparse.Namespace) -> None:
     def make() -> Made:
         from pronvar.evidence.observations import COLUMNS
         from pronvar.evidence.tokens import read_tokens
+        from pronvar.select.choice import auto_without_audio
         from pronvar.variants import rule_probabilities, silence
         from pronvar.variants.methods import METHODS, Request
 
-        if args.method not in METHODS:
-            raise InputError(f"unknown method {args.method!r}; choose from {', '.join(METHODS)}")
+        methods = {**METHODS, "auto": auto_without_audio}
+        if args.method not in methods:
+            raise InputError(f"unknown method {args.method!r}; choose from {', '.join(methods)}")
         given = {
             f.name: value for f in fields(Request) if (value := getattr(args, f.name)) is not None
         }
@@ -130,10 +141,10 @@ def run(args: argparse.Namespace) -> None:
         columns = [
             *COLUMNS,
             *silence.COLUMNS * args.silence_probs,
-            *rule_probabilities.COLUMNS * (args.method == "rule_probs"),
+            *rule_probabilities.COLUMNS * (args.method in ("rule_probs", "auto")),
         ]
         given["tokens"] = args.tokens and read_tokens(args.tokens, columns)
-        learned = METHODS[args.method](Request(**given))
+        learned = methods[args.method](Request(**given))
         base, lexicon = (
             given["lexicon"],
             learned.lexicon.uniform() if args.no_priors else learned.lexicon,
@@ -143,11 +154,18 @@ def run(args: argparse.Namespace) -> None:
                 raise InputError("--silence-probs needs --tokens")
             # New variants have no forced alignments of their own to count.
             lexicon = silence.with_silence_probs(
-                lexicon, given["tokens"], per_variant=lexicon.num_variants == base.num_variants
+                lexicon,
+                given["tokens"],
+                per_variant=all(v.origin == BASE for _, v in lexicon.variants()),
             )
-        files = {
+        files: dict[str, Callable[[Path], None]] = {
             **learned.files,
-            CHANGES_FILE: partial(write_lines, lines=change_lines(base, lexicon)),
+            CHANGES_FILE: partial(
+                write_lines,
+                lines=change_lines(
+                    read_lexicon(args.changes_from) if args.changes_from else base, lexicon
+                ),
+            ),
         }
         return lexicon, files, learned.figures
 

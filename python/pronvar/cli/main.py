@@ -55,7 +55,8 @@ def guarded(action: Callable[[], int | None]) -> int:
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         note(
-            f"pronvar: error: {place}{error.strerror or error}; mend that and run the same command again"
+            f"pronvar: error: {place}{error.strerror or error}; mend that and run the same "
+            "command again"
         )
     except ModuleNotFoundError as error:
         if error.name not in _RECIPE_PACKAGES:

@@ -39,11 +39,13 @@ def _scored(references: Transcripts, path: Path, args: argparse.Namespace) -> Sc
                 "shares no utterance id with the reference; each line must start with one", path
             )
         note(
-            f"warning: {path}: {len(extra)} utterances have no reference and are not scored ({examples(extra)})"
+            f"warning: {path}: {len(extra)} utterances have no reference and are not scored "
+            f"({examples(extra)})"
         )
     if missing := references.keys() - hypotheses.keys():
         note(
-            f"warning: {path}: {len(missing)} utterances are missing and count as deleted ({examples(missing)})"
+            f"warning: {path}: {len(missing)} utterances are missing and count as deleted "
+            f"({examples(missing)})"
         )
     known = {word for words in references.values() for word in words}
     folded = {word.casefold() for word in known}
@@ -52,7 +54,8 @@ def _scored(references: Transcripts, path: Path, args: argparse.Namespace) -> Sc
     )
     if recased[True] > recased[False] / 4:
         note(
-            f"warning: {path}: case mismatch with the reference; words that differ in case count as errors"
+            f"warning: {path}: case mismatch with the reference; words that differ in case "
+            "count as errors"
         )
     if args.chars:
         return score(as_characters(references), as_characters(hypotheses), args.sclite)
@@ -71,8 +74,10 @@ def run(args: argparse.Namespace) -> None:
         figures.update(second=second.figures(), **test._asdict(), p_proportions=unpaired)
         lines += [
             *second.kaldi_lines(name),
-            f"HYP2 gains {test.gain:.2f} points, 95% interval [ {test.gain_low:.2f}, {test.gain_high:.2f} ]",
-            f"p = {test.p_value:.4f} (paired bootstrap), {unpaired:.4f} (difference of proportions)",
+            f"HYP2 gains {test.gain:.2f} points, 95% interval [ {test.gain_low:.2f}, "
+            f"{test.gain_high:.2f} ]",
+            f"p = {test.p_value:.4f} (paired bootstrap), {unpaired:.4f} (difference of "
+            "proportions)",
         ]
     if args.json:
         show(figures, as_json=True)

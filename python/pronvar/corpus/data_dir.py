@@ -153,7 +153,7 @@ def share(items: Sequence[T], job: int, jobs: int) -> Sequence[T]:
 def hold_out(
     utterances: Sequence[Utterance], speakers: int
 ) -> tuple[list[Utterance], list[Utterance]]:
-    """(rest, held out): `speakers` of them, evenly spaced by id; or with too few, every fifth utterance."""
+    """(rest, held out): evenly spaced `speakers`, or with too few, every fifth utterance."""
     names = list(by_speaker(utterances))
     if not 0 < speakers <= len(names) // 2:
         held = {u.id for u in sorted(utterances, key=lambda u: u.id)[2::5]}

@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import groupby
+from itertools import groupby, pairwise
+from typing import TypeVar
 
 import numpy as np
 
@@ -14,13 +15,14 @@ from pronvar.decode.lattice import Lattice, Weights, best_tags
 from pronvar.decode.search import EXACT, Beams, Searcher, batches, to_fsa
 from pronvar.decode.word_graph import model_entries
 from pronvar.evidence.phone_lattices import PhoneLattice, determinized
-from pronvar.evidence.posteriors import SILENCE, Posteriors
+from pronvar.evidence.posteriors import SILENCE, Outputs, Posteriors
 from pronvar.evidence.timed import AlignedWord, Timed
 from pronvar.files.ark import Matrix
 from pronvar.lexicon.model import Lexicon
 from pronvar.lexicon.phone_graph import NO_WORD, START, Choice, PhoneGraph, WordModel
 from pronvar.progress import progress
 
+T = TypeVar("T")
 Transcript = Sequence[tuple[str, WordModel]]
 ALIGNMENT_WEIGHTS = Weights(lm=1.0, prior=0.5)
 PHONE_LOOP_WEIGHTS = Weights(lm=0.6, penalty=0.0, prior=0.3)
@@ -120,7 +122,7 @@ def phone_bigram(
     word_pairs = Counter[tuple[str | None, str | None]]()
     for words in sentences:
         padded = (None, *(word for word in words if word in lexicon), None)
-        word_pairs.update(zip(padded, padded[1:], strict=False))
+        word_pairs.update(pairwise(padded))
     counts = Counter[tuple[str, str]]()
     for pair, count in word_pairs.items():
         left, right = (
@@ -148,17 +150,21 @@ def phone_bigram(
 
 
 def phone_lattices(
-    posteriors: Posteriors, utterances: Sequence[str], phones: Sequence[str], beam: float
-) -> Iterator[tuple[str, PhoneLattice | None]]:
+    outputs: Outputs,
+    items: Sequence[T],
+    scores_of: Callable[[T, float], Matrix],
+    phones: Sequence[str],
+    beam: float,
+) -> Iterator[tuple[T, PhoneLattice | None]]:
     """The phone strings within `beam` of the best, with no language model. None if too many."""
     nodes = range(len(phones))
     arcs = [(source, target, 0.0) for source in (START, *nodes) for target in nodes]
     loop = PhoneGraph(list(phones), [NO_WORD] * len(phones), arcs, dict.fromkeys(nodes, 0.0))
     weights = PHONE_LOOP_WEIGHTS._replace(lm=0.0)
-    fsa = to_fsa(from_phone_graph(loop, posteriors.outputs.index), weights)
+    fsa = to_fsa(from_phone_graph(loop, outputs.index), weights)
     search = Searcher([fsa], _PHONE_LOOP_BEAMS._replace(lattice=beam))
     label_of = [None, *(None if phone == SILENCE else phone for phone in phones)]
-    for utts, scores in batches(utterances, lambda u: posteriors.scores(u, weights.prior)):
+    for utts, scores in batches(items, lambda item: scores_of(item, weights.prior)):
         for utt, lattice in zip(utts, search(scores), strict=True):
             labelled = zip(
                 lattice.source.tolist(),

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import json
+import math
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import numba
@@ -11,10 +14,15 @@ from numpy.typing import NDArray
 from scipy import optimize, sparse
 
 from pronvar.decode.lattice import Lattice, arc_frames
+from pronvar.decode.recognition import Recognizer
+from pronvar.decode.search import Beams
 from pronvar.evidence.coding import Floats, Ints, starts_of
 from pronvar.evidence.timed import Timed
-from pronvar.select.tied_weights import Features
+from pronvar.files.writing import write_lines
+from pronvar.select.soft_counts import Estimate, Evidence
+from pronvar.select.tied_weights import Features, entry_features
 
+TRAINING_BEAMS = Beams(7.5, 4.5, 800)
 _MIN_POSTERIOR = 1e-4
 _SLACK_SECONDS = 0.06
 _WRONG_WORD = -0.25  # between a substitution, which costs no more than a deletion, and an insertion
@@ -40,7 +48,9 @@ def _stochastic(lattice: Lattice, scale: float) -> tuple[Floats, Floats]:
     onward[-1] = 0.0
     for arc in range(len(lattice.source) - 1, -1, -1):
         source = lattice.source[arc]
-        onward[source] = np.logaddexp(onward[source], scale * lattice.score[arc] + onward[lattice.target[arc]])
+        onward[source] = np.logaddexp(
+            onward[source], scale * lattice.score[arc] + onward[lattice.target[arc]]
+        )
     local = np.exp(scale * lattice.score + onward[lattice.target] - onward[lattice.source])
     reached = np.zeros(len(onward))
     reached[0] = 1.0
@@ -49,7 +59,12 @@ def _stochastic(lattice: Lattice, scale: float) -> tuple[Floats, Floats]:
     return local, reached[lattice.source] * local
 
 
-def training_arcs(lattices: Iterable[tuple[Lattice, Sequence[Timed]]], words: Sequence[str], scale: float, frame_seconds: float) -> Arcs:
+def training_arcs(
+    lattices: Iterable[tuple[Lattice, Sequence[Timed]]],
+    words: Sequence[str],
+    scale: float,
+    frame_seconds: float,
+) -> Arcs:
     """From each lattice and its aligned reference. A word is right if the reference has it then."""
     ids = {word: i for i, word in enumerate(dict.fromkeys(words))}
     word_of_tag, pieces = np.array([-1, *map(ids.__getitem__, words)]), []
@@ -57,16 +72,30 @@ def training_arcs(lattices: Iterable[tuple[Lattice, Sequence[Timed]]], words: Se
         if not len(lattice.source):
             continue
         local, posterior = _stochastic(lattice, scale)
-        kept = np.flatnonzero(posterior > min(_MIN_POSTERIOR, posterior[lattice.target == lattice.target.max()].max() / 2))
+        kept = np.flatnonzero(
+            posterior
+            > min(_MIN_POSTERIOR, posterior[lattice.target == lattice.target.max()].max() / 2)
+        )
         tags, times = lattice.tag[kept], (arc_frames(lattice)[kept] + 0.5) * frame_seconds
         gain = np.where(tags > 0, _WRONG_WORD, 0)
         for word, start, end in reference:
-            gain[(word_of_tag[tags] == ids.get(word)) & (times > start - _SLACK_SECONDS) & (times < end + _SLACK_SECONDS)] = 1
-        source, target = np.unique([lattice.source[kept], lattice.target[kept]], return_inverse=True)[1].reshape(2, -1)
+            gain[
+                (word_of_tag[tags] == ids.get(word))
+                & (times > start - _SLACK_SECONDS)
+                & (times < end + _SLACK_SECONDS)
+            ] = 1
+        source, target = np.unique(
+            [lattice.source[kept], lattice.target[kept]], return_inverse=True
+        )[1].reshape(2, -1)
         pieces.append((source, target, tags, local[kept], gain))
     kinds = (np.int32, np.int32, np.int32, np.float32, np.float32)
-    source, target, tag, probability, gain = (np.concatenate([np.zeros(0), *(p[i] for p in pieces)]).astype(kind) for i, kind in enumerate(kinds))
-    return Arcs(source, target, tag, probability, gain, starts_of(len(piece[0]) for piece in pieces))
+    source, target, tag, probability, gain = (
+        np.concatenate([np.zeros(0), *(p[i] for p in pieces)]).astype(kind)
+        for i, kind in enumerate(kinds)
+    )
+    return Arcs(
+        source, target, tag, probability, gain, starts_of(len(piece[0]) for piece in pieces)
+    )
 
 
 @numba.njit(cache=True)
@@ -90,7 +119,9 @@ def expected_gain(arcs: Arcs, factors: Floats) -> tuple[float, Floats]:
             s, t, p = arcs.source[a], arcs.target[a], arcs.probability[a] * factors[arcs.tag[a]]
             mass_in[t] += p * mass_in[s]
             gain_in[t] += p * (gain_in[s] + arcs.gain[a] * mass_in[s])
-            through = (gain_in[s] + mass_in[s] * (arcs.gain[a] - mean)) * mass_out[t] + mass_in[s] * gain_out[t]
+            through = (gain_in[s] + mass_in[s] * (arcs.gain[a] - mean)) * mass_out[t] + mass_in[
+                s
+            ] * gain_out[t]
             gradient[arcs.tag[a]] += p * through / mass_out[0]
     return total, gradient
 
@@ -101,19 +132,55 @@ class Fold(NamedTuple):
     arcs: Arcs
     words: Sequence[str]  # a word's entries stand together
     features: Sequence[Features]
-    log_weights: Sequence[float]  # before any correction
-    searched: Sequence[float]  # the log weights in the graph
+    log_weights: Sequence[float]  # in the graph
+
+
+def make_fold(
+    recognizer: Recognizer,
+    references: Mapping[str, Sequence[Timed]],
+    evidence: Evidence,
+    estimates: Mapping[str, Estimate],
+) -> Fold:
+    """The recognizer's graph must be that of `estimates`."""
+    entries, scale = recognizer.graph.entries, 1 / recognizer.weights.lm
+    lattices = (
+        (lattice, references[utt]) for utt, lattice in recognizer.lattices(list(references))
+    )
+    words = [word for word, _ in entries]
+    arcs = training_arcs(lattices, words, scale, recognizer.posteriors.outputs.frame_seconds)
+    places = {(w, evidence.pool[w][i].form): i for w, own in estimates.items() for i in own.weights}
+    features = entry_features(evidence, estimates)
+    keys = [(entry[0], places[entry]) for entry in entries]
+    logs = [math.log(estimates[w].weights[i] / max(estimates[w].weights.values())) for w, i in keys]
+    return Fold(arcs, words, [features[key] for key in keys], logs)
+
+
+def write_fold(fold: Fold, directory: Path) -> None:
+    """Scratch files, for the next job of the same run; not a stored format."""
+    np.savez(directory / "arcs.npz", **fold.arcs._asdict())
+    write_lines(directory / "entries.fold", [json.dumps(fold[1:])])
+
+
+def read_fold(directory: Path) -> Fold:
+    with np.load(directory / "arcs.npz") as stored:
+        arcs = Arcs(*(stored[name] for name in Arcs._fields))
+    return Fold(arcs, *json.loads((directory / "entries.fold").read_text()))
 
 
 class _Objective:
-    def __init__(self, fold: Fold, names: Mapping[str, int], scale: float) -> None:
-        cells = [(value, row, names[name]) for row, own in enumerate(fold.features) for name, value in own.items()]
+    def __init__(self, fold: Fold, names: Mapping[str, int]) -> None:
+        cells = [
+            (value, row, names[name])
+            for row, own in enumerate(fold.features)
+            for name, value in own.items()
+        ]
         values, rows, columns = zip(*cells, strict=True)
-        self._matrix = sparse.csr_matrix((values, (rows, columns)), shape=(len(fold.words), len(names)))
+        self._matrix = sparse.csr_matrix(
+            (values, (rows, columns)), shape=(len(fold.words), len(names))
+        )
         is_first = np.array([a != b for a, b in zip((None, *fold.words), fold.words, strict=False)])
         self._firsts, self._word = np.flatnonzero(is_first), np.cumsum(is_first) - 1
-        self._arcs, self._scale = fold.arcs, scale
-        self._log_weights, self._searched = np.array(fold.log_weights), np.array(fold.searched)
+        self._arcs, self._log_weights = fold.arcs, np.array(fold.log_weights)
 
     def __call__(self, parameters: Floats) -> tuple[float, Floats]:
         """The last parameter stands in for the insertion penalty, which is tuned afterwards."""
@@ -121,22 +188,31 @@ class _Objective:
         logs -= np.maximum.reduceat(logs, self._firsts)[self._word]
         lead = np.exp(logs / _SOFTNESS)
         sums = np.add.reduceat(lead, self._firsts)[self._word]
-        change = logs - _SOFTNESS * np.log(sums) - self._searched + parameters[-1]
-        value, by_tag = expected_gain(self._arcs, np.exp(self._scale * np.append(0, change)))
-        gradient = self._scale * by_tag[1:]
+        change = logs - _SOFTNESS * np.log(sums) - self._log_weights + parameters[-1]
+        value, by_tag = expected_gain(self._arcs, np.exp(np.append(0, change)))
+        gradient = by_tag[1:]
         by_log = gradient - lead / sums * np.add.reduceat(gradient, self._firsts)[self._word]
         return value, np.append(self._matrix.T @ by_log, gradient.sum())
 
 
-def train_corrections(folds: Sequence[Fold], scale: float, stiffness: float, start: Mapping[str, float]) -> dict[str, float]:
+def train_corrections(folds: Sequence[Fold], stiffness: float) -> dict[str, float]:
     """Maximize the expected gain less `stiffness` / 2 times the squared parameters."""
-    names = {name: i for i, name in enumerate(sorted({n for fold in folds for own in fold.features for n in own}))}
-    objectives = [_Objective(fold, names, scale) for fold in folds]
+    names = {
+        name: i
+        for i, name in enumerate(
+            sorted({n for fold in folds for own in fold.features for n in own})
+        )
+    }
+    objectives = [_Objective(fold, names) for fold in folds]
 
     def loss(parameters: Floats) -> tuple[float, Floats]:
         values, gradients = zip(*(objective(parameters) for objective in objectives), strict=True)
-        return stiffness / 2 * float(parameters @ parameters) - sum(values), stiffness * parameters - sum(gradients)
+        return stiffness / 2 * float(parameters @ parameters) - sum(
+            values
+        ), stiffness * parameters - sum(gradients)
 
-    first = np.array([*(start.get(name, 0.0) for name in names), 0.0])
-    found = optimize.minimize(loss, first, jac=True, method="L-BFGS-B", options={"maxiter": _STEPS}).x
+    first = np.zeros(len(names) + 1)
+    found = optimize.minimize(
+        loss, first, jac=True, method="L-BFGS-B", options={"maxiter": _STEPS}
+    ).x
     return {name: round(float(found[i]), 6) for name, i in names.items() if abs(found[i]) > 1e-6}

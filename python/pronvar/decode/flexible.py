@@ -86,7 +86,7 @@ def align_flexibly(
 
 
 def annotator(lexicon: Lexicon, phone_map: Mapping[str, str]) -> Callable[[AlignedWord], str]:
-    """Writes a word as `WORD(rules applied/rules skipped)`, and silence as `$`, as the paper does."""
+    """Writes a word as `WORD(rules applied/rules skipped)`, and silence as `$`."""
 
     def annotate(item: AlignedWord) -> str:
         if item.filler:

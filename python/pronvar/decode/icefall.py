@@ -66,7 +66,8 @@ def _numbering(symbols: Sequence[str], kept: Path | None) -> dict[str, int]:
     ids = {symbol: index for index, symbol in read_symbols(kept).items()}
     if missing := [symbol for symbol in symbols if symbol not in ids and symbol[0] != "#"]:
         raise InputError(
-            f"lacks {len(missing)} of the lexicon's symbols ({examples(missing)}); give the lang dir of its base lexicon",
+            f"lacks {len(missing)} of the lexicon's symbols ({examples(missing)}); give the "
+            "lang dir of its base lexicon",
             kept,
         )
     for symbol in symbols:

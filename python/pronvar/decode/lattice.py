@@ -75,7 +75,9 @@ def best_tags(lattice: Lattice) -> Ints:
 def write_lattices(lattices: Mapping[str, Lattice], path: Path) -> None:
     """A job's scratch file, for the next job of the same run; not a stored format."""
     columns = {
-        name: np.concatenate([lattice[i] for lattice in lattices.values()] or [[]])
+        name: np.concatenate(
+            [lattice[i] for lattice in lattices.values()] or [np.zeros(0, np.int32)]
+        )
         for i, name in enumerate(Lattice._fields)
     }
     sizes = [len(lattice.source) for lattice in lattices.values()]

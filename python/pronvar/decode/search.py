@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
@@ -60,9 +61,7 @@ def _intersect(graphs: Any, scores: Sequence[Matrix], beams: Beams) -> list[Latt
     arcs = found.arcs.values().numpy()
     columns = (*arcs.T[:3], found.tag.numpy(), found.graph_score.numpy(), found.scores.numpy())
     bounds = found.arcs.row_splits(2)[found.arcs.row_splits(1).long()].tolist()
-    return [
-        Lattice(*(c[a:b].copy() for c in columns)) for a, b in zip(bounds, bounds[1:], strict=False)
-    ]
+    return [Lattice(*(c[a:b].copy() for c in columns)) for a, b in itertools.pairwise(bounds)]
 
 
 class Searcher:
@@ -91,7 +90,7 @@ class Searcher:
 def batches(
     items: Iterable[T], scores_of: Callable[[T], Matrix]
 ) -> Iterator[tuple[list[T], list[Matrix]]]:
-    """Group items with their scores. k2 prunes each utterance apart, so grouping changes nothing."""
+    """Group items with their scores. k2 prunes each utterance apart, so groups do not matter."""
     group: list[T] = []
     scores: list[Matrix] = []
     for item in items:

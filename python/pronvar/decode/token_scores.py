@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numba
 import numpy as np
 import pandas as pd
 
-from pronvar.evidence.coding import Floats, Ints, Strings, starts_of
+from pronvar.evidence.coding import Floats, Strings, starts_of
 from pronvar.evidence.posteriors import SILENCE, Outputs
 from pronvar.files.ark import Matrix
 from pronvar.variants.candidates import Pool
@@ -31,9 +31,8 @@ def _best_paths(scores: Matrix, before: Floats, after: Floats, forms: Strings) -
     return best
 
 
-def _frames(cell: str, outputs: Outputs) -> list[tuple[int, int]]:
-    times = [[round(float(time) / outputs.frame_seconds) for time in span.split("-")] for span in cell.split()]
-    return [(start, end) for start, end in times]
+def _frames(cell: str, outputs: Outputs) -> list[slice]:
+    return [outputs.frames(*map(float, span.split("-"))) for span in cell.split()]
 
 
 class TokenScorer:
@@ -42,26 +41,32 @@ class TokenScorer:
     def __init__(self, pool: Pool, outputs: Outputs) -> None:
         self._outputs = outputs
         self._forms = {
-            word: Strings(np.array([outputs.index[p] for c in own for p in c.form]), starts_of(len(c.form) for c in own))
+            word: Strings(
+                np.array([outputs.index[p] for c in own for p in c.form]),
+                starts_of(len(c.form) for c in own),
+            )
             for word, own in pool.items()
         }
 
     def __call__(self, rows: pd.DataFrame, scores: Matrix) -> Iterator[tuple[str, Floats]]:
-        """For one utterance's tokens: log likelihoods of the word's candidates, the best being 0."""
+        """For each token of an utterance, its candidates' log likelihoods, the best being 0."""
         index, margin = self._outputs.index, round(_MARGIN_SECONDS / self._outputs.frame_seconds)
         spans = [_frames(cell, self._outputs) for cell in rows["canonical_times"]]
         phones = np.full(len(scores) + 1, index[SILENCE])  # the extra frame serves both edges
         for cell, own in zip(rows["canonical"], spans, strict=True):
-            for phone, (start, end) in zip(cell.split(), own, strict=True):
-                phones[start:end] = index[phone]
+            for phone, frames in zip(cell.split(), own, strict=True):
+                phones[frames] = index[phone]
         by_phone = np.maximum(scores[:, ::2], scores[:, 1::2]).astype(np.float64)
         for word, own in zip(rows["word"], spans, strict=True):
             if word not in self._forms:
                 continue
-            start, end = own[0][0], own[-1][1]
+            start, end = own[0].start, own[-1].stop
             window = np.arange(max(0, start - margin), min(len(scores), end + margin))
             left = by_phone[window, phones[np.minimum(window, start - 1)]]
             right = by_phone[window, phones[np.maximum(window, end)]]
-            before, after = np.append(0, np.cumsum(left)), np.append(np.cumsum(right[::-1])[::-1], 0)
+            before, after = (
+                np.append(0, np.cumsum(left)),
+                np.append(np.cumsum(right[::-1])[::-1], 0),
+            )
             fits = _best_paths(scores[window], before, after, self._forms[word])
             yield word, fits - fits.max()

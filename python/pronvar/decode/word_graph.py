@@ -119,7 +119,9 @@ def _lexicon_lines(
             after_pause: silence.silence_before_factor,
         }
         for source, factor in starts.items():
-            yield f"{source} {state} {phone_index[phones[0]] + 1} {tag} {cost(weight) + cost(factor)}"
+            yield (
+                f"{source} {state} {phone_index[phones[0]] + 1} {tag} {cost(weight) + cost(factor)}"
+            )
         for phone in phones[1:]:
             yield f"{state} {(state := state + 1)} {phone_index[phone] + 1} 0 0"
         end_mark = first_homophone + homophones[phones]
@@ -260,7 +262,8 @@ def compile_graph(lexicon: Lexicon, model: NgramModel, outputs: Outputs) -> Word
         )
     if unknown := spoken - vocabulary:
         note(
-            f"{len(unknown)} words are not in the language model and cannot be recognized ({examples(unknown)})"
+            f"{len(unknown)} words are not in the language model and cannot be recognized "
+            f"({examples(unknown)})"
         )
     phone_map = outputs.phone_map(lexicon)
     entries = [

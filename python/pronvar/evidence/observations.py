@@ -39,7 +39,8 @@ class Observations:
         if missing:
             skipped = sum(word_counts[word] for word in missing)
             note(
-                f"skipped {skipped} tokens of {len(missing)} words outside the lexicon ({examples(missing)})"
+                f"skipped {skipped} tokens of {len(missing)} words outside the lexicon "
+                f"({examples(missing)})"
             )
         self.lexicon = lexicon
         self.tokens = tokens
@@ -96,7 +97,10 @@ class Observations:
                 elif unknown := self.respeller.unusable_phones(form):
                     foreign[unknown[0]] += count
         if foreign:
-            problem = f"{foreign.total()} tokens have phones that the lexicon does not list ({examples(foreign)})"
+            problem = (
+                f"{foreign.total()} tokens have phones that the lexicon does not list "
+                f"({examples(foreign)})"
+            )
             if foreign.total() > _MAX_FOREIGN_SHARE * sum(c.total() for c in counts.values()):
                 raise InputError(f"{problem}; map the evidence onto the lexicon's phone set")
             note(f"warning: {problem}, and give no variants")

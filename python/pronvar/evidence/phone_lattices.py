@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from graphlib import CycleError, TopologicalSorter
+from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -22,6 +23,15 @@ class PhoneLattice(NamedTuple):
     """`arcs[state]` maps a phone to a later state. State 0 starts; the last one has no arcs."""
 
     arcs: list[dict[str, int]]
+
+    def strings(self, limit: int) -> list[tuple[str, ...]]:
+        """Up to `limit` of the phone strings."""
+
+        def from_state(state: int) -> Iterator[tuple[str, ...]]:
+            for phone, target in self.arcs[state].items():
+                yield from [()] if phone == END else ((phone, *rest) for rest in from_state(target))
+
+        return list(islice(from_state(0), limit))
 
 
 def _in_order(arcs: list[dict[str, int]]) -> PhoneLattice:

@@ -1,4 +1,4 @@
-"""A directory of phone posteriors: Kaldi ark/scp, and `posteriors.json`, which names the columns."""
+"""A directory of phone posteriors: Kaldi ark/scp, and a JSON file that names the columns."""
 
 from __future__ import annotations
 
@@ -39,6 +39,9 @@ class Outputs:
     def index(self) -> dict[str, int]:
         return {phone: i for i, phone in enumerate(self.phones)}
 
+    def frames(self, start: float, end: float) -> slice:
+        return slice(round(start / self.frame_seconds), round(end / self.frame_seconds))
+
     def _counterparts(self, lexicon: Lexicon) -> dict[str, str | None]:
         """For each phone in use. Noise counts as silence."""
         reduce, inventory = Spelling(lexicon, self.phones), lexicon.inventory
@@ -54,7 +57,8 @@ class Outputs:
         """The model's phone for each phone that the lexicon uses."""
         if lacking := self.lacking_phones(lexicon):
             raise InputError(
-                f"the recognizer lacks {len(lacking)} of the lexicon's phones ({examples(lacking)}); "
+                f"the recognizer lacks {len(lacking)} of the lexicon's phones "
+                f"({examples(lacking)}); "
                 "train one on your data with steps_pron/train_recognizer.sh"
             )
         return {phone: own for phone, own in self._counterparts(lexicon).items() if own}

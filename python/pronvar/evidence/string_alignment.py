@@ -96,7 +96,7 @@ class StringAligner:
     def align_timed(
         self, canonical: Phones, said_at: Floats, observed: Phones, heard_at: Floats
     ) -> Ints:
-        """Like `align_all` for one pair, with (start, end) rows that keep partners close in time."""
+        """Like `align_all` for one pair, with (start, end) rows that keep partners close."""
         rows, columns = (self.alphabet.encode([phones]).codes for phones in (canonical, observed))
         apart = np.maximum(said_at[:, :1] - heard_at[:, 1], heard_at[:, 0] - said_at[:, 1:]).clip(0)
         return _partners(self.distances[np.ix_(rows, columns)] + _COST_PER_SECOND_APART * apart)[0]

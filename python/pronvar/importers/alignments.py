@@ -82,7 +82,7 @@ def to_tokens(
     phones = {p.label for words, _ in usable.values() for word in words for p in word.phones}
     phones.update(p.label for _, heard in usable.values() for p in heard or ())
     aligner = StringAligner(phones, PhoneClasses(phones, classes))
-    rows = []
+    rows: list[dict[str, object]] = []
     for utt, (words, heard) in usable.items():
         alignment = alignments[utt]
         timeline = alignment.phones or (recognized or {}).get(utt, ())

@@ -91,15 +91,16 @@ def _audio(supervision: _Item, recording: _Item, allow_pipes: bool) -> Audio:
         )
     channels = fields.get("channel", 0)
     channel = channels[0] if isinstance(channels, list) else channels
-    index, source = [
-        (i, s) for i, s in enumerate(recording.fields["sources"]) if channel in s["channels"]
-    ][0]
+    sources = recording.fields["sources"]
+    index = [channel in source["channels"] for source in sources].index(True)
+    source = sources[index]
     is_pipe = source["type"] == "command"
     if not (source["type"] == "file" and not source["source"].rstrip().endswith("|")) and not (
         is_pipe and allow_pipes
     ):
         raise InputError(
-            f"audio of type {source['type']!r} is not read{' when pipes are forbidden' * is_pipe}; give a file",
+            f"audio of type {source['type']!r} is not "
+            f"read{' when pipes are forbidden' * is_pipe}; give a file",
             recording.place,
         )
     start = round(supervision.offset + fields["start"], 6)

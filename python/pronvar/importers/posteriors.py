@@ -50,7 +50,8 @@ class ForeignPosteriors:
         for utt, matrix in self._matrices():
             if matrix.shape[1] != len(self._pooling) or not len(matrix):
                 raise InputError(
-                    f"{utt!r} has {len(matrix)} rows of {matrix.shape[1]} columns, but the symbol table has "
+                    f"{utt!r} has {len(matrix)} rows of {matrix.shape[1]} columns, but the "
+                    "symbol table has "
                     f"{len(self._pooling)} ids; column n must be symbol n",
                     self._archive,
                 )

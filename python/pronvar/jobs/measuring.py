@@ -32,7 +32,9 @@ def lattices(
     scores = Posteriors(posteriors)
     phones = sorted(set(scores.outputs.phone_map(read_lexicon(lexicon)).values()))
     utterances = scores.utterances[:: -(-len(scores.utterances) // max(1, most))]
-    found = dict(phone_lattices(scores, share(utterances, job, jobs), phones, beam))
+    found = dict(
+        phone_lattices(scores.outputs, share(utterances, job, jobs), scores.scores, phones, beam)
+    )
     done = {utt: lattice for utt, lattice in found.items() if lattice}
     write_lines(out / "lattices.txt", lattice_lines(done))
     write_lines(out / DONE_FILE, done)

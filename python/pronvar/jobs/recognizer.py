@@ -83,7 +83,10 @@ def train(
     )
     usable = [u for u in utterances if missing.isdisjoint(u.words)]
     if len(usable) < len(utterances):
-        problem = f"{len(utterances) - len(usable)} of {len(utterances)} utterances have words outside the lexicon ({examples(missing)})"
+        problem = (
+            f"{len(utterances) - len(usable)} of {len(utterances)} utterances have words outside "
+            f"the lexicon ({examples(missing)})"
+        )
         if len(usable) < len(utterances) / 2:
             raise InputError(f"{problem}; add the words to it", data / "text")
         note(f"warning: {problem}, and are not trained on")

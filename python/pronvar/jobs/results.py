@@ -52,6 +52,7 @@ def _rows(exp: Path, data: Path, conditions: list[str], name: str) -> list[Row]:
         test = paired_bootstrap(base, scored)
         by_speaker = len(set(speakers.values())) >= _MIN_SPEAKERS
         figures = scored.figures()
+        seconds = sum(map(float, (directory / SECONDS_FILE).read_text().split()))
         rows.append(
             {
                 "condition": condition,
@@ -74,7 +75,7 @@ def _rows(exp: Path, data: Path, conditions: list[str], name: str) -> list[Row]:
                 "lm_weight": weights.lm,
                 "penalty": weights.penalty,
                 "prior_scale": weights.prior,
-                "decode_seconds": f"{sum(map(float, (directory / SECONDS_FILE).read_text().split())):.1f}",
+                "decode_seconds": f"{seconds:.1f}",
             }
         )
     return rows
@@ -104,7 +105,8 @@ def _measures(exp: Path, conditions: list[str], entropies: list[str]) -> list[Ro
         write_lines(exp / "measure" / f"{column}_left_out.txt", left_out)
         if left_out:
             note(
-                f"{column}: {len(left_out)} utterances are past the size limit, and left out for all lexica"
+                f"{column}: {len(left_out)} utterances are past the size limit, and left out "
+                "for all lexica"
             )
         for row, mean in zip(rows, means, strict=True):
             row[column] = "" if mean["entropy"] is None else f"{mean['entropy']:.2f}"
@@ -147,7 +149,8 @@ def results(out: Path, data: Path, *, conditions: str, entropies: str = "entropy
     write_lines(out / "results.tsv", ["\t".join(dev[0]), *lines])
     width = max(map(len, [*names, "condition"]))
     table = [
-        f"{'condition':{width}}  vars/word  dev WER  test WER  gain (95% interval)      p  p (unpaired)"
+        f"{'condition':{width}}  vars/word  dev WER  test WER  gain (95% interval)      p  p "
+        "(unpaired)"
     ]
     for on_dev, row in zip(dev, test, strict=True):
         gain = f"{row['gain']} ({row['gain_low']} to {row['gain_high']})"
@@ -157,9 +160,11 @@ def results(out: Path, data: Path, *, conditions: str, entropies: str = "entropy
             else f"{gain:>23} {row['p_value']}  {row['p_proportions']}"
         )
         table.append(
-            f"{row['condition']:{width}}  {row['vars_per_word']:>9}  {on_dev['wer']:>7}  {row['wer']:>8}{comparison}{'  CHEATING' if row['cheating'] else ''}"
+            f"{row['condition']:{width}}  {row['vars_per_word']:>9}  {on_dev['wer']:>7}  "
+            f"{row['wer']:>8}{comparison}{'  CHEATING' if row['cheating'] else ''}"
         )
     table.append(
-        f"Weights tuned on {dev[0]['words']} dev words; gains and p-values on {test[0]['words']} test words."
+        f"Weights tuned on {dev[0]['words']} dev words; gains and p-values on "
+        f"{test[0]['words']} test words."
     )
     write_lines(out / "results.txt", table)

@@ -31,7 +31,10 @@ def change_lines(old: Lexicon, new: Lexicon) -> Iterator[str]:
             weight = format_weight(variant.weight)
             entry = f"{word} {weight} {' '.join(phones)}"
             if phones not in before:
-                yield f"add {entry}  # {' '.join((variant.origin, *variant.applied))}, {variant.tokens:g} tokens"
+                yield (
+                    f"add {entry}  # {' '.join((variant.origin, *variant.applied))}, "
+                    f"{variant.tokens:g} tokens"
+                )
             elif phones not in after:
                 yield f"remove {entry}"
             elif weight != (was := format_weight(before[phones].weight)):

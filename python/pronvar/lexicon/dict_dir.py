@@ -166,10 +166,10 @@ def fill_dict_dir(lexicon: Lexicon, directory: Path, normalize: Normalization = 
 
 def check_replaceable(directory: Path) -> None:
     """An output replaces the whole directory, so it must be new, empty or written by pronvar."""
-    if directory.exists() and not (directory / ORIGINS_FILE).exists():
-        if not directory.is_dir() or any(directory.iterdir()):
-            problem = "exists and is not a dict dir that pronvar wrote; remove it or choose another"
-            raise InputError(problem, directory)
+    is_ours = (directory / ORIGINS_FILE).exists()
+    if directory.exists() and not is_ours and (not directory.is_dir() or any(directory.iterdir())):
+        problem = "exists and is not a dict dir that pronvar wrote; remove it or choose another"
+        raise InputError(problem, directory)
 
 
 def write_dict_dir(

@@ -60,6 +60,7 @@ def train_kneser_ney(
             own = (count - discounts[min(count, 3) - 1]) / totals[ngram[:-1]]
             probabilities[ngram] = own + backoffs[ngram[:-1]] * probabilities[ngram[1:]]
     unseen = probabilities.pop(()) * backoffs.pop(())
-    log_probs = {**{(word,): math.log10(unseen) for word in sorted(words)}, (BEGIN,): NEVER}
+    log_probs: dict[Ngram, float] = {(word,): math.log10(unseen) for word in sorted(words)}
+    log_probs[(BEGIN,)] = NEVER
     log_probs.update({ngram: math.log10(p) for ngram, p in probabilities.items()})
     return NgramModel(log_probs, {history: math.log10(mass) for history, mass in backoffs.items()})

@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from pronvar.lm.arpa import END, NgramModel
 
-_Ints, _Floats = NDArray[np.int64], NDArray[np.float64]
+_Ints = NDArray[np.int64]
+_Floats = NDArray[np.float64]
 
 
 @numba.njit(cache=True)

@@ -63,7 +63,10 @@ def _word_scores(
 class Classifier:
     """argmax over w of Σx p(w | x) p(x, y), with no pruning. Ties go to the first word by name."""
 
-    def __init__(self, model: SurficialModel, heard_phones: Iterable[str]) -> None:
+    def __init__(
+        self, model: SurficialModel, heard_phones: Iterable[str], conditional: bool = False
+    ) -> None:
+        """If `conditional`, an entry scores its count times p(y | x) instead."""
         model.cover(heard_phones)
         self._model, self.words = model, sorted(model.entries)
         entries = [
@@ -73,7 +76,12 @@ class Classifier:
         ]
         forms = [form for _, form, _ in entries]
         self._tree = prefix_tree(forms, model.alphabet)
-        self._priors = word_given_form(forms, np.array([n for _, _, n in entries]))
+        counts, self._table = np.array([n for _, _, n in entries]), model.table.copy()
+        self._priors = counts if conditional else word_given_form(forms, counts)
+        if conditional:
+            self._table[:-1] *= (1 - model.table[-1, :-1].sum()) / model.table[:-1].sum(
+                axis=1, keepdims=True
+            )
         self._word_ids = np.array([i for i, _, _ in entries])
 
     def joint_probabilities(self, heard: list[Phones]) -> Floats:
@@ -81,7 +89,7 @@ class Classifier:
         columns = (
             self._model.alphabet.encode(heard).codes.reshape(len(heard), len(heard[0])).T.copy()
         )
-        return _word_scores(self._tree, self._model.table, self._priors, self._word_ids, columns)
+        return _word_scores(self._tree, self._table, self._priors, self._word_ids, columns)
 
     def __call__(self, heard: Iterable[Phones]) -> dict[Phones, str]:
         by_length = defaultdict(list)
@@ -122,7 +130,7 @@ def evaluate(
 
 
 def lower_bound(test: Samples, also_fit: Mapping[tuple[str, Phones], int]) -> float:
-    """The test error (%) of the decision function that is best on `test` and `also_fit` together."""
+    """The test error (%) of the decision function that fits `test` and `also_fit` best."""
     best: dict[Phones, tuple[int, int]] = {}
     for key in test.keys() | also_fit.keys():
         best[key[1]] = max(best.get(key[1], (0, 0)), (test[key] + also_fit.get(key, 0), test[key]))

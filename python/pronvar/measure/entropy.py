@@ -80,7 +80,7 @@ def _determinized(lattice: WordLattice, scorer: Scorer, max_arcs: int) -> _Accep
 
 
 def _entropy_of(acceptor: _Acceptor) -> float:
-    """Push the weights, then take the shortest distance in the log-entropy semiring (eq. 12, 13)."""
+    """Push the weights, then take the shortest distance in the log-entropy semiring."""
     last_first = TopologicalSorter({s: [t for t, _ in own] for s, own in enumerate(acceptor.arcs)})
     mass: dict[int, float] = {}
     distance: dict[int, tuple[float, float]] = {}
@@ -107,7 +107,8 @@ def _segmenter(lexicon: Lexicon, phones: set[str], vocabulary: set[str]) -> Segm
             words_by_form[form][word] = math.log(probability)
     if not any(phones.issuperset(form) for form in words_by_form):
         raise InputError(
-            "no word of the language model can be spelled with the lattices' phones; check that the three belong together"
+            "no word of the language model can be spelled with the lattices' phones; check "
+            "that the three belong together"
         )
     return Segmenter(dict(words_by_form))
 
@@ -119,7 +120,7 @@ def utterance_entropies(
     max_arcs: int = DEFAULT_MAX_ARCS,
     samples: int = 0,
 ) -> dict[str, Entropy | None]:
-    """None for an utterance past the limit. With `samples`, such a one is estimated if it can be."""
+    """None for an utterance past the limit. With `samples`, it is estimated if it can be."""
     phones = {phone for lattice in lattices.values() for own in lattice.arcs for phone in own} - {
         END
     }

@@ -48,7 +48,7 @@ def paired_bootstrap(
 
 
 def proportions_p_value(first: Score, second: Score) -> float:
-    """Wester's two-sided difference of proportions. It is unpaired and takes words as independent."""
+    """Wester's two-sided difference of proportions. Unpaired, it takes words as independent."""
     a, b = (min(1.0, score.wer / 100) for score in (first, second))
     pooled = (a + b) / 2
     spread = math.sqrt(2 * pooled * (1 - pooled) / first.words)

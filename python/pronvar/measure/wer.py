@@ -88,7 +88,10 @@ class Score:
         ins, dels, subs = self.edits.sum(axis=0)
         wrong, total = np.count_nonzero(self.utterance_errors), len(self.utterances)
         partial = " [PARTIAL]" if self.missing else ""
-        yield f"%{name} {self.wer:.2f} [ {self.errors} / {self.words}, {ins} ins, {dels} del, {subs} sub ]{partial}"
+        yield (
+            f"%{name} {self.wer:.2f} [ {self.errors} / {self.words}, {ins} ins, {dels} del, "
+            f"{subs} sub ]{partial}"
+        )
         yield f"%SER {100 * wrong / total:.2f} [ {wrong} / {total} ]"
         yield f"Scored {total} sentences, {self.missing} not present in hyp."
 

@@ -1,4 +1,4 @@
-"""Label boosting: an affine transform of a speaker's features, this network's counterpart of MLLR."""
+"""Label boosting: an affine transform of a speaker's features, the counterpart of MLLR here."""
 
 from __future__ import annotations
 

@@ -38,7 +38,8 @@ def power_spectra(samples: NDArray[np.float32]) -> Matrix:
 
 def mel_filters(warp: float = 1.0) -> Matrix:
     """(257, MEL_BINS). A `warp` above 1 raises every frequency, as a shorter vocal tract does."""
-    edges = np.linspace(*np.log1p(np.array(_MEL_RANGE_HZ) / 700), MEL_BINS + 2)
+    low, high = np.log1p(np.array(_MEL_RANGE_HZ) / 700)
+    edges = np.linspace(low, high, MEL_BINS + 2)
     # Piecewise linear, so that the top of the spectrum stays where it is.
     knee = 0.8 * FREQUENCIES[-1] / max(warp, 1)
     warped = np.interp(FREQUENCIES, [0, knee, FREQUENCIES[-1]], [0, knee * warp, FREQUENCIES[-1]])

@@ -50,7 +50,7 @@ class Optimizer:
                     parameter.mul_(1 - rate * _WEIGHT_DECAY)
                 else:
                     square = self._memory(f"square.{name}", parameter)
-                    square.lerp_(gradient**2, 1 - _SQUARE_DECAY)
-                    spread = (square / (1 - _SQUARE_DECAY**number)).sqrt() + 1e-8
+                    square.lerp_(gradient.square(), 1 - _SQUARE_DECAY)
+                    spread = square.div(1 - _SQUARE_DECAY**number).sqrt() + 1e-8
                     update = mean / (1 - _MOMENTUM**number) / spread
                 parameter.sub_(update, alpha=rate)

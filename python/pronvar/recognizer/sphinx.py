@@ -22,7 +22,7 @@ from pronvar.recognizer.audio import load_samples
 def recognize_with_sphinx(
     utterances: Sequence[Utterance], lexicon: Lexicon, arpa: Path, lm_weight: float, penalty: float
 ) -> Iterator[tuple[str, tuple[str, ...]]]:
-    """One pass of its tree search. `penalty` is minus the natural log of its insertion probability."""
+    """One pass of its tree search. `penalty` is -ln of its insertion probability."""
     try:
         import pocketsphinx
     except ImportError:
@@ -47,7 +47,8 @@ def recognize_with_sphinx(
         )
     if lost := [word for word in entries if not decoder.lookup_word(word)]:
         raise InputError(
-            f"pocketsphinx's model lacks the phones of {len(lost)} words ({examples(lost)}); it takes ARPAbet only"
+            f"pocketsphinx's model lacks the phones of {len(lost)} words ({examples(lost)}); "
+            "it takes ARPAbet only"
         )
     for utterance in progress(utterances, "pocketsphinx"):
         decoder.reinit_feat()  # its noise estimate would carry over, and depend on the split

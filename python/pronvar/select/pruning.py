@@ -25,6 +25,7 @@ def prune_confusable(aligned: Observations, threshold: int, base: Lexicon | None
         ]
         if not any((word, v.phones) in protected for v in own):
             raise InputError(
-                f"{word!r} has no base form to keep; name the lexicon that this one was learned from with --base"
+                f"{word!r} has no base form to keep; name the lexicon that this one was "
+                "learned from with --base"
             )
     return lexicon.updated(changes).normalized("sum")

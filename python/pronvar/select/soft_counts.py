@@ -10,10 +10,12 @@ import numpy as np
 from pronvar.evidence.coding import Floats
 from pronvar.evidence.respelling import Respeller
 from pronvar.lexicon.model import BASE, Lexicon
+from pronvar.select.choice import MAX_VARS_PER_WORD
 from pronvar.variants.candidates import Pool
 from pronvar.variants.counts import with_forms
 
 _EM_STEPS = 2
+_PRIOR_TOKENS = 30  # chosen on the dev set of speechocean762
 _UNHEARD_TOKENS = 0.5  # how often a word that was never heard is expected
 
 
@@ -34,24 +36,51 @@ def soft_weights(priors: Floats, likelihoods: Floats, prior_tokens: float) -> Fl
     return weights
 
 
-def estimate(pool: Pool, likelihoods: Mapping[str, Floats], new_variants: int, prior_tokens: float) -> dict[str, Estimate]:
-    """All base forms, and the `new_variants` others that the most tokens are expected to use."""
-    estimates, offers = {}, []
-    for word, own in pool.items():
-        heard = likelihoods.get(word, np.zeros((0, len(own))))
-        weights = soft_weights(np.array([c.prior for c in own]), heard, prior_tokens).tolist()
-        estimates[word] = Estimate({i: weights[i] for i, c in enumerate(own) if c.origin == BASE}, len(heard))
-        offers += [(-weights[i] * (len(heard) + _UNHEARD_TOKENS), word, i, weights[i]) for i, c in enumerate(own) if c.origin != BASE]
-    for _, word, i, weight in sorted(offers)[: max(0, new_variants)]:
-        estimates[word].weights[i] = weight
-    return estimates
+class Evidence(NamedTuple):
+    """`likelihoods[word]` has a row for each token, and a column for each of its candidates."""
 
+    respeller: Respeller
+    pool: Pool
+    likelihoods: Mapping[str, Floats]
 
-def as_lexicon(respeller: Respeller, pool: Pool, estimates: Mapping[str, Estimate]) -> Lexicon:
-    chosen = {word: {pool[word][i].form: (pool[word][i], weight) for i, weight in own.weights.items()} for word, own in estimates.items()}
-    weights = {word: {form: weight for form, (_, weight) in own.items()} for word, own in chosen.items()}
-    counts = {word: {form: c.tokens for form, (c, _) in own.items()} for word, own in chosen.items()}
-    lexicon = with_forms(respeller, weights, counts, "")
-    return lexicon.updated(
-        {word: [v._replace(origin=v.origin or own[respeller.reduce(v.phones)][0].origin) for v in lexicon[word]] for word, own in chosen.items()}
-    ).normalized("max")
+    def estimates(self) -> dict[str, Estimate]:
+        """All base forms, and the others that the most tokens are expected to use."""
+        estimates, offers = {}, []
+        for word, own in self.pool.items():
+            heard = self.likelihoods.get(word, np.zeros((0, len(own))))
+            weights = soft_weights(np.array([c.prior for c in own]), heard, _PRIOR_TOKENS).tolist()
+            estimates[word] = Estimate(
+                {i: weights[i] for i, c in enumerate(own) if c.origin == BASE}, len(heard)
+            )
+            uses = len(heard) + _UNHEARD_TOKENS
+            offers += [
+                (-weights[i] * uses, word, i, weights[i])
+                for i, c in enumerate(own)
+                if c.origin != BASE
+            ]
+        base, tokens = self.respeller.lexicon, sum(map(len, self.likelihoods.values()))
+        # A large lexicon with little speech cannot support its whole allowance.
+        budget = min(MAX_VARS_PER_WORD * len(base) - base.num_variants, tokens)
+        for _, word, i, weight in sorted(offers)[: max(0, int(budget))]:
+            estimates[word].weights[i] = weight
+        return estimates
+
+    def lexicon(self, estimates: Mapping[str, Estimate]) -> Lexicon:
+        chosen = {
+            w: {self.pool[w][i].form: self.pool[w][i] for i in own.weights}
+            for w, own in estimates.items()
+        }
+        weights = {
+            w: dict(zip(chosen[w], own.weights.values(), strict=True))
+            for w, own in estimates.items()
+        }
+        counts = {w: {form: c.tokens for form, c in own.items()} for w, own in chosen.items()}
+        lexicon, reduce = (
+            with_forms(self.respeller, weights, counts, origin=""),
+            self.respeller.reduce,
+        )
+        named = {
+            w: [v._replace(origin=v.origin or own[reduce(v.phones)].origin) for v in lexicon[w]]
+            for w, own in chosen.items()
+        }
+        return lexicon.updated(named).normalized("max")

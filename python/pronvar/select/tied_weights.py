@@ -3,29 +3,30 @@
 from __future__ import annotations
 
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Mapping
 
-from pronvar.evidence.respelling import Respeller
 from pronvar.evidence.string_alignment import realizations
 from pronvar.lexicon.model import BASE, Phones
-from pronvar.select.soft_counts import Estimate
-from pronvar.variants.candidates import Pool
+from pronvar.select.soft_counts import Estimate, Evidence
 
 Features = dict[str, float]
 _OWN = 0.5  # a variant's own feature is scaled down, which regularizes it more than shared ones
 
 
-def entry_features(respeller: Respeller, pool: Pool, estimates: Mapping[str, Estimate]) -> dict[tuple[str, int], Features]:
+def entry_features(
+    evidence: Evidence, estimates: Mapping[str, Estimate]
+) -> dict[tuple[str, int], Features]:
     """For each chosen (word, place in the pool)."""
+    respeller, pool, _ = evidence
     keys = [(word, i) for word, own in estimates.items() for i in own.weights]
     forms = [pool[word][i].form for word, i in keys]
     bases = respeller.aligner.nearest([list(respeller.forms(word)) for word, _ in keys], forms)
     partners = iter(respeller.aligner.align_all(bases, forms)[0].tolist())
     use = {(w, i): estimates[w].weights[i] * (estimates[w].tokens + 0.5) for w, i in keys}
-    use_of_form: Counter[Phones] = Counter()
+    use_of_form: dict[Phones, float] = defaultdict(float)
     for key, form in zip(keys, forms, strict=True):
-        use_of_form[form] += use[key]  # type: ignore[assignment]
+        use_of_form[form] += use[key]
     found = {}
     for (word, i), form, base in zip(keys, forms, bases, strict=True):
         own, candidate = estimates[word], pool[word][i]
@@ -38,18 +39,32 @@ def entry_features(respeller: Respeller, pool: Pool, estimates: Mapping[str, Est
             "new, by word count": (candidate.origin != BASE) * math.log1p(own.tokens),
             f"entry {word} {' '.join(form)}": _OWN,
         }
-        for at, (phone, realized) in enumerate(zip(base, realizations(len(base), form, [next(partners) for _ in form]), strict=True)):
+        for at, (phone, realized) in enumerate(
+            zip(base, realizations(len(base), form, [next(partners) for _ in form]), strict=True)
+        ):
             if realized != (phone,):
                 place = "last" if at == len(base) - 1 else "inner" if at else "first"
                 edit = f"{phone} -> {' '.join(realized)}"
-                for name in edit, f"{place} {edit}", f"change {phone}", f"{place} to {min(len(realized), 2)} phones":
+                for name in (
+                    edit,
+                    f"{place} {edit}",
+                    f"change {phone}",
+                    f"{place} to {min(len(realized), 2)} phones",
+                ):
                     features[name] = features.get(name, 0.0) + 1
         found[word, i] = features
     return found
 
 
-def corrected(estimates: Mapping[str, Estimate], features: Mapping[tuple[str, int], Features], model: Mapping[str, float]) -> dict[str, Estimate]:
+def corrected(
+    estimates: Mapping[str, Estimate],
+    features: Mapping[tuple[str, int], Features],
+    model: Mapping[str, float],
+) -> dict[str, Estimate]:
     def factor(key: tuple[str, int]) -> float:
         return math.exp(sum(model.get(name, 0.0) * value for name, value in features[key].items()))
 
-    return {word: own._replace(weights={i: w * factor((word, i)) for i, w in own.weights.items()}) for word, own in estimates.items()}
+    return {
+        word: own._replace(weights={i: w * factor((word, i)) for i, w in own.weights.items()})
+        for word, own in estimates.items()
+    }

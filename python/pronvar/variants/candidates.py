@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -15,7 +15,7 @@ from pronvar.evidence.observations import FormCounts, Observations
 from pronvar.files.reading import read_json
 from pronvar.files.writing import write_json
 from pronvar.lexicon.g2p import predict
-from pronvar.lexicon.model import BASE, Lexicon, Phones
+from pronvar.lexicon.model import BASE, Phones
 from pronvar.lexicon.phone_graph import Choice
 from pronvar.variants.counts import base_probabilities
 from pronvar.variants.form_prior import FormPrior
@@ -44,14 +44,20 @@ Pool = dict[str, list[Candidate]]
 class _Proposer:
     """A method for each of SOURCES."""
 
-    def __init__(self, observations: Observations, lattice_forms: FormCounts, request: Request) -> None:
+    def __init__(
+        self, observations: Observations, lattice_forms: FormCounts, request: Request
+    ) -> None:
         self._seen, self._lattice_forms, self._request = observations, lattice_forms, request
         self._respeller = observations.respeller
         self.words = sorted(filter(observations.lexicon.is_speech, observations.lexicon))
 
     @cached_property
     def trees(self) -> Trees:
-        return grow_trees(self._seen, any("syllabic" in self._respeller.classes.of(p) for p in self._respeller.phones), min_probability=_MIN_ARC)
+        return grow_trees(
+            self._seen,
+            any("syllabic" in self._respeller.classes.of(p) for p in self._respeller.phones),
+            min_probability=_MIN_ARC,
+        )
 
     def _guesses(self, word: str) -> int:
         """More for a frequent word, which can afford more variants."""
@@ -64,20 +70,38 @@ class _Proposer:
         return ((word, form) for word, forms in self._lattice_forms.items() for form in forms)
 
     def tree(self) -> Proposals:
-        return ((w, form) for w in self.words for form in predicted_forms(self._respeller, self.trees, w, self._guesses(w)))
+        return (
+            (w, form)
+            for w in self.words
+            for form in predicted_forms(self._respeller, self.trees, w, self._guesses(w))
+        )
 
     def transducer(self) -> Iterator[tuple[str, Phones]]:
-        model = train_surficial({word: self._respeller.forms(word) for word in self.words}, self._seen.heard)
+        model = train_surficial(
+            {word: self._respeller.forms(word) for word in self.words}, self._seen.heard
+        )
         outputs = [*((phone,) for phone in model.alphabet.phones), ()]
         rows = (model.table / model.table.sum(axis=1, keepdims=True)).tolist()
-        slots = {p: [Choice(o, math.log(q)) for o, q in zip(outputs, rows[i], strict=True) if q > _MIN_ARC] for p, i in model.alphabet.index.items()}
+        slots = {
+            p: [
+                Choice(o, math.log(q))
+                for o, q in zip(outputs, rows[i], strict=True)
+                if q > _MIN_ARC
+            ]
+            for p, i in model.alphabet.index.items()
+        }
         for word in self.words:
             for base in self._respeller.forms(word):
-                yield from ((word, form) for form in likeliest_forms([slots[phone] for phone in base], _GUESSES // 2))
+                yield from (
+                    (word, form)
+                    for form in likeliest_forms([slots[phone] for phone in base], _GUESSES // 2)
+                )
 
     def _learned(self, method: str) -> Proposals:
         lexicon = METHODS[method](replace(self._request, max_variants=_GUESSES)).lexicon
-        return ((word, self._respeller.reduce(variant.phones)) for word, variant in lexicon.variants())
+        return (
+            (word, self._respeller.reduce(variant.phones)) for word, variant in lexicon.variants()
+        )
 
     def induced(self) -> Proposals:
         return self._learned("induced") if induce_rules(self._seen)[1:] else ()
@@ -87,10 +111,16 @@ class _Proposer:
 
     def g2p(self) -> Proposals:
         guesses = predict(self._seen.lexicon, self.words, nbest=3)
-        return ((word, self._respeller.reduce(phones)) for word, own in guesses.items() for phones in own)
+        return (
+            (word, self._respeller.reduce(phones))
+            for word, own in guesses.items()
+            for phones in own
+        )
 
 
-def gather_candidates(request: Request, lattice_forms: FormCounts, sources: Collection[str] = SOURCES) -> Pool:
+def gather_candidates(
+    request: Request, lattice_forms: FormCounts, sources: Collection[str] = SOURCES
+) -> Pool:
     """Each word's base forms, then its likeliest others."""
     if unknown := set(sources) - set(SOURCES):
         raise InputError(f"unknown source {min(unknown)!r}; choose from {', '.join(SOURCES)}")
@@ -104,18 +134,34 @@ def gather_candidates(request: Request, lattice_forms: FormCounts, sources: Coll
     prior, pool = FormPrior(proposer.trees, len(respeller.phones)), {}
     for word, own in origins.items():
         bases, heard = base_probabilities(respeller, word), observations.heard.get(word, Counter())
-        priors = {form: sum(p * prior(base, form) for base, p in bases.items()) + 1e-30 for form in own}
-        ranked = sorted(own.keys() - bases.keys(), key=lambda form: (-(heard[form] ** 2) * 1e-4 - priors[form], form))
+        priors = {
+            form: sum(p * prior(base, form) for base, p in bases.items()) + 1e-30 for form in own
+        }
+        ranked = sorted(
+            own.keys() - bases.keys(),
+            key=lambda form: (-(heard[form] ** 2) * 1e-4 - priors[form], form),
+        )
         kept = [*bases, *ranked[:_MOST_A_WORD]]
         total = sum(priors[form] for form in kept)
-        pool[word] = [Candidate(form, own[form], priors[form] / total, heard[form]) for form in kept]
+        pool[word] = [
+            Candidate(form, own[form], priors[form] / total, heard[form]) for form in kept
+        ]
     return pool
 
 
 def write_pool(pool: Pool, path: Path) -> None:
-    write_json(path, _FORMAT, _VERSION, {"words": {w: [(" ".join(c.form), *c[1:]) for c in own] for w, own in pool.items()}}, indent=None)
+    write_json(
+        path,
+        _FORMAT,
+        _VERSION,
+        {"words": {w: [(" ".join(c.form), *c[1:]) for c in own] for w, own in pool.items()}},
+        indent=None,
+    )
 
 
 def read_pool(path: Path) -> Pool:
     stored = read_json(path, _FORMAT, _VERSION)["words"]
-    return {word: [Candidate(tuple(form.split()), *rest) for form, *rest in own] for word, own in stored.items()}
+    return {
+        word: [Candidate(tuple(form.split()), *rest) for form, *rest in own]
+        for word, own in stored.items()
+    }

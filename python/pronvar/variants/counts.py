@@ -87,7 +87,8 @@ def pronunciation_probabilities(observations: Observations) -> Lexicon:
         counts[word][canonical] += count
     if strays := {w for w, own in counts.items() if own.keys() - respeller.forms(w).keys()}:
         note(
-            f"warning: canonical forms of {len(strays)} words are not in the lexicon and are not counted ({examples(strays)})"
+            f"warning: canonical forms of {len(strays)} words are not in the lexicon and are "
+            f"not counted ({examples(strays)})"
         )
     changes = {}
     for word, own in lexicon.uniform().items():

@@ -1,4 +1,4 @@
-"""P(form | base form) for any phone string, from smoothed trees: what a word's counts back off to."""
+"""P(form | base form) for any phone string, from smoothed trees."""
 
 from __future__ import annotations
 
@@ -17,10 +17,15 @@ _UNCHANGED = 0.5
 class FormPrior:
     def __init__(self, trees: Trees, num_phones: int) -> None:
         self._trees, self._num_phones = trees, num_phones
-        self._totals = {phone: sum((leaf.counts for leaf in root.leaves()), Counter[Phones]()) for phone, root in trees.roots.items()}
+        self._totals = {
+            phone: sum((leaf.counts for leaf in root.leaves()), Counter[Phones]())
+            for phone, root in trees.roots.items()
+        }
         self._slot = cache(self._slot_of)
 
-    def _slot_of(self, phone: str, context: Context) -> tuple[Counter[Phones], int, Counter[Phones], int]:
+    def _slot_of(
+        self, phone: str, context: Context
+    ) -> tuple[Counter[Phones], int, Counter[Phones], int]:
         leaf = self._trees.roots.get(phone, Node()).leaf(context).counts
         totals = self._totals.get(phone, Counter())
         return leaf, leaf.total(), totals, totals.total()
@@ -35,8 +40,12 @@ class FormPrior:
                 for length, share in enumerate(_BY_LENGTH[: len(form) - start + 1]):
                     realized = form[start : start + length]
                     flat = share / self._num_phones**length + _UNCHANGED * (realized == (phone,))
-                    anywhere = (totals[realized] + _PHONE_PRIOR_TOKENS * flat) / (in_all + _PHONE_PRIOR_TOKENS)
-                    here = (leaf[realized] + _LEAF_PRIOR_TOKENS * anywhere) / (in_leaf + _LEAF_PRIOR_TOKENS)
+                    anywhere = (totals[realized] + _PHONE_PRIOR_TOKENS * flat) / (
+                        in_all + _PHONE_PRIOR_TOKENS
+                    )
+                    here = (leaf[realized] + _LEAF_PRIOR_TOKENS * anywhere) / (
+                        in_leaf + _LEAF_PRIOR_TOKENS
+                    )
                     onward[start + length] = onward.get(start + length, 0.0) + so_far * here
             least = 1e-6 * max(onward.values())
             reached = {end: p for end, p in onward.items() if p > least or end == len(form)}

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pronvar.evidence.coding import Floats
 from pronvar.evidence.observations import Observations
 from pronvar.lexicon.model import Phones
 from pronvar.variants.trees import BOUNDARY, Context, Trees, phone_samples
@@ -48,7 +49,7 @@ def _rules_for(
         )
         for side in (0, 1)
     )
-    hits: dict[Phones, np.ndarray] = defaultdict(lambda: np.zeros(len(places)))
+    hits: dict[Phones, Floats] = defaultdict(lambda: np.zeros(len(places)))
     for (context, realized), count in samples.items():
         hits[realized][row[context[:2]]] += count
     for realized in sorted(hits):
@@ -78,8 +79,11 @@ def _rules_for(
             if not usefulness[i, j]:
                 break
             open_places *= 1 - left[i] * right[j]
-            context = f" / {labels[i]} _ {labels[j]}".replace("  ", " ").rstrip() if i or j else ""
-            text = f"{_written(phone)} -> {' '.join(map(_written, realized)) or 0}{context} (p={probability[i, j]:.2f})"
+            where = f" / {labels[i]} _ {labels[j]}".replace("  ", " ").rstrip() if i or j else ""
+            text = (
+                f"{_written(phone)} -> {' '.join(map(_written, realized)) or 0}{where} "
+                f"(p={probability[i, j]:.2f})"
+            )
             yield _Induced(usefulness[i, j], text, int(applied[i, j]), int(sites[i, j]))
 
 
@@ -94,7 +98,7 @@ def induce_rules(observations: Observations, max_rules: int = DEFAULT_MAX_RULES)
         f"[+{name}]": frozenset(p for p in phones if name in respeller.classes.of(p))
         for name in respeller.classes.names
     }
-    contexts.update(sorted(classes.items(), key=lambda item: -len(item[1])))
+    contexts.update(sorted(classes.items(), key=lambda item: -len(item[1] or ())))
     contexts.update({_written(phone): frozenset([phone]) for phone in phones})
     samples = phone_samples(observations, Trees({}, set(), {}))
     found = sorted(

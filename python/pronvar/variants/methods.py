@@ -106,7 +106,7 @@ def _induced(request: Request) -> Learned:
 def _rule_probs(request: Request) -> Learned:
     aligned, prosody = (
         request.observations(),
-        request.prosody and MatrixTable(request.prosody / "prosody.scp"),
+        MatrixTable(request.prosody / "prosody.scp") if request.prosody else None,
     )
     rules = _read_rules(request, request.rules)
     model, report = train_rule_model(

@@ -1,4 +1,4 @@
-"""Finke and Waibel's multiwords (section 3): word sequences that are lexicon entries of their own."""
+"""Finke and Waibel's multiwords (section 3): word sequences that are entries of their own."""
 
 from __future__ import annotations
 

@@ -205,7 +205,7 @@ def train_rule_model(
     function_words: Path,
     prosody: Mapping[str, Matrix] | None,
 ) -> tuple[RuleModel, dict[str, dict[str, float | None]]]:
-    """From a forced alignment with the expanded lexicon. Also gives each rule's held-out figures."""
+    """From a forced alignment with the expanded lexicon. Also gives held-out figures."""
     lexicon, classes = aligned.lexicon, aligned.respeller.classes
     tokens = aligned.tokens[[word in lexicon for word in aligned.tokens["word"]]].reset_index(
         drop=True

@@ -98,7 +98,7 @@ class Derivation(NamedTuple):
 def derive(
     word: str, respeller: Respeller, rules: Sequence[Rule], cap: int
 ) -> tuple[list[Derivation], bool]:
-    """The word's variants as they stand, then up to `cap` new ones for each; and whether that cut."""
+    """The word's variants, then up to `cap` new ones for each; and whether the cap was reached."""
     own, new, capped = [], [], False
     seen = set(respeller.forms(word))
     for base in respeller.lexicon[word]:
@@ -147,7 +147,7 @@ def apply_rules(
     max_variants: int = DEFAULT_MAX_VARIANTS,
     classes: Path | None = None,
 ) -> tuple[Lexicon, RuleCounts]:
-    """Add up to `max_variants` for each base form. Each rule applied scales the weight by its odds."""
+    """Add up to `max_variants` for each base form. A rule scales the weight by its odds."""
     respeller = rule_respeller(lexicon, rules, classes)
     counts = RuleCounts([rule.name for rule in rules])
     changes, new = {}, []

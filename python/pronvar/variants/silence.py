@@ -1,4 +1,4 @@
-"""Word-dependent silence probabilities (Chen et al., 2015), as dict_dir_add_pronprobs.sh has them."""
+"""Word-dependent silence probabilities (Chen et al., 2015), as in dict_dir_add_pronprobs.sh."""
 
 from __future__ import annotations
 
@@ -39,7 +39,8 @@ def with_silence_probs(lexicon: Lexicon, tokens: pd.DataFrame, per_variant: bool
     """Count by the `canonical` form if `per_variant`; else a word's variants share its counts."""
     if missing := [name for name in COLUMNS if name not in tokens and name != "canonical"]:
         raise InputError(
-            f"silence probabilities need the token table's columns {', '.join(missing)}; `pronvar import` writes them"
+            f"silence probabilities need the token table's columns {', '.join(missing)}; "
+            "`pronvar import` writes them"
         )
     if not {str(value) for name in COLUMNS[2:] for value in tokens[name].unique()} <= {"0", "1"}:
         raise InputError("the token table's pause_before and pause_after must be 0 or 1")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import itertools
 import math
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -65,7 +66,7 @@ def _closest_paths(
     codes, starts = alphabet.encode(observed)
     paths = (
         _best_choices(slots, choices, costs, codes[a:b], distances)
-        for a, b in zip(starts, starts[1:], strict=False)
+        for a, b in itertools.pairwise(starts)
     )
     return [tuple(phone for i in path.tolist() for phone in flat[i].phones) for path in paths]
 

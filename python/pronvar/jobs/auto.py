@@ -1,0 +1,280 @@
+"""The jobs of steps_pron/auto_lexicon.sh, in the order in which it runs them."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Container
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pronvar.corpus.data_dir import (
+    by_speaker,
+    hold_out,
+    read_data_dir,
+    read_text,
+    share,
+    write_text,
+)
+from pronvar.files.reading import numbered_fields
+from pronvar.files.writing import write_lines
+from pronvar.jobs.output import Output, parts
+from pronvar.lexicon.changes import CHANGES_FILE, change_lines
+from pronvar.lexicon.dict_dir import fill_dict_dir, read_lexicon
+from pronvar.lm.arpa import read_arpa
+from pronvar.lm.kneser_ney import train_kneser_ney
+from pronvar.variants.rule_language import rule_file
+
+if TYPE_CHECKING:
+    from pronvar.select.soft_counts import Evidence
+
+
+def split_dev(out: Output, data: Path, tokens: Path, posteriors: Path) -> None:
+    """Hold a fifth of the speakers out, 25 at most: OUT/{train,dev}.txt, tokens.tsv and dev/."""
+    from pronvar.evidence.posteriors import Posteriors, write_posteriors
+    from pronvar.evidence.tokens import read_tokens, write_tokens
+
+    scores, table = Posteriors(posteriors), read_tokens(tokens)
+    utterances = [u for u in read_data_dir(data) if u.id in scores]
+    train, dev = hold_out(utterances, min(25, len(by_speaker(utterances)) // 5))
+    for name, own in ("train", train), ("dev", dev):
+        write_text(out / f"{name}.txt", {u.id: u.words for u in own})
+    write_tokens(table[table["utt"].isin({u.id for u in train})], out / "tokens.tsv")
+    (out / "dev").mkdir()
+    write_posteriors(
+        scores.outputs, ((u.id, scores[u.id]) for u in dev), out / "dev", out.final / "dev"
+    )
+
+
+def lattice_forms(
+    out: Output, lexicon: Path, tokens: Path, posteriors: Path, *, job: int = 1, jobs: int = 1
+) -> None:
+    """The phone strings in the lattice over each word, for a share of the utterances."""
+    from pronvar.decode.alignment import phone_lattices
+    from pronvar.evidence.posteriors import Posteriors
+    from pronvar.evidence.tokens import read_tokens, utterance_rows
+
+    scores = Posteriors(posteriors)
+    own = share(list(utterance_rows(read_tokens(tokens)).items()), job, jobs)
+    spans = [
+        (utt, *row)
+        for utt, rows in own
+        for row in zip(rows["start"], rows["end"], rows["word"], strict=True)
+    ]
+    phones = sorted(set(scores.outputs.phone_map(read_lexicon(lexicon)).values()))
+    found = phone_lattices(
+        scores.outputs,
+        spans,
+        lambda span, prior: scores.scores(span[0], prior)[scores.outputs.frames(*span[1:3])],
+        phones,
+        beam=1.5,
+    )
+    write_lines(
+        out / "forms.txt",
+        (
+            " ".join((span[3], *form))
+            for span, lattice in found
+            if lattice
+            for form in lattice.strings(limit=8)
+        ),
+    )
+
+
+def candidates(
+    out: Output,
+    lexicon: Path,
+    tokens: Path,
+    forms: Path,
+    *,
+    sources: str,
+    rules: str = "",
+    phone_classes: Path | None = None,
+) -> None:
+    """Pool the candidate pronunciations of SOURCES."""
+    from pronvar.evidence.tokens import read_tokens
+    from pronvar.variants.candidates import gather_candidates, write_pool
+    from pronvar.variants.methods import Request
+
+    in_lattices: dict[str, Counter[tuple[str, ...]]] = defaultdict(Counter)
+    for _, (word, *form) in numbered_fields(forms):
+        in_lattices[word][tuple(form)] += 1
+    request = Request(
+        read_lexicon(lexicon),
+        read_tokens(tokens),
+        rule_file(rules) if rules else None,
+        phone_classes=phone_classes,
+    )
+    write_pool(gather_candidates(request, in_lattices, sources.split()), out / "candidates.json")
+
+
+def token_scores(
+    out: Output,
+    pool: Path,
+    tokens: Path,
+    posteriors: Path,
+    weights: Path,
+    *,
+    job: int = 1,
+    jobs: int = 1,
+) -> None:
+    """Score each candidate on each token's audio, in units of the baseline's LM weight."""
+    import numpy as np
+
+    from pronvar.decode.token_scores import TokenScorer
+    from pronvar.decode.tuning import read_weights
+    from pronvar.evidence.posteriors import Posteriors
+    from pronvar.evidence.tokens import read_tokens, utterance_rows
+    from pronvar.variants.candidates import read_pool
+
+    scores, tuned = Posteriors(posteriors), read_weights(weights)
+    scorer = TokenScorer(read_pool(pool), scores.outputs)
+    own = share(list(utterance_rows(read_tokens(tokens)).items()), job, jobs)
+    rows = [
+        (utt, word, fits / tuned.lm)
+        for utt, table in own
+        for word, fits in scorer(table, scores.scores(utt, tuned.prior))
+    ]
+    keys = np.array([row[:2] for row in rows], dtype=str).reshape(-1, 2)
+    np.savez(
+        out / "scores.npz",
+        keys=keys,
+        fits=np.concatenate([np.zeros(0), *(row[2] for row in rows)]).astype(np.float32),
+    )
+
+
+def _evidence(
+    lexicon: Path,
+    pool: Path,
+    scores: Path,
+    phone_classes: Path | None,
+    without: Container[str] = (),
+) -> Evidence:
+    import numpy as np
+
+    from pronvar.evidence.respelling import Respeller
+    from pronvar.select.soft_counts import Evidence
+    from pronvar.variants.candidates import read_pool
+
+    words = read_pool(pool)
+    rows: dict[str, list[np.ndarray[Any, Any]]] = defaultdict(list)
+    for part in parts(scores):
+        with np.load(part / "scores.npz") as stored:
+            keys = stored["keys"].tolist()
+            pieces = np.split(stored["fits"], np.cumsum([len(words[word]) for _, word in keys]))
+        for (utt, word), fits in zip(keys, pieces, strict=False):
+            rows[word] += [] if utt in without else [fits]
+    phones = {phone for own in words.values() for candidate in own for phone in candidate.form}
+    respeller = Respeller(read_lexicon(lexicon).without_silence_probs(), phones, phone_classes)
+    return Evidence(
+        respeller, words, {word: np.exp(np.array(own, float)) for word, own in rows.items() if own}
+    )
+
+
+def greedy(
+    out: Output, lexicon: Path, pool: Path, scores: Path, *, phone_classes: Path | None = None
+) -> None:
+    """Kaldi's greedy selection by likelihood, with pronunciation probabilities."""
+    from pronvar.select.likelihood import greedy_estimates
+
+    evidence = _evidence(lexicon, pool, scores, phone_classes)
+    fill_dict_dir(evidence.lexicon(greedy_estimates(evidence)), out.partial)
+
+
+def soft(
+    out: Output, lexicon: Path, pool: Path, scores: Path, *, phone_classes: Path | None = None
+) -> None:
+    """The most used candidates, weighted by soft counts that back off to the trees."""
+    evidence = _evidence(lexicon, pool, scores, phone_classes)
+    fill_dict_dir(evidence.lexicon(evidence.estimates()), out.partial)
+
+
+def fold_lattices(
+    out: Output,
+    lexicon: Path,
+    pool: Path,
+    scores: Path,
+    tokens: Path,
+    posteriors: Path,
+    arpa: Path,
+    weights: Path,
+    *,
+    phone_classes: Path | None = None,
+    job: int = 1,
+    jobs: int = 1,
+) -> None:
+    """Decode one fold of the training speech with a lexicon and an LM made from the others."""
+    from pronvar.decode.discriminative import TRAINING_BEAMS, make_fold, write_fold
+    from pronvar.decode.recognition import Recognizer
+    from pronvar.decode.tuning import read_weights
+    from pronvar.decode.word_graph import compile_graph
+    from pronvar.evidence.posteriors import Posteriors
+    from pronvar.evidence.timed import Timed
+    from pronvar.evidence.tokens import read_tokens, utterance_rows
+
+    references = {
+        utt: list(map(Timed, rows["word"], rows["start"], rows["end"]))
+        for utt, rows in utterance_rows(read_tokens(tokens)).items()
+    }
+    held = share(list(references), job, jobs)
+    evidence = _evidence(lexicon, pool, scores, phone_classes, without=set(held))
+    estimates, audio, given = evidence.estimates(), Posteriors(posteriors), read_arpa(arpa)
+    text = [
+        [word.label for word in references[utt]] for utt in sorted(references.keys() - set(held))
+    ]
+    graph = compile_graph(
+        evidence.lexicon(estimates),
+        train_kneser_ney(text, given.order, given.vocabulary),
+        audio.outputs,
+    )
+    recognizer = Recognizer(graph, audio, read_weights(weights), TRAINING_BEAMS)
+    write_fold(
+        make_fold(recognizer, {utt: references[utt] for utt in held}, evidence, estimates),
+        out.partial,
+    )
+
+
+def discriminate(
+    out: Output,
+    lexicon: Path,
+    pool: Path,
+    scores: Path,
+    folds: Path,
+    *,
+    stiffness: float,
+    phone_classes: Path | None = None,
+) -> None:
+    """Correct the soft weights for the expected word accuracy of the folds' lattices."""
+    from pronvar.decode.discriminative import read_fold, train_corrections
+    from pronvar.select.tied_weights import corrected, entry_features
+
+    model = train_corrections(list(map(read_fold, parts(folds))), stiffness)
+    evidence = _evidence(lexicon, pool, scores, phone_classes)
+    estimates = evidence.estimates()
+    fill_dict_dir(
+        evidence.lexicon(corrected(estimates, entry_features(evidence, estimates), model)),
+        out.partial,
+    )
+    write_lines(
+        out / "corrections.tsv",
+        [
+            "feature\tweight",
+            *(f"{name}\t{model[name]}" for name in sorted(model, key=lambda n: -abs(model[n]))),
+        ],
+    )
+
+
+def choose(
+    out: Output, lexicon: Path, text: Path, dicts: Path, hypotheses: Path, *, normalize: str = "max"
+) -> None:
+    """Write that lexicon of DICTS whose dev HYPOTHESES surely beat the baseline's, or the base."""
+    from pronvar.measure.wer import score
+    from pronvar.select import choice
+
+    references, base = read_text(text), read_lexicon(lexicon)
+    best, verdict = choice.choose(
+        {path.name: score(references, read_text(path)) for path in sorted(hypotheses.iterdir())},
+        "WER",
+    )
+    chosen = base if best == choice.BASELINE else read_lexicon(dicts / best)
+    fill_dict_dir(chosen, out.partial, "sum" if normalize == "sum" else "max")
+    write_lines(out / CHANGES_FILE, change_lines(base, chosen))
+    write_lines(out / choice.VERDICT_FILE, verdict)

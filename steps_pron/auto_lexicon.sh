@@ -1,0 +1,67 @@
+#!/usr/bin/env bash
+# Build lexica from every source of variants, decode dev with each, and write the best as OUT.
+# If none surely beats DICT, OUT is DICT. OUT/verdict.txt says which; WORK/dict/ holds them all.
+# Usage: steps_pron/auto_lexicon.sh [options] DICT ARPA TOKENS POSTERIORS DEV_TEXT DEV_POSTERIORS WORK OUT
+#   --stages "A B"    the lexica to try (default: greedy soft trained silence)
+#   --sources "A B"   of candidates (default: observed lattice tree transducer induced rules g2p)
+#   --rules FILE_OR_NAME, --phone-classes FILE, --normalize max|sum
+#   --choose false    only build the lexica
+#   --config FILE     for decode.sh
+#   --nj N, --cmd CMD
+
+# shellcheck source=steps_pron/common.sh
+. "$(dirname "$0")/common.sh"
+stages="greedy soft trained silence" sources="observed lattice tree transducer induced rules g2p"
+rules='' phone_classes='' normalize=max choose=true config=''
+parse_options "stages sources rules phone_classes normalize choose config nj cmd" 8 "$@"
+dict=${args[0]} arpa=${args[1]} tokens=${args[2]} posteriors=${args[3]} dev_text=${args[4]} dev=${args[5]}
+work=${args[6]} out=${args[7]}
+classes=(${phone_classes:+--phone-classes "$phone_classes"})
+pool=$work/pool/candidates.json
+evidence=("${classes[@]}" "$dict" "$pool" "$work/scores")
+folds=4 stiffness=20
+
+job() {
+  submit "$work/log/$1.log" pronvar job "$@"
+}
+
+on_dev() {
+  "$steps_dir/decode.sh" --nj "$nj" --cmd "$cmd" ${config:+--config "$config"} "$2" "$arpa" "$dev_text" "$dev" - "$work/decode/$1"
+}
+
+build() {
+  case $1 in
+    greedy | soft) job "$1" "${evidence[@]}" "$work/dict/$1" ;;
+    trained)
+      build soft
+      on_dev soft "$work/dict/soft"
+      nj=$folds array_job "$work/folds" fold_lattices "${evidence[@]}" "$tokens" "$posteriors" "$arpa" "$work/decode/soft/dev/weights.json"
+      job discriminate --stiffness $stiffness "${evidence[@]}" "$work/folds" "$work/dict/trained"
+      ;;
+    silence)
+      build trained
+      submit "$work/log/silence.log" pronvar learn --if-changed --method baseline --silence-probs \
+        --tokens "$tokens" "$work/dict/trained" "$work/dict/silence"
+      ;;
+    *) die "unknown stage '$1'; see --help" ;;
+  esac
+}
+
+on_dev baseline "$dict"
+array_job "$work/lattices" lattice_forms "$dict" "$tokens" "$posteriors"
+job candidates --sources "$sources" ${rules:+--rules "$rules"} "${classes[@]}" "$dict" "$tokens" "$work/lattices/forms.txt" "$work/pool"
+array_job "$work/scores" token_scores "$pool" "$tokens" "$posteriors" "$work/decode/baseline/dev/weights.json"
+
+for stage in $stages; do
+  build "$stage"
+done
+$choose || exit 0
+
+rm -rf "$work/hypotheses"
+mkdir "$work/hypotheses"
+for stage in baseline $stages; do
+  [ "$stage" = baseline ] || on_dev "$stage" "$work/dict/$stage"
+  cp "$work/decode/$stage/dev/hyp.txt" "$work/hypotheses/$stage"
+done
+job choose --normalize "$normalize" "$dict" "$dev_text" "$work/dict" "$work/hypotheses" "$out"
+cat "$out/verdict.txt"
