@@ -18,7 +18,7 @@ import numpy as np
 
 from pronvar.files.writing import write_lines
 
-PHONES = [
+
     "AH",
     "N",
     "T",

@@ -148,3 +148,7 @@ def test_lattices_round_trip(tmp_path, slots):
 def test_bad_lattices(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read_phone_lattices(write(tmp_path / "lat", text))
+
+
+def test_a_path_that_ends_nowhere_is_dropped():
+    assert determinized([(0, 1, "A"), (0, 2, "B"), (2, 3, "C")], 0, [1]).arcs == sausage("A").arcs

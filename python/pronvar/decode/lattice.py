@@ -60,9 +60,10 @@ def best_path(lattice: Lattice, change: Weights, log_priors: NDArray[np.float64]
 @numba.njit(cache=True)
 def arc_frames(lattice: Lattice) -> Ints:
     """The frame that each arc takes."""
-    depth = np.zeros(len(lattice.source) + 1, np.int64)
+    depth = np.zeros(lattice.target.max() + 1 if len(lattice.target) else 0, np.int64)
     for arc in range(len(lattice.source)):
-        depth[lattice.target[arc]] = depth[lattice.source[arc]] + 1
+        # The maximum, because pruning can leave a state that nothing reaches.
+        depth[lattice.target[arc]] = max(depth[lattice.target[arc]], depth[lattice.source[arc]] + 1)
     return depth[lattice.source]
 
 

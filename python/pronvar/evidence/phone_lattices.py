@@ -38,9 +38,11 @@ def _in_order(arcs: list[dict[str, int]]) -> PhoneLattice:
     """Merge states with the same future, and number the rest from start to end."""
     merged: dict[tuple[tuple[str, int], ...], int] = {}
     new_id: dict[int, int] = {}
+    ends = {own[END] for own in arcs if END in own}
     for state in TopologicalSorter({s: own.values() for s, own in enumerate(arcs)}).static_order():
-        future = tuple(sorted((phone, new_id[target]) for phone, target in arcs[state].items()))
-        new_id[state] = merged.setdefault(future, len(merged))
+        future = tuple(sorted((p, new_id[t]) for p, t in arcs[state].items() if t in new_id))
+        if future or state in ends:  # k2's pruning can leave a path that ends nowhere
+            new_id[state] = merged.setdefault(future, len(merged))
     last = len(merged) - 1
     return PhoneLattice(
         [{phone: last - target for phone, target in future} for future in reversed(merged)]
@@ -48,7 +50,7 @@ def _in_order(arcs: list[dict[str, int]]) -> PhoneLattice:
 
 
 def determinized(arcs: Iterable[Arc], start: int, finals: Iterable[int]) -> PhoneLattice | None:
-    """Each phone string of a trim graph once; None beyond MAX_STATES. An arc of None is empty."""
+    """Each phone string of a graph once; None beyond MAX_STATES. An arc of None is empty."""
     leaving = defaultdict(list)
     for source, target, phone in [*arcs, *((final, -1, END) for final in finals)]:
         leaving[source].append((phone, target))
