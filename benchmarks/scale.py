@@ -18,44 +18,8 @@ import numpy as np
 
 from pronvar.files.writing import write_lines
 
-
-    "AH",
-    "N",
-    "T",
-    "S",
-    "L",
-    "R",
-    "IH",
-    "D",
-    "K",
-    "IY",
-    "M",
-    "Z",
-    "ER",
-    "EH",
-    "AA",
-    "AE",
-    "P",
-    "B",
-    "EY",
-    "OW",
-    "F",
-    "G",
-    "V",
-    "NG",
-    "AY",
-    "HH",
-    "W",
-    "UW",
-    "AO",
-    "SH",
-    "JH",
-    "Y",
-    "CH",
-    "AW",
-    "TH",
-    "UH",
-]
+_BY_FREQUENCY = "AH N T S L R IH D K IY M Z ER EH AA AE P B EY OW F G V NG AY HH W UW AO SH JH Y CH"
+PHONES = _BY_FREQUENCY.split()
 WORDS_AN_UTTERANCE = 12
 _CHANGED_SHARE, _WAYS_TO_CHANGE = 0.4, 50
 Run = tuple[float, float]  # seconds and GB
