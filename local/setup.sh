@@ -56,6 +56,9 @@ if [ -n "${PRONVAR_PYTHON-}" ]; then
 elif [ "$(command -v python3)" != "$venv/bin/python3" ] && [ "$(missing_modules python3 k2 2>/dev/null || echo k2)" = "" ]; then
   use_own python3
 else
+  # Two runs started together must not both build it.
+  exec 9<"$0"
+  ! command -v flock >/dev/null || flock 9
   # A copy of each requirements file marks it as installed.
   [[ -x $venv/bin/python && -f $venv/k2.txt ]] || make_venv
   for file in "${requirements[@]}" "$root/requirements/k2.txt"; do

@@ -22,6 +22,7 @@ LAYERS = [
     "select",
     "recognizer",
     "decode",
+    "report",
     "jobs",
     "cli",
     "__main__",

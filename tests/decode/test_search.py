@@ -8,6 +8,7 @@ import pytest
 from helpers import lexicon, outputs, posteriors, spoken
 from pronvar.decode import alignment, word_graph
 from pronvar.decode.lattice import Weights, best_path, best_tags
+from pronvar.decode.recognition import Recognizer
 from pronvar.decode.search import EXACT, Beams, Searcher, to_fsa
 from pronvar.decode.tuning import Rescorer, best_point
 from pronvar.decode.word_graph import compile_graph
@@ -189,3 +190,18 @@ def test_limits_and_mismatches_are_refused(monkeypatch):
     monkeypatch.setattr(word_graph, "MAX_GRAPH_PHONES", 5)
     with pytest.raises(InputError, match="prune the lexicon"):
         compile_graph(WORDS, lm, MODEL)
+
+
+def test_joined_frames_keep_scores_times_and_rescoring(tmp_path):
+    compiled = compile_graph(WORDS, train_kneser_ney(TEXT, 2), MODEL)
+    scores = posteriors(tmp_path / "p", MODEL, {"u": spoken(MODEL, "SIL:9 A:2 B:7 SIL:3 A:4")})
+    priors, found = np.log([0.3, 0.3, 0.02, 0.18, 0.05, 0.15]), {}
+    for min_start in 0.0, 0.1:
+        recognizer = Recognizer(compiled, scores, Weights(), Beams(20, 20, 999, min_start))
+        ((_, lattice),) = recognizer.lattices(["u"])
+        path = best_path(lattice, Weights(0.0, 0.0, 0.3), priors)
+        found[min_start] = len(path), lattice.score[path].sum(), recognizer.timed_words(lattice)
+    assert (found[0.0][0], found[0.1][0]) == (26, 6)
+    assert found[0.1][1] == pytest.approx(found[0.0][1], abs=1e-3)
+    assert found[0.1][2] == found[0.0][2]
+    assert [round(word.end / 0.03) for word in found[0.1][2]] == [18, 25]

@@ -90,7 +90,9 @@ def one_word_lattice(*scores):
     n = len(scores)
     columns = ([0] * n + [1], [1] * n + [2], [0] * n + [-1], [*range(1, n + 1), 0])
     return Lattice(
-        *(np.array(c, np.int32) for c in columns), *[np.array([*scores, 0], np.float32)] * 2
+        *(np.array(c, np.int32) for c in columns),
+        *[np.array([*scores, 0], np.float32)] * 2,
+        np.ones(n + 1, np.int32),
     )
 
 

@@ -10,7 +10,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from pronvar.evidence.coding import Ints
+from pronvar.evidence.coding import Floats, Ints
 
 
 class Weights(NamedTuple):
@@ -30,11 +30,23 @@ class Lattice(NamedTuple):
     tag: NDArray[np.int32]
     graph_score: NDArray[np.float32]
     score: NDArray[np.float32]  # under the weights of the search
+    frames: NDArray[np.int32]  # how many the arc takes; all but the first stay in its phone
+
+
+@numba.njit(cache=True, inline="always")
+def _changed_score(lattice: Lattice, arc: int, change: Weights, log_priors: Floats) -> float:
+    score, label = lattice.score[arc] + change.lm * lattice.graph_score[arc], lattice.label[arc]
+    if lattice.tag[arc] > 0:
+        score -= change.penalty
+    if label >= 0:
+        later = (lattice.frames[arc] - 1) * log_priors[label | 1]
+        score -= change.prior * (log_priors[label] + later)
+    return score
 
 
 @numba.njit(cache=True)
-def best_path(lattice: Lattice, change: Weights, log_priors: NDArray[np.float64]) -> Ints:
-    """The best path's arcs, a frame each and a final one, after adding `change` to the weights."""
+def best_path(lattice: Lattice, change: Weights, log_priors: Floats) -> Ints:
+    """The best path's arcs, with the final one, after adding `change` to the weights."""
     if not len(lattice.source):
         return np.zeros(0, np.int64)
     last = lattice.target.max()
@@ -42,13 +54,7 @@ def best_path(lattice: Lattice, change: Weights, log_priors: NDArray[np.float64]
     best[0] = 0.0
     came_by = np.zeros(last + 1, np.int64)
     for arc in range(len(lattice.source)):
-        score = (
-            best[lattice.source[arc]] + lattice.score[arc] + change.lm * lattice.graph_score[arc]
-        )
-        if lattice.tag[arc] > 0:
-            score -= change.penalty
-        if lattice.label[arc] >= 0:
-            score -= change.prior * log_priors[lattice.label[arc]]
+        score = best[lattice.source[arc]] + _changed_score(lattice, arc, change, log_priors)
         if score > best[lattice.target[arc]]:
             best[lattice.target[arc]], came_by[lattice.target[arc]] = score, arc
     path = [came_by[last]]
@@ -59,18 +65,23 @@ def best_path(lattice: Lattice, change: Weights, log_priors: NDArray[np.float64]
 
 @numba.njit(cache=True)
 def arc_frames(lattice: Lattice) -> Ints:
-    """The frame that each arc takes."""
+    """The frame at which each arc starts."""
     depth = np.zeros(lattice.target.max() + 1 if len(lattice.target) else 0, np.int64)
     for arc in range(len(lattice.source)):
         # The maximum, because pruning can leave a state that nothing reaches.
-        depth[lattice.target[arc]] = max(depth[lattice.target[arc]], depth[lattice.source[arc]] + 1)
+        end = depth[lattice.source[arc]] + lattice.frames[arc]
+        depth[lattice.target[arc]] = max(depth[lattice.target[arc]], end)
     return depth[lattice.source]
 
 
+def best_arcs(lattice: Lattice) -> Ints:
+    """The best path under the weights of the search, without its final arc; empty if none."""
+    no_priors = np.zeros(lattice.label.max(initial=0) + 2)
+    return best_path(lattice, Weights(0.0, 0.0, 0.0), no_priors)[:-1]
+
+
 def best_tags(lattice: Lattice) -> Ints:
-    """The tag on each frame of the best path; empty when there is no path."""
-    path = best_path(lattice, Weights(0.0, 0.0, 0.0), np.zeros(lattice.label.max(initial=0) + 1))
-    return lattice.tag[path[:-1]].astype(np.int64)
+    return lattice.tag[best_arcs(lattice)].astype(np.int64)
 
 
 def write_lattices(lattices: Mapping[str, Lattice], path: Path) -> None:

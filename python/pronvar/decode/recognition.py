@@ -6,13 +6,16 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from pronvar.decode.graph import Graph
-from pronvar.decode.lattice import Lattice, Weights, arc_frames, best_path
+from pronvar.decode.lattice import Lattice, Weights, arc_frames, best_arcs
 from pronvar.decode.search import Beams, Searcher, batches, to_fsa
+from pronvar.decode.steady_frames import in_frames, joined, run_starts
 from pronvar.decode.word_graph import EVEN_SILENCE, Entry, WordGraph, compile_entries, model_entries
+from pronvar.evidence.coding import Ints
 from pronvar.evidence.posteriors import SILENCE, Posteriors
 from pronvar.evidence.timed import Timed
 from pronvar.files.ark import Matrix
@@ -32,8 +35,15 @@ class Recognizer:
     weights: Weights
     beams: Beams
 
+    def _runs(self, utt: str) -> Ints:
+        return run_starts(self.posteriors[utt], self.beams.min_start)
+
     def _scores(self, utt: str) -> Matrix:
-        return self.posteriors.scores(utt, self.weights.prior)
+        return joined(self.posteriors.scores(utt, self.weights.prior), self._runs(utt))
+
+    def _search(self, search: Searcher, utts: Sequence[str], scores: Sequence[Matrix]) -> Lattices:
+        for utt, lattice in zip(utts, search(scores), strict=True):
+            yield utt, in_frames(lattice, self._runs(utt))
 
     def _searcher(self, graphs: Iterable[Graph]) -> Searcher:
         return Searcher(
@@ -43,20 +53,15 @@ class Recognizer:
     def lattices(self, utterances: Sequence[str]) -> Lattices:
         search = self._searcher([self.graph.graph])
         for utts, scores in batches(progress(utterances, "decoding"), self._scores):
-            yield from zip(utts, search(scores), strict=True)
+            yield from self._search(search, utts, scores)
 
     def timed_words(self, lattice: Lattice) -> list[Timed]:
         """The best path's tokens. A tag may lie anywhere in its word, so the phones are counted."""
-        path, outputs = (
-            best_path(
-                lattice, Weights(0.0, 0.0, 0.0), np.zeros(len(self.posteriors.outputs.priors))
-            )[:-1],
-            self.posteriors.outputs,
-        )
-        labels = lattice.label[path]
-        starts = np.flatnonzero(labels % 2 == 0).tolist()
-        spans = zip(starts, [*starts[1:], len(labels)], strict=False)
-        speech = [span for span in spans if outputs.phones[labels[span[0]] // 2] != SILENCE]
+        path, outputs = best_arcs(lattice), self.posteriors.outputs
+        entering = path[lattice.label[path] % 2 == 0]
+        starts = [*arc_frames(lattice)[entering].tolist(), int(lattice.frames[path].sum())]
+        spoken = [outputs.phones[label // 2] for label in lattice.label[entering]]
+        speech = [span for span, p in zip(pairwise(starts), spoken, strict=True) if p != SILENCE]
         words = []
         for word, phones in (
             self.graph.entries[tag - 1] for tag in lattice.tag[path].tolist() if tag
@@ -173,4 +178,4 @@ class Recognizer:
             search = self._searcher(
                 Graph(*(c[own] for c in graph._replace(tag=as_plain[graph.tag]))) for own in allowed
             )
-            yield from zip(utts, search(list(map(self._scores, utts))), strict=True)
+            yield from self._search(search, utts, list(map(self._scores, utts)))

@@ -23,13 +23,14 @@ class Beams(NamedTuple):
     search: float
     lattice: float
     max_active: int
+    min_start: float = 0.0  # in word decoding, no phone starts at a frame where that is less likely
 
     def under(self, weights: Weights) -> Beams:
         """Beams are given in units of the LM weight, as in Kaldi."""
-        return Beams(self.search * weights.lm, self.lattice * weights.lm, self.max_active)
+        return self._replace(search=self.search * weights.lm, lattice=self.lattice * weights.lm)
 
     def wider(self) -> Beams:
-        return Beams(3 * self.search, self.lattice, 4 * self.max_active)
+        return self._replace(search=3 * self.search, max_active=4 * self.max_active)
 
 
 EXACT = Beams(1e5, 0.1, 100_000)
@@ -59,7 +60,8 @@ def _intersect(graphs: Any, scores: Sequence[Matrix], beams: Beams) -> list[Latt
         graphs, dense, beams.search, beams.lattice, least_active, beams.max_active
     ).to("cpu")
     arcs = found.arcs.values().numpy()
-    columns = (*arcs.T[:3], found.tag.numpy(), found.graph_score.numpy(), found.scores.numpy())
+    attributes = (found.tag.numpy(), found.graph_score.numpy(), found.scores.numpy())
+    columns = (*arcs.T[:3], *attributes, np.ones(len(arcs), np.int32))
     bounds = found.arcs.row_splits(2)[found.arcs.row_splits(1).long()].tolist()
     return [Lattice(*(c[a:b].copy() for c in columns)) for a, b in itertools.pairwise(bounds)]
 

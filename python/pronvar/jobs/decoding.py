@@ -37,6 +37,7 @@ def decode(
     beam: float,
     max_active: int,
     lattice_beam: float,
+    min_start: float = 0.0,
     keep_lattices: bool = False,
     lm_weight: float = 1.0,
     penalty: float = 0.0,
@@ -62,7 +63,10 @@ def decode(
         raise InputError("the beams and the LM weight must be above 0, and max_active above 1")
     chosen = read_weights(weights) if weights else Weights(lm_weight, penalty, prior_scale)
     beams = Beams(
-        beam, lattice_beam if keep_lattices or rule_model else _BEST_PATH_ONLY, max_active
+        beam,
+        lattice_beam if keep_lattices or rule_model else _BEST_PATH_ONLY,
+        max_active,
+        min_start,
     )
     recognizer = Recognizer(WordGraph.read(graph), Posteriors(posteriors), chosen, beams)
     own = share(recognizer.posteriors.utterances, job, jobs)
@@ -88,17 +92,20 @@ def decode(
     else:
         found = recognizer.lattices(own)
     words, lattices, hypotheses, failed = recognizer.graph.words, {}, {}, []
+    used = ["utt\tword\tobserved"]  # a token table of the variants on the best paths
     started = time.process_time()
     for utt, lattice in found:
-        hypotheses[utt] = [
-            word for tag in best_tags(lattice).tolist() if tag for word in words[tag - 1]
-        ]
+        path = [tag - 1 for tag in best_tags(lattice).tolist() if tag]
+        hypotheses[utt] = [word for entry in path for word in words[entry]]
+        entries = map(recognizer.graph.entries.__getitem__, path)
+        used += [f"{utt}\t{word}\t{' '.join(phones)}" for word, phones in entries]
         failed += [] if len(lattice.source) else [utt]
         if keep_lattices:
             lattices[utt] = lattice
     write_lines(out / SECONDS_FILE, [f"{time.process_time() - started:.2f}"])
     note(f"{len(failed)} utterances kept no path, even with wider beams")
     write_text(out / "hyp.txt", hypotheses)
+    write_lines(out / "tokens.tsv", used)
     write_lines(out / "no_path.txt", failed)
     write_weights(chosen, out / "weights.json")
     if keep_lattices:

@@ -1,0 +1,29 @@
+"""Search fewer frames: one in which surely no phone starts is joined to the one before it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pronvar.decode.lattice import Lattice, arc_frames
+from pronvar.evidence.coding import Ints
+from pronvar.files.ark import Matrix
+
+
+def run_starts(log_posteriors: Matrix, threshold: float) -> Ints:
+    """The frames where a phone starts with at least this probability, and the number of frames."""
+    may_start = np.exp(log_posteriors[:, ::2]).sum(axis=1) >= threshold
+    may_start[:1] = True
+    return np.append(np.flatnonzero(may_start), len(log_posteriors))
+
+
+def joined(scores: Matrix, starts: Ints) -> Matrix:
+    """A row for each run. A path keeps its exact score, if its phones start only where runs do."""
+    stays = np.vstack([np.zeros_like(scores[:1, 1::2]), np.cumsum(scores[:, 1::2], 0, np.float64)])
+    later = stays[starts[1:]] - stays[starts[:-1] + 1]
+    return (scores[starts[:-1]] + np.repeat(later, 2, axis=1)).astype(np.float32)
+
+
+def in_frames(lattice: Lattice, starts: Ints) -> Lattice:
+    """Give the arcs of a search over runs their true lengths."""
+    lengths = np.append(np.diff(starts), 1).astype(np.int32)
+    return lattice._replace(frames=lengths[arc_frames(lattice)])
