@@ -13,10 +13,11 @@
 #   --model FILE         a recognizer from steps_pron/train_recognizer.sh (default: bundled)
 #   --train-model none|fine-tune|scratch     first train the recognizer on the training set
 #   --boost false        no speaker adaptation in the flexible alignment of rule_probs lexica
+#   --audio-mb MB        the cap on speech clips in the report; 0 for private audio (default: 8)
 #   --work-dir DIR       holds data/, exp/ and downloads/ (default: beside run.sh)
 #   --stage N, --stop-stage N, --nj N, --cmd CMD
 # Stages: 0 data, 1 language model, 2 posteriors, 3 evidence, 4 lexica, 5 decoding,
-# 6 measures, 7 results.
+# 6 measures, 7 results, 8 report.
 # A stage redoes only the work whose inputs or options have changed.
 
 root=$(dirname "$0")
@@ -28,9 +29,9 @@ root=$(dirname "$0")
 corpus='' corpus_dir='' train_data='' dev_data='' test_data='' dict_dir=''
 conditions=default entropy_orders=
 rules=english phone_classes='' normalize=max lm='' lm_order=2 model='' train_model=none boost=true
-work_dir=$root stage=0 stop_stage=7 cmd=$train_cmd
+work_dir=$root stage=0 stop_stage=8 audio_mb=8 cmd=$train_cmd
 parse_options "corpus corpus_dir train_data dev_data test_data dict_dir conditions rules
-  phone_classes normalize lm lm_order entropy_orders model train_model boost work_dir stage stop_stage nj cmd" 0 "$@"
+  phone_classes normalize lm lm_order entropy_orders model train_model boost audio_mb work_dir stage stop_stage nj cmd" 0 "$@"
 
 if [ -n "$train_data$dev_data$test_data$dict_dir" ]; then
   prepare=("$root/local/prepare_own.py" ${train_data:+--train-data "$train_data"} ${dev_data:+--dev-data "$dev_data"}
@@ -129,4 +130,8 @@ if at_stage 7 "results, in $exp/results.tsv"; then
   cat "$exp/results.txt"
   [ "$corpus" != asterisk ] || echo "One speaker and few words: this is a quick demonstration, not a result."
   [[ $corpus != librispeech || ${#recognizer[@]} -gt 0 ]] || echo "The bundled recognizer was trained on this train and dev; only test is unseen."
+fi
+
+if at_stage 8 "report"; then
+  pronvar report --audio-mb "$audio_mb" "$exp"
 fi

@@ -1,28 +1,28 @@
 """Time the commands that have speed targets, on synthetic data. Run it on an idle machine.
 
-Usage: . ./path.sh; pronvar-python benchmarks/scale.py [confusability] [classify] [dtree] [start]
+Usage: . ./path.sh; pronvar-python benchmarks/scale.py [NAME...]
+The names are start, confusability, classify, dtree and graph; the default is all.
 """
 
 from __future__ import annotations
 
-import os
-import subprocess
 import sys
 import tempfile
-import time
+from collections import Counter
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
+from pronvar.evidence.posteriors import Outputs, write_posteriors
 from pronvar.files.writing import write_lines
+from timing import Run, report, timed
 
 _BY_FREQUENCY = "AH N T S L R IH D K IY M Z ER EH AA AE P B EY OW F G V NG AY HH W UW AO SH JH Y CH"
 PHONES = _BY_FREQUENCY.split()
 WORDS_AN_UTTERANCE = 12
 _CHANGED_SHARE, _WAYS_TO_CHANGE = 0.4, 50
-Run = tuple[float, float]  # seconds and GB
 
 
 def _zipf(size: int) -> list[float]:
@@ -60,22 +60,30 @@ class Corpus:
             write_lines(path, ["utt\tword\tobserved", *lines])
         return path
 
-
-def timed(*arguments: object) -> Run:
-    """GNU time reports the peak memory: a child of this process would inherit its figure."""
-    with tempfile.NamedTemporaryFile("r") as peak:
-        command = ["/usr/bin/time", "-f", "%M", "-o", peak.name, "pronvar", *map(str, arguments)]
-        started = time.perf_counter()
-        subprocess.run(command, stdout=subprocess.DEVNULL, check=True)
-        return time.perf_counter() - started, int(peak.read()) / 2**20
-
-
-def report(what: str, value: float, limit: float, unit: str) -> bool:
-    print(
-        f"{what:58} {value:7.2f} {unit:5} limit {limit:<5g} {'ok' if value <= limit else 'MISSED'}",
-        flush=True,
-    )
-    return value <= limit
+    def trigram(self, tokens: int) -> Path:
+        """Pruned to the n-grams seen twice. Each word favours a few successors, as in real text."""
+        size, words = len(self._forms), list[int]()
+        anywhere = self._rng.choice(size, tokens, p=_zipf(size)).tolist()
+        habits = self._rng.geometric(0.3, tokens) * (self._rng.random(tokens) < 0.6)
+        for other, habit in zip(anywhere, habits.tolist(), strict=True):
+            words.append(anywhere[(words[-1] * 7 + habit) % tokens] if habit and words else other)
+        orders: list[list[tuple[int, ...]]] = [[(word,) for word in range(size)]]
+        for n in 2, 3:
+            counts = Counter(zip(*(words[i:] for i in range(n)), strict=False))
+            orders.append([gram for gram, count in counts.items() if count > 1])
+        print("n-grams:", *map(len, orders))
+        lines = [
+            "\\data\\",
+            f"ngram 1={size + 2}",
+            *(f"ngram {n}={len(orders[n - 1])}" for n in (2, 3)),
+        ]
+        for n, grams in enumerate(orders, 1):
+            lines += [f"\\{n}-grams:", *["-99 <s> -0.1", "-1 </s>"] * (n == 1)]
+            for gram, (cost, backoff) in zip(grams, self._rng.random((len(grams), 2)), strict=True):
+                text = " ".join(f"w{word}" for word in gram)
+                lines.append(f"{n - 4 - cost:.4f} {text}" + f" {-backoff:.4f}" * (n < 3))
+        write_lines(path := self._directory / "lm.arpa", [*lines, "\\end\\"])
+        return path
 
 
 def _at_scale(name: str, run: Callable[[int], Run], seconds: float) -> list[bool]:
@@ -92,13 +100,13 @@ def confusability(work: Path) -> list[bool]:
     corpus = Corpus(work, 200_000)
     return _at_scale(
         "confusability",
-        lambda n: timed("confusability", "--tokens", corpus.tokens(n), corpus.lexicon),
+        lambda n: timed("pronvar", "confusability", "--tokens", corpus.tokens(n), corpus.lexicon),
         120,
     )
 
 
 def dtree(work: Path) -> list[bool]:
-    corpus, learn = Corpus(work, 200_000), ("learn", "--method", "dtree", "--tokens")
+    corpus, learn = Corpus(work, 200_000), ("pronvar", "learn", "--method", "dtree", "--tokens")
     return _at_scale(
         "dtree", lambda n: timed(*learn, corpus.tokens(n), corpus.lexicon, work / "out"), 300
     )
@@ -107,8 +115,16 @@ def dtree(work: Path) -> list[bool]:
 def classify(work: Path) -> list[bool]:
     corpus = Corpus(work, 90_000)
     tables = ("--train", corpus.tokens(50_000), "--test", corpus.tokens(20_000))
-    seconds, _ = timed("classify", *tables, corpus.lexicon)
+    seconds, _ = timed("pronvar", "classify", *tables, corpus.lexicon)
     return [report("classify (E1, E3 and E5), 20 k tokens, 90 k entries", seconds, 120, "s")]
+
+
+def graph(work: Path) -> list[bool]:
+    corpus, phones = Corpus(work, 200_000), ("SIL", *PHONES)
+    write_posteriors(Outputs(phones, (0.5 / len(phones),) * 2 * len(phones), 0.03), [], work, work)
+    inputs = (corpus.lexicon, corpus.trigram(3_000_000), work / "posteriors.json")
+    seconds, memory = timed("pronvar", "job", "graph", *inputs, work / "graph")
+    return [report(f"graph, 200 k words and a pruned trigram ({seconds:.0f} s)", memory, 8, "GB")]
 
 
 def start(work: Path) -> list[bool]:
@@ -116,15 +132,17 @@ def start(work: Path) -> list[bool]:
         "--help": ["--help"],
         "validate, 100 entries": ["validate", str(Corpus(work, 100).lexicon)],
     }
-    return [report(name, timed(*command)[0], 0.5, "s") for name, command in commands.items()]
+    return [
+        report(name, timed("pronvar", *command)[0], 0.5, "s") for name, command in commands.items()
+    ]
 
 
 if __name__ == "__main__":
     benchmarks = {
-        function.__name__: function for function in (start, confusability, classify, dtree)
+        function.__name__: function for function in (start, confusability, classify, dtree, graph)
     }
-    if not set(sys.argv[1:]) <= set(benchmarks) or not os.path.exists("/usr/bin/time"):
-        sys.exit(f"{__doc__}It needs GNU time, as /usr/bin/time.")
+    if not set(sys.argv[1:]) <= set(benchmarks):
+        sys.exit(__doc__)
     with tempfile.TemporaryDirectory() as directory:
         met = [
             ok for name in sys.argv[1:] or benchmarks for ok in benchmarks[name](Path(directory))

@@ -30,6 +30,8 @@ COMMANDS = {
     "entropy": "pronunciation entropy of lexica, on phone lattices",
     "classify": "recognize words from their observed phones",
     "score": "word or character error rate, and a paired test of two systems",
+    "report": "write an experiment's results as one HTML page",
+    "explain": "a word's variants, and the errors that each fixed and caused",
     "install-steps": "copy steps_pron/ into a recipe",
     "launch": "run a job or job array, as Kaldi's run.pl or slurm.pl would",
     "job": "one step of the scripts in steps_pron/ (not a stable interface)",

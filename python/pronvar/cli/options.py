@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
+from pronvar.errors import InputError
 from pronvar.files.stamps import run_if_changed
 from pronvar.files.writing import atomic_dir, refuse_to_overwrite
 from pronvar.lexicon.dict_dir import check_replaceable, fill_dict_dir, read_lexicon
@@ -17,6 +18,7 @@ from pronvar.lexicon.model import Lexicon
 
 if TYPE_CHECKING:
     from pronvar.evidence.observations import Observations
+    from pronvar.report.experiment import Experiment
 
 N = TypeVar("N", int, float)
 Figures = Mapping[str, object]
@@ -57,6 +59,24 @@ def read_observations(args: argparse.Namespace, *columns: str) -> Observations:
     from pronvar.evidence.tokens import read_tokens
 
     return Observations(read_lexicon(args.lexicon, args.format), read_tokens(args.tokens, columns))
+
+
+def add_experiment(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("exp", type=Path, nargs="?", metavar="EXP_DIR", help="(default: the latest in exp/)")
+    add("--condition", metavar="NAME", help="the lexicon to look into (default: the best on dev)")
+    add(
+        "--data", type=Path, metavar="DIR", help="has train/ and test/ (default: as run.sh puts it)"
+    )
+
+
+def read_experiment(args: argparse.Namespace) -> Experiment:
+    from pronvar.report.experiment import Experiment
+
+    made = sorted(Path("exp").glob("*/results.tsv"), key=lambda path: path.stat().st_mtime)
+    if not args.exp and not made:
+        raise InputError("there is no exp/*/results.tsv here; name the experiment's directory")
+    return Experiment(args.exp or made[-1].parent, args.data)
 
 
 def add_json(parser: argparse.ArgumentParser) -> None:

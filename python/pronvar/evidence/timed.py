@@ -12,6 +12,7 @@ from pronvar.evidence.string_alignment import INSERTED, StringAligner, realizati
 from pronvar.lexicon.model import Phones
 
 # An inserted phone further than this from every word is a breath or a noise in a pause.
+DELETED = "-"  # in the `realized` column
 _REACH_SECONDS = 0.06
 _LEAST_PAUSE_SECONDS = 0.005  # more than the rounding of times
 
@@ -109,7 +110,7 @@ def token_rows(
             "end": word.span.end,
             "pause_before": pauses[position],
             "pause_after": pauses[position + 1],
-            "realized": " ".join("+".join(phones) or "-" for phones in realized),
+            "realized": " ".join("+".join(phones) or DELETED for phones in realized),
             "canonical_times": _format_times(word.phones),
             "observed_times": _format_times(own),
         }

@@ -10,7 +10,7 @@ import math
 import os
 import unicodedata
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any, cast
@@ -133,6 +133,24 @@ def finite_number(field: str, what: str, path: Path, line: int) -> float:
     if not math.isfinite(value):
         raise InputError(f"{what} is {field!r}; write a number such as 0.25", path, line)
     return value
+
+
+def read_table(path: Path, text: Sequence[str], numbers: Sequence[str]) -> list[dict[str, Any]]:
+    """These columns of one of our TSV files. An empty number is None."""
+    lines = numbered_lines(path)
+    number, header = next(lines, (1, ""))
+    names, rows = header.split("\t"), []
+    if missing := [name for name in (*text, *numbers) if name not in names]:
+        raise InputError(f"the header lacks {missing[0]}; make the file again", path, number)
+    for number, line in lines:
+        if line.count("\t") != len(names) - 1:
+            raise InputError("the row does not fit the header; make the file again", path, number)
+        cells = dict(zip(names, line.split("\t"), strict=True))
+        figures = {
+            n: finite_number(cells[n], n, path, number) if cells[n] else None for n in numbers
+        }
+        rows.append({**{name: cells[name] for name in text}, **figures})
+    return rows
 
 
 def read_symbols(path: Path) -> dict[int, str]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from pronvar.corpus.data_dir import read_data_dir, read_text
-from pronvar.files.reading import numbered_fields, read_json
+from pronvar.files.reading import read_json, read_table
 from pronvar.files.writing import write_lines
 from pronvar.jobs.decoding import SECONDS_FILE
 from pronvar.jobs.measuring import MEASURES_FORMAT
@@ -93,12 +93,17 @@ def _measures(exp: Path, conditions: list[str], entropies: list[str]) -> list[Ro
         rows.append({name: f"{stored[name]:.2f}" for name in ("confusability", "homophone_rate")})
     for column in entropies:
         tables = [
-            list(numbered_fields(exp / "measure" / c / column / "entropy.tsv"))[1:]
+            read_table(exp / "measure" / c / column / "entropy.tsv", ["utt"], ["entropy", "exact"])
             for c in conditions
         ]
         means, left_out = common_means(
             [
-                {f[0]: Entropy(float(f[1]), f[2] == "1") if f[1:] else None for _, f in table}
+                {
+                    r["utt"]: None
+                    if r["entropy"] is None
+                    else Entropy(r["entropy"], bool(r["exact"]))
+                    for r in table
+                }
                 for table in tables
             ]
         )

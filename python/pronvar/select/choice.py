@@ -24,7 +24,7 @@ from pronvar.variants.surficial import SurficialModel, train_surficial
 
 BASELINE, VERDICT_FILE = "baseline", "verdict.txt"
 MAX_VARS_PER_WORD = 3.0
-_SIGNIFICANCE, _FOLDS, _MAX_TEST_TOKENS = 0.05, 5, 20_000
+SIGNIFICANCE, _FOLDS, _MAX_TEST_TOKENS = 0.05, 5, 20_000
 _WITHOUT_AUDIO = {"pronprobs": 1, "dtree": 1, "phone_rec": 2}  # method: its --min-count
 
 
@@ -33,7 +33,7 @@ def choose(scores: Mapping[str, Score], measure: str) -> tuple[str, list[str]]:
     base = scores[BASELINE]
     tests = {name: paired_bootstrap(base, own) for name, own in scores.items() if name != BASELINE}
     best = max(tests, key=lambda name: tests[name].gain, default=None)
-    if best and tests[best].gain > 0 and tests[best].p_value < _SIGNIFICANCE:
+    if best and tests[best].gain > 0 and tests[best].p_value < SIGNIFICANCE:
         verdict = (
             f"auto chose `{best}`: {measure} falls from {base.wer:.2f} to {scores[best].wer:.2f}"
         )

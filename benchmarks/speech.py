@@ -1,0 +1,161 @@
+"""Time the recipe, and the search against its peers, on speechocean762. Use an idle machine.
+
+Usage: local/setup.sh --dev; . ./path.sh; pronvar-python benchmarks/speech.py CORPUS_DIR WORK_DIR
+The recipe is run and timed unless WORK_DIR has its results. Pairs are processor seconds on dev.
+"""
+
+from __future__ import annotations
+
+import re
+import sys
+import time
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import kaldi_decoder
+import kaldifst
+
+from pronvar.corpus.data_dir import read_data_dir
+from pronvar.decode.graph import FINAL
+from pronvar.decode.lattice import best_tags
+from pronvar.decode.recognition import Recognizer
+from pronvar.decode.search import Beams
+from pronvar.decode.tuning import read_weights
+from pronvar.decode.word_graph import WordGraph
+from pronvar.evidence.posteriors import Posteriors
+from pronvar.jobs.recognizer import BUNDLED_MODEL
+from pronvar.lexicon.dict_dir import read_lexicon
+from pronvar.measure.wer import score
+from pronvar.recognizer.inference import recognize
+from pronvar.recognizer.network import load_network
+from pronvar.recognizer.sphinx import recognize_with_sphinx
+from timing import report, timed
+
+ROOT = Path(__file__).parent.parent
+CORPUS = "speechocean762"
+_EQUAL_WER = 0.2
+_BEAMS = (6, 7, 8, 9, 10, 12, 14, 16)  # in units of the LM weight
+_SPHINX_WEIGHTS = (9.5, 3.0)  # the best of decode_sphinx.sh's grid on dev
+Hypotheses = Iterable[tuple[str, Sequence[str]]]
+
+
+class Result(NamedTuple):
+    wer: float
+    seconds: float
+
+
+class Dev:
+    """One lexicon's graph and tuned weights, with the search settings of conf/decode.conf."""
+
+    def __init__(self, work: Path, condition: str) -> None:
+        self.exp, self.utterances = (
+            work / "exp" / CORPUS,
+            read_data_dir(work / f"data/{CORPUS}/dev"),
+        )
+        conf = dict(re.findall(r"^(\w+)=(.+)", (ROOT / "conf/decode.conf").read_text(), re.M))
+        self.beams = Beams(
+            float(conf["beam"]), 0.02, int(conf["max_active"]), float(conf["min_start"])
+        )
+        self.graph = WordGraph.read(self.exp / "decode" / condition / "graph")
+        self.weights = read_weights(self.exp / "decode" / condition / "dev/weights.json")
+        self.posteriors, self._words = Posteriors(self.exp / "posteriors/dev"), self.graph.words
+
+    def measure(self, name: str, hypotheses: Hypotheses) -> Result:
+        started = time.process_time()
+        found = dict(hypotheses)
+        seconds = time.process_time() - started
+        wer = score({u.id: u.words for u in self.utterances}, found).wer
+        print(f"  {name:40} WER {wer:6.2f} {seconds:7.2f} s", flush=True)
+        return Result(wer, seconds)
+
+    def _plain(self, tags: Iterable[int]) -> list[str]:
+        return [word for tag in tags if tag for word in self._words[tag - 1]]
+
+    def k2(self) -> Hypotheses:
+        recognizer = Recognizer(self.graph, self.posteriors, self.weights, self.beams)
+        for utt, lattice in recognizer.lattices(self.posteriors.utterances):
+            yield utt, self._plain(best_tags(lattice).tolist())
+
+    def peer_graph(self) -> object:
+        lines = []
+        for source, target, label, tag, value in zip(
+            *(c.tolist() for c in self.graph.graph), strict=True
+        ):
+            cost = self.weights.penalty * (tag > 0) - self.weights.lm * value
+            lines.append(
+                f"{source} {cost}"
+                if label == FINAL
+                else f"{source} {target} {label + 1} {tag} {cost}"
+            )
+        return kaldifst.compile("\n".join(lines))
+
+    def peer(self, graph: object, beam: float) -> Iterator[tuple[str, list[str]]]:
+        options = kaldi_decoder.FasterDecoderOptions(beam * self.weights.lm, self.beams.max_active)
+        decoder = kaldi_decoder.FasterDecoder(graph, options)
+        for utt in self.posteriors.utterances:
+            decoder.decode(
+                kaldi_decoder.DecodableCtc(self.posteriors.scores(utt, self.weights.prior))
+            )
+            yield (
+                utt,
+                self._plain(kaldifst.get_linear_symbol_sequence(decoder.get_best_path()[1])[2]),
+            )
+
+
+def recipe(corpus: Path, work: Path) -> list[bool]:
+    seconds, memory = timed(
+        ROOT / "run.sh", "--corpus", CORPUS, "--corpus-dir", corpus, "--work-dir", work
+    )
+    return [
+        report("the default conditions", seconds / 60, 30, "min"),
+        report("the default conditions, largest job", memory, 4, "GB"),
+    ]
+
+
+def against_kaldi_decoder(dev: Dev, name: str) -> tuple[Result, bool]:
+    """The peer gets the narrowest beam at which its WER is as good as k2's."""
+    ours, graph = dev.measure(f"{name}, k2", dev.k2()), dev.peer_graph()
+    for beam in _BEAMS:
+        theirs = dev.measure(f"{name}, kaldi-decoder, beam {beam}", dev.peer(graph, beam))
+        if theirs.wer <= ours.wer + _EQUAL_WER:
+            break
+    return ours, report(
+        f"{name}: k2 against kaldi-decoder", ours.seconds / theirs.seconds, 1.5, "times"
+    )
+
+
+def against_pocketsphinx(dev: Dev, search: Result) -> list[bool]:
+    started = time.process_time()
+    for _ in recognize(load_network(BUNDLED_MODEL), dev.utterances, dev.utterances):
+        pass
+    seconds = time.process_time() - started + search.seconds
+    print(f"  {'audio to words, network and k2':40} WER {search.wer:6.2f} {seconds:7.2f} s")
+    lexicon, arpa = read_lexicon(dev.exp / "dict/baseline"), dev.exp / "lm/lm.arpa"
+    theirs = dev.measure(
+        "audio to words, pocketsphinx",
+        recognize_with_sphinx(dev.utterances, lexicon, arpa, *_SPHINX_WEIGHTS),
+    )
+    return [
+        report(
+            "audio to words, against pocketsphinx: time", seconds / theirs.seconds, 0.2, "times"
+        ),
+        report("audio to words, against pocketsphinx: WER", search.wer / theirs.wer, 1, "times"),
+    ]
+
+
+def main(corpus: Path, work: Path) -> list[bool]:
+    met = [] if (work / "exp" / CORPUS / "results.tsv").exists() else recipe(corpus, work)
+    base = Dev(work, "baseline")
+    dict(base.k2())  # loads numba's functions
+    small, small_met = against_kaldi_decoder(base, "baseline")
+    large, large_met = against_kaldi_decoder(Dev(work, "phone_rec"), "phone_rec")
+    met += [small_met, large_met]
+    met.append(
+        report("phone_rec against the baseline, in k2", large.seconds / small.seconds, 2, "times")
+    )
+    return met + against_pocketsphinx(base, small)
+
+
+if __name__ == "__main__":
+    sys.exit(not all(main(*map(Path, sys.argv[1:]))) if len(sys.argv) == 3 else __doc__)

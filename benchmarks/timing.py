@@ -1,0 +1,31 @@
+"""What the benchmarks share: timing a command, and a line for each target."""
+
+from __future__ import annotations
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+Run = tuple[float, float]  # seconds and GB
+_GNU_TIME = Path("/usr/bin/time")
+
+
+def timed(*command: object) -> Run:
+    """GNU time reports the largest process's memory: a child of ours would inherit our figure."""
+    if not _GNU_TIME.exists():
+        sys.exit(f"The benchmarks need GNU time, as {_GNU_TIME}.")
+    with tempfile.NamedTemporaryFile("r") as peak:
+        words = map(str, (_GNU_TIME, "-f", "%M", "-o", peak.name, *command))
+        started = time.perf_counter()
+        subprocess.run(list(words), stdout=subprocess.DEVNULL, check=True)
+        return time.perf_counter() - started, int(peak.read()) / 2**20
+
+
+def report(what: str, value: float, limit: float, unit: str) -> bool:
+    met = value <= limit
+    print(
+        f"{what:58} {value:7.2f} {unit:5} limit {limit:<5g} {'ok' if met else 'MISSED'}", flush=True
+    )
+    return met

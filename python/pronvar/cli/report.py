@@ -1,0 +1,28 @@
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from pronvar.cli.options import add_experiment, bounded, read_experiment
+from pronvar.files.writing import write_lines
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_experiment(parser)
+    parser.add_argument("--out", type=Path, metavar="HTML", help="(default: EXP_DIR/report.html)")
+    parser.add_argument(
+        "--audio-mb",
+        type=bounded(float, 0),
+        default=8,
+        metavar="MB",
+        help="the cap on clips of the training speech; 0 leaves audio out (default: 8)",
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    from pronvar.report.page import page
+
+    experiment = read_experiment(args)
+    out = args.out or experiment.directory / "report.html"
+    write_lines(out, [page(experiment, experiment.shown(args.condition), args.audio_mb * 1e6)])
+    print(f"Use {experiment.dict_dir(experiment.verdict.chosen)}. The report is {out}")

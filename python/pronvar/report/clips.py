@@ -1,0 +1,40 @@
+"""A short recording of each variant, small enough to stand in the page."""
+
+from __future__ import annotations
+
+import base64
+import io
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import soundfile
+
+from pronvar.corpus.data_dir import Utterance
+from pronvar.progress import progress
+from pronvar.recognizer.audio import SAMPLE_RATE, load_samples
+from pronvar.report.words import Example, VariantFacts
+
+_MARGIN_SECONDS, _LONGEST_SECONDS = 0.05, 2.0
+
+
+def _data_url(utterance: Utterance, example: Example) -> str:
+    start = max(0.0, example.start - _MARGIN_SECONDS)
+    end = min(example.end + _MARGIN_SECONDS, start + _LONGEST_SECONDS)
+    samples = load_samples(utterance)[round(start * SAMPLE_RATE) : round(end * SAMPLE_RATE)]
+    loud = samples * (0.7 / max(0.02, np.abs(samples).max(initial=0)))
+    soundfile.write(content := io.BytesIO(), loud, SAMPLE_RATE, format="MP3")
+    return "data:audio/mpeg;base64," + base64.b64encode(content.getvalue()).decode()
+
+
+def make_clips(
+    variants: Iterable[VariantFacts], utterances: Mapping[str, Utterance], max_bytes: float
+) -> dict[Example, str]:
+    """Within the cap: first the variants that changed the most test words, then the commonest."""
+    ranked = sorted(variants, key=lambda v: (-v.fixed.total() - v.caused.total(), -v.count))
+    clips = {}
+    for example in progress([v.example for v in ranked if v.example], "clips"):
+        url = _data_url(utterances[example.utt], example)
+        if (max_bytes := max_bytes - len(url)) < 0:
+            break
+        clips[example] = url
+    return clips

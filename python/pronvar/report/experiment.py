@@ -1,0 +1,91 @@
+"""The files that run.sh leaves in exp/CORPUS, and the lexicon that they speak for."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from pronvar.corpus.data_dir import Utterance, Words, read_data_dir, read_text
+from pronvar.errors import InputError
+from pronvar.evidence.observations import Observations
+from pronvar.evidence.tokens import read_tokens
+from pronvar.files.reading import read_table
+from pronvar.lexicon.dict_dir import read_lexicon
+from pronvar.select.choice import BASELINE, SIGNIFICANCE
+
+_NUMBERS = "wer errors words gain gain_low gain_high p_value vars_per_word cheating"
+_MEASURES = "confusability entropy homophone_rate"
+Row = dict[str, Any]
+
+
+class Verdict(NamedTuple):
+    """`closest` has the fewest dev errors; `chosen` is that if it is surely better, or the base."""
+
+    chosen: str
+    closest: str
+
+
+class Experiment:
+    def __init__(self, directory: Path, data: Path | None = None) -> None:
+        self.directory = directory
+        self.name = directory.resolve().name
+        self.data = data or directory.resolve().parent.parent / "data" / self.name
+        self.results: dict[str, dict[str, Row]] = {"dev": {}, "test": {}}
+        path = directory / "results.tsv"
+        if not path.is_file():
+            raise InputError("has no results.tsv; name an exp/CORPUS that run.sh made", directory)
+        numbers = f"{_NUMBERS} {_MEASURES}".split()
+        for row in read_table(path, ["condition", "set", "against"], numbers):
+            self.results.setdefault(row["set"], {})[row["condition"]] = row
+        if self.results["dev"].keys() != self.test.keys() or BASELINE not in self.test:
+            raise InputError("lacks a dev or test row; run the recipe's stage 7 again", path)
+
+    @property
+    def test(self) -> dict[str, Row]:
+        return self.results["test"]
+
+    def dict_dir(self, condition: str) -> Path:
+        return self.directory / "dict" / condition
+
+    @cached_property
+    def lexica(self) -> list[str]:
+        """The conditions that are a plain dict dir, for the same model and language model."""
+        return [
+            name
+            for name, row in self.test.items()
+            if "+" not in name
+            and not row["cheating"]
+            and not (self.dict_dir(name) / "word_map.txt").exists()
+        ]
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        """Dev alone decides."""
+        dev = self.results["dev"]
+        others = [name for name in self.lexica if name != BASELINE]
+        best = min(others, key=lambda name: (dev[name]["errors"], len(name)), default=BASELINE)
+        sure = dev[best]["gain"] > 0 and dev[best]["p_value"] < SIGNIFICANCE
+        return Verdict(best if sure else BASELINE, best)
+
+    def shown(self, condition: str | None) -> str:
+        """The lexicon to look into."""
+        if condition and condition not in self.lexica:
+            raise InputError(f"no lexicon {condition!r}; choose from {', '.join(self.lexica)}")
+        return condition or self.verdict.closest
+
+    def utterances(self, name: str) -> dict[str, Utterance]:
+        return {utterance.id: utterance for utterance in read_data_dir(self.data / name)}
+
+    def hypotheses(self, condition: str) -> dict[str, Words]:
+        return read_text(self.directory / "decode" / condition / "test" / "hyp.txt")
+
+    def recognized_variants(self, condition: str) -> pd.DataFrame:
+        return read_tokens(self.directory / "decode" / condition / "test" / "tokens.tsv")
+
+    def aligned(self, condition: str) -> Observations:
+        """The training set, aligned with this lexicon."""
+        tokens = read_tokens(self.directory / "measure" / condition / "aligned" / "tokens.tsv")
+        return Observations(read_lexicon(self.dict_dir(condition)), tokens)

@@ -1,0 +1,129 @@
+"""The page's sections on error rates: the verdict, the conditions, and the speakers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from pronvar.corpus.data_dir import by_speaker
+from pronvar.measure.wer import score
+from pronvar.report.experiment import Experiment, Row
+from pronvar.report.markup import Markup, joined, table, tag
+from pronvar.report.plots import Mark, intervals, scatter
+from pronvar.select.choice import BASELINE
+
+_MEASURES = {
+    "vars_per_word": "variants per word",
+    "confusability": "confusability",
+    "entropy": "entropy (nats)",
+}
+
+
+def _interval(row: Row) -> str:
+    return f"{row['gain_low']:.2f} to {row['gain_high']:.2f}"
+
+
+def verdict(experiment: Experiment) -> Iterator[Markup]:
+    chosen, closest = experiment.verdict
+    row, base = experiment.test[closest], experiment.test[BASELINE]
+    advice = ("Keep the base lexicon",) if chosen == BASELINE else ("Use ", tag("code", chosen))
+    yield tag("h1", *advice)
+    if closest != BASELINE:
+        relative = f", or {100 * row['gain'] / base['wer']:.1f}% relative" if base["wer"] else ""
+        yield tag(
+            "p",
+            ""
+            if chosen == closest
+            else f"No lexicon is surely better on dev; {closest} is closest. ",
+            f"It takes test WER from {base['wer']:.2f}% to {row['wer']:.2f}%: a gain of ",
+            tag("strong", f"{row['gain']:.2f} points"),
+            f" (95% interval {_interval(row)}){relative}.",
+            " The test set does not confirm it."
+            if chosen == closest and row["gain_low"] <= 0
+            else "",
+            class_="lead",
+        )
+    yield tag("p", "Dict dir: ", tag("code", experiment.dict_dir(chosen).resolve(), id="path"))
+    yield tag(
+        "p",
+        f"Chosen on {experiment.results['dev'][BASELINE]['words']:,.0f} dev words among "
+        f"{len(experiment.lexica)} plain lexica, and measured on {base['words']:,.0f} test words",
+        "." if closest == BASELINE else f" (paired bootstrap, p = {row['p_value']:.4f}).",
+        class_="note",
+    )
+
+
+def _label(row: Row) -> str:
+    return row["condition"] + (" (cheating)" if row["cheating"] else "")
+
+
+def _kind(experiment: Experiment, name: str) -> str:
+    if name == experiment.test[name]["against"]:
+        return "base"
+    return "best" if name == experiment.verdict.closest else "mark"
+
+
+def wer_plot(experiment: Experiment) -> Markup:
+    marks = []
+    for row in sorted(experiment.test.values(), key=lambda row: (row["against"], row["wer"])):
+        base, kind = experiment.test[row["against"]]["wer"], _kind(experiment, row["condition"])
+        low, high = base - row["gain_high"], base - row["gain_low"]
+        marks.append(Mark(_label(row), row["wer"], kind=kind, low=low, high=high))
+    return intervals(marks, "test WER (%)")
+
+
+def conditions(experiment: Experiment) -> Iterator[Markup]:
+    def cells(row: Row) -> list[str]:
+        comparison = [f"{row['gain']:.2f}", _interval(row), f"{row['p_value']:.4f}"]
+        return [
+            _label(row),
+            f"{row['wer']:.2f}",
+            *([""] * 3 if row["condition"] == row["against"] else comparison),
+            f"{experiment.results['dev'][row['condition']]['wer']:.2f}",
+            *("" if row[name] is None else f"{row[name]:.2f}" for name in _MEASURES),
+        ]
+
+    yield tag(
+        "p",
+        "Press a heading to sort. Gains are WER points saved against the baseline with the same "
+        "recognizer.",
+        class_="note",
+    )
+    header = ["condition", "test WER", "gain", "95% interval", "p", "dev WER", *_MEASURES.values()]
+    yield table("condition-table", header, map(cells, experiment.test.values()))
+
+
+def plots(experiment: Experiment) -> Iterator[Markup]:
+    against = []
+    for column, name in _MEASURES.items():
+        marks = [
+            Mark(c, row[column], row["wer"], _kind(experiment, c))
+            for c, row in experiment.test.items()
+            if c in experiment.lexica and row[column] is not None
+        ]
+        if marks:
+            plot = scatter(marks, name, "test WER (%)", log=column != "entropy")
+            against.append(tag("figure", tag("figcaption", f"WER against {name}"), plot))
+    caption = tag("figcaption", "WER, with the 95% interval of its difference from the baseline")
+    yield tag("div", tag("figure", caption, wer_plot(experiment)), *against, class_="figures")
+
+
+def speakers(experiment: Experiment, condition: str) -> Iterator[Markup]:
+    old, new = experiment.hypotheses(BASELINE), experiment.hypotheses(condition)
+    marks, rows = [], []
+    for speaker, own in by_speaker(experiment.utterances("test").values()).items():
+        if references := {u.id: u.words for u in own if any(u.words for u in own)}:
+            before, after = score(references, old), score(references, new)
+            marks.append(Mark(speaker, before.wer, before.wer - after.wer))
+            figures = (before.wer, after.wer, marks[-1].y)
+            rows.append([speaker, before.words, *(f"{value:.1f}" for value in figures)])
+    gain, lose = sum(mark.y > 0 for mark in marks), sum(mark.y < 0 for mark in marks)
+    yield tag(
+        "p",
+        "With ",
+        tag("code", condition),
+        f", of {len(marks)} test speakers {gain} gain, {lose} lose and "
+        f"{len(marks) - gain - lose} stay the same.",
+    )
+    plot = scatter(marks, "baseline WER (%)", "gain (points)")
+    listed = table("speaker-table", ["speaker", "words", BASELINE, condition, "gain"], rows)
+    yield tag("div", joined([tag("figure", plot), listed]), class_="figures")

@@ -1,0 +1,92 @@
+"""One HTML file with everything in it, which works offline."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+from pronvar.report import outcome, variation
+from pronvar.report.experiment import Experiment
+from pronvar.report.markup import Markup, tag
+from pronvar.report.words import Example, word_facts
+
+MAX_WORDS = 20_000
+_MOST_COLLISIONS = 8
+_HEAD = Markup(
+    '<meta charset="utf-8"><meta name="viewport" content="width=device-width,initial-scale=1">'
+    '<link rel="icon" href="data:,">'
+)
+
+
+def _asset(name: str) -> Markup:
+    return Markup(Path(__file__).with_name(name).read_text(encoding="utf-8"))
+
+
+def _words(experiment: Experiment, condition: str, audio_bytes: float) -> Iterator[Markup]:
+    everything = word_facts(experiment, condition)
+    facts = dict(islice(everything.items(), MAX_WORDS))
+    clips: dict[Example, str] = {}
+    if audio_bytes:
+        from pronvar.report.clips import make_clips
+
+        variants = (variant for own in facts.values() for variant in own)
+        clips = make_clips(variants, experiment.utterances("train"), audio_bytes)
+    rows = [
+        [
+            word,
+            [
+                {
+                    "phones": v.phones,
+                    "weight": float(f"{v.weight:.2g}"),
+                    "count": v.count,
+                    "origin": v.origin,
+                    "collides": v.collides_with[:_MOST_COLLISIONS],
+                    "collisions": len(v.collides_with),
+                    "fixed": v.fixed.most_common(),
+                    "caused": v.caused.most_common(),
+                    "clip": v.example and clips.get(v.example),
+                }
+                for v in own
+            ],
+        ]
+        for word, own in facts.items()
+    ]
+    left_out = len(everything) - len(facts)
+    yield tag(
+        "p",
+        "The variants in ",
+        tag("code", condition),
+        ". Count is of the training tokens aligned with a variant. Fixed lists the baseline's "
+        "wrong test words that the variant put right, and caused the right ones that it displaced.",
+        f" The {left_out:,} rarest words are left to `pronvar explain`." if left_out else "",
+        class_="note",
+    )
+    yield Markup('<input id="search" type="search" placeholder="Find a word" aria-label="Word">')
+    yield tag("p", id="found", class_="note", aria_live="polite")
+    yield tag("div", id="word-list")
+    # Without a `<`, no word can end the script element.
+    stored = json.dumps(rows, ensure_ascii=False, separators=(",", ":")).replace("<", "\\u003c")
+    yield tag("script", Markup(stored), type="application/json", id="word-data")
+
+
+def page(experiment: Experiment, condition: str, audio_bytes: float) -> str:
+    sections = {
+        "Conditions": outcome.conditions(experiment),
+        "Plots": outcome.plots(experiment),
+        "Words": _words(experiment, condition, audio_bytes),
+        "Speakers": outcome.speakers(experiment, condition),
+        "Phones": variation.confusions(experiment),
+        "Rules": variation.rules(experiment),
+        "Trees": variation.trees(experiment),
+    }
+    title = f"pronvar: {experiment.name}"
+    body = (
+        tag("header", tag("p", title, class_="note"), *outcome.verdict(experiment)),
+        tag("nav", *(tag("a", name, href=f"#{name.lower()}") for name in sections)),
+        *(tag("section", tag("h2", name), *own, id=name.lower()) for name, own in sections.items()),
+        tag("script", _asset("page.js")),
+    )
+    head = tag("head", _HEAD, tag("title", title), tag("style", _asset("page.css")))
+    return "<!doctype html>" + tag("html", head, tag("body", *body), lang="en")

@@ -1,0 +1,104 @@
+"""For each word's variants: their use in training, and the test errors they fixed and caused."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import kaldialign
+
+from pronvar.evidence.tokens import utterance_rows
+from pronvar.lexicon.model import Phones
+from pronvar.measure.confusability import entries_of
+from pronvar.report.experiment import Experiment
+from pronvar.select.choice import BASELINE
+
+NOTHING = "(no word)"
+_GAP = " "  # no word is a space
+
+
+class Example(NamedTuple):
+    utt: str
+    start: float
+    end: float
+
+
+@dataclass
+class VariantFacts:
+    phones: str
+    weight: float
+    origin: str
+    count: int = 0
+    collides_with: list[str] = field(default_factory=list)
+    fixed: Counter[str] = field(default_factory=Counter)  # by the baseline's wrong word
+    caused: Counter[str] = field(default_factory=Counter)  # by the word that was really said
+    example: Example | None = None
+
+
+class Change(NamedTuple):
+    """A word of the new hypothesis that is right where the old was wrong, or the reverse."""
+
+    at: int
+    fixed: bool
+    other: str
+
+
+def _places(reference: Sequence[str], hypothesis: Sequence[str]) -> dict[tuple[int, int], int]:
+    """Where each hypothesis word stands: (reference words before it, 0 or its insertion's rank)."""
+    places, passed, inserted = {}, 0, 0
+    for said, heard in kaldialign.align(list(reference), list(hypothesis), _GAP):
+        inserted = inserted + 1 if said == _GAP else 0
+        if heard != _GAP:
+            places[passed, inserted] = len(places)
+        passed += said != _GAP
+    return places
+
+
+def changes(reference: Sequence[str], old: Sequence[str], new: Sequence[str]) -> Iterator[Change]:
+    """A deletion belongs to no variant, so one that is new is not listed."""
+    before = {place: old[at] for place, at in _places(reference, old).items()}
+    for place, at in _places(reference, new).items():
+        if place[1]:
+            if place not in before:
+                yield Change(at, False, NOTHING)
+        elif (said := reference[place[0]]) == new[at] != before.get(place):
+            yield Change(at, True, before.get(place, NOTHING))
+        elif said == before.get(place) != new[at]:
+            yield Change(at, False, said)
+
+
+def word_facts(experiment: Experiment, condition: str) -> dict[str, list[VariantFacts]]:
+    """Words and variants with the most used first. Stress variants share their first one's use."""
+    aligned = experiment.aligned(condition)
+    respeller, words = aligned.respeller, {}
+    by_form: dict[tuple[str, Phones], VariantFacts] = {}
+    for word in filter(aligned.lexicon.is_speech, aligned.lexicon):
+        variants = sorted(aligned.lexicon[word], key=lambda variant: -variant.weight)
+        words[word] = [VariantFacts(" ".join(v.phones), v.weight, v.origin) for v in variants]
+        for variant, facts in zip(variants, words[word], strict=True):
+            by_form.setdefault((word, respeller.reduce(variant.phones)), facts)
+
+    examples = defaultdict(list)
+    columns = aligned.tokens[["word", "observed", "utt", "start", "end"]]
+    for word, cell, *example in columns.itertuples(index=False):
+        examples[word, aligned.form(cell)].append(Example(*example))
+    for key in examples.keys() & by_form.keys():
+        by_length = sorted(examples[key], key=lambda example: example.end - example.start)
+        by_form[key].count, by_form[key].example = len(by_length), by_length[len(by_length) // 2]
+
+    sharing = defaultdict(list)
+    for word, form in sorted(entries_of(respeller), key=lambda entry: -by_form[entry].count):
+        sharing[form].append(word)
+    for (word, form), facts in by_form.items():
+        facts.collides_with = [other for other in sharing[form] if other != word]
+
+    references, old = experiment.utterances("test"), experiment.hypotheses(BASELINE)
+    recognized = experiment.recognized_variants(condition)
+    for utt, rows in utterance_rows(recognized).items():
+        new, cells = list(rows["word"]), list(rows["observed"])
+        for at, fixed, other in changes(references[utt].words, old.get(utt, ()), new):
+            if found := by_form.get((new[at], aligned.form(cells[at]))):
+                (found.fixed if fixed else found.caused)[other] += 1
+    return dict(sorted(words.items(), key=lambda item: -sum(v.count for v in item[1])))
