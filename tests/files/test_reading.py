@@ -12,6 +12,7 @@ from pronvar.files.reading import (
     read_json,
     read_symbols,
 )
+from pronvar.files.writing import write_json
 
 CLEAN = "café k a f é\n你好 n i3 h ao3\nNA n a\n"
 
@@ -73,3 +74,8 @@ def test_symbol_tables(tmp_path):
 def test_a_later_format_version_is_refused(tmp_path):
     with pytest.raises(InputError, match="upgrade pronvar"):
         read_json(write(tmp_path / "f", '{"format": "x", "version": 2}'), "x", 1)
+
+
+def test_our_json_is_read_past_the_line_limit(tmp_path):
+    write_json(tmp_path / "x.json", "x", 1, {"words": ["word"] * 200_000}, indent=None)
+    assert len(read_json(tmp_path / "x.json", "x", 1)["words"]) == 200_000

@@ -181,7 +181,8 @@ def check_format(stored: dict[str, Any], name: str, version: int, path: Path) ->
 def read_json(path: Path, name: str, version: int) -> dict[str, Any]:
     """Read one of our versioned JSON formats."""
     try:
-        stored = json.loads("\n".join(line for _, line in numbered_lines(path, normalize=False)))
+        with open_text(path) as text:  # whole, since a large one is a single line
+            stored = json.loads(text.read().lstrip("\ufeff"))
     except json.JSONDecodeError as error:
         raise InputError(f"damaged JSON ({error.msg}); make it again", path, error.lineno) from None
     check_format(stored if isinstance(stored, dict) else {}, name, version, path)
