@@ -64,16 +64,17 @@ check_for_launcher() {
 
 # submit [QUEUE OPTIONS] [JOB=1:N] LOG COMMAND...: on failure, repeats the jobs' own messages.
 submit() {
-  local word log
+  local word log failed=()
   [[ $cmd == "pronvar launch"* ]] || check_for_launcher "$@"
   $cmd "$@" && return
   for word; do
     [[ $word == *.log ]] && break
   done
   for log in "${word%JOB.log}"*; do
-    grep -hs '^pronvar[a-z_ ]*: error' "$log" || true
-  done | sort -u >&2
-  die "a job failed; its log is ${word/%JOB.log/*.log}"
+    tail -n 1 "$log" 2>/dev/null | grep -q '(code 0)\|status 0$' || failed+=("$log")
+  done
+  grep -hs '^pronvar[a-z_ ]*: error' "${failed[@]:-$word}" | sort -u >&2 || true
+  die "a job failed; its log is ${failed[0]:-$word}"
 }
 
 # array_job DIR NAME ARGS...: $nj runs of `pronvar job NAME`, gathered into DIR.

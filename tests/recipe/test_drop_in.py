@@ -21,6 +21,7 @@ def theirs(tmp_path):
     write(recipe / "path.sh", 'export LC_ALL=C THEIRS=1\n[ -z "$unset_variable" ]\n')
     (recipe / "steps_pron").symlink_to(ROOT / "steps_pron")
     dict_dir(recipe / "dict", "<UNK> SPN\nCAT K AE1 T\n$(true) T AE1\n", "K\nAE0 AE1\nT\n")
+    write(recipe / "dict/extra_questions.txt", "AE0\nAE1\n")
     write(recipe / "train/text", "".join(f"u{i} CAT $(true)\n" for i in range(40)))
     write(recipe / "train/utt2spk", "".join(f"u{i} s{i % 8}\n" for i in range(40)))
     return recipe

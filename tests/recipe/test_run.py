@@ -77,6 +77,8 @@ def test_the_seven_conditions_are_decoded_and_measured(recipe, small):
     assert table.confusability["phone_rec"] > table.confusability["baseline"]
     assert recipe.printed.count("%WER") == 7
     assert "18_gonna" in recipe.printed
+    for part in "data:audio", "<td>18_gonna</td>", "<summary>AH</summary>":
+        assert part in (recipe.exp / "report.html").read_text()
 
 
 @pytest.mark.parametrize("condition", ["phone_rec", "dtree", "surficial"])

@@ -25,7 +25,8 @@ def confusions(experiment: Experiment) -> Iterator[Markup]:
             several = "+" in heard and heard != phone
             counts[phone][_DELETED if heard == DELETED else _SEVERAL if several else heard] += count
     phones = sorted(sorted(counts, key=lambda phone: -counts[phone].total())[:_MOST_PHONES])
-    columns = [*phones, _DELETED, _SEVERAL]
+    heard_most = sum((counts[phone] for phone in phones), Counter[str]()).most_common(_MOST_PHONES)
+    columns = [*sorted({*phones, *dict(heard_most)} - {_DELETED, _SEVERAL}), _DELETED, _SEVERAL]
 
     def cell(phone: str, heard: str) -> Markup:
         count, total = counts[phone][heard], counts[phone].total()
