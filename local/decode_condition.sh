@@ -17,12 +17,17 @@ has() {
   [[ $condition+ == *+$1+* ]]
 }
 
-if has pm; then
-  posteriors=$exp/pm/$name/posteriors
-  "$steps_dir/train_recognizer.sh" --cmd "$cmd" --fine-tune true --epochs 2 ${model:+--model "$model"} \
-    "$data/train" "$dict" "$exp/pm/$name"
+if has pm || has fta; then
+  retrained=$exp/pm/$name labels=("$data/train" "$dict")
+  if has fta; then
+    retrained=$exp/fta labels=("$exp/fta/labels/data" "$exp/fta/labels/dict")
+    submit "$retrained/log/labels.log" pronvar job aligned_labels "$data/train" "$exp/dict/finke" \
+      "$exp/flexible/finke/final/tokens.tsv" "$retrained/labels"
+  fi
+  posteriors=$retrained/posteriors
+  "$steps_dir/train_recognizer.sh" --cmd "$cmd" --fine-tune true --epochs 2 ${model:+--model "$model"} "${labels[@]}" "$retrained"
   for set in dev test; do
-    "$steps_dir/make_posteriors.sh" "${jobs[@]}" --model "$exp/pm/$name/final/model.safetensors" "$data/$set" "$posteriors/$set"
+    "$steps_dir/make_posteriors.sh" "${jobs[@]}" --model "$retrained/final/model.safetensors" "$data/$set" "$posteriors/$set"
   done
 fi
 

@@ -16,11 +16,12 @@ awk -v names="$1" '
     for (i = 1; i <= count; i++) {
       if (members[i] in groups) { expand(groups[members[i]]); continue }
       key = members[i]
-      sub(/(\+lm|\+mwlm|\+mode)?(\+pm|\+sphinx)?$/, "", key)
+      sub(/(\+lm|\+mwlm|\+mode)?(\+pm|\+fta|\+sphinx)?$/, "", key)
       if (key ~ /@$/) fail(key " needs a number")
       sub(/@[0-9.]+$/, "@", key)
       if (!(key in known)) fail("no condition or group \"" members[i] "\"")
       if (members[i] ~ /\+mode\+sphinx|^oracle\+/) fail(members[i] " cannot be combined so")
+      if (members[i] ~ /\+fta$/) expand("finke_pr baseline+pm")  # its alignment, and its control
       add("baseline" (match(members[i], /\+(pm|sphinx)$/) ? substr(members[i], RSTART) : ""))
       add(members[i])
     }

@@ -101,3 +101,28 @@ def snapshot(directory):
     return {
         str(p.relative_to(directory)): p.read_bytes() for p in directory.rglob("*") if p.is_file()
     }
+
+
+class Recipe:
+    def __init__(self, small, work):
+        self.work, self.exp = work, work / "exp" / "own"
+        data = [
+            item for name in ("train", "dev", "test") for item in (f"--{name}-data", small / name)
+        ]
+        self.command = [ROOT / "run.sh", *data, "--dict-dir", work / "planted", "--work-dir", work]
+
+    def __call__(self, *options, **keywords):
+        return shell(*self.command, *options, **keywords)
+
+    def results(self):
+        return (
+            pd.read_csv(self.exp / "results.tsv", sep="\t")
+            .query("set == 'test'")
+            .set_index("condition")
+        )
+
+    def stamps(self):
+        return {
+            str(p.parent.relative_to(self.work)): p.stat().st_mtime_ns
+            for p in self.work.rglob(".stamp")
+        }

@@ -1,6 +1,7 @@
 import pytest
 
-from helpers import ROOT, shell
+from helpers import ROOT, Recipe, shell
+from pronvar import Variant, read_lexicon, write_dict_dir
 from pronvar.corpus.data_dir import fill_data_dir, read_data_dir
 
 
@@ -24,3 +25,16 @@ def small(asterisk, tmp_path_factory):
             out / name,
         )
     return out
+
+
+@pytest.fixture(scope="session")
+def recipe(asterisk, small, tmp_path_factory):
+    """The dictionary is wrong about one word, so the speaker's own form is a planted variant."""
+    run = Recipe(small, tmp_path_factory.mktemp("a recipe"))
+    planted = read_lexicon(asterisk / "dict").updated(
+        {"CONFERENCE": [Variant(("K", "AA1", "N", "F", "R", "AH0", "N", "P"))]}
+    )
+    write_dict_dir(planted, run.work / "planted")
+    run.printed = run().stdout
+    run.table = run.results()
+    return run

@@ -5,52 +5,13 @@ import signal
 import subprocess
 import time
 
-import pandas as pd
 import pytest
 
-from helpers import ROOT, shell, snapshot, weights
-from pronvar import Variant, read_lexicon, write_dict_dir
+from helpers import ROOT, Recipe, shell, snapshot, weights
+from pronvar import read_lexicon
 from pronvar.corpus.data_dir import read_text
 
 SEVEN = ["baseline", "pronprobs", "rules", "phone_rec", "dtree", "dtree_syl", "surficial"]
-
-
-class Recipe:
-    def __init__(self, small, work):
-        self.work, self.exp = work, work / "exp" / "own"
-        data = [
-            item for name in ("train", "dev", "test") for item in (f"--{name}-data", small / name)
-        ]
-        self.command = [ROOT / "run.sh", *data, "--dict-dir", work / "planted", "--work-dir", work]
-
-    def __call__(self, *options, **keywords):
-        return shell(*self.command, *options, **keywords)
-
-    def results(self):
-        return (
-            pd.read_csv(self.exp / "results.tsv", sep="\t")
-            .query("set == 'test'")
-            .set_index("condition")
-        )
-
-    def stamps(self):
-        return {
-            str(p.parent.relative_to(self.work)): p.stat().st_mtime_ns
-            for p in self.work.rglob(".stamp")
-        }
-
-
-@pytest.fixture(scope="module")
-def recipe(asterisk, small, tmp_path_factory):
-    """The dictionary is wrong about one word, so the speaker's own form is a planted variant."""
-    run = Recipe(small, tmp_path_factory.mktemp("a recipe"))
-    planted = read_lexicon(asterisk / "dict").updated(
-        {"CONFERENCE": [Variant(("K", "AA1", "N", "F", "R", "AH0", "N", "P"))]}
-    )
-    write_dict_dir(planted, run.work / "planted")
-    run.printed = run().stdout
-    run.table = run.results()
-    return run
 
 
 def test_the_seven_conditions_are_decoded_and_measured(recipe, small):
@@ -170,12 +131,15 @@ def test_pruned_and_selected_conditions(recipe):
 
 
 def test_multiwords_speaking_mode_the_other_levels_and_the_oracle(recipe):
-    recipe("--conditions", "multiwords+mwlm finke_prw+mode rules+lm+pm oracle baseline+sphinx")
+    recipe(
+        "--conditions",
+        "multiwords+mwlm finke_prw+mode rules+lm+pm baseline+fta oracle baseline+sphinx",
+    )
     table = recipe.results()
-    assert list(table.against) == ["baseline"] * 3 + ["baseline+pm"] * 2 + [
-        "baseline",
-        "baseline+sphinx",
-    ]
+    retrained = ["baseline+pm", "rules+lm+pm", "baseline+fta"]
+    assert list(table.index[table.against == "baseline+pm"]) == retrained
+    assert table.against["baseline+sphinx"] == "baseline+sphinx"
+    assert "PLEASE_ENTER" in (recipe.exp / "fta/labels/data/text").read_text()
     assert list(table.index[table.cheating == 1]) == ["oracle"]
     assert (table.wer.drop("baseline+sphinx") < 30).all()
     assert table.errors["oracle"] < table.errors["baseline"]

@@ -16,6 +16,7 @@ from pronvar.progress import note
 BASELINE, ORACLE = "baseline", "oracle"
 SETS = ("dev", "test")
 _MIN_SPEAKERS = 5
+_CONTROLS = {"+pm": "+pm", "+fta": "+pm", "+sphinx": "+sphinx"}
 Row = dict[str, object]
 
 
@@ -24,8 +25,8 @@ def _lexicon_name(condition: str) -> str:
 
 
 def _control(condition: str) -> str:
-    """The baseline with the same recognizer, so that a gain is the lexicon's alone."""
-    return BASELINE + "".join(m for m in ("+pm", "+sphinx") if condition.endswith(m))
+    """The baseline with the same recognizer or training, so that a gain is the lexicon's alone."""
+    return BASELINE + _CONTROLS.get(condition[condition.rfind("+") :], "")
 
 
 def _rows(exp: Path, data: Path, conditions: list[str], name: str) -> list[Row]:

@@ -5,7 +5,14 @@ from __future__ import annotations
 import time
 from pathlib import Path
 
-from pronvar.corpus.data_dir import by_speaker, read_data_dir, read_text, share, write_text
+from pronvar.corpus.data_dir import (
+    by_speaker,
+    fill_data_dir,
+    read_data_dir,
+    read_text,
+    share,
+    write_text,
+)
 from pronvar.errors import InputError
 from pronvar.files.writing import write_lines
 from pronvar.jobs.decoding import SECONDS_FILE
@@ -43,6 +50,17 @@ def token_lm(
         model = with_split_multiwords(model, words.word_map)
     fill_dict_dir(words, out / "dict")
     model.write(out / "lm.arpa")
+
+
+def aligned_labels(out: Output, data: Path, lexicon: Path, aligned: Path) -> None:
+    """OUT/data and OUT/dict, which tie training to the words and variants of an alignment."""
+    from pronvar.evidence.tokens import read_tokens
+    from pronvar.variants.variant_tokens import variants_as_words
+
+    words, text = variants_as_words(read_lexicon(lexicon), read_tokens(aligned, ["utt"]))
+    utterances = (u._replace(words=tuple(text[u.id])) for u in read_data_dir(data) if u.id in text)
+    fill_data_dir(utterances, out / "data")
+    fill_dict_dir(words, out / "dict")
 
 
 def prosody(out: Output, data: Path, *, job: int = 1, jobs: int = 1) -> None:

@@ -58,8 +58,9 @@ def _words(experiment: Experiment, condition: str, audio_bytes: float) -> Iterat
         "p",
         "The variants in ",
         tag("code", condition),
-        ". Count is of the training tokens aligned with a variant. Fixed lists the baseline's "
-        "wrong test words that the variant put right, and caused the right ones that it displaced.",
+        ". Count is of the training tokens aligned with a variant. On test, fixed lists the "
+        "baseline's mistakes that the variant put right, and caused what was really said where "
+        "it made a new one. New deletions belong to no variant.",
         f" The {left_out:,} rarest words are left to `pronvar explain`." if left_out else "",
         class_="note",
     )

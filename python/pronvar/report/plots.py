@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from pronvar.report.markup import Markup, tag
 
-_WIDTH, _HEIGHT, _ROW, _CHARACTER = 420, 290, 20, 6.6
+_WIDTH, _HEIGHT, _ROW, _CHARACTER = 420, 290, 20, 6.8
+_MOST_LABELS = 12
 # In the SVG itself, so that a plot also stands alone as a file.
 _STYLE = Markup(
     "<style>.plot{font:12px system-ui,sans-serif;background:#fff}.plot text{fill:#333}"
@@ -22,7 +23,7 @@ class Mark(NamedTuple):
     name: str
     x: float
     y: float = 0.0
-    kind: str = "mark"  # `best` and `base` stand out, and are labelled
+    kind: str = "mark"  # `best` and `base` stand out, and are labelled first
     low: float = 0.0
     high: float = 0.0
 
@@ -92,12 +93,17 @@ def scatter(marks: Sequence[Mark], x_name: str, y_name: str, log: bool = False) 
             kind = "base" if tick == 0 else None
             yield tag("line", x1=44, x2=_WIDTH - 10, y1=y(tick), y2=y(tick), class_=kind)
             yield tag("text", f"{tick:g}", x=38, y=y(tick) + 4, text_anchor="end")
-        for mark in sorted(marks, key=lambda mark: mark.kind != "mark"):
+        ranked = sorted(marks, key=lambda mark: mark.kind == "mark")
+        for mark in reversed(ranked):
             yield _dot(mark, x(mark.x), y(mark.y), f"{mark.x:.2f}, {mark.y:.2f}")
-            if mark.kind != "mark":
-                side, anchor = (8, "start") if x(mark.x) < _WIDTH * 0.7 else (-8, "end")
-                yield tag(
-                    "text", mark.name, x=x(mark.x) + side, y=y(mark.y) + 4, text_anchor=anchor
-                )
+        taken: list[tuple[float, float, float]] = []
+        for mark in (
+            ranked if len(marks) <= _MOST_LABELS else (m for m in ranked if m.kind != "mark")
+        ):
+            width, at = _CHARACTER * len(mark.name), y(mark.y)
+            left = x(mark.x) + 8 if x(mark.x) + 8 + width < _WIDTH else x(mark.x) - 8 - width
+            if all(abs(at - row) > 12 or left > b or left + width < a for a, b, row in taken):
+                taken.append((left, left + width, at))
+                yield tag("text", mark.name, x=round(left, 1), y=at + 4)
 
     return _svg(f"{y_name} against {x_name}", _HEIGHT, x, x_name, *parts())

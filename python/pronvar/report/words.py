@@ -47,7 +47,8 @@ class Change(NamedTuple):
 
 def _places(reference: Sequence[str], hypothesis: Sequence[str]) -> dict[tuple[int, int], int]:
     """Where each hypothesis word stands: (reference words before it, 0 or its insertion's rank)."""
-    places, passed, inserted = {}, 0, 0
+    places: dict[tuple[int, int], int] = {}
+    passed = inserted = 0
     for said, heard in kaldialign.align(list(reference), list(hypothesis), _GAP):
         inserted = inserted + 1 if said == _GAP else 0
         if heard != _GAP:
