@@ -105,3 +105,8 @@ def test_the_launcher_follows_kaldis_convention(tmp_path, capsys):
     assert pronvar("launch", "JOB=1:3", log, "test", "JOB", "!=", "2", "|", "cat") == 1
     assert f"1 of 3 jobs failed; see {tmp_path}/a b/x.2.log" in capsys.readouterr().err
     assert pronvar("launch", "JOB=1:2", tmp_path / "same.log", "true") == 1
+
+
+def test_output_is_utf8_in_any_locale(tmp_path):
+    old, new = write(tmp_path / "a", "é A\n"), write(tmp_path / "b", "é A\né B\n")
+    assert "add é" in shell("pronvar", "diff", old, new, PYTHONIOENCODING="ascii").stdout

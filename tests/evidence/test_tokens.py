@@ -45,3 +45,8 @@ def test_untidy_tables(tmp_path):
 def test_errors(tmp_path, text, message):
     with pytest.raises(InputError, match=message):
         read_tokens(write(tmp_path / "t", text))
+
+
+def test_a_quoted_header_means_quoted_cells(tmp_path):
+    table = read_tokens(write(tmp_path / "t", '"word"\t"observed"\n"CAT"\t"K AE"\n""""\t""\n'))
+    assert table.to_dict("list") == {"word": ["CAT", '"'], "observed": ["K AE", ""]}

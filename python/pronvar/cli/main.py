@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import codecs
+import io
 import os
 import sys
 from collections.abc import Callable, Sequence
@@ -48,6 +49,8 @@ def _encoding(name: str) -> str:
 
 def guarded(action: Callable[[], int | None]) -> int:
     """Run `action`, and give the exit status, with a message in place of a traceback."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")  # as our files are, whatever the locale
     try:
         return action() or 0
     except InputError as error:

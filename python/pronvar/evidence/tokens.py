@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
@@ -19,6 +20,12 @@ _KNOWN = (*REQUIRED, "utt", "speaker", "canonical", "start", "end")
 _TIMES = ("start", "end")
 _VERSION = 1  # a later version will say so in a `format_version` column
 _CHUNK_ROWS = 100_000
+
+
+def _unquoted(line: str) -> str:
+    return "\t".join(
+        re.sub(r'^"(.*)"$', r"\1", cell).replace('""', '"') for cell in line.split("\t")
+    )
 
 
 def _header(line: str, path: Path, number: int) -> list[str]:
@@ -97,6 +104,8 @@ def read_tokens(
     path = Path(path)
     lines = numbered_lines(path, normalize=False)
     number, header = next(lines, (1, ""))
+    if header.startswith('"'):  # as R writes tables; otherwise a quote is a character like any
+        header, lines = _unquoted(header), ((n, _unquoted(line)) for n, line in lines)
     names = _header(header, path, number)
     wanted = {*(names if columns is None else columns), *REQUIRED, "format_version"}
     kept = {name: _Column(name, path) for name in names if name in wanted}
