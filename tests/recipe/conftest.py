@@ -32,9 +32,9 @@ def recipe(asterisk, small, tmp_path_factory):
     """The dictionary is wrong about one word, so the speaker's own form is a planted variant."""
     run = Recipe(small, tmp_path_factory.mktemp("a recipe"))
     planted = read_lexicon(asterisk / "dict").updated(
-        {"CONFERENCE": [Variant(("K", "AA1", "N", "F", "R", "AH0", "N", "P"))]}
+        {"NUMBER": [Variant(("N", "AH1", "M", "D", "ER0"))]}
     )
     write_dict_dir(planted, run.work / "planted")
     run.printed = run().stdout
-    run.table = run.results()
+    run.table, run.report = run.results(), (run.exp / "report.html").read_text()
     return run

@@ -39,20 +39,14 @@ def test_the_seven_conditions_are_decoded_and_measured(recipe, small):
     assert recipe.printed.count("%WER") == 7
     assert "18_gonna" in recipe.printed
     for part in "data:audio", "<td>18_gonna</td>", "<summary>AH</summary>":
-        assert part in (recipe.exp / "report.html").read_text()
+        assert part in recipe.report
 
 
 @pytest.mark.parametrize("condition", ["phone_rec", "dtree", "surficial"])
 def test_the_planted_variant_is_recovered_with_its_stress(recipe, condition):
-    learned = {
-        phones: w
-        for phones, w in weights(
-            read_lexicon(recipe.exp / "dict" / condition), "CONFERENCE"
-        ).items()
-        if not phones.endswith("P")
-    }
-    best = max(learned, key=learned.get)
-    assert best.startswith("K AA1 N") and best.endswith(" S")
+    learned = weights(read_lexicon(recipe.exp / "dict" / condition), "NUMBER")
+    del learned["N AH1 M D ER0"]
+    assert max(learned, key=learned.get) == "N AH1 M B ER0"
 
 
 def test_a_rerun_redoes_nothing_and_a_changed_option_only_what_depends_on_it(recipe):
