@@ -9,6 +9,7 @@
 #   --phone-classes FILE for phones other than ARPAbet and IPA
 #   --normalize max|sum  of each word's weights in lexiconp.txt (default: max)
 #   --lm ARPA            (default: Kneser-Ney of order --lm-order, 2, from the training text)
+#   --decode-config FILE (default: conf/decode_CORPUS.conf, or else conf/decode.conf)
 #   --entropy-orders "2 3 4"     also measure entropy under language models of these orders
 #   --model FILE         a recognizer from steps_pron/train_recognizer.sh (default: bundled)
 #   --train-model none|fine-tune|scratch     first train the recognizer on the training set
@@ -27,11 +28,12 @@ root=$(dirname "$0")
 . "$root/cmd.sh"
 
 corpus='' corpus_dir='' train_data='' dev_data='' test_data='' dict_dir=''
-conditions=default entropy_orders=
+conditions=default entropy_orders='' decode_config=''
 rules=english phone_classes='' normalize=max lm='' lm_order=2 model='' train_model=none boost=true
 work_dir=$root stage=0 stop_stage=8 audio_mb=8 cmd=$train_cmd
 parse_options "corpus corpus_dir train_data dev_data test_data dict_dir conditions rules
-  phone_classes normalize lm lm_order entropy_orders model train_model boost audio_mb work_dir stage stop_stage nj cmd" 0 "$@"
+  phone_classes normalize lm lm_order decode_config entropy_orders model train_model boost audio_mb
+  work_dir stage stop_stage nj cmd" 0 "$@"
 
 if [ -n "$train_data$dev_data$test_data$dict_dir" ]; then
   prepare=("$root/local/prepare_own.py" ${train_data:+--train-data "$train_data"} ${dev_data:+--dev-data "$dev_data"}
@@ -47,6 +49,10 @@ conditions=$("$root/local/list_conditions.sh" "$conditions")
 lexica=$(tr " " "\n" <<<"$conditions" | sed "s/+.*//" | awk '!seen[$0]++' | xargs)
 
 data=$work_dir/data/$corpus exp=$work_dir/exp/$corpus
+for file in "$root/conf/decode_$corpus.conf" "$root/conf/decode.conf"; do
+  [ ! -f "$file" ] || : "${decode_config:=$file}"
+done
+[ -f "$decode_config" ] || die "--decode-config $decode_config does not exist"
 jobs=(--nj "$nj" --cmd "$cmd")
 classes=(${phone_classes:+--phone-classes "$phone_classes"})
 recognizer=(${model:+--model "$model"})
@@ -93,14 +99,14 @@ if at_stage 4 "lexica"; then
   for lexicon in $lexica; do
     echo " $lexicon"
     "$root/local/make_condition.sh" "${jobs[@]}" "${classes[@]}" "${recognizer[@]}" --rules "$rules" \
-      --normalize "$normalize" --boost "$boost" "$data" "$exp" "$lexicon"
+      --normalize "$normalize" --boost "$boost" --config "$decode_config" "$data" "$exp" "$lexicon"
   done
 fi
 
 if at_stage 5 "decoding: tune on dev, apply to test"; then
   for condition in $conditions; do
     echo " $condition"
-    "$root/local/decode_condition.sh" "${jobs[@]}" "${recognizer[@]}" "$data" "$exp" "$condition"
+    "$root/local/decode_condition.sh" "${jobs[@]}" "${recognizer[@]}" --config "$decode_config" "$data" "$exp" "$condition"
   done
 fi
 

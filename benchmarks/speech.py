@@ -46,14 +46,15 @@ class Result(NamedTuple):
 
 
 class Dev:
-    """One lexicon's graph and tuned weights, with the search settings of conf/decode.conf."""
+    """One lexicon's graph and tuned weights, with the recipe's search settings."""
 
     def __init__(self, work: Path, condition: str) -> None:
         self.exp, self.utterances = (
             work / "exp" / CORPUS,
             read_data_dir(work / f"data/{CORPUS}/dev"),
         )
-        conf = dict(re.findall(r"^(\w+)=(.+)", (ROOT / "conf/decode.conf").read_text(), re.M))
+        text = "".join((ROOT / f"conf/decode{own}.conf").read_text() for own in ("", f"_{CORPUS}"))
+        conf = dict(re.findall(r"^(\w+)=(.+)", text, re.MULTILINE))
         self.beams = Beams(
             float(conf["beam"]), 0.02, int(conf["max_active"]), float(conf["min_start"])
         )

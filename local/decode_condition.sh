@@ -1,12 +1,12 @@
 #!/usr/bin/env bash
 # Decode dev and test with EXP/dict/LEXICON, changed by the modifiers in the condition's name.
 # conf/conditions.conf lists them.
-# Usage: local/decode_condition.sh [--model FILE] [--nj N] [--cmd CMD] DATA EXP LEXICON[+MODIFIER...]
+# Usage: local/decode_condition.sh [--model FILE] [--config FILE] [--nj N] [--cmd CMD] DATA EXP LEXICON[+MODIFIER...]
 
 # shellcheck source=steps_pron/common.sh
 . "$(dirname "$0")/../steps_pron/common.sh"
-model=
-parse_options "model nj cmd" 3 "$@"
+model='' config=''
+parse_options "model config nj cmd" 3 "$@"
 data=${args[0]} exp=${args[1]} condition=${args[2]}
 name=${condition%%+*} out=$exp/decode/$condition
 dict=$exp/dict/$name arpa=$exp/lm/lm.arpa posteriors=$exp/posteriors
@@ -58,6 +58,6 @@ fi
 if has sphinx; then
   "$steps_dir/decode_sphinx.sh" "${jobs[@]}" "$dict" "$arpa" "$data/dev" "$data/test" "$out"
 else
-  "$steps_dir/decode.sh" "${jobs[@]}" --config "$steps_dir/../conf/decode.conf" "${search[@]}" \
+  "$steps_dir/decode.sh" "${jobs[@]}" ${config:+--config "$config"} "${search[@]}" \
     "$dict" "$arpa" "$data/dev/text" "$posteriors/dev" "$posteriors/test" "$out"
 fi

@@ -2,12 +2,12 @@
 # Build EXP/dict/NAME as conf/conditions.conf says, and first any lexicon that it starts from.
 # Usage: local/make_condition.sh [options] DATA EXP NAME
 #   --rules FILE_OR_NAME, --phone-classes FILE, --normalize max|sum, --model FILE, --boost BOOL
-#   --nj N, --cmd CMD
+#   --config FILE (for decode.sh), --nj N, --cmd CMD
 
 # shellcheck source=steps_pron/common.sh
 . "$(dirname "$0")/../steps_pron/common.sh"
-rules=english phone_classes='' normalize=max model='' boost=true
-parse_options "rules phone_classes normalize model boost nj cmd" 3 "$@"
+rules=english phone_classes='' normalize=max model='' boost=true config=''
+parse_options "rules phone_classes normalize model boost config nj cmd" 3 "$@"
 data=${args[0]} exp=${args[1]}
 conf=$steps_dir/../conf/conditions.conf
 jobs=(--nj "$nj" --cmd "$cmd")
@@ -26,7 +26,7 @@ build() {
   local work=$exp/learn/$name out=$exp/dict/$name options=(--normalize "$normalize")
 
   if [ "${fields[2]}" = auto ]; then
-    "$steps_dir/auto_lexicon.sh" "${jobs[@]}" "${classes[@]}" "${options[@]}" --rules "$rules" --config "${conf%/*}/decode.conf" \
+    "$steps_dir/auto_lexicon.sh" "${jobs[@]}" "${classes[@]}" "${options[@]}" --rules "$rules" ${config:+--config "$config"} \
       ${fields[3]:+--choose false --stages "${fields[3]}"} "$dict" "$exp/lm/lm.arpa" "$tokens" "$train" \
       "$data/dev/text" "$exp/posteriors/dev" "$exp/learn/auto" "$out"
     [ -z "${fields[3]-}" ] || pronvar learn --if-changed --method baseline "${options[@]}" "$exp/learn/auto/dict/${fields[3]}" "$out" >/dev/null

@@ -19,7 +19,9 @@ work=${args[6]} out=${args[7]}
 classes=(${phone_classes:+--phone-classes "$phone_classes"})
 pool=$work/pool/candidates.json
 evidence=("${classes[@]}" "$dict" "$pool" "$work/scores")
-folds=4 stiffness=20
+folds=4 stiffness=20 min_start=0.01
+# shellcheck source=conf/decode.conf
+[ -z "$config" ] || . "$config"
 
 job() {
   submit "$work/log/$1.log" pronvar job "$@"
@@ -35,7 +37,8 @@ build() {
     trained)
       build soft
       on_dev soft "$work/dict/soft"
-      nj=$folds array_job "$work/folds" fold_lattices "${evidence[@]}" "$tokens" "$posteriors" "$arpa" "$work/decode/soft/dev/weights.json"
+      nj=$folds array_job "$work/folds" fold_lattices --min-start "$min_start" "${evidence[@]}" \
+        "$tokens" "$posteriors" "$arpa" "$work/decode/soft/dev/weights.json"
       job discriminate --stiffness $stiffness "${evidence[@]}" "$work/folds" "$work/dict/trained"
       ;;
     silence)

@@ -10,7 +10,7 @@
 # shellcheck source=steps_pron/common.sh
 . "$(dirname "$0")/common.sh"
 config='' rule_model='' prosody='' oracle=''
-beam=10 lattice_beam=3.5 max_active=1500 min_start=0.1 lm_weight=3.5 penalty=5.0 prior_scale=0.2 max_rounds=4
+beam=10 lattice_beam=3.5 max_active=1500 min_start=0.01 lm_weight=3.5 penalty=5.0 prior_scale=0.2 max_rounds=4
 parse_options "config rule_model prosody oracle nj cmd" 6 "$@"
 dict=${args[0]} arpa=${args[1]} text=${args[2]} dev=${args[3]} test=${args[4]} out=${args[5]}
 # shellcheck source=conf/decode.conf

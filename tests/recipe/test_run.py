@@ -103,6 +103,7 @@ def test_a_failed_job_fails_the_stage_and_names_its_log(recipe, tmp_path):
         ["--what", "1"],
         ["--corpus", "x"],
         ["--conditions", "x"],
+        ["--decode-config", "x"],
     ],
 )
 def test_bad_options(options):

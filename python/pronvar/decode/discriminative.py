@@ -22,7 +22,7 @@ from pronvar.files.writing import write_lines
 from pronvar.select.soft_counts import Estimate, Evidence
 from pronvar.select.tied_weights import Features, entry_features
 
-TRAINING_BEAMS = Beams(8, 4.5, 800, min_start=0.1)
+TRAINING_BEAMS = Beams(8, 4.5, 800)
 _MIN_POSTERIOR = 1e-4
 _SLACK_SECONDS = 0.06
 _WRONG_WORD = -0.25  # between a substitution, which costs no more than a deletion, and an insertion

@@ -197,6 +197,7 @@ def fold_lattices(
     arpa: Path,
     weights: Path,
     *,
+    min_start: float,
     phone_classes: Path | None = None,
     job: int = 1,
     jobs: int = 1,
@@ -225,7 +226,8 @@ def fold_lattices(
         train_kneser_ney(text, given.order, given.vocabulary),
         audio.outputs,
     )
-    recognizer = Recognizer(graph, audio, read_weights(weights), TRAINING_BEAMS)
+    beams = TRAINING_BEAMS._replace(min_start=min_start)
+    recognizer = Recognizer(graph, audio, read_weights(weights), beams)
     write_fold(
         make_fold(recognizer, {utt: references[utt] for utt in held}, evidence, estimates),
         out.partial,
