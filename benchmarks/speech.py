@@ -6,10 +6,12 @@ The recipe is run and timed unless WORK_DIR has its results. Pairs are processor
 
 from __future__ import annotations
 
+import math
 import re
 import sys
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,6 +23,7 @@ from pronvar.decode.graph import FINAL
 from pronvar.decode.lattice import best_tags
 from pronvar.decode.recognition import Recognizer
 from pronvar.decode.search import Beams
+from pronvar.decode.steady_frames import joined, run_starts
 from pronvar.decode.tuning import read_weights
 from pronvar.decode.word_graph import WordGraph
 from pronvar.evidence.posteriors import Posteriors
@@ -35,8 +38,8 @@ from timing import report, timed
 ROOT = Path(__file__).parent.parent
 CORPUS = "speechocean762"
 _EQUAL_WER = 0.2
-_BEAMS = (6, 7, 8, 9, 10, 12, 14, 16)  # in units of the LM weight
-_SPHINX_WEIGHTS = (9.5, 3.0)  # the best of decode_sphinx.sh's grid on dev
+_BEAMS = (6, 7, 8, 9, 10, 12)  # in units of the LM weight
+_SPHINX_WEIGHTS = (13.0, 6.0)  # the best of six settings on a twelfth of dev
 Hypotheses = Iterable[tuple[str, Sequence[str]]]
 
 
@@ -73,9 +76,13 @@ class Dev:
     def _plain(self, tags: Iterable[int]) -> list[str]:
         return [word for tag in tags if tag for word in self._words[tag - 1]]
 
-    def k2(self) -> Hypotheses:
-        recognizer = Recognizer(self.graph, self.posteriors, self.weights, self.beams)
-        for utt, lattice in recognizer.lattices(self.posteriors.utterances):
+    def recognizer(self, beam: float) -> Recognizer:
+        return Recognizer(
+            self.graph, self.posteriors, self.weights, self.beams._replace(search=beam)
+        )
+
+    def k2(self, beam: float) -> Hypotheses:
+        for utt, lattice in self.recognizer(beam).lattices(self.posteriors.utterances):
             yield utt, self._plain(best_tags(lattice).tolist())
 
     def peer_graph(self) -> object:
@@ -91,17 +98,23 @@ class Dev:
             )
         return kaldifst.compile("\n".join(lines))
 
-    def peer(self, graph: object, beam: float) -> Iterator[tuple[str, list[str]]]:
+    def peer(self, graph: object, beam: float, join: bool = False) -> Hypotheses:
         options = kaldi_decoder.FasterDecoderOptions(beam * self.weights.lm, self.beams.max_active)
         decoder = kaldi_decoder.FasterDecoder(graph, options)
         for utt in self.posteriors.utterances:
-            decoder.decode(
-                kaldi_decoder.DecodableCtc(self.posteriors.scores(utt, self.weights.prior))
-            )
-            yield (
-                utt,
-                self._plain(kaldifst.get_linear_symbol_sequence(decoder.get_best_path()[1])[2]),
-            )
+            scores = self.posteriors.scores(utt, self.weights.prior)
+            if join:
+                scores = joined(scores, run_starts(self.posteriors[utt], self.beams.min_start))
+            decoder.decode(kaldi_decoder.DecodableCtc(scores))
+            tags = kaldifst.get_linear_symbol_sequence(decoder.get_best_path()[1])[2]
+            yield utt, self._plain(tags)
+
+    def seconds_to_reach(
+        self, wer: float, name: str, search: Callable[[float], Hypotheses]
+    ) -> float:
+        """At the narrowest beam that does; NaN, which meets no target, if none does."""
+        results = (self.measure(f"{name}, beam {beam}", search(beam)) for beam in _BEAMS)
+        return next((own.seconds for own in results if own.wer <= wer + _EQUAL_WER), math.nan)
 
 
 def recipe(corpus: Path, work: Path) -> list[bool]:
@@ -114,16 +127,14 @@ def recipe(corpus: Path, work: Path) -> list[bool]:
     ]
 
 
-def against_kaldi_decoder(dev: Dev, name: str) -> tuple[Result, bool]:
-    """The peer gets the narrowest beam at which its WER is as good as k2's."""
-    ours, graph = dev.measure(f"{name}, k2", dev.k2()), dev.peer_graph()
-    for beam in _BEAMS:
-        theirs = dev.measure(f"{name}, kaldi-decoder, beam {beam}", dev.peer(graph, beam))
-        if theirs.wer <= ours.wer + _EQUAL_WER:
-            break
-    return ours, report(
-        f"{name}: k2 against kaldi-decoder", ours.seconds / theirs.seconds, 1.5, "times"
-    )
+def against_kaldi_decoder(dev: Dev, name: str) -> bool:
+    """Both must reach the WER that the peer has at the recipe's beam."""
+    peer = partial(dev.peer, dev.peer_graph())
+    wer = dev.measure(f"{name}: the WER to reach", peer(dev.beams.search)).wer
+    ours = dev.seconds_to_reach(wer, "k2", dev.k2)
+    theirs = dev.seconds_to_reach(wer, "kaldi-decoder", peer)
+    dev.seconds_to_reach(wer, "kaldi-decoder on joined frames", partial(peer, join=True))
+    return report(f"{name}: k2 against kaldi-decoder", ours / theirs, 1.5, "times")
 
 
 def against_pocketsphinx(dev: Dev, search: Result) -> list[bool]:
@@ -147,15 +158,17 @@ def against_pocketsphinx(dev: Dev, search: Result) -> list[bool]:
 
 def main(corpus: Path, work: Path) -> list[bool]:
     met = [] if (work / "exp" / CORPUS / "results.tsv").exists() else recipe(corpus, work)
-    base = Dev(work, "baseline")
-    dict(base.k2())  # loads numba's functions
-    small, small_met = against_kaldi_decoder(base, "baseline")
-    large, large_met = against_kaldi_decoder(Dev(work, "phone_rec"), "phone_rec")
-    met += [small_met, large_met]
+    devs = {name: Dev(work, name) for name in ("baseline", "phone_rec")}
+    dict(devs["baseline"].k2(_BEAMS[0]))  # loads numba's functions
+    met += [against_kaldi_decoder(dev, name) for name, dev in devs.items()]
+    small, large = (
+        dev.measure(f"{name}, as in the recipe", dev.k2(dev.beams.search))
+        for name, dev in devs.items()
+    )
     met.append(
         report("phone_rec against the baseline, in k2", large.seconds / small.seconds, 2, "times")
     )
-    return met + against_pocketsphinx(base, small)
+    return met + against_pocketsphinx(devs["baseline"], small)
 
 
 if __name__ == "__main__":

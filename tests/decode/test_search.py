@@ -7,6 +7,7 @@ import pytest
 
 from helpers import lexicon, outputs, posteriors, spoken
 from pronvar.decode import alignment, word_graph
+from pronvar.decode.graph import Graph
 from pronvar.decode.lattice import Weights, best_path, best_tags
 from pronvar.decode.recognition import Recognizer
 from pronvar.decode.search import EXACT, Beams, Searcher, to_fsa
@@ -205,3 +206,9 @@ def test_joined_frames_keep_scores_times_and_rescoring(tmp_path):
     assert found[0.1][1] == pytest.approx(found[0.0][1], abs=1e-3)
     assert found[0.1][2] == found[0.0][2]
     assert [round(word.end / 0.03) for word in found[0.1][2]] == [18, 25]
+
+
+def test_a_long_search_that_never_ends_leaves_no_part_of_a_path():
+    endless = Graph(*map(np.array, ([0, 1], [0, 2], [2, -1], [1, 0], [0.0, 0.0])))
+    search = Searcher([to_fsa(endless, Weights())], Beams(10, 5, 100))
+    assert len(search([spoken(MODEL, "A:200")])[0].source) == 0

@@ -10,7 +10,7 @@ import k2
 import numpy as np
 import torch
 
-from pronvar.decode.graph import Graph
+from pronvar.decode.graph import FINAL, Graph
 from pronvar.decode.lattice import Lattice, Weights
 from pronvar.files.ark import Matrix
 
@@ -63,7 +63,9 @@ def _intersect(graphs: Any, scores: Sequence[Matrix], beams: Beams) -> list[Latt
     attributes = (found.tag.numpy(), found.graph_score.numpy(), found.scores.numpy())
     columns = (*arcs.T[:3], *attributes, np.ones(len(arcs), np.int32))
     bounds = found.arcs.row_splits(2)[found.arcs.row_splits(1).long()].tolist()
-    return [Lattice(*(c[a:b].copy() for c in columns)) for a, b in itertools.pairwise(bounds)]
+    # Where no path reaches the end, k2 may still leave the arcs of the first frames.
+    spans = [(a, b if FINAL in arcs[a:b, 2] else a) for a, b in itertools.pairwise(bounds)]
+    return [Lattice(*(c[a:b].copy() for c in columns)) for a, b in spans]
 
 
 class Searcher:
