@@ -63,11 +63,12 @@ def _kind(experiment: Experiment, name: str) -> str:
 
 
 def wer_plot(experiment: Experiment) -> Markup:
-    marks = []
-    for row in sorted(experiment.test.values(), key=lambda row: (row["against"], row["wer"])):
+    """The oracle is left out: it would squeeze the others together."""
+    marks, rows = [], (row for row in experiment.test.values() if not row["cheating"])
+    for row in sorted(rows, key=lambda row: (row["against"], row["wer"])):
         base, kind = experiment.test[row["against"]]["wer"], _kind(experiment, row["condition"])
         low, high = base - row["gain_high"], base - row["gain_low"]
-        marks.append(Mark(_label(row), row["wer"], kind=kind, low=low, high=high))
+        marks.append(Mark(row["condition"], row["wer"], kind=kind, low=low, high=high))
     return intervals(marks, "test WER (%)")
 
 
