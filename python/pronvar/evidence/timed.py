@@ -11,8 +11,8 @@ from pronvar.evidence.coding import Floats
 from pronvar.evidence.string_alignment import INSERTED, StringAligner, realizations
 from pronvar.lexicon.model import Phones
 
-# An inserted phone further than this from every word is a breath or a noise in a pause.
 DELETED = "-"  # in the `realized` column
+# An inserted phone further than this from every word is a breath or a noise in a pause.
 _REACH_SECONDS = 0.06
 _LEAST_PAUSE_SECONDS = 0.005  # more than the rounding of times
 

@@ -13,11 +13,11 @@ from pronvar.errors import InputError
 from pronvar.evidence.observations import Observations
 from pronvar.evidence.tokens import read_tokens
 from pronvar.files.reading import read_table
-from pronvar.lexicon.dict_dir import read_lexicon
+from pronvar.lexicon.dict_dir import WORD_MAP_FILE, read_lexicon
 from pronvar.select.choice import BASELINE, SIGNIFICANCE
 
 _NUMBERS = "wer errors words gain gain_low gain_high p_value vars_per_word cheating"
-_MEASURES = "confusability entropy homophone_rate"
+_MEASURES = "confusability entropy"
 Row = dict[str, Any]
 
 
@@ -58,7 +58,7 @@ class Experiment:
             for name, row in self.test.items()
             if "+" not in name
             and not row["cheating"]
-            and not (self.dict_dir(name) / "word_map.txt").exists()
+            and not (self.dict_dir(name) / WORD_MAP_FILE).exists()
         ]
 
     @cached_property

@@ -10,7 +10,7 @@ class Markup(str):
     """Text that is HTML already."""
 
 
-def joined(children: Iterable[object]) -> Markup:
+def _joined(children: Iterable[object]) -> Markup:
     return Markup("".join(c if isinstance(c, Markup) else escape(str(c)) for c in children))
 
 
@@ -21,7 +21,7 @@ def tag(name: str, /, *children: object, **attributes: object) -> Markup:
         for key, value in attributes.items()
         if value is not None
     )
-    return Markup(f"<{name}{listed}>{joined(children)}</{name}>")
+    return Markup(f"<{name}{listed}>{_joined(children)}</{name}>")
 
 
 def table(name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> Markup:

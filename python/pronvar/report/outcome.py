@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pronvar.corpus.data_dir import by_speaker
 from pronvar.measure.wer import score
 from pronvar.report.experiment import Experiment, Row
-from pronvar.report.markup import Markup, joined, table, tag
+from pronvar.report.markup import Markup, table, tag
 from pronvar.report.plots import Mark, intervals, scatter
 from pronvar.select.choice import BASELINE
 
@@ -127,4 +127,4 @@ def speakers(experiment: Experiment, condition: str) -> Iterator[Markup]:
     )
     plot = scatter(marks, "baseline WER (%)", "gain (points)")
     listed = table("speaker-table", ["speaker", "words", BASELINE, condition, "gain"], rows)
-    yield tag("div", joined([tag("figure", plot), listed]), class_="figures")
+    yield tag("div", tag("figure", plot), listed, class_="figures")
