@@ -52,10 +52,8 @@ class Dev:
     """One lexicon's graph and tuned weights, with the recipe's search settings."""
 
     def __init__(self, work: Path, condition: str) -> None:
-        self.exp, self.utterances = (
-            work / "exp" / CORPUS,
-            read_data_dir(work / f"data/{CORPUS}/dev"),
-        )
+        self.exp = work / "exp" / CORPUS
+        self.utterances = read_data_dir(work / f"data/{CORPUS}/dev")
         text = "".join((ROOT / f"conf/decode{own}.conf").read_text() for own in ("", f"_{CORPUS}"))
         conf = dict(re.findall(r"^(\w+)=(.+)", text, re.MULTILINE))
         self.beams = Beams(

@@ -19,9 +19,8 @@ work=${args[6]} out=${args[7]}
 classes=(${phone_classes:+--phone-classes "$phone_classes"})
 pool=$work/pool/candidates.json
 evidence=("${classes[@]}" "$dict" "$pool" "$work/scores")
-folds=4 stiffness=20 min_start=0.01
-# shellcheck source=conf/decode.conf
-[ -z "$config" ] || . "$config"
+folds=4 stiffness=20
+read_decode_config "$config"
 
 job() {
   submit "$work/log/$1.log" pronvar job "$@"

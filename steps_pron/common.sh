@@ -52,6 +52,15 @@ parse_options() {
   args=("$@")
 }
 
+# read_decode_config FILE: sets the variables of decode.conf, and then those of FILE, if it is given.
+read_decode_config() {
+  # shellcheck source=steps_pron/decode.conf
+  . "$steps_dir/decode.conf"
+  [[ -z $1 || -f $1 ]] || die "--config $1 does not exist"
+  # shellcheck source=/dev/null
+  [ -z "$1" ] || . "$1"
+}
+
 # Kaldi's launchers paste their arguments into a shell command, and quote only those with spaces.
 check_for_launcher() {
   local word unsafe='["$`\\]' unsafe_bare="[][&;|<>()'*?#~{}]"

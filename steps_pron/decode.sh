@@ -2,7 +2,7 @@
 # Decode with k2: tune the weights on dev, then apply them once to test.
 # Hypotheses are OUT/dev/hyp.txt and OUT/test/hyp.txt. With TEST_POSTERIORS `-`, dev only.
 # Usage: steps_pron/decode.sh [options] DICT ARPA DEV_TEXT DEV_POSTERIORS TEST_POSTERIORS OUT
-#   --config FILE   sets the variables below (see conf/decode.conf)
+#   --config FILE   overrides the search settings of steps_pron/decode.conf
 #   --rule-model JSON --prosody DIR   a second pass by speaking mode; DIR has dev/ and test/
 #   --oracle DIR    cheat with the forms in DIR/dev/tokens.tsv and DIR/test/tokens.tsv
 #   --nj N, --cmd CMD
@@ -10,11 +10,11 @@
 # shellcheck source=steps_pron/common.sh
 . "$(dirname "$0")/common.sh"
 config='' rule_model='' prosody='' oracle=''
-beam=10 lattice_beam=3.5 max_active=1500 min_start=0.01 lm_weight=3.5 penalty=5.0 prior_scale=0.2 max_rounds=4
 parse_options "config rule_model prosody oracle nj cmd" 6 "$@"
 dict=${args[0]} arpa=${args[1]} text=${args[2]} dev=${args[3]} test=${args[4]} out=${args[5]}
-# shellcheck source=conf/decode.conf
-[ -z "$config" ] || . "$config"
+read_decode_config "$config"
+[ "${rule_model:+given}" = "${prosody:+given}" ] || die "--rule-model and --prosody go together"
+[[ -z $rule_model || -z $oracle ]] || die "--oracle and --rule-model cannot be combined"
 
 # search SET DIR ARGS...
 search() {

@@ -11,11 +11,7 @@ class InputError(Exception):
     def __init__(
         self, message: str, path: str | os.PathLike[str] | None = None, line: int | None = None
     ) -> None:
-        place = (
-            ""
-            if path is None
-            else f"{os.fspath(path)}:{line}: "
-            if line
-            else f"{os.fspath(path)}: "
-        )
-        super().__init__(place + message)
+        if path is not None:
+            place = f"{os.fspath(path)}:{line}" if line else os.fspath(path)
+            message = f"{place}: {message}"
+        super().__init__(message)

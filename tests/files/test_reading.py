@@ -4,15 +4,22 @@ import unicodedata
 import pytest
 
 from helpers import pronvar, write
+from pronvar.decode.tuning import read_weights
+from pronvar.decode.word_graph import WordGraph
 from pronvar.errors import InputError
+from pronvar.evidence.posteriors import Outputs
 from pronvar.files.reading import (
     MAX_LINE_CHARS,
     keyed_lines,
     numbered_fields,
-    read_json,
+    open_json,
     read_symbols,
 )
 from pronvar.files.writing import write_json
+from pronvar.variants.candidates import read_pool
+from pronvar.variants.rule_model import RuleModel
+from pronvar.variants.surficial import SurficialModel
+from pronvar.variants.trees import Trees
 
 CLEAN = "café k a f é\n你好 n i3 h ao3\nNA n a\n"
 
@@ -72,10 +79,37 @@ def test_symbol_tables(tmp_path):
 
 
 def test_a_later_format_version_is_refused(tmp_path):
-    with pytest.raises(InputError, match="upgrade pronvar"):
-        read_json(write(tmp_path / "f", '{"format": "x", "version": 2}'), "x", 1)
+    later = write(tmp_path / "f", '{"format": "x", "version": 2}')
+    with pytest.raises(InputError, match="upgrade pronvar"), open_json(later, "x", 1):
+        pass
 
 
 def test_our_json_is_read_past_the_line_limit(tmp_path):
     write_json(tmp_path / "x.json", "x", 1, {"words": ["word"] * 200_000}, indent=None)
-    assert len(read_json(tmp_path / "x.json", "x", 1)["words"]) == 200_000
+    with open_json(tmp_path / "x.json", "x", 1) as stored:
+        assert len(stored["words"]) == 200_000
+
+
+@pytest.mark.parametrize(
+    ("name", "read"),
+    [
+        ("candidates", read_pool),
+        ("graph", lambda path: WordGraph.read(path.parent)),
+        ("posteriors", Outputs.read),
+        ("rule-model", RuleModel.read),
+        ("surficial", SurficialModel.read),
+        ("trees", Trees.read),
+        ("weights", read_weights),
+    ],
+)
+def test_json_without_its_content_is_named(tmp_path, name, read):
+    write_json(tmp_path / "graph.json", f"pronvar-{name}", 1, {})
+    with pytest.raises(InputError, match=f"graph.json: damaged pronvar-{name} file"):
+        read(tmp_path / "graph.json")
+
+
+def test_a_transducer_table_must_fit_its_phones(tmp_path):
+    content = {"phones": ["A", "B"], "edits": [[0.5, 0.5]], "entries": {}}
+    write_json(tmp_path / "m", "pronvar-surficial", 1, content)
+    with pytest.raises(InputError, match="damaged"):
+        SurficialModel.read(tmp_path / "m")

@@ -154,10 +154,8 @@ def test_manifests_that_lhotse_wrote(tmp_path):
     supervision = lhotse.SupervisionSegment(
         "u", "r", 0.5, 1.0, channel=1, text="NA null", speaker="s"
     )
-    recordings, supervisions = (
-        lhotse.RecordingSet.from_recordings([recording]),
-        lhotse.SupervisionSet.from_segments([supervision]),
-    )
+    recordings = lhotse.RecordingSet.from_recordings([recording])
+    supervisions = lhotse.SupervisionSet.from_segments([supervision])
     recordings.to_file(tmp_path / "r.json")
     supervisions.to_file(tmp_path / "s.jsonl.gz")
     lhotse.CutSet.from_manifests(recordings, supervisions).trim_to_supervisions().to_file(

@@ -10,10 +10,8 @@ from pronvar.measure.wer import score
 
 
 def test_kaldis_lines_with_missing_and_empty_utterances(tmp_path, capsys):
-    reference, hypothesis = (
-        write(tmp_path / "r", "a x y z\nb x\nc\nd p q\n"),
-        write(tmp_path / "h", "c n\na x w\nb x\n"),
-    )
+    reference = write(tmp_path / "r", "a x y z\nb x\nc\nd p q\n")
+    hypothesis = write(tmp_path / "h", "c n\na x w\nb x\n")
     assert pronvar("score", reference, hypothesis) == 0
     assert capsys.readouterr().out.splitlines() == [
         "%WER 83.33 [ 5 / 6, 1 ins, 3 del, 1 sub ] [PARTIAL]",

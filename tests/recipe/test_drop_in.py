@@ -235,3 +235,23 @@ def test_auto_is_the_default_and_keeps_the_base_when_it_cannot_be_sure(theirs, a
         tried = read_lexicon(theirs / "exp/pronvar/dev/auto/dict" / stage)
         assert f"  {stage}" in done.stdout
         assert tried.num_variants <= 3 * len(tried)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ("--config absent", "absent does not exist"),
+        ("--rule-model m", "go together"),
+        ("--prosody p", "go together"),
+        ("--rule-model m --prosody p --oracle o", "cannot be combined"),
+    ],
+)
+def test_decoding_options_that_do_not_fit(tmp_path, options, message):
+    script = ROOT / "steps_pron/decode.sh"
+    done = shell(script, *options.split(), *"abcdef", cwd=tmp_path, check=False)
+    assert (done.returncode, message in done.stderr) == (1, True)
+
+
+def test_installed_steps_are_whole(tmp_path):
+    shell("pronvar", "install-steps", tmp_path)
+    assert snapshot(tmp_path / "steps_pron") == snapshot(ROOT / "steps_pron")

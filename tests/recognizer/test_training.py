@@ -7,11 +7,12 @@ import torch
 
 from helpers import lexicon
 from pronvar.corpus.data_dir import Audio, Utterance
+from pronvar.errors import InputError
 from pronvar.jobs.recognizer import BUNDLED_MODEL
 from pronvar.lexicon.phone_graph import Choice, PhoneGraph
 from pronvar.recognizer import training
 from pronvar.recognizer.inference import recognize
-from pronvar.recognizer.network import load_network
+from pronvar.recognizer.network import load_network, save_network
 from pronvar.recognizer.occupancy import Targets, occupancy
 
 PITCHES = {"lo": 400, "mid": 1200, "hi": 2800}
@@ -108,3 +109,11 @@ def test_a_killed_fine_tuning_goes_on_to_the_same_weights(tones, tmp_path, monke
         patch.setattr(training, "save_network", save_and_die)
         run("killed")
     assert torch.equal(run("killed").output.weight, run("whole").output.weight)
+
+
+def test_weights_that_do_not_fit_the_header_are_named(tmp_path):
+    network = load_network(BUNDLED_MODEL)
+    network.phones = network.phones[:-1]
+    save_network(network, tmp_path / "model")
+    with pytest.raises(InputError, match="model: its weights do not fit"):
+        load_network(tmp_path / "model")

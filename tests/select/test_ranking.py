@@ -70,10 +70,8 @@ def test_rare_words_and_unheard_base_forms():
 @pytest.mark.parametrize("criterion", ["probability", "count", "entropy"])
 @pytest.mark.parametrize("variants", [3, 4, 5, 6])
 def test_the_threshold_is_solved_for(tmp_path, capsys, criterion, variants):
-    base, table = (
-        write(tmp_path / "lex", WORDS.replace(";", "\n")),
-        tokens_file(tmp_path / "t", *ROWS),
-    )
+    base = write(tmp_path / "lex", WORDS.replace(";", "\n"))
+    table = tokens_file(tmp_path / "t", *ROWS)
     command = ("select", "--by", criterion, "--tokens", table, base, tmp_path / "d")
     found = figures(capsys, *command, "--vars-per-word", variants / 3)
     assert (

@@ -115,10 +115,8 @@ def test_every_rule_is_counted_and_records_survive_in_the_dict_dir(tmp_path, cap
     ],
 )
 def test_a_bad_rule_names_its_line(tmp_path, capsys, rule):
-    base, rules = (
-        dict_dir(tmp_path / "d", "W S T\n", "S\nT\nD\n"),
-        write(tmp_path / "r", f"; mine\n{rule}\n"),
-    )
+    base = dict_dir(tmp_path / "d", "W S T\n", "S\nT\nD\n")
+    rules = write(tmp_path / "r", f"; mine\n{rule}\n")
     assert pronvar("learn", "--method", "rules", "--rules", rules, base, tmp_path / "out") == 1
     assert f"{rules}:2: " in capsys.readouterr().err
 
@@ -145,3 +143,5 @@ def test_mfa_rules(expand):
         expand(MFA, "w n", "r.yaml", dialect="uk")
     with pytest.raises(InputError, match=":2: bad regular expression"):
         expand(MFA.replace("[td]", "[td"), "w n", "r.yaml")
+    with pytest.raises(InputError, match="holds no rules"):
+        expand("rules: []", "w n", "r.yaml")

@@ -43,10 +43,8 @@ def test_trees_print_readably_and_are_stored_whole(tmp_path):
 
 def test_syllable_position_tells_what_neighbours_cannot():
     # Both S stand between a vowel and T. S T R is an onset here, and S T S is not.
-    words, rows = (
-        "A AA S T R IY; B AA S T S IY; C S T R IY; D S IY",
-        [("A", "AA S T R IY", 30), ("B", "AA SH T S IY", 30)],
-    )
+    words = "A AA S T R IY; B AA S T S IY; C S T R IY; D S IY"
+    rows = [("A", "AA S T R IY", 30), ("B", "AA SH T S IY", 30)]
     choices = [
         grow_trees(observations(words, *rows), syllables).word_model(("AA", "S", "T", "S", "IY"))[1]
         for syllables in (False, True)

@@ -23,6 +23,8 @@ from helpers import (
 )
 from pronvar import read_lexicon, write_dict_dir
 from pronvar.corpus.data_dir import read_text
+from pronvar.errors import InputError
+from pronvar.evidence.timed import Timed
 from pronvar.evidence.tokens import read_tokens
 from pronvar.files.ark import write_ark
 from pronvar.lm.kneser_ney import train_kneser_ney
@@ -31,8 +33,8 @@ from pronvar.recognizer.prosody import prosody
 from pronvar.variants.induction import induce_rules
 from pronvar.variants.methods import METHODS, Request
 from pronvar.variants.multiwords import choose_multiwords, join_all, with_multiwords
-from pronvar.variants.rule_probabilities import RuleModel
-from pronvar.variants.speaking_mode import _energy_rate
+from pronvar.variants.rule_model import RuleModel
+from pronvar.variants.speaking_mode import Durations, _energy_rate
 from pronvar.variants.variant_tokens import variants_as_words
 
 MULTIWORDS = {"a_b": ("a", "b"), "b_b_c": ("b", "b", "c")}
@@ -62,14 +64,11 @@ def test_joining_takes_the_longest_first():
 
 def test_a_multiword_must_lower_perplexity():
     # After GOING TO come other words than after TO alone. I AM is as frequent, but tells nothing.
-    rng, lex = (
-        random.Random(0),
-        lexicon(
-            ";".join(
-                f"{w} A"
-                for w in ["I", "AM", "GOING", "TO", "EAT", "RUN", "ROME", "PARIS", "UP", "OFF"]
-            )
-        ),
+    rng = random.Random(0)
+    lex = lexicon(
+        ";".join(
+            f"{w} A" for w in ["I", "AM", "GOING", "TO", "EAT", "RUN", "ROME", "PARIS", "UP", "OFF"]
+        )
     )
     text = [
         (
@@ -194,10 +193,8 @@ def by_rate(tmp_path, capsys):
     """Fast speakers drop a final T 90% of the time, slow ones 10%; and nobody does after S."""
     rng, rows = random.Random(0), []
     for i in range(600):
-        seconds, (word, phones) = (
-            rng.choice([0.18, 0.54]),
-            rng.choice([("CAT", "K AE T")] * 3 + [("AST", "AE S T")]),
-        )
+        seconds = rng.choice([0.18, 0.54])
+        word, phones = rng.choice([("CAT", "K AE T")] * 3 + [("AST", "AE S T")])
         dropped = word == "CAT" and rng.random() < (0.9 if seconds < 0.3 else 0.1)
         rows.append(
             {
@@ -210,10 +207,8 @@ def by_rate(tmp_path, capsys):
             }
         )
     pd.DataFrame(rows).to_csv(tmp_path / "t", sep="\t", index=False)
-    base, rules = (
-        write(tmp_path / "lex", "CAT K AE T\nAST AE S T\nCAB K AE B\n"),
-        write(tmp_path / "r", "drop: T -> 0 / _ #\n"),
-    )
+    base = write(tmp_path / "lex", "CAT K AE T\nAST AE S T\nCAB K AE B\n")
+    rules = write(tmp_path / "r", "drop: T -> 0 / _ #\n")
     assert pronvar("learn", "--method", "rules", "--rules", rules, base, tmp_path / "all") == 0
     return figures(
         capsys,
@@ -231,8 +226,6 @@ def test_a_planted_rate_dependent_rule_is_recovered(by_rate, tmp_path):
     assert by_rate["loss p(r)"] - 0.1 > by_rate["loss p(r|w)"] > by_rate["loss p(r|w,m)"] + 0.2
     assert by_rate["accuracy p(r|w,m)"] > 88 > 70 > by_rate["accuracy p(r)"]
     model, lex = RuleModel.read(tmp_path / "d/rule_model.json"), read_lexicon(tmp_path / "d")
-    from pronvar.evidence.timed import Timed
-
     dropped = [
         model.weights(
             "CAT", "mode", model.durations.mode_features([Timed("CAT", 0, s)], lex, None)[0]
@@ -288,3 +281,10 @@ def test_the_second_pass_follows_the_rate_and_is_given_no_reference(by_rate, tmp
         tmp_path / "mode",
     )
     assert read_text(tmp_path / "mode/hyp.txt") == {"fast": ("CAT",), "slow": ("CAB",)}
+
+
+@pytest.mark.parametrize("times", ["0-0.1", "0-0.1 soon", "0-0.1 0.1-0.2 0.2-0.3"])
+def test_phone_times_must_fit_the_phones(times):
+    row = {"word": "AT", "observed": "AE T", "start": 0, "end": 0.3, "observed_times": times}
+    with pytest.raises(InputError, match="start-end for each phone"):
+        Durations.from_tokens(pd.DataFrame([row]), lexicon("AT AE T"))

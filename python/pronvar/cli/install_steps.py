@@ -27,7 +27,7 @@ def run(args: argparse.Namespace) -> None:
             "exists already; move it away first, in case it holds edits of yours", target
         )
     with atomic_dir(target) as partial:
-        for script in source.glob("*.sh"):
+        for script in *source.glob("*.sh"), *source.glob("*.conf"):
             (partial / script.name).write_bytes(content := script.read_bytes())
             (partial / script.name).chmod(0o755 if content.startswith(b"#!") else 0o644)
     print(f"wrote {target}")

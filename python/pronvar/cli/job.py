@@ -17,7 +17,8 @@ from pronvar.jobs import (
     preparing,
     recognizer,
     results,
-    variation,
+    sphinx,
+    token_words,
 )
 from pronvar.jobs.output import Output, produce
 
@@ -30,7 +31,8 @@ JOBS: dict[str, Callable[..., None]] = {
         evidence,
         decoding,
         measuring,
-        variation,
+        sphinx,
+        token_words,
         auto,
         results,
     )

@@ -128,7 +128,7 @@ def run(args: argparse.Namespace) -> None:
         from pronvar.evidence.observations import COLUMNS
         from pronvar.evidence.tokens import read_tokens
         from pronvar.select.choice import auto_without_audio
-        from pronvar.variants import rule_probabilities, silence
+        from pronvar.variants import rule_training, silence
         from pronvar.variants.methods import METHODS, Request
 
         methods = {**METHODS, "auto": auto_without_audio}
@@ -141,14 +141,12 @@ def run(args: argparse.Namespace) -> None:
         columns = [
             *COLUMNS,
             *silence.COLUMNS * args.silence_probs,
-            *rule_probabilities.COLUMNS * (args.method in ("rule_probs", "auto")),
+            *rule_training.COLUMNS * (args.method in ("rule_probs", "auto")),
         ]
         given["tokens"] = args.tokens and read_tokens(args.tokens, columns)
         learned = methods[args.method](Request(**given))
-        base, lexicon = (
-            given["lexicon"],
-            learned.lexicon.uniform() if args.no_priors else learned.lexicon,
-        )
+        base = given["lexicon"]
+        lexicon = learned.lexicon.uniform() if args.no_priors else learned.lexicon
         if args.silence_probs:
             if not args.tokens:
                 raise InputError("--silence-probs needs --tokens")

@@ -1,31 +1,32 @@
-"""Word lattices for utterances: plain, weighted by speaking mode, or with an oracle's variants."""
+"""Word lattices for utterances, from a compiled graph and their posteriors."""
 
 from __future__ import annotations
 
-import math
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-
-import numpy as np
+from typing import NamedTuple
 
 from pronvar.decode.graph import Graph
 from pronvar.decode.lattice import Lattice, Weights, arc_frames, best_arcs
 from pronvar.decode.search import Beams, Searcher, batches, to_fsa
 from pronvar.decode.steady_frames import in_frames, joined, run_starts
-from pronvar.decode.word_graph import EVEN_SILENCE, Entry, WordGraph, compile_entries, model_entries
+from pronvar.decode.word_graph import WordGraph
 from pronvar.evidence.coding import Ints
 from pronvar.evidence.posteriors import SILENCE, Posteriors
 from pronvar.evidence.timed import Timed
 from pronvar.files.ark import Matrix
-from pronvar.lexicon.model import Lexicon, Phones
-from pronvar.lm.arpa import NgramModel
 from pronvar.progress import progress
-from pronvar.variants.rule_probabilities import RuleModel
 
 Lattices = Iterator[tuple[str, Lattice]]
-_ORACLE_GROUP = 20  # utterances that share one compiled graph
+
+
+class _Joined(NamedTuple):
+    """An utterance's scores, with a row for each run of frames."""
+
+    utt: str
+    run_starts: Ints
+    scores: Matrix
 
 
 @dataclass
@@ -35,25 +36,31 @@ class Recognizer:
     weights: Weights
     beams: Beams
 
-    def _runs(self, utt: str) -> Ints:
-        return run_starts(self.posteriors[utt], self.beams.min_start)
-
-    def _scores(self, utt: str) -> Matrix:
-        return joined(self.posteriors.scores(utt, self.weights.prior), self._runs(utt))
-
-    def _search(self, search: Searcher, utts: Sequence[str], scores: Sequence[Matrix]) -> Lattices:
-        for utt, lattice in zip(utts, search(scores), strict=True):
-            yield utt, in_frames(lattice, self._runs(utt))
+    def _joined(self, utt: str) -> _Joined:
+        matrix = self.posteriors[utt]
+        starts = run_starts(matrix, self.beams.min_start)
+        scores = self.posteriors.outputs.scaled(matrix, self.weights.prior)
+        return _Joined(utt, starts, joined(scores, starts))
 
     def _searcher(self, graphs: Iterable[Graph]) -> Searcher:
         return Searcher(
             [to_fsa(graph, self.weights) for graph in graphs], self.beams.under(self.weights)
         )
 
+    @staticmethod
+    def _search(search: Searcher, batch: Sequence[_Joined]) -> Lattices:
+        for own, lattice in zip(batch, search([own.scores for own in batch]), strict=True):
+            yield own.utt, in_frames(lattice, own.run_starts)
+
     def lattices(self, utterances: Sequence[str]) -> Lattices:
         search = self._searcher([self.graph.graph])
-        for utts, scores in batches(progress(utterances, "decoding"), self._scores):
-            yield from self._search(search, utts, scores)
+        inputs = map(self._joined, progress(utterances, "decoding"))
+        for batch, _ in batches(inputs, lambda own: own.scores):
+            yield from self._search(search, batch)
+
+    def lattices_on(self, graphs: Iterable[Graph], utterances: Sequence[str]) -> Lattices:
+        """Search each utterance with a graph of its own, which has the same tags."""
+        return self._search(self._searcher(graphs), list(map(self._joined, utterances)))
 
     def timed_words(self, lattice: Lattice) -> list[Timed]:
         """The best path's tokens. A tag may lie anywhere in its word, so the phones are counted."""
@@ -67,115 +74,7 @@ class Recognizer:
             self.graph.entries[tag - 1] for tag in lattice.tag[path].tolist() if tag
         ):
             count = sum(phone != SILENCE for phone in phones)
-            words.append(
-                Timed(
-                    word,
-                    speech[0][0] * outputs.frame_seconds,
-                    speech[count - 1][1] * outputs.frame_seconds,
-                )
-            )
+            first, end = speech[0][0], speech[count - 1][1]
+            words.append(Timed(word, first * outputs.frame_seconds, end * outputs.frame_seconds))
             speech = speech[count:]
         return words
-
-    def by_speaking_mode(
-        self,
-        first_pass: Lattices,
-        lexicon: Lexicon,
-        model: RuleModel,
-        prosody: Mapping[str, Matrix],
-    ) -> Lattices:
-        """The second pass: each hypothesized token's variants get the weights of its own mode."""
-        outputs, tags = (
-            self.posteriors.outputs,
-            {entry: tag for tag, entry in enumerate(self.graph.entries, 1)},
-        )
-        phone_map = outputs.phone_map(lexicon)
-        assert model.durations  # the caller has checked that the model has the mode level
-        for utt, lattice in first_pass:
-            words = self.timed_words(lattice)
-            times = (arc_frames(lattice) + 0.5) * outputs.frame_seconds
-            change = np.zeros(len(times), np.float32)
-            for span, mode in zip(
-                words, model.durations.mode_features(words, lexicon, prosody[utt]), strict=True
-            ):
-                if span.label not in model.words:
-                    continue
-                weights = model.weights(span.label, "mode", mode)
-                scale = max(v.weight for v in lexicon[span.label]) / max(weights)
-                variants = [
-                    v._replace(weight=w * scale)
-                    for v, w in zip(lexicon[span.label], weights, strict=True)
-                ]
-                by_tag = np.zeros(len(tags) + 1, np.float32)
-                for old, new in zip(
-                    *(
-                        model_entries(span.label, own, phone_map)
-                        for own in (lexicon[span.label], variants)
-                    ),
-                    strict=True,
-                ):
-                    by_tag[tags[old[:2]]] = math.log(new.weight / old.weight)
-                change += by_tag[lattice.tag] * ((times > span.start) & (times < span.end))
-            yield (
-                utt,
-                lattice._replace(
-                    graph_score=lattice.graph_score + change,
-                    score=lattice.score + np.float32(self.weights.lm) * change,
-                ),
-            )
-
-    def with_oracle(
-        self,
-        utterances: Sequence[str],
-        lexicon: Lexicon,
-        model: NgramModel,
-        said: Mapping[str, set[tuple[str, Phones]]],
-    ) -> Lattices:
-        """Cheating: each utterance may also use the forms that were observed in it.
-
-        Tags are those of the plain graph, where the word's first entry stands for a new form.
-        """
-        plain = {entry: tag for tag, entry in enumerate(self.graph.entries, 1)}
-        first_tag = {word: tag for (word, _), tag in reversed(plain.items())}
-        phone_map, grammar = self.posteriors.outputs.phone_map(lexicon), model.automaton(first_tag)
-        entries = [
-            entry
-            for word in sorted(first_tag)
-            for entry in model_entries(word, lexicon[word], phone_map)
-        ]
-        groups = defaultdict(list)
-        place = {
-            utt: i // _ORACLE_GROUP for i, utt in enumerate(self.posteriors.utterances)
-        }  # whatever the jobs
-        for utt in self.posteriors.utterances:
-            groups[place[utt]].append(utt)
-        for group in progress(sorted({place[utt] for utt in utterances}), "decoding"):
-            new = sorted(
-                {
-                    (w, p)
-                    for utt in groups[group]
-                    for w, p in said.get(utt, ())
-                    if p and w in first_tag
-                }
-                - plain.keys()
-            )
-            compiled = compile_entries(
-                entries + [Entry(w, p, 1.0, EVEN_SILENCE) for w, p in new],
-                lexicon,
-                grammar,
-                self.posteriors.outputs,
-            )
-            as_plain = np.array(
-                [0, *(plain.get(entry) or first_tag[entry[0]] for entry in compiled.entries)]
-            )
-            graph, utts = compiled.graph, [utt for utt in utterances if place[utt] == group]
-            allowed = (
-                np.array(
-                    [True] * (len(entries) + 1) + [entry in said.get(utt, ()) for entry in new]
-                )[graph.tag]
-                for utt in utts
-            )
-            search = self._searcher(
-                Graph(*(c[own] for c in graph._replace(tag=as_plain[graph.tag]))) for own in allowed
-            )
-            yield from self._search(search, utts, list(map(self._scores, utts)))

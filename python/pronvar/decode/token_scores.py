@@ -64,9 +64,7 @@ class TokenScorer:
             window = np.arange(max(0, start - margin), min(len(scores), end + margin))
             left = by_phone[window, phones[np.minimum(window, start - 1)]]
             right = by_phone[window, phones[np.maximum(window, end)]]
-            before, after = (
-                np.append(0, np.cumsum(left)),
-                np.append(np.cumsum(right[::-1])[::-1], 0),
-            )
+            before = np.append(0, np.cumsum(left))
+            after = np.append(np.cumsum(right[::-1])[::-1], 0)
             fits = _best_paths(scores[window], before, after, self._forms[word])
             yield word, fits - fits.max()

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from pronvar.decode.lattice import Lattice, Weights, best_path
-from pronvar.files.reading import read_json
+from pronvar.files.reading import open_json
 from pronvar.files.writing import write_json
 from pronvar.measure.wer import Transcripts, edit_counts
 
@@ -22,8 +22,8 @@ Point = tuple[int, ...]  # grid steps from the weights of the search
 
 
 def read_weights(path: Path) -> Weights:
-    stored = read_json(path, _FORMAT, _VERSION)
-    return Weights(*(float(stored[name]) for name in Weights._fields))
+    with open_json(path, _FORMAT, _VERSION) as stored:
+        return Weights(*(float(stored[name]) for name in Weights._fields))
 
 
 def write_weights(weights: Weights, path: Path) -> None:

@@ -21,7 +21,7 @@ from pronvar.decode.graph import Graph, frame_graph, runs
 from pronvar.errors import InputError
 from pronvar.evidence.coding import Floats, Ints
 from pronvar.evidence.posteriors import SILENCE, Outputs
-from pronvar.files.reading import read_json
+from pronvar.files.reading import open_json
 from pronvar.files.writing import write_json
 from pronvar.lexicon.model import EdgeSilence, Lexicon, Phones, SilenceProbs, Variant
 from pronvar.lm.arpa import Automaton, NgramModel
@@ -52,6 +52,10 @@ class WordGraph(NamedTuple):
         """The plain words of each entry."""
         return [self.word_map.get(word, (word,)) for word, _ in self.entries]
 
+    @property
+    def tags(self) -> dict[tuple[str, Phones], int]:
+        return {entry: tag for tag, entry in enumerate(self.entries, 1)}
+
     def write(self, directory: Path) -> None:
         integers = np.stack(self.graph[:4]).astype(np.int32)
         np.save(directory / "arcs.npy", integers)
@@ -66,13 +70,12 @@ class WordGraph(NamedTuple):
 
     @classmethod
     def read(cls, directory: Path) -> WordGraph:
-        stored = read_json(directory / "graph.json", _FORMAT, _VERSION)
-        entries = map(str.split, stored["entries"])
+        with open_json(directory / "graph.json", _FORMAT, _VERSION) as stored:
+            entries = [(word, tuple(phones)) for word, *phones in map(str.split, stored["entries"])]
+            word_map = stored["word_map"]
         source, target, label, tag = np.load(directory / "arcs.npy")
         graph = Graph(source, target, label, tag, np.load(directory / "scores.npy"))
-        return cls(
-            graph, [(fields[0], tuple(fields[1:])) for fields in entries], stored["word_map"]
-        )
+        return cls(graph, entries, word_map)
 
 
 def model_entries(

@@ -11,7 +11,7 @@ import numpy as np
 
 from pronvar.errors import InputError
 from pronvar.files.ark import Matrix, MatrixTable, write_ark
-from pronvar.files.reading import read_json
+from pronvar.files.reading import open_json
 from pronvar.files.writing import write_json
 from pronvar.lexicon.model import Lexicon
 from pronvar.lexicon.spelling import Spelling
@@ -32,8 +32,8 @@ class Outputs:
 
     @classmethod
     def read(cls, path: Path) -> Outputs:
-        stored = read_json(path, _FORMAT, _VERSION)
-        return cls(tuple(stored["phones"]), tuple(stored["priors"]), stored["frame_seconds"])
+        with open_json(path, _FORMAT, _VERSION) as stored:
+            return cls(tuple(stored["phones"]), tuple(stored["priors"]), stored["frame_seconds"])
 
     @cached_property
     def index(self) -> dict[str, int]:
@@ -41,6 +41,10 @@ class Outputs:
 
     def frames(self, start: float, end: float) -> slice:
         return slice(round(start / self.frame_seconds), round(end / self.frame_seconds))
+
+    def scaled(self, log_posteriors: Matrix, prior_scale: float) -> Matrix:
+        """Scaled likelihoods: log posteriors less `prior_scale` times the log priors."""
+        return log_posteriors - np.float32(prior_scale) * np.log(np.array(self.priors, np.float32))
 
     def _counterparts(self, lexicon: Lexicon) -> dict[str, str | None]:
         """For each phone in use. Noise counts as silence."""
@@ -93,7 +97,4 @@ class Posteriors:
         return np.maximum(self._matrices[utt], np.float32(_FLOOR))
 
     def scores(self, utt: str, prior_scale: float) -> Matrix:
-        """Scaled likelihoods: log posteriors less `prior_scale` times the log priors."""
-        return self[utt] - np.float32(prior_scale) * np.log(
-            np.array(self.outputs.priors, np.float32)
-        )
+        return self.outputs.scaled(self[utt], prior_scale)

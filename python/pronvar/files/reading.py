@@ -178,12 +178,16 @@ def check_format(stored: dict[str, Any], name: str, version: int, path: Path) ->
         )
 
 
-def read_json(path: Path, name: str, version: int) -> dict[str, Any]:
-    """Read one of our versioned JSON formats."""
+@contextmanager
+def open_json(path: Path, name: str, version: int) -> Iterator[dict[str, Any]]:
+    """One of our versioned formats. Unpack it in the block, where a misfit is an InputError."""
     try:
         with open_text(path) as text:  # whole, since a large one is a single line
             stored = json.loads(text.read().lstrip("\ufeff"))
     except json.JSONDecodeError as error:
         raise InputError(f"damaged JSON ({error.msg}); make it again", path, error.lineno) from None
     check_format(stored if isinstance(stored, dict) else {}, name, version, path)
-    return cast("dict[str, Any]", stored)
+    try:
+        yield stored
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(f"damaged {name} file ({error!r}); make it again", path) from None

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import time
-from collections import defaultdict
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pronvar.corpus.data_dir import read_text, share, write_text
 from pronvar.errors import InputError
 from pronvar.files.writing import write_lines
 from pronvar.jobs.output import Output, parts
 from pronvar.lexicon.dict_dir import read_lexicon
-from pronvar.lexicon.model import Phones
 from pronvar.lm.arpa import read_arpa
 from pronvar.progress import note
+
+if TYPE_CHECKING:
+    from pronvar.decode.recognition import Lattices
+    from pronvar.decode.word_graph import WordGraph
 
 SECONDS_FILE = "seconds.txt"
 _BEST_PATH_ONLY = 0.02
@@ -52,7 +55,7 @@ def decode(
     jobs: int = 1,
 ) -> None:
     """Search a share of the posteriors with k2. It is given no transcript, unless as an ORACLE."""
-    from pronvar.decode.lattice import Weights, best_tags, write_lattices
+    from pronvar.decode.lattice import Weights
     from pronvar.decode.recognition import Recognizer
     from pronvar.decode.search import Beams
     from pronvar.decode.tuning import read_weights, write_weights
@@ -71,33 +74,40 @@ def decode(
     recognizer = Recognizer(WordGraph.read(graph), Posteriors(posteriors), chosen, beams)
     own = share(recognizer.posteriors.utterances, job, jobs)
     if oracle and lexicon and arpa:
-        found = recognizer.with_oracle(
-            own, read_lexicon(lexicon), read_arpa(arpa), _observed_forms(oracle)
-        )
+        from pronvar.decode.oracle import oracle_lattices
+        from pronvar.evidence.tokens import read_tokens
+
+        answers = read_tokens(oracle, ["utt"])
+        found = oracle_lattices(recognizer, own, read_lexicon(lexicon), read_arpa(arpa), answers)
     elif rule_model and lexicon and prosody:
+        from pronvar.decode.mode_pass import lattices_by_mode
         from pronvar.files.ark import MatrixTable
-        from pronvar.variants.rule_probabilities import RuleModel
+        from pronvar.variants.rule_model import RuleModel
 
         model = RuleModel.read(rule_model)
         if not model.durations:
             raise InputError(
                 "was learned without word times, so it knows no speaking mode", rule_model
             )
-        found = recognizer.by_speaking_mode(
-            recognizer.lattices(own),
-            read_lexicon(lexicon),
-            model,
-            MatrixTable(prosody / "prosody.scp"),
-        )
+        frames = MatrixTable(prosody / "prosody.scp")
+        found = lattices_by_mode(recognizer, own, read_lexicon(lexicon), model, frames)
     else:
         found = recognizer.lattices(own)
-    words, lattices, hypotheses, failed = recognizer.graph.words, {}, {}, []
+    _write_decoding(found, recognizer.graph, keep_lattices, out)
+    write_weights(chosen, out / "weights.json")
+
+
+def _write_decoding(found: Lattices, graph: WordGraph, keep_lattices: bool, out: Output) -> None:
+    """`found` is lazy, so the time taken here is that of the search."""
+    from pronvar.decode.lattice import best_tags, write_lattices
+
+    words, lattices, hypotheses, failed = graph.words, {}, {}, []
     used = ["utt\tword\tobserved"]  # a token table of the variants on the best paths
     started = time.process_time()
     for utt, lattice in found:
         path = [tag - 1 for tag in best_tags(lattice).tolist() if tag]
         hypotheses[utt] = [word for entry in path for word in words[entry]]
-        entries = map(recognizer.graph.entries.__getitem__, path)
+        entries = map(graph.entries.__getitem__, path)
         used += [f"{utt}\t{word}\t{' '.join(phones)}" for word, phones in entries]
         failed += [] if len(lattice.source) else [utt]
         if keep_lattices:
@@ -107,18 +117,8 @@ def decode(
     write_text(out / "hyp.txt", hypotheses)
     write_lines(out / "tokens.tsv", used)
     write_lines(out / "no_path.txt", failed)
-    write_weights(chosen, out / "weights.json")
     if keep_lattices:
         write_lattices(lattices, out / "lattices.npz")
-
-
-def _observed_forms(tokens: Path) -> dict[str, set[tuple[str, Phones]]]:
-    from pronvar.evidence.tokens import read_tokens, tally
-
-    forms = defaultdict(set)
-    for (utt, word, cell), _ in tally(read_tokens(tokens, ["utt"]), ["utt", "word", "observed"]):
-        forms[utt].add((word, tuple(cell.split())))
-    return forms
 
 
 def tune(out: Output, graph: Path, decoded: Path, text: Path, outputs: Path) -> None:

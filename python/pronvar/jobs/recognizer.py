@@ -1,4 +1,4 @@
-"""Jobs that need torch: training the recognizer, and computing posteriors."""
+"""Jobs that read the audio: posteriors, prosody, and training or adapting the recognizer."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
-from pronvar.corpus.data_dir import read_data_dir, read_text, share
+from pronvar.corpus.data_dir import by_speaker, read_data_dir, read_text, share
 from pronvar.errors import InputError
 from pronvar.files.stamps import fingerprint
 from pronvar.jobs.output import Output
@@ -100,3 +100,33 @@ def train(
     )
     save_network(network, out / "model.safetensors")
     checkpoint.unlink()
+
+
+def prosody(out: Output, data: Path, *, job: int = 1, jobs: int = 1) -> None:
+    """Amplitude and F0 of a share of a data dir, as prosody.scp."""
+    from pronvar.files.ark import write_ark
+    from pronvar.recognizer import prosody as analysis
+    from pronvar.recognizer.audio import load_samples
+
+    matrices = (
+        (u.id, analysis.prosody(load_samples(u))) for u in share(read_data_dir(data), job, jobs)
+    )
+    write_ark(
+        matrices, out / "prosody.ark", out / "prosody.scp", out.final.resolve() / "prosody.ark"
+    )
+
+
+def adapt(
+    out: Output, data: Path, ctm: Path, *, model: Path = BUNDLED_MODEL, job: int = 1, jobs: int = 1
+) -> None:
+    """Posteriors for a share of the speakers, each adapted to the phones of a first alignment."""
+    from pronvar.evidence.posteriors import write_posteriors
+    from pronvar.importers.kaldi import read_ctm
+    from pronvar.recognizer.adaptation import adapted_posteriors
+    from pronvar.recognizer.inference import outputs_of
+    from pronvar.recognizer.network import load_network
+
+    network, speakers = load_network(model), list(by_speaker(read_data_dir(data)).values())
+    own = [utterance for speaker in share(speakers, job, jobs) for utterance in speaker]
+    matrices = adapted_posteriors(network, own, read_ctm([ctm], None, network.phones))
+    write_posteriors(outputs_of(network), matrices, out.partial, out.final)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from pronvar.corpus.data_dir import read_data_dir, read_text
-from pronvar.files.reading import read_json, read_table
+from pronvar.files.reading import open_json, read_table
 from pronvar.files.writing import write_lines
 from pronvar.jobs.decoding import SECONDS_FILE
 from pronvar.jobs.measuring import MEASURES_FORMAT
@@ -35,10 +35,8 @@ def _rows(exp: Path, data: Path, conditions: list[str], name: str) -> list[Row]:
     from pronvar.measure.wer import score
 
     utterances = read_data_dir(data / name)
-    references, speakers = (
-        {u.id: u.words for u in utterances},
-        {u.id: u.speaker for u in utterances},
-    )
+    references = {u.id: u.words for u in utterances}
+    speakers = {u.id: u.speaker for u in utterances}
     scores = {
         c: score(references, read_text(exp / "decode" / c / name / "hyp.txt")) for c in conditions
     }
@@ -46,10 +44,8 @@ def _rows(exp: Path, data: Path, conditions: list[str], name: str) -> list[Row]:
     for condition, scored in scores.items():
         directory, base = exp / "decode" / condition / name, scores[_control(condition)]
         write_lines(directory.with_name(f"wer_{name}"), scored.kaldi_lines())
-        lexicon, weights = (
-            read_lexicon(exp / "dict" / _lexicon_name(condition)),
-            read_weights(directory / "weights.json"),
-        )
+        lexicon = read_lexicon(exp / "dict" / _lexicon_name(condition))
+        weights = read_weights(directory / "weights.json")
         test = paired_bootstrap(base, scored)
         by_speaker = len(set(speakers.values())) >= _MIN_SPEAKERS
         figures = scored.figures()
@@ -88,10 +84,9 @@ def _measures(exp: Path, conditions: list[str], entropies: list[str]) -> list[Ro
 
     rows: list[Row] = []
     for condition in conditions:
-        stored = read_json(
-            exp / "measure" / condition / "confusion" / "measures.json", *MEASURES_FORMAT
-        )
-        rows.append({name: f"{stored[name]:.2f}" for name in ("confusability", "homophone_rate")})
+        path = exp / "measure" / condition / "confusion" / "measures.json"
+        with open_json(path, *MEASURES_FORMAT) as stored:
+            rows.append({key: f"{stored[key]:.2f}" for key in ("confusability", "homophone_rate")})
     for column in entropies:
         tables = [
             read_table(exp / "measure" / c / column / "entropy.tsv", ["utt"], ["entropy", "exact"])

@@ -34,10 +34,8 @@ def _steps(
                 while arc < end and labels[arc] < word:
                     arc += 1
                 if arc < end and labels[arc] == word and np.isnan(log_probs[row, column]):
-                    following[row, column], log_probs[row, column] = (
-                        targets[arc],
-                        backed_off + scores[arc],
-                    )
+                    following[row, column] = targets[arc]
+                    log_probs[row, column] = backed_off + scores[arc]
             if labels[starts[state]] >= 0:
                 break
             state, backed_off = targets[starts[state]], backed_off + scores[starts[state]]

@@ -41,12 +41,10 @@ def _word_scores(
             for lane in range(lanes):
                 alpha[depth, 0, lane] = alpha[depth - 1, 0, lane] * deletion
             for j in range(length):
-                out, left, above, diagonal = (
-                    alpha[depth, j + 1],
-                    alpha[depth, j],
-                    alpha[depth - 1, j + 1],
-                    alpha[depth - 1, j],
-                )
+                out = alpha[depth, j + 1]
+                left = alpha[depth, j]
+                above = alpha[depth - 1, j + 1]
+                diagonal = alpha[depth - 1, j]
                 insertion, substitution = edits[none, j], edits[phone, j]
                 for lane in range(lanes):
                     out[lane] = (

@@ -148,7 +148,7 @@ def common_means(
     entropies: Sequence[Mapping[str, Entropy | None]],
 ) -> tuple[list[dict[str, float | None]], list[str]]:
     """Each lexicon's mean over the utterances that all of them measured, and those left out."""
-    left_out = sorted({utt for own in entropies for utt, value in own.items() if value is None})
+    left_out = {utt for own in entropies for utt, value in own.items() if value is None}
     means: list[dict[str, float | None]] = []
     for own in entropies:
         kept = [value for utt, value in own.items() if value and utt not in left_out]
@@ -160,4 +160,4 @@ def common_means(
                 "estimated": sum(not value.exact for value in kept),
             }
         )
-    return means, left_out
+    return means, sorted(left_out)

@@ -37,8 +37,6 @@ def overlap(
         entries = {(word, reduce(variant.phones)) for word, variant in lexicon.variants()}
         for row, cells in table.items():
             found = len(entries.intersection(occurring[row]))
-            cells[name], cells[f"{name} %"] = (
-                found,
-                100 * found / len(occurring[row]) if occurring[row] else None,
-            )
+            cells[name] = found
+            cells[f"{name} %"] = 100 * found / len(occurring[row]) if occurring[row] else None
     return table

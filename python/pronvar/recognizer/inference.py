@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-import torch
-
 from pronvar.corpus.data_dir import Utterance, by_speaker
 from pronvar.evidence.posteriors import Outputs
 from pronvar.progress import progress
@@ -19,7 +17,7 @@ from pronvar.recognizer.features import (
     reference_frames,
     reference_utterances,
 )
-from pronvar.recognizer.network import FRAME_SECONDS, PhoneNetwork
+from pronvar.recognizer.network import FRAME_SECONDS, PhoneNetwork, best_device
 
 
 def outputs_of(network: PhoneNetwork) -> Outputs:
@@ -44,6 +42,6 @@ def speaker_features(
 def recognize(
     network: PhoneNetwork, wanted: Sequence[Utterance], corpus: Sequence[Utterance]
 ) -> Iterator[tuple[str, Matrix]]:
-    network.to("cuda" if torch.cuda.is_available() else "cpu")
+    network.to(best_device())
     for utterance, features in speaker_features(wanted, corpus):
         yield utterance.id, network.log_posteriors(features)

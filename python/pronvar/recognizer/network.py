@@ -29,6 +29,10 @@ _WIDTH, _HIDDEN, _BLOCKS, _MAPS = 256, 512, 6, 32
 _CONTEXT_FRAMES = _BLOCKS + 1
 
 
+def best_device() -> str:
+    return "cuda" if torch.cuda.is_available() else "cpu"
+
+
 class _Block(nn.Module):
     """Mix each channel with its two neighbours in time, then mix the channels."""
 
@@ -116,14 +120,19 @@ def load_checkpoint(path: Path) -> tuple[PhoneNetwork, dict[str, Tensor]]:
         with safe_open(str(path), framework="np") as stored:
             header = json.loads((stored.metadata() or {}).get("pronvar", "{}"))
             tensors = {k: torch.from_numpy(stored.get_tensor(k)).float() for k in stored.keys()}  # noqa: SIM118
-    except (SafetensorError, OSError) as error:
+    except (SafetensorError, OSError, json.JSONDecodeError) as error:
         raise InputError(f"cannot read the model ({error}); check the path", path) from None
     check_format(header, _FORMAT, _VERSION, path)
     extra = {
         k.removeprefix("extra."): tensors.pop(k) for k in list(tensors) if k.startswith("extra.")
     }
-    network = PhoneNetwork(header["phones"])
-    network.load_state_dict(tensors)
+    try:
+        network = PhoneNetwork(header["phones"])
+        network.load_state_dict(tensors)
+    except (KeyError, TypeError, RuntimeError):
+        raise InputError(
+            "its weights do not fit its header; copy or train it again", path
+        ) from None
     return network, extra
 
 

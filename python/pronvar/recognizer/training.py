@@ -32,6 +32,7 @@ from pronvar.recognizer.flat_start import FlatStart
 from pronvar.recognizer.network import (
     SUBSAMPLING,
     PhoneNetwork,
+    best_device,
     load_checkpoint,
     load_network,
     save_network,
@@ -137,6 +138,12 @@ def _backward(
     return loss.item(), sum(math.isinf(a[1]) for a in aligned)
 
 
+def _needs_flat_start(phones: Sequence[str], initial: Path | None) -> bool:
+    """A network that has never heard a quarter of these phones cannot align for itself."""
+    known = load_network(initial).phones if initial else ()
+    return len(set(phones) - set(known)) > len(phones) / 4
+
+
 def train(
     utterances: Sequence[Utterance],
     lexicon: Lexicon,
@@ -154,22 +161,16 @@ def train(
         network, state = load_checkpoint(checkpoint)
     else:
         network = load_network(initial).with_phones(phones) if initial else PhoneNetwork(phones)
-    network.to("cuda" if torch.cuda.is_available() else "cpu")
+    network.to(best_device())
     done = int(state.pop("epochs", 0))
     optimizer = Optimizer(network, state)
     checkpoint.parent.mkdir(parents=True, exist_ok=True)
     data = _TrainingSet(utterances, lexicon.normalized("max"), phones, checkpoint.parent)
     steps = min(len(data.examples), math.ceil(data.seconds / schedule.batch_seconds))
     note(f"{data.seconds / 3600:.1f} hours, {steps} steps an epoch, from epoch {done + 1}")
-    # A network that has never heard most of these phones needs a flat start too.
-    known = load_network(initial).phones if initial else ()
-    taught_steps = (
-        min(_FLAT_START_STEPS, steps * schedule.epochs // 2)
-        if len(set(phones) - set(known)) > len(phones) / 4
-        else 0
-    )
+    taught_steps = min(_FLAT_START_STEPS, steps * schedule.epochs // 2)
     teacher = None
-    if done * steps < taught_steps:
+    if done * steps < taught_steps and _needs_flat_start(phones, initial):
         rng = np.random.default_rng(schedule.seed)
         sample = rng.permutation(len(data.examples))[:_FLAT_START_UTTERANCES]
         teacher = FlatStart(*data.draw(sample, rng), 2 * len(phones))

@@ -38,10 +38,8 @@ def choose(scores: Mapping[str, Score], measure: str) -> tuple[str, list[str]]:
             f"auto chose `{best}`: {measure} falls from {base.wer:.2f} to {scores[best].wer:.2f}"
         )
     else:
-        best, verdict = (
-            BASELINE,
-            f"auto kept the base pronunciations: no candidate surely lowers {measure}",
-        )
+        best = BASELINE
+        verdict = f"auto kept the base pronunciations: no candidate surely lowers {measure}"
     rows = [
         f"  {name:10} {scores[name].wer:6.2f}  p = {test.p_value:.4f}"
         for name, test in tests.items()
@@ -84,10 +82,8 @@ def auto_without_audio(request: Request) -> Learned:
     is_held = pd.factorize(np.asarray(groups), sort=True)[0] % _FOLDS == _FOLDS // 2
     held, trial = tokens[is_held].head(_MAX_TEST_TOKENS), replace(request, tokens=tokens[~is_held])
     if held.empty:
-        best, verdict = (
-            BASELINE,
-            ["auto kept the base pronunciations: there are too few tokens to hold any out"],
-        )
+        best = BASELINE
+        verdict = ["auto kept the base pronunciations: there are too few tokens to hold any out"]
     else:
         seen, base = trial.observations(), request.lexicon
         channel = train_surficial(

@@ -75,10 +75,8 @@ class Evidence(NamedTuple):
             for w, own in estimates.items()
         }
         counts = {w: {form: c.tokens for form, c in own.items()} for w, own in chosen.items()}
-        lexicon, reduce = (
-            with_forms(self.respeller, weights, counts, origin=""),
-            self.respeller.reduce,
-        )
+        lexicon = with_forms(self.respeller, weights, counts, origin="")
+        reduce = self.respeller.reduce
         named = {
             w: [v._replace(origin=v.origin or own[reduce(v.phones)].origin) for v in lexicon[w]]
             for w, own in chosen.items()

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from pronvar.errors import InputError
 from pronvar.evidence.observations import FormCounts, Observations
-from pronvar.files.reading import read_json
+from pronvar.files.reading import open_json
 from pronvar.files.writing import write_json
 from pronvar.lexicon.g2p import predict
 from pronvar.lexicon.model import BASE, Phones
@@ -160,8 +160,8 @@ def write_pool(pool: Pool, path: Path) -> None:
 
 
 def read_pool(path: Path) -> Pool:
-    stored = read_json(path, _FORMAT, _VERSION)["words"]
-    return {
-        word: [Candidate(tuple(form.split()), *rest) for form, *rest in own]
-        for word, own in stored.items()
-    }
+    with open_json(path, _FORMAT, _VERSION) as stored:
+        return {
+            word: [Candidate(tuple(form.split()), *rest) for form, *rest in own]
+            for word, own in stored["words"].items()
+        }

@@ -65,17 +65,12 @@ def _rules_for(
                 (left * (open_places * counts)) @ right.T
                 for counts in (hits[realized], sum(hits.values()))
             )
-            probability = applied / (
-                sites + 2
-            )  # a rule seen at a handful of sites is not yet certain
-            usefulness = (
-                applied
-                * probability
-                * ((applied >= _MIN_TOKENS) & (probability >= _MIN_PROBABILITY))
-            )
-            i, j = np.unravel_index(
-                usefulness.argmax(), usefulness.shape
-            )  # the most general of equals
+            # A rule seen at a handful of sites is not yet certain.
+            probability = applied / (sites + 2)
+            allowed = (applied >= _MIN_TOKENS) & (probability >= _MIN_PROBABILITY)
+            usefulness = applied * probability * allowed
+            # Of equals this takes the first, which is the most general.
+            i, j = np.unravel_index(usefulness.argmax(), usefulness.shape)
             if not usefulness[i, j]:
                 break
             open_places *= 1 - left[i] * right[j]

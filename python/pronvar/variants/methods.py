@@ -26,7 +26,8 @@ from pronvar.variants.mfa_rules import read_mfa_rules
 from pronvar.variants.reference_sets import heaviest_only, longest_only, with_g2p_variants
 from pronvar.variants.rule import Rule
 from pronvar.variants.rule_language import SOURCE_RULES, read_rules
-from pronvar.variants.rule_probabilities import ENGLISH_FUNCTION_WORDS, MODEL_FILE, train_rule_model
+from pronvar.variants.rule_model import MODEL_FILE
+from pronvar.variants.rule_training import ENGLISH_FUNCTION_WORDS, report_lines, train_rule_model
 from pronvar.variants.rules import DEFAULT_MAX_VARIANTS, apply_rules
 from pronvar.variants.smoothing import predicted_forms, smoothed_counts
 from pronvar.variants.surficial import DEFAULT_ITERATIONS, surficial_lexicon
@@ -104,23 +105,16 @@ def _induced(request: Request) -> Learned:
 
 
 def _rule_probs(request: Request) -> Learned:
-    aligned, prosody = (
-        request.observations(),
-        MatrixTable(request.prosody / "prosody.scp") if request.prosody else None,
-    )
+    aligned = request.observations()
+    prosody = MatrixTable(request.prosody / "prosody.scp") if request.prosody else None
     rules = _read_rules(request, request.rules)
     model, report = train_rule_model(
         aligned, rules, request.phone_classes, request.function_words, prosody
     )
-    table = ["\t".join(("rule", *next(iter(report.values()))))]
-    table += [
-        "\t".join((rule, *("" if v is None else f"{v:.4g}" for v in row.values())))
-        for rule, row in report.items()
-    ]
     files: dict[str, Callable[[Path], None]] = {
         MODEL_FILE: model.write,
         "rule_trees.txt": partial(write_lines, lines=model.tree_lines()),
-        "rule_accuracy.tsv": partial(write_lines, lines=table),
+        "rule_accuracy.tsv": partial(write_lines, lines=report_lines(report)),
     }
     return Learned(model.weighted(aligned.lexicon, request.given), files, {"rules": report})
 

@@ -33,10 +33,8 @@ def _rule(node: yaml.Node, name: str, path: Path) -> Rule:
     if not {"segment", "replacement"} <= fields.keys():
         raise InputError("a rule needs `segment` and `replacement`; either may be ''", path, line)
     segment, replacement, left, right = (fields.get(key, "") for key in _FIELDS)
-    start, end = (
-        "^" if left.startswith("^") else "(?:^| )",
-        "$" if right.endswith("$") else "(?: |$)",
-    )
+    start = "^" if left.startswith("^") else "(?:^| )"
+    end = "$" if right.endswith("$") else "(?: |$)"
     left, right = left.removeprefix("^").strip(), right.removesuffix("$").strip()
     try:
         expressions = Expressions(
@@ -81,4 +79,6 @@ def read_mfa_rules(path: Path, dialect: str | None) -> list[Rule]:
                 "expected a list of rules, each starting with `-`", path, group.start_mark.line + 1
             )
         rules += [_rule(node, f"{prefix}{i}", path) for i, node in enumerate(group.value, 1)]
+    if not rules:
+        raise InputError("holds no rules; list some under `rules:`", path)
     return rules

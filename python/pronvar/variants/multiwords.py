@@ -44,11 +44,9 @@ def _left_out_log_prob(sentences: Sequence[Words]) -> float:
     It is a total and not a mean, so texts with and without a multiword are comparable.
     """
     pairs = Counter(pair for own in sentences for pair in pairwise(("<s>", *own, "</s>")))
-    histories, followers, leaders = (
-        Counter[str](),
-        Counter(a for a, _ in pairs),
-        Counter(b for _, b in pairs),
-    )
+    histories = Counter[str]()
+    followers = Counter(a for a, _ in pairs)
+    leaders = Counter(b for _, b in pairs)
     for (a, _), count in pairs.items():
         histories[a] += count
     total = 0.0

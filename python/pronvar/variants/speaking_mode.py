@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from pronvar.errors import InputError
 from pronvar.evidence.coding import Floats
 from pronvar.evidence.timed import Timed
 from pronvar.files.ark import Matrix
@@ -40,6 +41,20 @@ def _energy_rate(amplitude: Matrix, middle: int) -> float:
     return float(power[band] @ hertz[band] / (power[band].sum() + 1e-20))
 
 
+def _phone_lengths(phones: Sequence[str], spans: str, seconds: float) -> list[tuple[str, float]]:
+    """From a token's `observed_times`; without them its phones share its `seconds` evenly."""
+    if not spans:
+        return [(phone, seconds / len(phones)) for phone in phones]
+    try:
+        lengths = [float(b) - float(a) for a, b in (span.split("-") for span in spans.split())]
+        return list(zip(phones, lengths, strict=True))
+    except ValueError:
+        raise InputError(
+            f"the token table has the observed_times {spans!r} for {' '.join(phones)!r}; write "
+            "start-end for each phone, or remove the column"
+        ) from None
+
+
 class Durations(NamedTuple):
     """Mean seconds in training."""
 
@@ -53,10 +68,9 @@ class Durations(NamedTuple):
         for word, cell, spans, seconds in zip(
             tokens["word"], tokens["observed"], times, tokens["end"] - tokens["start"], strict=True
         ):
-            lengths = [float(b) - float(a) for a, b in (span.split("-") for span in spans.split())]
-            for i, phone in enumerate(cell.split()):
+            for phone, length in _phone_lengths(cell.split(), spans, seconds):
                 for key in bare(phone), "":
-                    phones[key].append(lengths[i] if lengths else seconds / len(cell.split()))
+                    phones[key].append(length)
             words[word].append(seconds)
         means = cls({}, {phone: fmean(own) for phone, own in phones.items()})
         # A rare word's mean leans on its phones, or its one token would always be exactly average.

@@ -13,7 +13,7 @@ import numpy as np
 from pronvar.evidence.coding import Alphabet, Floats, Ints, Strings, starts_of
 from pronvar.evidence.observations import FormCounts
 from pronvar.evidence.respelling import Respeller
-from pronvar.files.reading import read_json
+from pronvar.files.reading import open_json
 from pronvar.files.writing import write_json
 from pronvar.lexicon.model import Lexicon, Phones
 from pronvar.variants.counts import with_forms
@@ -60,11 +60,15 @@ class SurficialModel:
 
     @classmethod
     def read(cls, path: Path) -> SurficialModel:
-        stored = read_json(path, _FORMAT, _VERSION)
-        entries = {
-            w: {tuple(x.split()): n for x, n in own.items()} for w, own in stored["entries"].items()
-        }
-        return cls(Alphabet(stored["phones"]), np.array(stored["edits"]), entries)
+        with open_json(path, _FORMAT, _VERSION) as stored:
+            entries = {
+                word: {tuple(form.split()): float(n) for form, n in own.items()}
+                for word, own in stored["entries"].items()
+            }
+            alphabet = Alphabet(stored["phones"])
+            # The compiled routines check no bounds, so the table's shape is checked here.
+            table = np.array(stored["edits"], float).reshape(len(alphabet) + 1, len(alphabet) + 1)
+        return cls(alphabet, table, entries)
 
 
 def word_given_form(forms: list[Phones], counts: Floats) -> Floats:

@@ -14,7 +14,7 @@ import numpy as np
 from pronvar.errors import InputError
 from pronvar.evidence.observations import Observations
 from pronvar.evidence.string_alignment import realizations
-from pronvar.files.reading import read_json
+from pronvar.files.reading import open_json
 from pronvar.files.writing import write_json
 from pronvar.lexicon.model import Phones
 from pronvar.lexicon.phone_graph import Choice, WordModel
@@ -148,16 +148,13 @@ class Trees:
 
     @classmethod
     def read(cls, path: Path) -> Trees:
-        stored = read_json(path, _FORMAT, _VERSION)
-        try:
+        with open_json(path, _FORMAT, _VERSION) as stored:
             return cls(
                 {phone: Node.from_json(root) for phone, root in stored["trees"].items()},
                 {tuple(onset.split()) for onset in stored["onsets"]},
                 {phone: frozenset(names) for phone, names in stored["classes"].items()},
                 stored["min_probability"],
             )
-        except (KeyError, TypeError, ValueError, AttributeError) as error:
-            raise InputError(f"damaged trees ({error!r}); grow them again", path) from None
 
 
 def _questions(classes: Mapping[str, frozenset[str]], syllables: bool) -> list[Question]:

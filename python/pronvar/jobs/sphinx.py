@@ -1,0 +1,53 @@
+"""Jobs that decode with pocketsphinx, and choose among its decodings."""
+
+from __future__ import annotations
+
+import time
+from pathlib import Path
+
+from pronvar.corpus.data_dir import read_data_dir, read_text, share, write_text
+from pronvar.errors import InputError
+from pronvar.files.writing import write_lines
+from pronvar.jobs.decoding import SECONDS_FILE
+from pronvar.jobs.output import Output
+from pronvar.lexicon.dict_dir import read_lexicon
+
+
+def sphinx(
+    out: Output,
+    data: Path,
+    lexicon: Path,
+    arpa: Path,
+    *,
+    weights: Path | None = None,
+    lm_weight: float = 6.5,
+    penalty: float = 0.43,
+    job: int = 1,
+    jobs: int = 1,
+) -> None:
+    """Decode a share of a data dir with pocketsphinx."""
+    from pronvar.decode.lattice import Weights
+    from pronvar.decode.tuning import read_weights, write_weights
+    from pronvar.recognizer.sphinx import recognize_with_sphinx
+
+    chosen = read_weights(weights) if weights else Weights(lm_weight, penalty, 0.0)
+    own, started = share(read_data_dir(data), job, jobs), time.process_time()
+    write_text(
+        out / "hyp.txt",
+        dict(recognize_with_sphinx(own, read_lexicon(lexicon), arpa, chosen.lm, chosen.penalty)),
+    )
+    write_lines(out / SECONDS_FILE, [f"{time.process_time() - started:.2f}"])
+    write_weights(chosen, out / "weights.json")
+
+
+def best_decoding(out: Path, text: Path, *, among: str) -> None:
+    """Print the name of that directory in OUT whose hyp.txt has the fewest errors."""
+    from pronvar.measure.wer import score
+
+    if not among.split():
+        raise InputError("there is no decoding to choose from")
+    references = read_text(text)
+    errors = {
+        name: score(references, read_text(out / name / "hyp.txt")).errors for name in among.split()
+    }
+    print(min(errors, key=errors.__getitem__))
