@@ -47,6 +47,8 @@ fi
 [[ $train_model =~ ^(none|fine-tune|scratch)$ ]] || die "--train-model must be none, fine-tune or scratch"
 conditions=$("$root/local/list_conditions.sh" "$conditions")
 lexica=$(tr " " "\n" <<<"$conditions" | sed "s/+.*//" | awk '!seen[$0]++' | xargs)
+[[ -z $lm || ! $conditions =~ \+(mw)?lm ]] ||
+  echo "$0: warning: +lm and +mwlm train their own LM on the training text, while the baseline uses --lm" >&2
 
 data=$work_dir/data/$corpus exp=$work_dir/exp/$corpus
 for file in "$root/conf/decode_$corpus.conf" "$root/conf/decode.conf"; do

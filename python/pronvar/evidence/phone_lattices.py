@@ -11,16 +11,16 @@ from typing import NamedTuple
 
 from pronvar.errors import InputError
 from pronvar.files.reading import numbered_fields
+from pronvar.lm.arpa import END
 
 HEADER = "# pronvar-phone-lattices 1"
-END = "</s>"  # the label of the arcs into the last state
 _EPSILON = "<eps>"
 MAX_STATES = 20_000
 Arc = tuple[int, int, str | None]
 
 
 class PhoneLattice(NamedTuple):
-    """`arcs[state]` maps a phone to a later state. State 0 starts; the last one has no arcs."""
+    """`arcs[state]` maps a phone to a later state. State 0 starts; END leads to the last."""
 
     arcs: list[dict[str, int]]
 

@@ -30,11 +30,8 @@ def _read_one(path: Path) -> Iterator[tuple[str | None, Alignment]]:
     try:
         _, kind, _, end, count = value(), value(), value(), float(value()), int(value())
         for _ in range(count if kind == "TextGrid" else 0):
-            tier_class = value()
-            name = _TIER.fullmatch(value())
-            _ = value()
-            _ = value()
-            size = int(value())
+            tier_class, title, _, _, size = value(), value(), value(), value(), int(value())
+            name = _TIER.fullmatch(title)
             rows = [
                 [value() for _ in range(3 if tier_class == "IntervalTier" else 2)]
                 for _ in range(size)

@@ -10,10 +10,10 @@ from graphlib import TopologicalSorter
 from typing import NamedTuple
 
 from pronvar.errors import InputError
-from pronvar.evidence.phone_lattices import END, PhoneLattice
+from pronvar.evidence.phone_lattices import PhoneLattice
 from pronvar.evidence.respelling import Respeller
 from pronvar.lexicon.model import Lexicon, Phones
-from pronvar.lm.arpa import NgramModel
+from pronvar.lm.arpa import END, NgramModel
 from pronvar.lm.scorer import Scorer
 from pronvar.measure.sampled_entropy import sampled_entropy
 from pronvar.measure.word_lattice import Segmenter, TooLargeError, WordLattice, log_add

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pronvar.evidence.coding import Floats, Ints
-from pronvar.evidence.phone_lattices import END
+from pronvar.lm.arpa import END
 from pronvar.lm.scorer import Scorer
 from pronvar.measure.word_lattice import TooLargeError, WordLattice, log_add
 
