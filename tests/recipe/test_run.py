@@ -10,6 +10,8 @@ import pytest
 from helpers import ROOT, Recipe, shell, snapshot, weights
 from pronvar import read_lexicon
 from pronvar.corpus.data_dir import read_text
+from pronvar.decode.tuning import read_weights
+from pronvar.measure.wer import score
 
 SEVEN = ["baseline", "pronprobs", "rules", "phone_rec", "dtree", "dtree_syl", "surficial"]
 
@@ -145,3 +147,11 @@ def test_multiwords_speaking_mode_the_other_levels_and_the_oracle(recipe):
             word in plain for words in hypotheses.values() for word in words
         )
     assert "PLEASE_ENTER" in (recipe.exp / "flexible/finke/final/transcript.txt").read_text()
+    sphinx = recipe.exp / "decode/baseline+sphinx"
+    references = read_text(recipe.work / "data/own/dev/text")
+    best = read_weights(sphinx / "dev/weights.json").lm
+    errors = [
+        score(references, read_text(sphinx / f"grid/{weight:g}:6/hyp.txt")).errors
+        for weight in (best, best - 1.5, best + 1.5)
+    ]
+    assert errors[0] == min(errors)
