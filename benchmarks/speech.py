@@ -39,7 +39,7 @@ ROOT = Path(__file__).parent.parent
 CORPUS = "speechocean762"
 _EQUAL_WER = 0.2
 _BEAMS = (6, 7, 8, 9, 10, 12)  # in units of the LM weight
-_SPHINX_WEIGHTS = (13.0, 6.0)  # the best of six settings on a twelfth of dev
+_SPHINX_WEIGHTS = (13.0, 6.0)  # what steps_pron/decode_sphinx.sh chooses for the baseline on dev
 Hypotheses = Iterable[tuple[str, Sequence[str]]]
 
 
