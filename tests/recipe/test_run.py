@@ -135,6 +135,8 @@ def test_multiwords_speaking_mode_the_other_levels_and_the_oracle(recipe):
     table = recipe.results()
     retrained = ["baseline+pm", "rules+lm+pm", "baseline+fta"]
     assert list(table.index[table.against == "baseline+pm"]) == retrained
+    printed = (recipe.exp / "results.txt").read_text().splitlines()
+    assert [row.split()[0] for row in printed if "against baseline+pm" in row] == retrained[1:]
     assert table.against["baseline+sphinx"] == "baseline+sphinx"
     assert "PLEASE_ENTER" in (recipe.exp / "fta/labels/data/text").read_text()
     assert list(table.index[table.cheating == 1]) == ["oracle"]

@@ -160,6 +160,8 @@ def results(out: Path, data: Path, *, conditions: str, entropies: str = "entropy
             if row["condition"] == row["against"]
             else f"{gain:>23} {row['p_value']}  {row['p_proportions']}"
         )
+        if comparison and row["against"] != BASELINE:
+            comparison += f"  against {row['against']}"
         table.append(
             f"{row['condition']:{width}}  {row['vars_per_word']:>9}  {on_dev['wer']:>7}  "
             f"{row['wer']:>8}{comparison}{'  CHEATING' if row['cheating'] else ''}"
