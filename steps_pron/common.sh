@@ -13,6 +13,7 @@ fi
 
 cmd="pronvar launch"
 nj=2
+max_skipped=
 
 die() {
   echo "$0: error: $*" >&2
@@ -97,5 +98,5 @@ array_job() {
     fi
   done
   submit "JOB=1:$nj" "$dir/log/$1.JOB.log" pronvar job "$@" --job JOB --jobs "$nj" "$dir/parts/JOB"
-  pronvar job gather --max-skipped "${max_skipped:-0.1}" "$dir"
+  pronvar job gather ${max_skipped:+--max-skipped "$max_skipped"} "$dir"
 }

@@ -9,7 +9,7 @@
 
 # shellcheck source=steps_pron/common.sh
 . "$(dirname "$0")/common.sh"
-recognize=true bigram_text='' phone_classes='' max_skipped=0.1
+recognize=true bigram_text='' phone_classes=''
 parse_options "recognize bigram_text phone_classes max_skipped nj cmd" 4 "$@"
 data=${args[0]} dict=${args[1]} posteriors=${args[2]} out=${args[3]}
 

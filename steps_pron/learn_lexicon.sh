@@ -29,7 +29,7 @@
 . "$(dirname "$0")/common.sh"
 method=auto rules='' silence_probs=false work_dir='' model='' ali_dir='' lang='' posteriors=''
 symbols='' frame_shift=0.01 tokens='' prons='' word_ctm='' phone_ctm='' textgrids='' manifest=''
-recognized_ctm='' recordings='' encoding='' format=auto phone_classes='' allow_pipes=true max_skipped=0.1
+recognized_ctm='' recordings='' encoding='' format=auto phone_classes='' allow_pipes=true
 parse_options "method rules silence_probs work_dir model ali_dir lang posteriors symbols frame_shift
   tokens prons word_ctm phone_ctm textgrids manifest recognized_ctm recordings encoding format
   phone_classes allow_pipes max_skipped nj cmd" 3+ "$@"
@@ -74,7 +74,7 @@ if [ ${#files[@]} -gt 0 ]; then
   # MFA and lhotse name their speakers themselves.
   [[ -n $textgrids$manifest || ! -f $data/utt2spk ]] || files+=(--utt2spk "$data/utt2spk")
   submit "$work/log/import.log" pronvar import "${text[@]}" "${classes[@]}" "${files[@]}" ${lang:+--lang "$lang"} \
-    --frame-shift "$frame_shift" --max-skipped "$max_skipped" "$work/dict" "$tokens"
+    --frame-shift "$frame_shift" ${max_skipped:+--max-skipped "$max_skipped"} "$work/dict" "$tokens"
   grep 'were skipped' "$work/log/import.log" || true
 elif [[ -z $tokens && ($method != rules || $silence_probs == true) ]]; then
   pronvar job "${text[@]}" import_data --allow-pipes "$allow_pipes" ${recordings:+--recordings "$recordings"} "$data" "$work/data"
@@ -93,7 +93,7 @@ elif [[ -z $tokens && ($method != rules || $silence_probs == true) ]]; then
       "$steps_dir/make_posteriors.sh" "${jobs[@]}" ${model:+--model "$model"} "$work/data" "$scores"
     fi
   fi
-  "$steps_dir/get_tokens.sh" "${jobs[@]}" "${classes[@]}" --max-skipped "$max_skipped" \
+  "$steps_dir/get_tokens.sh" "${jobs[@]}" "${classes[@]}" ${max_skipped:+--max-skipped "$max_skipped"} \
     "$work/data" "$work/align_dict" "$scores" "$work/evidence"
   tokens=$work/evidence/tokens.tsv
 fi

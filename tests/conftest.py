@@ -19,6 +19,14 @@ settings.load_profile("seeded")
 os.environ["PRONVAR_PYTHON"] = sys.executable  # for the scripts that the tests start
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """The tests of the small recipe stay in one process, so that it is built once."""
+    for item in items:
+        if "recipe" in item.fixturenames:
+            item.add_marker(pytest.mark.xdist_group("recipe"))
+
+
 @pytest.fixture(autouse=True)
 def _no_encoding_left_over():
     yield

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 from helpers import figures, pronvar, shell, write
-from pronvar.measure.significance import paired_bootstrap, proportions_p_value
+from pronvar.measure.significance import p_text, paired_bootstrap, proportions_p_value
 from pronvar.measure.wer import score
 
 
@@ -93,3 +93,7 @@ def test_no_difference_is_not_significant():
     assert paired_bootstrap(*systems(range(50), range(10, 60))).p_value > 0.9
     one_speaker_gains = {str(i): str(i // 20) for i in range(200)}
     assert paired_bootstrap(*systems(range(100), range(88)), one_speaker_gains).p_value == 1
+
+
+def test_a_tiny_p_value_is_not_shown_as_zero():
+    assert [p_text(p) for p in (0.25, 0.0001, 3.2e-9)] == ["0.2500", "0.0001", "3.2e-09"]

@@ -1,3 +1,5 @@
+import fcntl
+
 import pytest
 
 from helpers import ROOT, Recipe, shell
@@ -9,9 +11,10 @@ from pronvar.corpus.data_dir import fill_data_dir, read_data_dir
 def asterisk(tmp_path_factory):
     """The default corpus, prepared as run.sh does it. Its download stays in the checkout."""
     out = tmp_path_factory.mktemp("asterisk") / "data"
-    shell(
-        "pronvar-python", ROOT / "local/prepare_asterisk.py", "--downloads", ROOT / "downloads", out
-    )
+    script = ROOT / "local/prepare_asterisk.py"
+    with open(script) as lock:  # the test processes share the download
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        shell("pronvar-python", script, "--downloads", ROOT / "downloads", out)
     return out
 
 

@@ -113,6 +113,12 @@ def test_bad_options(options):
     assert (done.returncode, "error" in done.stderr, done.stdout) == (1, True, "")
 
 
+@pytest.mark.parametrize(("conditions", "warned"), [("rules+lm", True), ("rules", False)])
+def test_a_condition_that_replaces_the_given_lm_is_pointed_out(conditions, warned):
+    done = shell(ROOT / "run.sh", "--lm", "own.arpa", "--conditions", conditions, "--stage", 9)
+    assert ("train their own LM" in done.stderr) == warned
+
+
 def test_pruned_and_selected_conditions(recipe):
     names = "phone_rec phone_rec_conf0 iwf_entropy@1.4 longest_g2p@2 silprobs dtree_nopriors"
     recipe("--conditions", names, "--stop-stage", 4)

@@ -7,7 +7,7 @@ from pathlib import Path
 from pronvar.cli.options import add_json, show
 from pronvar.corpus.data_dir import read_text
 from pronvar.errors import InputError
-from pronvar.measure.significance import paired_bootstrap, proportions_p_value
+from pronvar.measure.significance import p_text, paired_bootstrap, proportions_p_value
 from pronvar.measure.wer import Score, Transcripts, as_characters, score
 from pronvar.progress import examples, note
 
@@ -76,7 +76,7 @@ def run(args: argparse.Namespace) -> None:
             *second.kaldi_lines(name),
             f"HYP2 gains {test.gain:.2f} points, 95% interval [ {test.gain_low:.2f}, "
             f"{test.gain_high:.2f} ]",
-            f"p = {test.p_value:.4f} (paired bootstrap), {unpaired:.4f} (difference of "
+            f"p = {test.p_value:.4f} (paired bootstrap), {p_text(unpaired)} (difference of "
             "proportions)",
         ]
     if args.json:

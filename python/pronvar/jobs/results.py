@@ -31,7 +31,7 @@ def _control(condition: str) -> str:
 
 def _rows(exp: Path, data: Path, conditions: list[str], name: str) -> list[Row]:
     from pronvar.decode.tuning import read_weights
-    from pronvar.measure.significance import paired_bootstrap, proportions_p_value
+    from pronvar.measure.significance import p_text, paired_bootstrap, proportions_p_value
     from pronvar.measure.wer import score
 
     utterances = read_data_dir(data / name)
@@ -68,7 +68,7 @@ def _rows(exp: Path, data: Path, conditions: list[str], name: str) -> list[Row]:
                 "p_speakers": f"{paired_bootstrap(base, scored, speakers).p_value:.4f}"
                 if by_speaker
                 else "",
-                "p_proportions": f"{proportions_p_value(base, scored):.4f}",
+                "p_proportions": p_text(proportions_p_value(base, scored)),
                 "lm_weight": weights.lm,
                 "penalty": weights.penalty,
                 "prior_scale": weights.prior,
@@ -121,12 +121,14 @@ def _measures(exp: Path, conditions: list[str], entropies: list[str]) -> list[Ro
 def _correlation_lines(rows: list[Row]) -> Iterator[str]:
     from scipy.stats import spearmanr
 
+    from pronvar.measure.significance import p_text
+
     yield "measure\tspearman\tp_value\tconditions"
     for name in "vars_per_word", "confusability", "homophone_rate", "entropy":
         pairs = [(float(str(row[name])), float(str(row["wer"]))) for row in rows if row[name]]
         if len(pairs) > 2 and all(len(set(column)) > 1 for column in zip(*pairs, strict=True)):
             rho, p_value = spearmanr(pairs)
-            yield f"{name}\t{rho:.2f}\t{p_value:.4f}\t{len(pairs)}"
+            yield f"{name}\t{rho:.2f}\t{p_text(p_value)}\t{len(pairs)}"
 
 
 def results(out: Path, data: Path, *, conditions: str, entropies: str = "entropy") -> None:

@@ -20,8 +20,8 @@ def sphinx(
     arpa: Path,
     *,
     weights: Path | None = None,
-    lm_weight: float = 6.5,
-    penalty: float = 0.43,
+    lm_weight: float | None = None,
+    penalty: float | None = None,
     job: int = 1,
     jobs: int = 1,
 ) -> None:
@@ -30,7 +30,12 @@ def sphinx(
     from pronvar.decode.tuning import read_weights, write_weights
     from pronvar.recognizer.sphinx import recognize_with_sphinx
 
-    chosen = read_weights(weights) if weights else Weights(lm_weight, penalty, 0.0)
+    if weights:
+        chosen = read_weights(weights)
+    elif lm_weight is not None and penalty is not None:
+        chosen = Weights(lm_weight, penalty, 0.0)
+    else:
+        raise InputError("give --weights, or both --lm-weight and --penalty")
     own, started = share(read_data_dir(data), job, jobs), time.process_time()
     write_text(
         out / "hyp.txt",

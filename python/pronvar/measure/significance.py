@@ -53,3 +53,8 @@ def proportions_p_value(first: Score, second: Score) -> float:
     pooled = (a + b) / 2
     spread = math.sqrt(2 * pooled * (1 - pooled) / first.words)
     return math.erfc(abs(a - b) / spread / math.sqrt(2)) if spread else 1.0
+
+
+def p_text(p_value: float) -> str:
+    """Four decimals, or an exponent where those would show a zero."""
+    return f"{p_value:.4f}" if p_value >= 1e-4 else f"{p_value:.1e}"
