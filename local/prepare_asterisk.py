@@ -10,7 +10,7 @@ import tempfile
 from pathlib import Path
 
 from corpus import cmudict_path, read_cmudict, run, utterance, write_corpus
-from download import download
+from download import download, sole_writer
 from pronvar.corpus.data_dir import Utterance, hold_out
 from pronvar.errors import InputError
 from pronvar.files.reading import numbered_lines
@@ -66,7 +66,9 @@ def obtain(downloads: Path) -> Path:
     if not directory.exists() and shutil.which("apt-get") and shutil.which("dpkg-deb"):
         note(f"unpacking the packages {' and '.join(PACKAGES)}")
         try:
-            _unpack_debian(directory)
+            with sole_writer(directory):
+                if not directory.exists():
+                    _unpack_debian(directory)
         except subprocess.CalledProcessError as error:
             note(f"{error.cmd[0]} failed ({error.stderr.decode(errors='replace').strip()[-200:]})")
     return download(UPSTREAM, directory, checksum_url=UPSTREAM + ".sha1")

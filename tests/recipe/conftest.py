@@ -1,5 +1,3 @@
-import fcntl
-
 import pytest
 
 from helpers import ROOT, Recipe, shell
@@ -12,9 +10,7 @@ def asterisk(tmp_path_factory):
     """The default corpus, prepared as run.sh does it. Its download stays in the checkout."""
     out = tmp_path_factory.mktemp("asterisk") / "data"
     script = ROOT / "local/prepare_asterisk.py"
-    with open(script) as lock:  # the test processes share the download
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        shell("pronvar-python", script, "--downloads", ROOT / "downloads", out)
+    shell("pronvar-python", script, "--downloads", ROOT / "downloads", out)
     return out
 
 

@@ -6,6 +6,7 @@ import http.server
 import io
 import tarfile
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -48,9 +49,17 @@ def test_checksums_and_missing_files(serve, tmp_path):
         download(url, tmp_path / "d/c", "0" * 32)
     with pytest.raises(InputError, match="--corpus-dir"):
         download(url + "x", tmp_path / "d/c")
-    assert not list((tmp_path / "d").iterdir())
+    assert [path.name for path in (tmp_path / "d").iterdir()] == [".c.lock"]
     md5 = hashlib.md5((tmp_path / "site/c.tar.gz").read_bytes()).hexdigest()
     assert (download(url, tmp_path / "d/c", md5) / "a/b").read_text() == "text"
+
+
+def test_runs_that_start_together_download_once(serve, tmp_path, capsys):
+    url = serve({f"a/{number}": "text" for number in range(200)})
+    with ThreadPoolExecutor(4) as pool:
+        found = list(pool.map(lambda _: download(url, tmp_path / "d/c"), range(4)))
+    assert [len(list(directory.glob("a/*"))) for directory in found] == [200] * 4
+    assert capsys.readouterr().err.count("downloading") == 1
 
 
 def test_archives_unpack_only_inside_their_folder(serve, tmp_path):
