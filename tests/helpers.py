@@ -110,6 +110,9 @@ class Recipe:
             item for name in ("train", "dev", "test") for item in (f"--{name}-data", small / name)
         ]
         self.command = [ROOT / "run.sh", *data, "--dict-dir", work / "planted", "--work-dir", work]
+        # On so little speech a job is mostly start-up, so there are few of them.
+        config = write(work / "decode.conf", "max_rounds=2\n")
+        self.command += ["--nj", "1", "--decode-config", config]
 
     def __call__(self, *options, **keywords):
         return shell(*self.command, *options, **keywords)

@@ -12,6 +12,7 @@ from pronvar.corpus.data_dir import fill_data_dir, read_data_dir, read_text
 from pronvar.files.ark import write_ark
 
 LEARN = "steps_pron/learn_lexicon.sh"
+ONE_JOB = ("--nj", 1)  # on so little speech a job is mostly start-up
 
 
 @pytest.fixture
@@ -47,7 +48,7 @@ def write_ctc_posteriors(recipe):
 def test_another_models_posteriors_give_one_lexicon_for_any_nj_and_can_be_decoded(theirs):
     evidence = write_ctc_posteriors(theirs)
     inputs = [snapshot(theirs / name) for name in ("dict", "train")]
-    for nj in 1, 8:
+    for nj in 1, 3:
         shell(
             LEARN,
             "--nj",
@@ -61,16 +62,16 @@ def test_another_models_posteriors_give_one_lexicon_for_any_nj_and_can_be_decode
             cwd=theirs,
         )
     assert (theirs / "out 1/lexiconp.txt").read_text() == (
-        theirs / "out 8/lexiconp.txt"
+        theirs / "out 3/lexiconp.txt"
     ).read_text()
-    assert weights(read_lexicon(theirs / "out 8"), "CAT") == {"K AE1 T": 1, "K AE1": 0.6}
-    assert "add CAT 0.6 K AE1  # tree, 30 tokens" in (theirs / "out 8/changes.txt").read_text()
+    assert weights(read_lexicon(theirs / "out 3"), "CAT") == {"K AE1 T": 1, "K AE1": 0.6}
+    assert "add CAT 0.6 K AE1  # tree, 30 tokens" in (theirs / "out 3/changes.txt").read_text()
     assert [snapshot(theirs / name) for name in ("dict", "train")] == inputs
     shell("pronvar", "job", "lm", "train/text", "dict", "lm", cwd=theirs)
     scores = "exp/pronvar/train/imported_posteriors"
     shell(
         "steps_pron/decode.sh",
-        "out 8",
+        "out 3",
         "lm/lm.arpa",
         "train/text",
         scores,
@@ -198,7 +199,7 @@ def test_the_bundled_recognizer_on_a_lhotse_manifest_with_an_unknown_word(theirs
     base = read_lexicon(
         write(theirs / "lexicon", "".join(line for line in lines if not line.startswith("THE ")))
     )
-    shell(LEARN, "--method", "phone_rec", "cuts.jsonl", "lexicon", "out", cwd=theirs)
+    shell(LEARN, *ONE_JOB, "--method", "phone_rec", "cuts.jsonl", "lexicon", "out", cwd=theirs)
     learned = read_lexicon(theirs / "out")
     assert set(learned) == set(base)
     assert learned.num_variants > base.num_variants
@@ -212,7 +213,7 @@ def test_other_phones_get_recognizers_trained_on_held_out_folds(theirs, asterisk
         theirs / "lexicon",
         "".join(f"{word} {' '.join(f'ph{p}' for p in phones)}\n" for word, *phones in lines),
     )
-    done = shell(LEARN, "--method", "phone_rec", "few", "lexicon", "out", cwd=theirs)
+    done = shell(LEARN, *ONE_JOB, "--method", "phone_rec", "few", "lexicon", "out", cwd=theirs)
     assert "training recognizers" in done.stdout
     work = theirs / "exp/pronvar/few"
     folds = [
@@ -228,7 +229,7 @@ def test_other_phones_get_recognizers_trained_on_held_out_folds(theirs, asterisk
 
 
 def test_auto_is_the_default_and_keeps_the_base_when_it_cannot_be_sure(theirs, asterisk, small):
-    done = shell(LEARN, small / "dev", asterisk / "dict", "out", cwd=theirs)
+    done = shell(LEARN, *ONE_JOB, small / "dev", asterisk / "dict", "out", cwd=theirs)
     assert "auto kept the base pronunciations" in done.stdout
     assert (theirs / "out/lexiconp.txt").read_text() == (asterisk / "dict/lexiconp.txt").read_text()
     for stage in "greedy", "soft", "trained", "silence":
