@@ -97,3 +97,4 @@ def test_no_difference_is_not_significant():
 
 def test_a_tiny_p_value_is_not_shown_as_zero():
     assert [p_text(p) for p in (0.25, 0.0001, 3.2e-9)] == ["0.2500", "0.0001", "3.2e-09"]
+    assert p_text(0.0) == "1.0e-300"

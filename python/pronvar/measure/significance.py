@@ -56,5 +56,5 @@ def proportions_p_value(first: Score, second: Score) -> float:
 
 
 def p_text(p_value: float) -> str:
-    """Four decimals, or an exponent where those would show a zero."""
-    return f"{p_value:.4f}" if p_value >= 1e-4 else f"{p_value:.1e}"
+    """Four decimals, or an exponent where those would show a zero. Underflow shows as 1e-300."""
+    return f"{p_value:.4f}" if p_value >= 1e-4 else f"{max(p_value, 1e-300):.1e}"
