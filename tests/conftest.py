@@ -19,6 +19,11 @@ settings.load_profile("seeded")
 os.environ["PRONVAR_PYTHON"] = sys.executable  # for the scripts that the tests start
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Every process must collect the same ids, and bytes may vary: gzip's hold the time."""
+    return argname if isinstance(val, bytes) else None
+
+
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
     """The tests of the small recipe stay in one process, so that it is built once."""
