@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Train the bundled English recognizer again, as exp/bundled/final/model.safetensors, and give its
-# phone error on test-clean. Training takes about 50 minutes on 2 cores.
+# phone error on test-clean. Training takes about an hour on 2 cores.
 # Usage: local/train_bundled_model.sh [options]
 #   --corpus-dir DIR   LibriSpeech (default: download it)
 #   --train false      only measure the weights that are bundled
