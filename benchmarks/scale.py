@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pronvar.evidence.posteriors import Outputs, write_posteriors
+from pronvar.acoustic.posteriors import Outputs, write_posteriors
 from pronvar.files.writing import write_lines
 from timing import Run, report, timed
 

@@ -18,6 +18,10 @@ from typing import NamedTuple
 import kaldi_decoder
 import kaldifst
 
+from pronvar.acoustic.bundled.inference import recognize
+from pronvar.acoustic.bundled.network import load_network
+from pronvar.acoustic.posteriors import Posteriors
+from pronvar.acoustic.sphinx import recognize_with_sphinx
 from pronvar.corpus.data_dir import read_data_dir
 from pronvar.decode.graph import FINAL
 from pronvar.decode.lattice import best_tags
@@ -26,13 +30,9 @@ from pronvar.decode.search import Beams
 from pronvar.decode.steady_frames import joined, run_starts
 from pronvar.decode.tuning import read_weights
 from pronvar.decode.word_graph import WordGraph
-from pronvar.evidence.posteriors import Posteriors
 from pronvar.jobs.recognizer import BUNDLED_MODEL
 from pronvar.lexicon.dict_dir import read_lexicon
 from pronvar.measure.wer import score
-from pronvar.recognizer.inference import recognize
-from pronvar.recognizer.network import load_network
-from pronvar.recognizer.sphinx import recognize_with_sphinx
 from timing import report, timed
 
 ROOT = Path(__file__).parent.parent

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from pronvar.acoustic.posteriors import Outputs, Posteriors, write_posteriors
 from pronvar.cli.main import main
 from pronvar.evidence.observations import Observations
-from pronvar.evidence.posteriors import Outputs, Posteriors, write_posteriors
 from pronvar.lexicon.model import Lexicon, Variant
 
 ROOT = Path(__file__).parent.parent

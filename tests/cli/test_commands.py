@@ -20,7 +20,7 @@ LAYERS = [
     "variants",
     "measure",
     "select",
-    "recognizer",
+    "acoustic",
     "decode",
     "report",
     "jobs",
@@ -74,7 +74,7 @@ def test_imports_run_one_way():
                 else []
             )
             for top, *rest in (name.split(".") for name in names):
-                assert top not in HEAVY or layer in ("recognizer", "decode"), path
+                assert top not in HEAVY or layer in ("acoustic", "decode"), path
                 assert (
                     top != "pronvar" or not rest or LAYERS.index(rest[0]) <= LAYERS.index(layer)
                 ), (path, rest)

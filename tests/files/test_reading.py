@@ -4,10 +4,10 @@ import unicodedata
 import pytest
 
 from helpers import pronvar, write
+from pronvar.acoustic.posteriors import Outputs
 from pronvar.decode.tuning import read_weights
 from pronvar.decode.word_graph import WordGraph
 from pronvar.errors import InputError
-from pronvar.evidence.posteriors import Outputs
 from pronvar.files.reading import (
     MAX_LINE_CHARS,
     keyed_lines,

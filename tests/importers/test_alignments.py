@@ -7,13 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from helpers import lexicon, pronvar, write
+from pronvar.acoustic.imported import ForeignPosteriors
 from pronvar.errors import InputError
 from pronvar.evidence.timed import Timed, ctm_lines
 from pronvar.evidence.tokens import read_tokens
 from pronvar.files.writing import write_lines
 from pronvar.importers.kaldi import read_ctm
 from pronvar.importers.lhotse import read_utterances
-from pronvar.importers.posteriors import ForeignPosteriors
 from pronvar.importers.textgrid import read_textgrids
 
 WORDS = [("", 0, 0.2), ("IT", 0.2, 0.4), ("NA", 0.4, 0.5), ("", 0.5, 0.7)]

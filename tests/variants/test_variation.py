@@ -22,6 +22,7 @@ from helpers import (
     write,
 )
 from pronvar import read_lexicon, write_dict_dir
+from pronvar.acoustic.prosody import prosody
 from pronvar.corpus.data_dir import read_text
 from pronvar.errors import InputError
 from pronvar.evidence.timed import Timed
@@ -29,7 +30,6 @@ from pronvar.evidence.tokens import read_tokens
 from pronvar.files.ark import write_ark
 from pronvar.lm.kneser_ney import train_kneser_ney
 from pronvar.lm.multiword_arpa import with_split_multiwords
-from pronvar.recognizer.prosody import prosody
 from pronvar.variants.induction import induce_rules
 from pronvar.variants.methods import METHODS, Request
 from pronvar.variants.multiwords import choose_multiwords, join_all, with_multiwords

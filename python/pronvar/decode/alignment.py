@@ -10,12 +10,12 @@ from typing import TypeVar
 
 import numpy as np
 
+from pronvar.acoustic.posteriors import SILENCE, Outputs, Posteriors
 from pronvar.decode.graph import from_phone_graph
 from pronvar.decode.lattice import Lattice, Weights, best_tags
 from pronvar.decode.search import EXACT, Beams, Searcher, batches, to_fsa
 from pronvar.decode.word_graph import model_entries
 from pronvar.evidence.phone_lattices import PhoneLattice, determinized
-from pronvar.evidence.posteriors import SILENCE, Outputs, Posteriors
 from pronvar.evidence.timed import AlignedWord, Timed
 from pronvar.files.ark import Matrix
 from pronvar.lexicon.model import Lexicon

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 
+from pronvar.acoustic.posteriors import SILENCE, Posteriors
 from pronvar.decode.alignment import ALIGNMENT_WEIGHTS, lexicon_models, search_graphs
-from pronvar.evidence.posteriors import SILENCE, Posteriors
 from pronvar.evidence.timed import AlignedWord, labels
 from pronvar.files.ark import Matrix
 from pronvar.lexicon.model import Lexicon

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
+from pronvar.acoustic.posteriors import SILENCE, Posteriors
 from pronvar.decode.graph import Graph
 from pronvar.decode.lattice import Lattice, Weights, arc_frames, best_arcs
 from pronvar.decode.search import Beams, Searcher, batches, to_fsa
 from pronvar.decode.steady_frames import in_frames, joined, run_starts
 from pronvar.decode.word_graph import WordGraph
 from pronvar.evidence.coding import Ints
-from pronvar.evidence.posteriors import SILENCE, Posteriors
 from pronvar.evidence.timed import Timed
 from pronvar.files.ark import Matrix
 from pronvar.progress import progress

@@ -8,8 +8,8 @@ import numba
 import numpy as np
 import pandas as pd
 
+from pronvar.acoustic.posteriors import SILENCE, Outputs
 from pronvar.evidence.coding import Floats, Strings, starts_of
-from pronvar.evidence.posteriors import SILENCE, Outputs
 from pronvar.files.ark import Matrix
 from pronvar.variants.candidates import Pool
 

@@ -17,10 +17,10 @@ from typing import Any, NamedTuple
 import kaldifst
 import numpy as np
 
+from pronvar.acoustic.posteriors import SILENCE, Outputs
 from pronvar.decode.graph import Graph, frame_graph, runs
 from pronvar.errors import InputError
 from pronvar.evidence.coding import Floats, Ints
-from pronvar.evidence.posteriors import SILENCE, Outputs
 from pronvar.files.reading import open_json
 from pronvar.files.writing import write_json
 from pronvar.lexicon.model import EdgeSilence, Lexicon, Phones, SilenceProbs, Variant

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 
 def split_dev(out: Output, data: Path, tokens: Path, posteriors: Path) -> None:
     """Hold a fifth of the speakers out, 25 at most: OUT/{train,dev}.txt, tokens.tsv and dev/."""
-    from pronvar.evidence.posteriors import Posteriors, write_posteriors
+    from pronvar.acoustic.posteriors import Posteriors, write_posteriors
     from pronvar.evidence.tokens import read_tokens, write_tokens
 
     scores, table = Posteriors(posteriors), read_tokens(tokens)
@@ -49,8 +49,8 @@ def lattice_forms(
     out: Output, lexicon: Path, tokens: Path, posteriors: Path, *, job: int = 1, jobs: int = 1
 ) -> None:
     """The phone strings in the lattice over each word, for a share of the utterances."""
+    from pronvar.acoustic.posteriors import Posteriors
     from pronvar.decode.alignment import phone_lattices
-    from pronvar.evidence.posteriors import Posteriors
     from pronvar.evidence.tokens import read_tokens, utterance_rows
 
     scores = Posteriors(posteriors)
@@ -119,9 +119,9 @@ def token_scores(
     """Score each candidate on each token's audio, in units of the baseline's LM weight."""
     import numpy as np
 
+    from pronvar.acoustic.posteriors import Posteriors
     from pronvar.decode.token_scores import TokenScorer
     from pronvar.decode.tuning import read_weights
-    from pronvar.evidence.posteriors import Posteriors
     from pronvar.evidence.tokens import read_tokens, utterance_rows
     from pronvar.variants.candidates import read_pool
 
@@ -203,11 +203,11 @@ def fold_lattices(
     jobs: int = 1,
 ) -> None:
     """Decode one fold of the training speech with a lexicon and an LM made from the others."""
+    from pronvar.acoustic.posteriors import Posteriors
     from pronvar.decode.discriminative import TRAINING_BEAMS, make_fold, write_fold
     from pronvar.decode.recognition import Recognizer
     from pronvar.decode.tuning import read_weights
     from pronvar.decode.word_graph import compile_graph
-    from pronvar.evidence.posteriors import Posteriors
     from pronvar.evidence.timed import Timed
     from pronvar.evidence.tokens import read_tokens, utterance_rows
 

@@ -24,8 +24,8 @@ _BEST_PATH_ONLY = 0.02
 
 def graph(out: Output, lexicon: Path, arpa: Path, outputs: Path) -> None:
     """Compile a lexicon and a language model for the phones of a posteriors.json."""
+    from pronvar.acoustic.posteriors import Outputs
     from pronvar.decode.word_graph import compile_graph
-    from pronvar.evidence.posteriors import Outputs
 
     compiled = compile_graph(read_lexicon(lexicon), read_arpa(arpa), Outputs.read(outputs))
     note(f"{len(compiled.entries):,} entries, {len(compiled.graph.source):,} arcs")
@@ -55,12 +55,12 @@ def decode(
     jobs: int = 1,
 ) -> None:
     """Search a share of the posteriors with k2. It is given no transcript, unless as an ORACLE."""
+    from pronvar.acoustic.posteriors import Posteriors
     from pronvar.decode.lattice import Weights
     from pronvar.decode.recognition import Recognizer
     from pronvar.decode.search import Beams
     from pronvar.decode.tuning import read_weights, write_weights
     from pronvar.decode.word_graph import WordGraph
-    from pronvar.evidence.posteriors import Posteriors
 
     if min(beam, lattice_beam, lm_weight) <= 0 or max_active < 2:
         raise InputError("the beams and the LM weight must be above 0, and max_active above 1")
@@ -123,10 +123,10 @@ def _write_decoding(found: Lattices, graph: WordGraph, keep_lattices: bool, out:
 
 def tune(out: Output, graph: Path, decoded: Path, text: Path, outputs: Path) -> None:
     """Find the weights with the fewest errors on a decoding's lattices."""
+    from pronvar.acoustic.posteriors import Outputs
     from pronvar.decode.lattice import read_lattices
     from pronvar.decode.tuning import Rescorer, read_weights, weights_at, write_weights
     from pronvar.decode.word_graph import WordGraph
-    from pronvar.evidence.posteriors import Outputs
 
     lattices = {
         u: own for part in parts(decoded) for u, own in read_lattices(part / "lattices.npz").items()

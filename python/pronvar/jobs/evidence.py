@@ -17,7 +17,7 @@ from pronvar.lexicon.model import Lexicon
 from pronvar.lexicon.phone_classes import PhoneClasses
 
 if TYPE_CHECKING:
-    from pronvar.evidence.posteriors import Posteriors
+    from pronvar.acoustic.posteriors import Posteriors
     from pronvar.evidence.timed import AlignedWord, Timed
 
 
@@ -89,8 +89,8 @@ def align(
     jobs: int = 1,
 ) -> None:
     """Force-align a share of a data dir. `observed` is freely recognized, or the variant chosen."""
+    from pronvar.acoustic.posteriors import Posteriors
     from pronvar.decode import alignment
-    from pronvar.evidence.posteriors import Posteriors
 
     corpus, words, scores = read_data_dir(data), read_lexicon(lexicon), Posteriors(posteriors)
     own, skipped = _alignable(corpus, words, scores, job, jobs)
@@ -112,8 +112,8 @@ def flexible_align(
     out: Output, data: Path, lexicon: Path, posteriors: Path, *, job: int = 1, jobs: int = 1
 ) -> None:
     """Align a share of a data dir flexibly, and write the corrected transcripts."""
+    from pronvar.acoustic.posteriors import Posteriors
     from pronvar.decode.flexible import align_flexibly, annotator
-    from pronvar.evidence.posteriors import Posteriors
 
     words, scores = read_lexicon(lexicon), Posteriors(posteriors)
     own, skipped = _alignable(read_data_dir(data), words, scores, job, jobs)
@@ -137,8 +137,8 @@ def realign(
     out: Output, tokens: Path, trees: Path, posteriors: Path, *, job: int = 1, jobs: int = 1
 ) -> None:
     """Align a share of a token table's utterances with what the trees make of their phones."""
+    from pronvar.acoustic.posteriors import Posteriors
     from pronvar.decode import alignment
-    from pronvar.evidence.posteriors import Posteriors
     from pronvar.evidence.tokens import read_tokens, utterance_rows
     from pronvar.variants.trees import Trees
 

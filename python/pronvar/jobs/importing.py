@@ -50,8 +50,8 @@ def import_posteriors(
     allow_pipes: bool = True,
 ) -> None:
     """Convert another model's ark or scp of phone posteriors."""
-    from pronvar.evidence.posteriors import write_posteriors
-    from pronvar.importers.posteriors import ForeignPosteriors
+    from pronvar.acoustic.imported import ForeignPosteriors
+    from pronvar.acoustic.posteriors import write_posteriors
 
     foreign = ForeignPosteriors(
         archive, read_symbols(symbols), read_lexicon(lexicon).inventory, allow_pipes
@@ -61,9 +61,9 @@ def import_posteriors(
 
 def model_fits(out: Output, lexicon: Path) -> None:
     """Write OUT/answer: whether the bundled recognizer has the lexicon's phones."""
+    from pronvar.acoustic.bundled.inference import outputs_of
+    from pronvar.acoustic.bundled.network import load_network
     from pronvar.jobs.recognizer import BUNDLED_MODEL
-    from pronvar.recognizer.inference import outputs_of
-    from pronvar.recognizer.network import load_network
 
     lacking = outputs_of(load_network(BUNDLED_MODEL)).lacking_phones(read_lexicon(lexicon))
     write_lines(out / "answer", ["false" if lacking else "true"])

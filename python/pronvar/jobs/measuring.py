@@ -26,8 +26,8 @@ def lattices(
     jobs: int = 1,
 ) -> None:
     """Phone lattices for a share of at MOST evenly spaced utterances."""
+    from pronvar.acoustic.posteriors import Posteriors
     from pronvar.decode.alignment import phone_lattices
-    from pronvar.evidence.posteriors import Posteriors
 
     scores = Posteriors(posteriors)
     phones = sorted(set(scores.outputs.phone_map(read_lexicon(lexicon)).values()))

@@ -22,9 +22,9 @@ def posteriors(
     out: Output, data: Path, *, model: Path = BUNDLED_MODEL, job: int = 1, jobs: int = 1
 ) -> None:
     """Run the recognizer over a share of a data dir."""
-    from pronvar.evidence.posteriors import write_posteriors
-    from pronvar.recognizer.inference import outputs_of, recognize
-    from pronvar.recognizer.network import load_network
+    from pronvar.acoustic.bundled.inference import outputs_of, recognize
+    from pronvar.acoustic.bundled.network import load_network
+    from pronvar.acoustic.posteriors import write_posteriors
 
     corpus, network = read_data_dir(data), load_network(model)
     matrices = recognize(network, share(corpus, job, jobs), corpus)
@@ -37,9 +37,9 @@ def held_out_posteriors(
     """Like `posteriors`, with WORK/recognizerN for the utterances of WORK/data/N/held."""
     import numpy as np
 
-    from pronvar.evidence.posteriors import write_posteriors
-    from pronvar.recognizer.inference import outputs_of, recognize
-    from pronvar.recognizer.network import load_network
+    from pronvar.acoustic.bundled.inference import outputs_of, recognize
+    from pronvar.acoustic.bundled.network import load_network
+    from pronvar.acoustic.posteriors import write_posteriors
 
     corpus, numbers = read_data_dir(data), range(1, folds + 1)
     networks = [
@@ -72,8 +72,8 @@ def train(
     threads: int = 2,
 ) -> None:
     """Train a recognizer from scratch, or fine-tune MODEL. A killed run goes on where it was."""
-    from pronvar.recognizer import training
-    from pronvar.recognizer.network import save_network
+    from pronvar.acoustic.bundled import training
+    from pronvar.acoustic.bundled.network import save_network
 
     if min(epochs, rate, threads) <= 0:
         raise InputError("--epochs, --rate and --threads must be above 0")
@@ -104,9 +104,9 @@ def train(
 
 def prosody(out: Output, data: Path, *, job: int = 1, jobs: int = 1) -> None:
     """Amplitude and F0 of a share of a data dir, as prosody.scp."""
+    from pronvar.acoustic import prosody as analysis
+    from pronvar.acoustic.audio import load_samples
     from pronvar.files.ark import write_ark
-    from pronvar.recognizer import prosody as analysis
-    from pronvar.recognizer.audio import load_samples
 
     matrices = (
         (u.id, analysis.prosody(load_samples(u))) for u in share(read_data_dir(data), job, jobs)
@@ -120,11 +120,11 @@ def adapt(
     out: Output, data: Path, ctm: Path, *, model: Path = BUNDLED_MODEL, job: int = 1, jobs: int = 1
 ) -> None:
     """Posteriors for a share of the speakers, each adapted to the phones of a first alignment."""
-    from pronvar.evidence.posteriors import write_posteriors
+    from pronvar.acoustic.bundled.adaptation import adapted_posteriors
+    from pronvar.acoustic.bundled.inference import outputs_of
+    from pronvar.acoustic.bundled.network import load_network
+    from pronvar.acoustic.posteriors import write_posteriors
     from pronvar.importers.kaldi import read_ctm
-    from pronvar.recognizer.adaptation import adapted_posteriors
-    from pronvar.recognizer.inference import outputs_of
-    from pronvar.recognizer.network import load_network
 
     network, speakers = load_network(model), list(by_speaker(read_data_dir(data)).values())
     own = [utterance for speaker in share(speakers, job, jobs) for utterance in speaker]

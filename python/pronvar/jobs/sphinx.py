@@ -26,9 +26,9 @@ def sphinx(
     jobs: int = 1,
 ) -> None:
     """Decode a share of a data dir with pocketsphinx."""
+    from pronvar.acoustic.sphinx import recognize_with_sphinx
     from pronvar.decode.lattice import Weights
     from pronvar.decode.tuning import read_weights, write_weights
-    from pronvar.recognizer.sphinx import recognize_with_sphinx
 
     if weights:
         chosen = read_weights(weights)

@@ -9,9 +9,9 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import soundfile
 
+from pronvar.acoustic.audio import SAMPLE_RATE, load_samples
 from pronvar.corpus.data_dir import Utterance
 from pronvar.progress import progress
-from pronvar.recognizer.audio import SAMPLE_RATE, load_samples
 from pronvar.report.words import Example, VariantFacts
 
 _MARGIN_SECONDS, _LONGEST_SECONDS = 0.05, 2.0

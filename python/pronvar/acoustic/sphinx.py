@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pronvar.acoustic.audio import load_samples
 from pronvar.corpus.data_dir import Utterance
 from pronvar.errors import InputError
 from pronvar.files.writing import write_lines
@@ -16,7 +17,6 @@ from pronvar.lexicon.formats import lexicon_lines
 from pronvar.lexicon.model import Lexicon, Variant
 from pronvar.lexicon.spelling import bare
 from pronvar.progress import examples, progress
-from pronvar.recognizer.audio import load_samples
 
 
 def recognize_with_sphinx(

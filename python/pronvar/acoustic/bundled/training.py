@@ -12,24 +12,17 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
-from pronvar.corpus.data_dir import Utterance, by_speaker
-from pronvar.errors import InputError
-from pronvar.evidence.posteriors import SILENCE
-from pronvar.lexicon.model import Lexicon
-from pronvar.lexicon.phone_graph import Choice, PhoneGraph
-from pronvar.lexicon.spelling import bare
-from pronvar.progress import note, progress
-from pronvar.recognizer.audio import load_samples
-from pronvar.recognizer.augment import Augmenter
-from pronvar.recognizer.features import (
+from pronvar.acoustic.audio import load_samples
+from pronvar.acoustic.bundled.augment import Augmenter
+from pronvar.acoustic.bundled.features import (
     FREQUENCIES,
     Matrix,
     power_spectra,
     reference_frames,
     reference_utterances,
 )
-from pronvar.recognizer.flat_start import FlatStart
-from pronvar.recognizer.network import (
+from pronvar.acoustic.bundled.flat_start import FlatStart
+from pronvar.acoustic.bundled.network import (
     SUBSAMPLING,
     PhoneNetwork,
     best_device,
@@ -37,8 +30,15 @@ from pronvar.recognizer.network import (
     load_network,
     save_network,
 )
-from pronvar.recognizer.occupancy import Targets, occupancy
-from pronvar.recognizer.optimizer import Optimizer
+from pronvar.acoustic.bundled.occupancy import Targets, occupancy
+from pronvar.acoustic.bundled.optimizer import Optimizer
+from pronvar.acoustic.posteriors import SILENCE
+from pronvar.corpus.data_dir import Utterance, by_speaker
+from pronvar.errors import InputError
+from pronvar.lexicon.model import Lexicon
+from pronvar.lexicon.phone_graph import Choice, PhoneGraph
+from pronvar.lexicon.spelling import bare
+from pronvar.progress import note, progress
 
 _MAGNITUDE_SCALE = 64  # keeps quiet and loud spectra inside float16's range
 _WARMUP_STEPS = 50

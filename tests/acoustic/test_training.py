@@ -6,14 +6,14 @@ import soundfile
 import torch
 
 from helpers import lexicon
+from pronvar.acoustic.bundled import training
+from pronvar.acoustic.bundled.inference import recognize
+from pronvar.acoustic.bundled.network import load_network, save_network
+from pronvar.acoustic.bundled.occupancy import Targets, occupancy
 from pronvar.corpus.data_dir import Audio, Utterance
 from pronvar.errors import InputError
 from pronvar.jobs.recognizer import BUNDLED_MODEL
 from pronvar.lexicon.phone_graph import Choice, PhoneGraph
-from pronvar.recognizer import training
-from pronvar.recognizer.inference import recognize
-from pronvar.recognizer.network import load_network, save_network
-from pronvar.recognizer.occupancy import Targets, occupancy
 
 PITCHES = {"lo": 400, "mid": 1200, "hi": 2800}
 

@@ -4,11 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from pronvar.corpus.data_dir import Utterance, by_speaker
-from pronvar.evidence.posteriors import Outputs
-from pronvar.progress import progress
-from pronvar.recognizer.audio import load_samples
-from pronvar.recognizer.features import (
+from pronvar.acoustic.audio import load_samples
+from pronvar.acoustic.bundled.features import (
     Matrix,
     apply_filters,
     mel_filters,
@@ -17,7 +14,10 @@ from pronvar.recognizer.features import (
     reference_frames,
     reference_utterances,
 )
-from pronvar.recognizer.network import FRAME_SECONDS, PhoneNetwork, best_device
+from pronvar.acoustic.bundled.network import FRAME_SECONDS, PhoneNetwork, best_device
+from pronvar.acoustic.posteriors import Outputs
+from pronvar.corpus.data_dir import Utterance, by_speaker
+from pronvar.progress import progress
 
 
 def outputs_of(network: PhoneNetwork) -> Outputs:

@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 from scipy.special import softmax
 
+from pronvar.acoustic.posteriors import SILENCE, Outputs
 from pronvar.errors import InputError
-from pronvar.evidence.posteriors import SILENCE, Outputs
 from pronvar.files.ark import Matrix, read_ark, read_matrix
 from pronvar.files.scp import read_scp
 from pronvar.lexicon.model import Inventory

@@ -8,11 +8,11 @@ from itertools import groupby
 import numpy as np
 import torch
 
+from pronvar.acoustic.bundled.features import MEL_BINS, Matrix
+from pronvar.acoustic.bundled.inference import speaker_features
+from pronvar.acoustic.bundled.network import FRAME_SECONDS, SUBSAMPLING, PhoneNetwork
 from pronvar.corpus.data_dir import Utterance
 from pronvar.evidence.timed import Timed
-from pronvar.recognizer.features import MEL_BINS, Matrix
-from pronvar.recognizer.inference import speaker_features
-from pronvar.recognizer.network import FRAME_SECONDS, SUBSAMPLING, PhoneNetwork
 
 MIN_SPEECH_SECONDS = 10.0
 _STEPS, _STEP_FRAMES, _RATE = 16, 200, 0.004

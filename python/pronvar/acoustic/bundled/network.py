@@ -17,10 +17,10 @@ from safetensors import SafetensorError, safe_open
 from safetensors.torch import save
 from torch import Tensor, nn
 
+from pronvar.acoustic.bundled.features import MEL_BINS, Matrix
 from pronvar.errors import InputError
 from pronvar.files.reading import check_format
 from pronvar.files.writing import atomic_file
-from pronvar.recognizer.features import MEL_BINS, Matrix
 
 SUBSAMPLING = 3
 FRAME_SECONDS = 0.03

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.signal import lfilter
 
-from pronvar.recognizer.features import (
+from pronvar.acoustic.bundled.features import (
     FREQUENCIES,
     MEL_BINS,
     Matrix,

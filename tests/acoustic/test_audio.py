@@ -3,9 +3,9 @@ import pytest
 import soundfile
 
 from helpers import write
+from pronvar.acoustic.audio import load_samples
 from pronvar.corpus.data_dir import Audio, Utterance
 from pronvar.errors import InputError
-from pronvar.recognizer.audio import load_samples
 
 
 def tone(rate):

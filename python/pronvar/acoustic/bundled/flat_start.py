@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.fft import dct
 
-from pronvar.recognizer.features import Matrix
-from pronvar.recognizer.network import SUBSAMPLING
-from pronvar.recognizer.occupancy import Targets, occupancy
+from pronvar.acoustic.bundled.features import Matrix
+from pronvar.acoustic.bundled.network import SUBSAMPLING
+from pronvar.acoustic.bundled.occupancy import Targets, occupancy
 
 _CEPSTRA = 13
 _ITERATIONS = 16

@@ -1,0 +1,1 @@
+"""Acoustic models: their phones, their HMMs in context, and their scores for audio."""

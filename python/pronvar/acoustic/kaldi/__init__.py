@@ -1,0 +1,1 @@
+"""Kaldi and Vosk models: their files, and the scores that they give."""
