@@ -9,21 +9,26 @@
 #   --phone-classes FILE for phones other than ARPAbet and IPA
 #   --normalize max|sum  of each word's weights in lexiconp.txt (default: max)
 #   --lm ARPA            (default: Kneser-Ney of order --lm-order, 2, from the training text)
-#   --decode-config FILE (default: conf/decode_CORPUS.conf, or else conf/decode.conf)
+#   --decode-config FILE overrides conf/decode.conf (default: conf/decode_CORPUS.conf, if it exists)
 #   --entropy-orders "2 3 4"     also measure entropy under language models of these orders
+#   --kaldi-model DIR    your Kaldi nnet3, chain or GMM dir, or a Vosk model dir, as the recognizer
+#       --tree FILE, --phones FILE, --feature-config FILE, --ivector-extractor DIR     if not found
+#       --nnet3-opts "OPTIONS"     for nnet3-compute, when Kaldi is on PATH
 #   --model FILE         a recognizer from steps_pron/train_recognizer.sh (default: bundled)
 #   --train-model none|fine-tune|scratch     first train the recognizer on the training set
 #   --boost false        no speaker adaptation in the flexible alignment of rule_probs lexica
 #   --audio-mb MB        the cap on speech clips in the report; 0 for private audio (default: 8)
 #   --work-dir DIR       holds data/, exp/ and downloads/ (default: beside run.sh)
 #   --stage N, --stop-stage N, --nj N, --cmd CMD
-# Stages: 0 data, 1 language model, 2 posteriors, 3 evidence, 4 lexica, 5 decoding,
+# Stages: 0 data, 1 language model, 2 scores, 3 evidence, 4 lexica, 5 decoding,
 # 6 measures, 7 results, 8 report.
 # A stage redoes only the work whose inputs or options have changed.
 
 root=$(dirname "$0")
 # shellcheck source=steps_pron/common.sh
 . "$root/steps_pron/common.sh"
+# shellcheck source=steps_pron/kaldi_model.sh
+. "$root/steps_pron/kaldi_model.sh"
 # shellcheck source=cmd.sh
 . "$root/cmd.sh"
 
@@ -33,7 +38,8 @@ rules=english phone_classes='' normalize=max lm='' lm_order=2 model='' train_mod
 work_dir=$root stage=0 stop_stage=8 audio_mb=8 cmd=$train_cmd
 parse_options "corpus corpus_dir train_data dev_data test_data dict_dir conditions rules
   phone_classes normalize lm lm_order decode_config entropy_orders model train_model boost audio_mb
-  work_dir stage stop_stage nj cmd" 0 "$@"
+  work_dir stage stop_stage $kaldi_options nj cmd" 0 "$@"
+check_kaldi_options
 
 if [ -n "$train_data$dev_data$test_data$dict_dir" ]; then
   prepare=("$root/local/prepare_own.py" ${train_data:+--train-data "$train_data"} ${dev_data:+--dev-data "$dev_data"}
@@ -50,11 +56,15 @@ lexica=$(tr " " "\n" <<<"$conditions" | sed "s/+.*//" | awk '!seen[$0]++' | xarg
 [[ -z $lm || ! $conditions =~ \+(mw)?lm ]] ||
   echo "$0: warning: +lm and +mwlm train their own LM on the training text, while the baseline uses --lm" >&2
 
+if [ -n "$kaldi_model" ]; then
+  [[ -z $model && $train_model == none && ! $conditions =~ \+(pm|fta) ]] ||
+    die "a Kaldi model is not trained here, so --kaldi-model rules out --model, --train-model, +pm and +fta"
+  boost=false  # it adapts to speakers in its own way
+fi
+
 data=$work_dir/data/$corpus exp=$work_dir/exp/$corpus
-for file in "$root/conf/decode_$corpus.conf" "$root/conf/decode.conf"; do
-  [ ! -f "$file" ] || : "${decode_config:=$file}"
-done
-[ -f "$decode_config" ] || die "--decode-config $decode_config does not exist"
+[ ! -f "$root/conf/decode_$corpus.conf" ] || : "${decode_config:=$root/conf/decode_$corpus.conf}"
+[[ -z $decode_config || -f $decode_config ]] || die "--decode-config $decode_config does not exist"
 jobs=(--nj "$nj" --cmd "$cmd")
 classes=(${phone_classes:+--phone-classes "$phone_classes"})
 recognizer=(${model:+--model "$model"})
@@ -79,7 +89,7 @@ if at_stage 1 "language model"; then
   done
 fi
 
-if at_stage 2 "phone posteriors"; then
+if at_stage 2 "the recognizer's scores"; then
   sets="train dev test"
   if [ "$train_model" != none ]; then
     training=(${model:+--model "$model"})
@@ -88,8 +98,13 @@ if at_stage 2 "phone posteriors"; then
     "$steps_dir/held_out_posteriors.sh" "${jobs[@]}" "$data/train" "$data/dict" "$exp/folds" "$exp/posteriors/train" "${training[@]}"
     sets="dev test"
   fi
+  [ -z "$kaldi_model" ] || import_kaldi_model "$data/dict" "$exp/lm/lm.arpa" "$exp/kaldi_model"
   for set in $sets; do
-    "$steps_dir/make_posteriors.sh" "${jobs[@]}" "${recognizer[@]}" "$data/$set" "$exp/posteriors/$set"
+    if [ -n "$kaldi_model" ]; then
+      kaldi_scores "$exp/kaldi_model" "$data/$set" "$exp/posteriors/$set"
+    else
+      "$steps_dir/make_posteriors.sh" "${jobs[@]}" "${recognizer[@]}" "$data/$set" "$exp/posteriors/$set"
+    fi
   done
 fi
 
@@ -137,7 +152,7 @@ if at_stage 7 "results, in $exp/results.tsv"; then
   echo
   cat "$exp/results.txt"
   [ "$corpus" != asterisk ] || echo "One speaker and few words: this is a quick demonstration, not a result."
-  [[ $corpus != librispeech || ${#recognizer[@]} -gt 0 ]] || echo "The bundled recognizer was trained on this train and dev; only test is unseen."
+  [[ $corpus != librispeech || ${#recognizer[@]} -gt 0 || -n $kaldi_model ]] || echo "The bundled recognizer was trained on this train and dev; only test is unseen."
 fi
 
 if at_stage 8 "report"; then

@@ -20,7 +20,7 @@ classes=(${phone_classes:+--phone-classes "$phone_classes"})
 pool=$work/pool/candidates.json
 evidence=("${classes[@]}" "$dict" "$pool" "$work/scores")
 folds=4 stiffness=20
-read_decode_config "$config"
+read_decode_config "$config" "$dev"
 
 job() {
   submit "$work/log/$1.log" pronvar job "$@"
@@ -65,5 +65,15 @@ for stage in baseline $stages; do
   [ "$stage" = baseline ] || on_dev "$stage" "$work/dict/$stage"
   cp "$work/decode/$stage/dev/hyp.txt" "$work/hypotheses/$stage"
 done
-job choose --normalize "$normalize" "$dict" "$dev_text" "$work/dict" "$work/hypotheses" "$out"
+
+# Where the model's contexts were read off its graph, the best is tried without those that it lacks.
+if has_own_hmms "$dev"; then
+  best=$(pronvar job fewest_errors "$dev_text" "$work/hypotheses")
+  [ "$best" = baseline ] || job attested "$work/dict/$best" "$dev/posteriors.json" "$work/dict/attested"
+  if [[ $best != baseline && -f $work/dict/attested/lexicon.txt ]]; then
+    on_dev attested "$work/dict/attested"
+    cp "$work/decode/attested/dev/hyp.txt" "$work/hypotheses/attested"
+  fi
+fi
+job choose --outputs "$dev/posteriors.json" --normalize "$normalize" "$dict" "$dev_text" "$work/dict" "$work/hypotheses" "$out"
 cat "$out/verdict.txt"

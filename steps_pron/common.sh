@@ -53,10 +53,18 @@ parse_options() {
   args=("$@")
 }
 
-# read_decode_config FILE: sets the variables of decode.conf, and then those of FILE, if it is given.
+# has_own_hmms POSTERIORS: whether they are the scores of a Kaldi or Vosk model.
+has_own_hmms() {
+  grep -qs '"hmms":' "$1/posteriors.json"
+}
+
+# read_decode_config FILE POSTERIORS: sets the search settings for these scores, and then those of
+# FILE, if it is given.
 read_decode_config() {
   # shellcheck source=steps_pron/decode.conf
   . "$steps_dir/decode.conf"
+  # shellcheck source=steps_pron/decode_kaldi.conf
+  ! has_own_hmms "$2" || . "$steps_dir/decode_kaldi.conf"
   [[ -z $1 || -f $1 ]] || die "--config $1 does not exist"
   # shellcheck source=/dev/null
   [ -z "$1" ] || . "$1"

@@ -12,7 +12,7 @@
 config='' rule_model='' prosody='' oracle=''
 parse_options "config rule_model prosody oracle nj cmd" 6 "$@"
 dict=${args[0]} arpa=${args[1]} text=${args[2]} dev=${args[3]} test=${args[4]} out=${args[5]}
-read_decode_config "$config"
+read_decode_config "$config" "$dev"
 [ "${rule_model:+given}" = "${prosody:+given}" ] || die "--rule-model and --prosody go together"
 [[ -z $rule_model || -z $oracle ]] || die "--oracle and --rule-model cannot be combined"
 

@@ -8,10 +8,21 @@
 #   --silence-probs true   also write lexiconp_silprob.txt and silprob.txt
 #   --work-dir DIR         (default: exp/pronvar/NAME_OF_DATA)
 #   --nj N, --cmd CMD
+# The verdict: word error rates before and after, and an HTML report. It needs audio or posteriors.
+#   --dev-data DATA        to tune and choose on (default: a fifth of DATA's speakers, 25 at most)
+#   --test-data DATA       to measure on (default: the dev set, which flatters)
+#   --lm ARPA              (default: a bigram of the training text)
+#   --config FILE          overrides the search settings of steps_pron/decode.conf
+#   --audio-mb MB          the cap on speech clips in the report; 0 for private audio (default: 8,
+#                          but 0 where DATA has features or the evidence is posteriors)
+#   --judge false          stop when OUT is written
 # Evidence. By default it comes from the bundled recognizer, or, if that lacks DICT's phones, from
 # one trained on DATA. Or choose one of:
+#   --kaldi-model DIR                     your Kaldi nnet3, chain or GMM dir, or a Vosk model dir
+#       --tree FILE, --phones FILE, --feature-config FILE, --ivector-extractor DIR     if not found
+#       --nnet3-opts "OPTIONS"            for nnet3-compute, when Kaldi is on PATH
 #   --model FILE                          from train_recognizer.sh
-#   --ali-dir DIR --lang DIR              your Kaldi GMM system aligns and recognizes phones
+#   --ali-dir DIR --lang DIR              for auto, as --kaldi-model; else your recipe's steps/ run
 #   --posteriors ARK_OR_SCP --symbols FILE [--frame-shift SECONDS]     any other model's output
 #   --tokens TSV                          a token table
 #   --prons PATH --lang DIR [--frame-shift SECONDS]     prons.N.gz, or their directory
@@ -27,21 +38,27 @@
 
 # shellcheck source=steps_pron/common.sh
 . "$(dirname "$0")/common.sh"
+# shellcheck source=steps_pron/kaldi_model.sh
+. "$steps_dir/kaldi_model.sh"
 method=auto rules='' silence_probs=false work_dir='' model='' ali_dir='' lang='' posteriors=''
 symbols='' frame_shift=0.01 tokens='' prons='' word_ctm='' phone_ctm='' textgrids='' manifest=''
 recognized_ctm='' recordings='' encoding='' format=auto phone_classes='' allow_pipes=true
+dev_data='' test_data='' lm='' config='' audio_mb='' judge=true
 parse_options "method rules silence_probs work_dir model ali_dir lang posteriors symbols frame_shift
   tokens prons word_ctm phone_ctm textgrids manifest recognized_ctm recordings encoding format
-  phone_classes allow_pipes max_skipped nj cmd" 3+ "$@"
+  phone_classes allow_pipes max_skipped dev_data test_data lm config audio_mb judge $kaldi_options
+  nj cmd" 3+ "$@"
 data=${args[0]} dict=${args[1]} out=${args[2]}
 work=${work_dir:-exp/pronvar/$(basename "$data")}
 
-sources=${model:+1}${ali_dir:+1}${posteriors:+1}${tokens:+1}${prons:+1}${word_ctm:+1}${textgrids:+1}${manifest:+1}
+sources=${kaldi_model:+1}${model:+1}${ali_dir:+1}${posteriors:+1}${tokens:+1}${prons:+1}${word_ctm:+1}${textgrids:+1}${manifest:+1}
 [ ${#sources} -le 1 ] || die "choose one source of evidence; see --help"
 [[ -z $phone_ctm$recognized_ctm || -n $prons$word_ctm$textgrids$manifest ]] || die "a phone CTM needs words too: give --word-ctm"
 [[ -z $ali_dir || -n $lang ]] || die "--ali-dir needs --lang"
 [[ -z $posteriors || -n $symbols ]] || die "--posteriors needs --symbols"
-for input in "$data" "$dict"; do
+[[ -z $config || -f $config ]] || die "--config $config does not exist"
+[[ ${audio_mb:-0} =~ ^[0-9]*\.?[0-9]+$ ]] || die "--audio-mb takes a number"
+for input in "$data" "$dict" ${dev_data:+"$dev_data"} ${test_data:+"$test_data"} ${kaldi_model:+"$kaldi_model"} ${lm:+"$lm"}; do
   [ -e "$input" ] || die "$input does not exist"
   for output in "$out" "$work"; do
     [[ $(realpath -m "$output")/ != "$(realpath "$input")"/* ]] || die "$output is within the input $input; choose another"
@@ -56,6 +73,36 @@ learn=(${rules:+--rules "$rules"} "${text[@]}" "${classes[@]}" "${args[@]:3}")
 scores=
 
 pronvar job "${text[@]}" import_dict --format "$format" "$dict" "$work/dict"
+
+if [[ -n $ali_dir && ($method == auto || -n $dev_data$test_data$lm) ]]; then
+  pronvar job has_k2 "$work/has_k2"
+  if [ "$(<"$work/has_k2")" = true ]; then
+    kaldi_model=$ali_dir ali_dir=''
+    : "${phones:=$lang/phones.txt}"
+  else
+    echo "$0: k2 is not installed, so the choice is by word classification and not by WER"
+    dev_data='' test_data='' lm=''
+  fi
+fi
+check_kaldi_options
+[[ -z $dev_data$test_data$lm || -z $tokens$prons$word_ctm$textgrids$manifest ]] ||
+  die "--dev-data, --test-data and --lm need a recognizer; evidence from files gives no WER"
+
+# import_data DATA OUT
+import_data() {
+  pronvar job "${text[@]}" import_data --allow-pipes "$allow_pipes" ${recordings:+--recordings "$recordings"} "$1" "$2"
+}
+
+# score_set DATA OUT: the scores of a dev or test set, by the recognizer that heard the training set.
+score_set() {
+  if [ -n "$kaldi_model" ]; then
+    kaldi_scores "$work/kaldi_model" "$1" "$2"
+  elif [ -n "$posteriors" ]; then
+    pronvar job subset_posteriors "$scores" "$1" "$2"
+  else
+    "$steps_dir/make_posteriors.sh" "${jobs[@]}" ${model:+--model "$model"} "$1" "$2"
+  fi
+}
 
 if [ -n "$ali_dir" ]; then
   "$steps_dir/kaldi_evidence.sh" "${jobs[@]}" "$data" "$lang" "$ali_dir" "$work/kaldi"
@@ -76,39 +123,99 @@ if [ ${#files[@]} -gt 0 ]; then
   submit "$work/log/import.log" pronvar import "${text[@]}" "${classes[@]}" "${files[@]}" ${lang:+--lang "$lang"} \
     --frame-shift "$frame_shift" ${max_skipped:+--max-skipped "$max_skipped"} "$work/dict" "$tokens"
   grep 'were skipped' "$work/log/import.log" || true
-elif [[ -z $tokens && ($method != rules || $silence_probs == true) ]]; then
-  pronvar job "${text[@]}" import_data --allow-pipes "$allow_pipes" ${recordings:+--recordings "$recordings"} "$data" "$work/data"
+elif [[ -z $tokens && ($method != rules || $silence_probs == true || -n $kaldi_model$dev_data$test_data) ]]; then
+  import_data "$data" "$work/data"
   submit "$work/log/g2p.log" pronvar job import_dict --text "$work/data/text" "$work/dict" "$work/align_dict"
+  scores=$work/posteriors
   if [ -n "$posteriors" ]; then
     scores=$work/imported_posteriors
     "$steps_dir/import_posteriors.sh" --cmd "$cmd" --frame-shift "$frame_shift" --allow-pipes "$allow_pipes" \
       "$posteriors" "$symbols" "$work/dict" "$scores"
+  fi
+
+  if [ -n "$dev_data" ]; then
+    train=$work/data dev=$work/dev_data
+    import_data "$dev_data" "$dev"
   else
-    scores=$work/posteriors
-    [ -n "$model" ] || pronvar job model_fits "$work/dict" "$work/model_fits"
-    if [[ -z $model && $(<"$work/model_fits/answer") == false ]]; then
-      echo "$0: the bundled recognizer lacks these phones; training recognizers on $data"
-      "$steps_dir/held_out_posteriors.sh" "${jobs[@]}" "$work/data" "$work/align_dict" "$work/folds" "$scores"
-    else
-      "$steps_dir/make_posteriors.sh" "${jobs[@]}" ${model:+--model "$model"} "$work/data" "$scores"
-    fi
+    train=$work/split/train dev=$work/split/dev
+    pronvar job split_data ${posteriors:+--among "$scores/post.scp"} "$work/data" "$work/split"
+  fi
+  [ -z "$test_data" ] || import_data "$test_data" "$work/test_data"
+  if [[ ! -s $dev/text && $method != auto ]]; then
+    echo "$0: there are too few utterances to hold any out, so there will be no WER"
+    judge=false
+  fi
+  arpa=$work/lm/lm.arpa
+  submit "$work/log/lm.log" pronvar job "${text[@]}" lm ${lm:+--arpa "$lm"} "$train/text" "$work/dict" "$work/lm"
+
+  [ -n "$kaldi_model$posteriors$model" ] || pronvar job model_fits "$work/dict" "$work/model_fits"
+  if [ -n "$kaldi_model" ]; then
+    import_kaldi_model "$work/dict" "$arpa" "$work/kaldi_model"
+    kaldi_scores "$work/kaldi_model" "$work/data" "$scores"
+  elif [[ -z $posteriors$model && $(<"$work/model_fits/answer") == false ]]; then
+    echo "$0: the bundled recognizer lacks these phones; training recognizers on $data"
+    "$steps_dir/held_out_posteriors.sh" "${jobs[@]}" "$work/data" "$work/align_dict" "$work/folds" "$scores"
+    model=$work/folds/recognizer1/final/model.safetensors
+  elif [ -z "$posteriors" ]; then
+    score_set "$work/data" "$scores"
   fi
   "$steps_dir/get_tokens.sh" "${jobs[@]}" "${classes[@]}" ${max_skipped:+--max-skipped "$max_skipped"} \
     "$work/data" "$work/align_dict" "$scores" "$work/evidence"
-  tokens=$work/evidence/tokens.tsv
+  tokens=$work/evidence/tokens.tsv train_tokens=$work/evidence/tokens.tsv
+
+  if [ -n "$dev_data" ]; then
+    dev_scores=$work/dev_posteriors
+    score_set "$dev" "$dev_scores"
+  elif $judge || [ "$method" = auto ]; then
+    dev_scores=$work/split_posteriors train_tokens=$work/split_tokens/tokens.tsv
+    pronvar job subset_posteriors "$scores" "$dev" "$dev_scores"
+    pronvar job subset_tokens "$tokens" "$train" "$work/split_tokens"
+  fi
 fi
 
+# make_lexicon TOKENS WORK OUT
+make_lexicon() {
+  "$steps_dir/make_lexicon.sh" "${jobs[@]}" --method "$method" ${scores:+--posteriors "$scores"} "$work/dict" "$@" "${learn[@]}"
+}
+
 if [[ $method == auto && -n $scores ]]; then
-  split=$work/auto/split
-  pronvar job split_dev "$work/data" "$tokens" "$scores" "$split"
-  pronvar job lm "$split/train.txt" "$work/dict" "$work/auto/lm"
-  "$steps_dir/auto_lexicon.sh" "${jobs[@]}" "${classes[@]}" ${rules:+--rules "$rules"} "$work/dict" "$work/auto/lm/lm.arpa" \
-    "$split/tokens.tsv" "$scores" "$split/dev.txt" "$split/dev" "$work/auto" "$work/auto/chosen"
+  "$steps_dir/auto_lexicon.sh" "${jobs[@]}" "${classes[@]}" ${rules:+--rules "$rules"} ${config:+--config "$config"} \
+    "$work/dict" "$arpa" "$train_tokens" "$scores" "$dev/text" "$dev_scores" "$work/auto" "$work/auto/chosen"
   # Through `learn`, for its options; the list of changes is against DICT.
   pronvar learn --if-changed --method baseline --tokens "$tokens" --changes-from "$work/dict" "${learn[@]}" "$work/auto/chosen" "$out" >/dev/null
 else
-  "$steps_dir/make_lexicon.sh" "${jobs[@]}" --method "$method" ${scores:+--posteriors "$scores"} \
-    "$work/dict" "$tokens" "$work/$method" "$out" "${learn[@]}"
+  make_lexicon "$tokens" "$work/$method" "$out"
   grep -h '^warning\|^skipped\|^auto' "$work/$method/log/learn.log" || true
 fi
 echo "$0: wrote $out; $out/changes.txt lists what differs from $dict"
+[[ -n $scores && $judge == true && $method != baseline ]] || exit 0
+
+verdict=$work/verdict judged=$out test=$dev test_scores=$dev_scores
+if [[ $method != auto && -z $dev_data ]]; then
+  echo "$0: OUT has heard every speaker, so the WER is that of the same method without the dev set"
+  judged=$work/trial/dict
+  make_lexicon "$train_tokens" "$work/trial" "$judged" >/dev/null
+fi
+if [ -n "$test_data" ]; then
+  test=$work/test_data test_scores=$work/test_posteriors
+  score_set "$test" "$test_scores"
+fi
+
+# link TARGET NAME
+link() {
+  mkdir -p "$(dirname "$verdict/$2")"
+  [[ -e $verdict/$2 && ! -L $verdict/$2 ]] || ln -sfnr "$1" "$verdict/$2"
+}
+link "$work/dict" dict/baseline
+link "$judged" "dict/$method"
+link "$train" data/train
+link "$dev" data/dev
+link "$test" data/test
+link "$scores" posteriors/train
+link "$dev_scores" posteriors/dev
+link "$test_scores" posteriors/test
+link "$work/evidence" evidence
+[ "$method" != auto ] || link "$work/auto/decode/baseline" decode/baseline
+# The audio may be gone where only features or posteriors were needed.
+[[ -z $posteriors && ! -f $work/data/feats.scp ]] || : "${audio_mb:=0}"
+"$steps_dir/judge_lexicon.sh" "${jobs[@]}" ${config:+--config "$config"} ${audio_mb:+--audio-mb "$audio_mb"} "$method" "$arpa" "$verdict"

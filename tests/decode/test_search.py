@@ -209,6 +209,6 @@ def test_joined_frames_keep_scores_times_and_rescoring(tmp_path):
 
 
 def test_a_long_search_that_never_ends_leaves_no_part_of_a_path():
-    endless = Graph(*map(np.array, ([0, 1], [0, 2], [2, -1], [1, 0], [0.0, 0.0])))
+    endless = Graph(*map(np.array, ([0, 1], [0, 2], [2, -1], [1, 0], [0.0, 0.0], [1, 0])))
     search = Searcher([to_fsa(endless, Weights())], Beams(10, 5, 100))
     assert len(search([spoken(MODEL, "A:200")])[0].source) == 0

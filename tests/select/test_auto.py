@@ -92,7 +92,7 @@ def one_word_lattice(*scores):
     return Lattice(
         *(np.array(c, np.int32) for c in columns),
         *[np.array([*scores, 0], np.float32)] * 2,
-        np.ones(n + 1, np.int32),
+        *[np.ones(n + 1, np.int32)] * 2,
     )
 
 

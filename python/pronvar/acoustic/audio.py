@@ -1,4 +1,4 @@
-"""Load an utterance's samples through lhotse, as mono at 16 kHz."""
+"""Load an utterance's samples through lhotse, as mono."""
 
 from __future__ import annotations
 
@@ -68,7 +68,7 @@ def _recording(audio: Audio) -> tuple[NDArray[np.float32], int]:
     return np.atleast_2d(samples), info.samplerate
 
 
-def load_samples(utterance: Utterance) -> NDArray[np.float32]:
+def load_samples(utterance: Utterance, wanted_rate: int = SAMPLE_RATE) -> NDArray[np.float32]:
     audio = utterance.audio
     if audio is None:
         raise InputError(f"utterance {utterance.id!r} has no audio; its data dir needs a wav.scp")
@@ -86,4 +86,4 @@ def load_samples(utterance: Utterance) -> NDArray[np.float32]:
             raise InputError(f"has no channel {audio.channel}; they count from 0", audio.place)
         samples = samples[audio.channel : audio.channel + 1]
     mono = samples.mean(axis=0, keepdims=True)
-    return np.asarray(Resample(rate, SAMPLE_RATE)(mono)[0], dtype=np.float32)
+    return np.asarray(Resample(rate, wanted_rate)(mono)[0], dtype=np.float32)

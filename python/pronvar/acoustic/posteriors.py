@@ -1,4 +1,4 @@
-"""A directory of phone posteriors: Kaldi ark/scp, and a JSON file that names the columns."""
+"""An acoustic model as the search sees it: a directory of scores, and what their columns mean."""
 
 from __future__ import annotations
 
@@ -9,31 +9,64 @@ from pathlib import Path
 
 import numpy as np
 
+from pronvar.acoustic.hmms import Hmms
 from pronvar.errors import InputError
 from pronvar.files.ark import Matrix, MatrixTable, write_ark
 from pronvar.files.reading import open_json
 from pronvar.files.writing import write_json
-from pronvar.lexicon.model import Lexicon
+from pronvar.lexicon.model import BASE, Lexicon, Phones
 from pronvar.lexicon.spelling import Spelling
 from pronvar.progress import examples
 
 SILENCE = "SIL"
-_FORMAT, _VERSION = "pronvar-posteriors", 1
+_FORMAT, _VERSION = "pronvar-posteriors", 2
 _FLOOR = -40.0
+_BYTE_RANGE = 25.5  # below each frame's best score, for models whose outputs are many
 
 
 @dataclass(frozen=True)
 class Outputs:
-    """Column 2p is the first frame of `phones[p]`, and 2p+1 its further frames."""
+    """Silence is phone 0. A model with `own_hmms` gives log likelihoods, with priors of 1.
+
+    Any other gives log posteriors: column 2p for the first frame of `phones[p]`, and 2p + 1 for
+    its further frames.
+    """
 
     phones: tuple[str, ...]
     priors: tuple[float, ...]
     frame_seconds: float
+    own_hmms: Hmms | None = None
 
     @classmethod
     def read(cls, path: Path) -> Outputs:
         with open_json(path, _FORMAT, _VERSION) as stored:
-            return cls(tuple(stored["phones"]), tuple(stored["priors"]), stored["frame_seconds"])
+            hmms = Hmms.from_json(stored["hmms"]) if "hmms" in stored else None
+            return cls(
+                tuple(stored["phones"]), tuple(stored["priors"]), stored["frame_seconds"], hmms
+            )
+
+    def write(self, path: Path) -> None:
+        content = {
+            "phones": self.phones,
+            "priors": self.priors,
+            "frame_seconds": self.frame_seconds,
+        }
+        if self.own_hmms:
+            write_json(path, _FORMAT, _VERSION, {**content, "hmms": self.own_hmms.as_json()}, None)
+        else:
+            write_json(path, _FORMAT, 1, content)
+
+    @cached_property
+    def hmms(self) -> Hmms:
+        return self.own_hmms or Hmms.context_free(len(self.phones))
+
+    def with_fillers(self, names: Sequence[str]) -> Outputs:
+        """Add phones that stand between words. Each has two new columns, after all the others."""
+        first, added = len(self.priors), 2 * len(names)
+        hmms = self.hmms.with_plain_phones(range(first, first + added, 2))
+        return Outputs(
+            (*self.phones, *names), self.priors + (1.0,) * added, self.frame_seconds, hmms
+        )
 
     @cached_property
     def index(self) -> dict[str, int]:
@@ -44,6 +77,8 @@ class Outputs:
 
     def scaled(self, log_posteriors: Matrix, prior_scale: float) -> Matrix:
         """Scaled likelihoods: log posteriors less `prior_scale` times the log priors."""
+        if self.own_hmms:
+            return log_posteriors
         return log_posteriors - np.float32(prior_scale) * np.log(np.array(self.priors, np.float32))
 
     def _counterparts(self, lexicon: Lexicon) -> dict[str, str | None]:
@@ -67,18 +102,28 @@ class Outputs:
             )
         return {phone: own for phone, own in self._counterparts(lexicon).items() if own}
 
+    def guessed_variants(self, lexicon: Lexicon) -> set[tuple[str, Phones]]:
+        """The new variants with a context that the graph, which gave the model its tree, lacks."""
+        index = {phone: self.index[own] for phone, own in self.phone_map(lexicon).items()}
+        return {
+            (word, variant.phones)
+            for word, variant in lexicon.variants()
+            if variant.origin != BASE and self.hmms.is_guessed([index[p] for p in variant.phones])
+        }
+
+    def guesses_text(self, lexicon: Lexicon) -> str:
+        new = sum(variant.origin != BASE for _, variant in lexicon.variants())
+        guessed = len(self.guessed_variants(lexicon))
+        return f"{guessed:,} of {new:,} new variants use a context that the model's graph lacks"
+
 
 def write_posteriors(
     outputs: Outputs, matrices: Iterable[tuple[str, Matrix]], partial: Path, final: Path
 ) -> None:
     """Fill `partial`, which will be renamed to `final`. Matrices hold natural logs."""
-    write_ark(matrices, partial / "post.ark", partial / "post.scp", final.resolve() / "post.ark")
-    content = {
-        "phones": outputs.phones,
-        "priors": outputs.priors,
-        "frame_seconds": outputs.frame_seconds,
-    }
-    write_json(partial / "posteriors.json", _FORMAT, _VERSION, content)
+    ark, scp, byte_range = "post.ark", "post.scp", _BYTE_RANGE if outputs.own_hmms else None
+    write_ark(matrices, partial / ark, partial / scp, final.resolve() / ark, byte_range)
+    outputs.write(partial / "posteriors.json")
 
 
 class Posteriors:

@@ -13,6 +13,7 @@ from pronvar.jobs import (
     decoding,
     evidence,
     importing,
+    kaldi,
     measuring,
     preparing,
     recognizer,
@@ -26,6 +27,7 @@ JOBS: dict[str, Callable[..., None]] = {
     name: function
     for module in (
         importing,
+        kaldi,
         preparing,
         recognizer,
         evidence,

@@ -37,7 +37,16 @@ COMMANDS = {
     "launch": "run a job or job array, as Kaldi's run.pl or slurm.pl would",
     "job": "one step of the scripts in steps_pron/ (not a stable interface)",
 }
-_RECIPE_PACKAGES = {"torch", "lhotse", "k2", "kaldifst", "kaldi_io", "safetensors", "soundfile"}
+_RECIPE_PACKAGES = {
+    "torch",
+    "lhotse",
+    "k2",
+    "kaldifst",
+    "kaldi_io",
+    "kaldi_native_fbank",
+    "safetensors",
+    "soundfile",
+}
 
 
 def _encoding(name: str) -> str:

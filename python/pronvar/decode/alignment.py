@@ -11,15 +11,15 @@ from typing import TypeVar
 import numpy as np
 
 from pronvar.acoustic.posteriors import SILENCE, Outputs, Posteriors
-from pronvar.decode.graph import from_phone_graph
-from pronvar.decode.lattice import Lattice, Weights, best_tags
+from pronvar.decode.expansion import expand_phone_graph
+from pronvar.decode.lattice import Lattice, Weights, arc_frames, best_arcs
 from pronvar.decode.search import EXACT, Beams, Searcher, batches, to_fsa
 from pronvar.decode.word_graph import model_entries
 from pronvar.evidence.phone_lattices import PhoneLattice, determinized
 from pronvar.evidence.timed import AlignedWord, Timed
 from pronvar.files.ark import Matrix
 from pronvar.lexicon.model import Lexicon
-from pronvar.lexicon.phone_graph import NO_WORD, START, Choice, PhoneGraph, WordModel
+from pronvar.lexicon.phone_graph import ANY_WORD, NO_WORD, START, Choice, PhoneGraph, WordModel
 from pronvar.progress import progress
 
 T = TypeVar("T")
@@ -47,23 +47,31 @@ def lexicon_models(
 def _timed_nodes(
     lattice: Lattice, graph: PhoneGraph, frame_seconds: float
 ) -> list[tuple[int, Timed]]:
-    tags = best_tags(lattice)
-    starts = np.flatnonzero(tags).tolist()
+    path = best_arcs(lattice)
+    tagged, frames = path[lattice.tag[path] > 0], arc_frames(lattice)
+    times = (frames[np.append(tagged, path[-1:])] * frame_seconds).tolist()
     return [
-        (
-            int(tags[start]) - 1,
-            Timed(graph.phones[tags[start] - 1], start * frame_seconds, end * frame_seconds),
-        )
-        for start, end in zip(starts, [*starts[1:], len(tags)], strict=False)
+        (node, Timed(graph.phones[node], *span))
+        for node, span in zip((lattice.tag[tagged] - 1).tolist(), pairwise(times), strict=True)
     ]
+
+
+def _loop_nodes(phones: Sequence[str]) -> PhoneGraph:
+    """Without arcs as yet. Any node may end the utterance."""
+    words = [NO_WORD if phone == SILENCE else ANY_WORD for phone in phones]
+    return PhoneGraph(list(phones), words, finals=dict.fromkeys(range(len(phones)), 0.0))
+
+
+def _loop_searcher(loop: PhoneGraph, outputs: Outputs, weights: Weights, beams: Beams) -> Searcher:
+    graph = expand_phone_graph(loop, outputs, epsilons=outputs.hmms.has_context)
+    return Searcher([to_fsa(graph, weights)], beams)
 
 
 def search_graphs(
     utterances: Sequence[str],
     graph_of: Callable[[str], tuple[PhoneGraph, Sequence[str]]],
     scores_of: Callable[[str], Matrix],
-    phone_index: Mapping[str, int],
-    frame_seconds: float,
+    outputs: Outputs,
 ) -> Iterator[tuple[str, list[AlignedWord] | None]]:
     """The best path through each utterance's own graph, or None if it has too few frames.
 
@@ -72,17 +80,14 @@ def search_graphs(
     for utts, scores in batches(progress(utterances, "aligning"), scores_of):
         graphs = list(map(graph_of, utts))
         search = Searcher(
-            [
-                to_fsa(from_phone_graph(graph, phone_index), ALIGNMENT_WEIGHTS)
-                for graph, _ in graphs
-            ],
+            [to_fsa(expand_phone_graph(graph, outputs), ALIGNMENT_WEIGHTS) for graph, _ in graphs],
             EXACT,
         )
         for utt, (graph, names), lattice in zip(utts, graphs, search(scores), strict=True):
             words: list[AlignedWord] = []
             owned = [
                 (graph.words[node], phone)
-                for node, phone in _timed_nodes(lattice, graph, frame_seconds)
+                for node, phone in _timed_nodes(lattice, graph, outputs.frame_seconds)
             ]
             for index, group in groupby(owned, key=lambda item: item[0]):
                 phones = [phone for _, phone in group]
@@ -104,13 +109,11 @@ def align(
             word for word, _ in transcripts[utt]
         ]
 
-    outputs = posteriors.outputs
     found = search_graphs(
         list(transcripts),
         graph_of,
         lambda utt: posteriors.scores(utt, ALIGNMENT_WEIGHTS.prior),
-        outputs.index,
-        outputs.frame_seconds,
+        posteriors.outputs,
     )
     return ((utt, words and [word for word in words if not word.filler]) for utt, words in found)
 
@@ -133,9 +136,7 @@ def phone_bigram(
         for bigram in (left[-1], SILENCE), (SILENCE, right[0]):
             counts[bigram] += _PAUSE_SHARE * count  # type: ignore[assignment]
     phones = sorted(set(phone_map.values()))
-    loop = PhoneGraph(
-        phones, [NO_WORD] * len(phones), finals=dict.fromkeys(range(len(phones)), 0.0)
-    )
+    loop = _loop_nodes(phones)
     loop.arcs += [(START, node, 0.0) for node in range(len(phones))]
     for source, left_phone in enumerate(phones):
         row = {
@@ -157,12 +158,10 @@ def phone_lattices(
     beam: float,
 ) -> Iterator[tuple[T, PhoneLattice | None]]:
     """The phone strings within `beam` of the best, with no language model. None if too many."""
-    nodes = range(len(phones))
-    arcs = [(source, target, 0.0) for source in (START, *nodes) for target in nodes]
-    loop = PhoneGraph(list(phones), [NO_WORD] * len(phones), arcs, dict.fromkeys(nodes, 0.0))
+    nodes, loop = range(len(phones)), _loop_nodes(phones)
+    loop.arcs += [(source, target, 0.0) for source in (START, *nodes) for target in nodes]
     weights = PHONE_LOOP_WEIGHTS._replace(lm=0.0)
-    fsa = to_fsa(from_phone_graph(loop, outputs.index), weights)
-    search = Searcher([fsa], _PHONE_LOOP_BEAMS._replace(lattice=beam))
+    search = _loop_searcher(loop, outputs, weights, _PHONE_LOOP_BEAMS._replace(lattice=beam))
     label_of = [None, *(None if phone == SILENCE else phone for phone in phones)]
     for utts, scores in batches(items, lambda item: scores_of(item, weights.prior)):
         for utt, lattice in zip(utts, search(scores), strict=True):
@@ -183,7 +182,7 @@ def recognize_phones(
 ) -> Iterator[tuple[str, list[Timed]]]:
     """The best path through the phone loop, pauses left out."""
     outputs = posteriors.outputs
-    search = Searcher([to_fsa(from_phone_graph(loop, outputs.index), weights)], _PHONE_LOOP_BEAMS)
+    search = _loop_searcher(loop, outputs, weights, _PHONE_LOOP_BEAMS)
     for utts, scores in batches(
         progress(utterances, "recognizing phones"), lambda u: posteriors.scores(u, weights.prior)
     ):

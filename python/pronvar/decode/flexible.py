@@ -25,13 +25,9 @@ _NOISE = [Choice(()), *(Choice(phones, -10.0) for phones in ((NOISE,), (NOISE, S
 _DROPPED_WORD = -15.0
 
 
-def _with_fillers(scores: Matrix, index: Mapping[str, int]) -> Matrix:
-    by_phone = np.maximum(scores[:, ::2], scores[:, 1::2])
-    breath = (
-        by_phone[:, [index[p] for p in (SILENCE, *_BREATHY) if p in index]].max(axis=1)
-        - _NATS_A_FRAME[BREATH]
-    )
-    noise = by_phone.max(axis=1) - _NATS_A_FRAME[NOISE]
+def _with_fillers(scores: Matrix, breathy_columns: Sequence[int]) -> Matrix:
+    breath = scores[:, breathy_columns].max(axis=1) - _NATS_A_FRAME[BREATH]
+    noise = scores.max(axis=1) - _NATS_A_FRAME[NOISE]
     return np.column_stack([scores, breath, breath, noise, noise])
 
 
@@ -75,13 +71,13 @@ def align_flexibly(
     multiwords = {words: token for token, words in lexicon.word_map.items() if len(words) > 1}
     used = {*multiwords.values(), *(word for words in transcripts.values() for word in words)}
     models = lexicon_models(lexicon, used, outputs.phone_map(lexicon))
-    index = {**outputs.index, BREATH: len(outputs.phones), NOISE: len(outputs.phones) + 1}
+    breathy = [outputs.index[p] for p in (SILENCE, *_BREATHY) if p in outputs.index]
+    columns = [column for phone in breathy for column in outputs.hmms.columns_of(phone)]
     return search_graphs(
         list(transcripts),
         lambda utt: flexible_graph(transcripts[utt], models, multiwords),
-        lambda utt: _with_fillers(posteriors.scores(utt, ALIGNMENT_WEIGHTS.prior), outputs.index),
-        index,
-        outputs.frame_seconds,
+        lambda utt: _with_fillers(posteriors.scores(utt, ALIGNMENT_WEIGHTS.prior), columns),
+        outputs.with_fillers([BREATH, NOISE]),
     )
 
 

@@ -1,56 +1,48 @@
-"""Search graphs over network outputs, as arrays. Every arc takes one frame, or is final."""
+"""Search graphs over an acoustic model's outputs, as arrays."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pronvar.evidence.coding import Floats, Ints
-from pronvar.lexicon.phone_graph import PhoneGraph
 
 FINAL = -1  # k2's label on arcs into the one final state
+EPSILON = -2  # an arc that takes no frame
 
 
 class Graph(NamedTuple):
-    """Sorted as k2 wants it. `tag` is 0 or says what an arc stands for: a node, or an entry."""
+    """Arcs sorted by source. State 0 starts, and the last state is the only final one.
+
+    An arc takes a frame and is scored by the column `label`, or it is FINAL or an EPSILON. An
+    epsilon arc only ever follows an arc that takes a frame, and leads to a state that no such arc
+    enters. Scores are natural logs, which add along a path.
+    """
 
     source: Ints
     target: Ints
     label: Ints
-    tag: Ints
+    tag: Ints  # 0, or what the arc stands for: a node of a phone graph, or a lexicon's entry
     score: Floats
+    phone: Ints  # 0, or 1 + the index of the phone that the arc begins
+
+    def where(self, rows: Any) -> Graph:
+        return Graph(*(column[rows] for column in self))
+
+    def in_k2_order(self) -> Graph:
+        return self.where(np.lexsort((self.target, self.label.astype(np.uint32), self.source)))
 
 
-def frame_graph(
-    state_phones: Ints, source: Ints, target: Ints, tag: Ints, score: Floats, final_scores: Floats
+def arcs_of(
+    source: Ints, target: Any, label: Any, tag: Any = 0, score: Any = 0.0, phone: Any = 0
 ) -> Graph:
-    """Add the phone topology to a graph in which all arcs into a state carry one phone.
-
-    State 0 starts and has no phone. A state that is not final has a final score of -inf.
-    """
-    loops = np.arange(1, len(state_phones))
-    finals = loops[np.isfinite(final_scores[1:])]
-    sources = np.concatenate([source, loops, finals])
-    labels = np.concatenate(
-        [2 * state_phones[target], 2 * state_phones[1:] + 1, np.full(len(finals), FINAL)]
-    )
-    targets = np.concatenate([target, loops, np.full(len(finals), len(state_phones))])
-    order = np.lexsort((targets, labels.astype(np.uint32), sources))
-    tags = np.concatenate([tag, np.zeros(len(loops) + len(finals), np.int64)])
-    scores = np.concatenate([score, np.zeros(len(loops)), final_scores[finals]])
-    return Graph(sources[order], targets[order], labels[order], tags[order], scores[order])
+    """A part of a graph. A single number stands for a whole column."""
+    return Graph(*np.broadcast_arrays(source, target, label, tag, score, phone))
 
 
-def from_phone_graph(graph: PhoneGraph, phone_index: Mapping[str, int]) -> Graph:
-    """An arc that enters node n is tagged n + 1."""
-    source, target, score = np.array(graph.arcs).T
-    final_scores = np.full(len(graph.phones) + 1, -np.inf)
-    final_scores[np.array(list(graph.finals)) + 1] = list(graph.finals.values())
-    phones = np.array([0, *(phone_index[phone] for phone in graph.phones)])
-    entered = target.astype(np.int64) + 1
-    return frame_graph(phones, source.astype(np.int64) + 1, entered, entered, score, final_scores)
+def concatenated(*parts: Graph) -> Graph:
+    return Graph(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def runs(starts: Ints, keys: Ints) -> tuple[Ints, Ints]:
@@ -58,3 +50,28 @@ def runs(starts: Ints, keys: Ints) -> tuple[Ints, Ints]:
     lengths = starts[keys + 1] - starts[keys]
     owners = np.repeat(np.arange(len(keys)), lengths)
     return owners, np.arange(len(owners)) + (starts[keys] - np.cumsum(lengths) + lengths)[owners]
+
+
+def matches(left: Ints, right: Ints) -> tuple[Ints, Ints]:
+    """All pairs of indices (i, j) with `left[i] == right[j]`, for numbers from 0 up."""
+    size = max(left.max(initial=0), right.max(initial=0)) + 1
+    starts = np.append(0, np.cumsum(np.bincount(right, minlength=size)))
+    owners, rows = runs(starts, left)
+    return owners, np.argsort(right, kind="stable")[rows]
+
+
+def numbered(*columns: Ints) -> tuple[Ints, Ints]:
+    """Number the distinct rows of `columns` in sorted order: (each row's number, a row of each).
+
+    >>> numbered(np.array([7, 3, 7]), np.array([1, 5, 1]))
+    (array([1, 0, 1]), array([1, 0]))
+    """
+    key, size = np.zeros(len(columns[0]), np.int64), 1
+    for column in columns:
+        least = int(column.min(initial=0))
+        span = int(column.max(initial=0)) - least + 1
+        if size * span >= 2**62:
+            key, size = np.unique(key, return_inverse=True)[1], len(key)
+        key, size = key * span + (column - least), size * span
+    _, examples, numbers = np.unique(key, return_index=True, return_inverse=True)
+    return numbers, examples

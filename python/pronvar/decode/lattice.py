@@ -31,6 +31,7 @@ class Lattice(NamedTuple):
     graph_score: NDArray[np.float32]
     score: NDArray[np.float32]  # under the weights of the search
     frames: NDArray[np.int32]  # how many the arc takes; all but the first stay in its phone
+    phone: NDArray[np.int32]  # as in the graph
 
 
 @numba.njit(cache=True, inline="always")
@@ -39,8 +40,9 @@ def _changed_score(lattice: Lattice, arc: int, change: Weights, log_priors: Floa
     if lattice.tag[arc] > 0:
         score -= change.penalty
     if label >= 0:
-        later = (lattice.frames[arc] - 1) * log_priors[label | 1]
-        score -= change.prior * (log_priors[label] + later)
+        score -= change.prior * log_priors[label]
+        if lattice.frames[arc] > 1:
+            score -= change.prior * (lattice.frames[arc] - 1) * log_priors[label | 1]
     return score
 
 
@@ -75,9 +77,9 @@ def arc_frames(lattice: Lattice) -> Ints:
 
 
 def best_arcs(lattice: Lattice) -> Ints:
-    """The best path under the weights of the search, without its final arc; empty if none."""
+    """The best path under the weights of the search, with its final arc; empty if none."""
     no_priors = np.zeros(lattice.label.max(initial=0) + 2)
-    return best_path(lattice, Weights(0.0, 0.0, 0.0), no_priors)[:-1]
+    return best_path(lattice, Weights(0.0, 0.0, 0.0), no_priors)
 
 
 def best_tags(lattice: Lattice) -> Ints:

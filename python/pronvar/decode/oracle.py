@@ -8,7 +8,6 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from pronvar.decode.graph import Graph
 from pronvar.decode.recognition import Lattices, Recognizer
 from pronvar.decode.word_graph import EVEN_SILENCE, Entry, compile_entries, model_entries
 from pronvar.evidence.tokens import tally
@@ -59,5 +58,5 @@ def oracle_lattices(
         for utt in members:
             allowed = np.array([True] * (len(entries) + 1) + [entry in said[utt] for entry in new])
             arcs = allowed[compiled.graph.tag]
-            graphs.append(Graph(*(column[arcs] for column in retagged)))
+            graphs.append(retagged.where(arcs))
         yield from recognizer.lattices_on(graphs, members)

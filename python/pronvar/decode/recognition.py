@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
 from pronvar.acoustic.posteriors import SILENCE, Posteriors
 from pronvar.decode.graph import Graph
 from pronvar.decode.lattice import Lattice, Weights, arc_frames, best_arcs
@@ -38,8 +40,10 @@ class Recognizer:
 
     def _joined(self, utt: str) -> _Joined:
         matrix = self.posteriors[utt]
-        starts = run_starts(matrix, self.beams.min_start)
         scores = self.posteriors.outputs.scaled(matrix, self.weights.prior)
+        if self.posteriors.outputs.own_hmms:  # likelihoods do not say how surely a phone starts
+            return _Joined(utt, np.arange(len(scores) + 1), scores)
+        starts = run_starts(matrix, self.beams.min_start)
         return _Joined(utt, starts, joined(scores, starts))
 
     def _searcher(self, graphs: Iterable[Graph]) -> Searcher:
@@ -65,9 +69,9 @@ class Recognizer:
     def timed_words(self, lattice: Lattice) -> list[Timed]:
         """The best path's tokens. A tag may lie anywhere in its word, so the phones are counted."""
         path, outputs = best_arcs(lattice), self.posteriors.outputs
-        entering = path[lattice.label[path] % 2 == 0]
-        starts = [*arc_frames(lattice)[entering].tolist(), int(lattice.frames[path].sum())]
-        spoken = [outputs.phones[label // 2] for label in lattice.label[entering]]
+        entering = path[lattice.phone[path] > 0]
+        starts = [*arc_frames(lattice)[entering].tolist(), int(lattice.frames[path[:-1]].sum())]
+        spoken = [outputs.phones[phone - 1] for phone in lattice.phone[entering]]
         speech = [span for span, p in zip(pairwise(starts), spoken, strict=True) if p != SILENCE]
         words = []
         for word, phones in (

@@ -10,13 +10,14 @@ import k2
 import numpy as np
 import torch
 
-from pronvar.decode.graph import FINAL, Graph
+from pronvar.decode.graph import EPSILON, FINAL, Graph, arcs_of, concatenated
 from pronvar.decode.lattice import Lattice, Weights
 from pronvar.files.ark import Matrix
 
 T = TypeVar("T")
 _BATCH_FRAMES = 4000
 _RETRIES = 2
+_WAIT = -3
 
 
 class Beams(NamedTuple):
@@ -40,32 +41,66 @@ def _device() -> torch.device:
     return torch.device("cuda" if torch.cuda.is_available() and k2.with_cuda else "cpu")
 
 
+def _on_two_rows_a_frame(graph: Graph) -> Graph:
+    """k2 has no epsilon arcs, so each frame is followed by a row of zeros on which they are taken.
+
+    A state that is entered on a frame keeps only its epsilon arcs. It gets one more, a _WAIT, to a
+    twin that has its other arcs. Every path then takes a frame's row and a row of zeros in turn.
+    """
+    last = graph.target.max()
+    entered = np.unique(graph.target[graph.label >= 0])
+    twin = np.arange(last + 1)
+    twin[entered] = last + np.arange(len(entered))
+    moved = graph._replace(
+        source=np.where(graph.label == EPSILON, graph.source, twin[graph.source]),
+        target=np.where(graph.label == FINAL, last + len(entered), graph.target),
+    )
+    return concatenated(moved, arcs_of(entered, twin[entered], _WAIT))
+
+
 def to_fsa(graph: Graph, weights: Weights) -> Any:
+    if (graph.label == EPSILON).any():
+        graph = _on_two_rows_a_frame(graph)
+    column = np.where(graph.label < FINAL, 0, graph.label)
+    order = np.lexsort((graph.target, column.astype(np.uint32), graph.source))
+    graph, column = graph.where(order), column[order]
     scores = (weights.lm * graph.score - weights.penalty * (graph.tag > 0)).astype(np.float32)
-    arcs = np.stack([graph.source, graph.target, graph.label, scores.view(np.int32)], axis=1)
+    arcs = np.stack([graph.source, graph.target, column, scores.view(np.int32)], axis=1)
     fsa = k2.Fsa(torch.from_numpy(arcs.astype(np.int32)))
     fsa.tag = torch.from_numpy(graph.tag.astype(np.int32))
     fsa.graph_score = torch.from_numpy(graph.score.astype(np.float32))
+    fsa.phone = torch.from_numpy(graph.phone.astype(np.int32))
+    fsa.own_label = torch.from_numpy(graph.label.astype(np.int32))
     return fsa
 
 
-def _intersect(graphs: Any, scores: Sequence[Matrix], beams: Beams) -> list[Lattice]:
-    padded = torch.nn.utils.rnn.pad_sequence(
-        [torch.from_numpy(s) for s in scores], batch_first=True
+def _without_waits(lattice: Lattice) -> Lattice:
+    waits = lattice.label == _WAIT
+    original = np.arange(lattice.target.max(initial=0) + 1, dtype=np.int32)
+    original[lattice.target[waits]] = lattice.source[waits]
+    return Lattice(*(c[~waits] for c in lattice._replace(source=original[lattice.source])))
+
+
+def _intersect(graphs: Any, scores: Sequence[Matrix], beams: Beams, rows: int) -> list[Lattice]:
+    padded = torch.zeros(len(scores), rows * max(map(len, scores)), scores[0].shape[1])
+    for own, matrix in zip(padded, scores, strict=True):
+        own[: rows * len(matrix) : rows] = torch.from_numpy(matrix)
+    segments = torch.tensor(
+        [[i, 0, rows * len(s)] for i, s in enumerate(scores)], dtype=torch.int32
     )
-    segments = torch.tensor([[i, 0, len(s)] for i, s in enumerate(scores)], dtype=torch.int32)
     dense = k2.DenseFsaVec(padded.to(graphs.device), segments)
     least_active = min(30, beams.max_active - 1)
     found = k2.intersect_dense_pruned(
         graphs, dense, beams.search, beams.lattice, least_active, beams.max_active
     ).to("cpu")
-    arcs = found.arcs.values().numpy()
+    arcs, label = found.arcs.values().numpy(), found.own_label.numpy()
     attributes = (found.tag.numpy(), found.graph_score.numpy(), found.scores.numpy())
-    columns = (*arcs.T[:3], *attributes, np.ones(len(arcs), np.int32))
+    frames = (label >= FINAL).astype(np.int32)
+    columns = (*arcs.T[:2], label, *attributes, frames, found.phone.numpy())
     bounds = found.arcs.row_splits(2)[found.arcs.row_splits(1).long()].tolist()
     # Where no path reaches the end, k2 may still leave the arcs of the first frames.
-    spans = [(a, b if FINAL in arcs[a:b, 2] else a) for a, b in itertools.pairwise(bounds)]
-    return [Lattice(*(c[a:b].copy() for c in columns)) for a, b in spans]
+    spans = [(a, b if FINAL in label[a:b] else a) for a, b in itertools.pairwise(bounds)]
+    return [_without_waits(Lattice(*(c[a:b] for c in columns))) for a, b in spans]
 
 
 class Searcher:
@@ -74,10 +109,11 @@ class Searcher:
     def __init__(self, fsas: Sequence[Any], beams: Beams) -> None:
         self._fsas, self._beams = fsas, beams
         self._graphs = k2.create_fsa_vec(list(fsas)).to(_device())
+        (self._rows,) = {2 if (fsa.own_label == _WAIT).any() else 1 for fsa in fsas}
 
     def __call__(self, scores: Sequence[Matrix]) -> list[Lattice]:
         """An utterance that keeps no path is tried wider. If that fails its lattice is empty."""
-        lattices = _intersect(self._graphs, scores, self._beams)
+        lattices = _intersect(self._graphs, scores, self._beams, self._rows)
         for i in (i for i, lattice in enumerate(lattices) if not len(lattice.source)):
             own = (
                 self._graphs
@@ -87,7 +123,8 @@ class Searcher:
             beams = self._beams
             for _ in range(_RETRIES):
                 if not len(lattices[i].source):
-                    (lattices[i],) = _intersect(own, [scores[i]], beams := beams.wider())
+                    beams = beams.wider()
+                    (lattices[i],) = _intersect(own, [scores[i]], beams, self._rows)
         return lattices
 
 

@@ -26,4 +26,4 @@ def joined(scores: Matrix, starts: Ints) -> Matrix:
 def in_frames(lattice: Lattice, starts: Ints) -> Lattice:
     """Give the arcs of a search over runs their true lengths."""
     lengths = np.append(np.diff(starts), 1).astype(np.int32)
-    return lattice._replace(frames=lengths[arc_frames(lattice)])
+    return lattice._replace(frames=lengths[arc_frames(lattice)] * lattice.frames)

@@ -1,8 +1,11 @@
 """Compile a lexicon and a language model into the graph that k2 searches.
 
-k2 allows no epsilon arcs. Removing them forwards copies the unigram state's arcs into every word
-end. They are removed backwards here: a word's last phone leads both to its own history and
-straight to the shared back-off state, so the graph stays linear in size and few arcs are active.
+L and G are composed, determinized and minimized over phones, and the result is expanded through
+the acoustic model. Its epsilons are the ends of words and the language model's back-offs. For a
+model without context they are folded into the phone before them: a word's last phone then leads
+both to its own history and straight to the back-off state. With context that would copy the
+back-off state's arcs for every way to end a word, so they stay, and `search` takes them between
+frames.
 """
 
 from __future__ import annotations
@@ -18,9 +21,11 @@ import kaldifst
 import numpy as np
 
 from pronvar.acoustic.posteriors import SILENCE, Outputs
-from pronvar.decode.graph import Graph, frame_graph, runs
+from pronvar.decode.expansion import expand
+from pronvar.decode.graph import Graph
+from pronvar.decode.phone_fsa import PhoneFsa, Steps, free_steps
 from pronvar.errors import InputError
-from pronvar.evidence.coding import Floats, Ints
+from pronvar.files.openfst import Fst, FstFile
 from pronvar.files.reading import open_json
 from pronvar.files.writing import write_json
 from pronvar.lexicon.model import EdgeSilence, Lexicon, Phones, SilenceProbs, Variant
@@ -29,7 +34,7 @@ from pronvar.progress import examples, note
 
 # Phones summed over the pronunciations of all n-grams: about 150 bytes each while compiling.
 MAX_GRAPH_PHONES = 60_000_000
-_FORMAT, _VERSION = "pronvar-graph", 1
+_FORMAT, _VERSION = "pronvar-graph", 2
 EVEN_SILENCE, _EVEN_EDGES = SilenceProbs(0.5, 1, 1), EdgeSilence(0.5, 1, 1, 0.5)
 
 
@@ -57,7 +62,7 @@ class WordGraph(NamedTuple):
         return {entry: tag for tag, entry in enumerate(self.entries, 1)}
 
     def write(self, directory: Path) -> None:
-        integers = np.stack(self.graph[:4]).astype(np.int32)
+        integers = np.stack([*self.graph[:4], self.graph.phone]).astype(np.int32)
         np.save(directory / "arcs.npy", integers)
         np.save(directory / "scores.npy", self.graph.score.astype(np.float32))
         entries = [" ".join((word, *phones)) for word, phones in self.entries]
@@ -73,8 +78,10 @@ class WordGraph(NamedTuple):
         with open_json(directory / "graph.json", _FORMAT, _VERSION) as stored:
             entries = [(word, tuple(phones)) for word, *phones in map(str.split, stored["entries"])]
             word_map = stored["word_map"]
-        source, target, label, tag = np.load(directory / "arcs.npy")
-        graph = Graph(source, target, label, tag, np.load(directory / "scores.npy"))
+        source, target, label, tag, *rest = np.load(directory / "arcs.npy")
+        # Version 1 has no row of phones: there, the even columns begin one.
+        phone = rest[0] if rest else np.where(label % 2 == 0, label // 2 + 1, 0)
+        graph = Graph(source, target, label, tag, np.load(directory / "scores.npy"), phone)
         return cls(graph, entries, word_map)
 
 
@@ -91,9 +98,7 @@ def model_entries(
     return [entry._replace(weight=entry.weight * scale) for entry in pooled.values()]
 
 
-def _lexicon_lines(
-    entries: list[Entry], edges: EdgeSilence, phone_index: Mapping[str, int]
-) -> Iterator[str]:
+def _lexicon_lines(entries: list[Entry], edges: EdgeSilence, outputs: Outputs) -> Iterator[str]:
     """L in OpenFst's text form, from phones and disambiguation symbols to entries.
 
     State 1 follows speech and state 2 follows a pause; without silence probabilities they are one.
@@ -102,12 +107,16 @@ def _lexicon_lines(
     def cost(probability: float) -> float:
         return -math.log(max(probability, 1e-10))
 
-    backoff, pause_end, first_homophone = (len(phone_index) + i for i in (1, 2, 3))
+    def labels(phones: Phones) -> list[int]:
+        return [s + 1 for s in outputs.hmms.word_symbols([outputs.index[p] for p in phones])]
+
+    num_symbols = len(outputs.phones) * outputs.hmms.places
+    backoff, pause_end, first_homophone = (num_symbols + i for i in (1, 2, 3))
     same = edges == _EVEN_EDGES and all(entry.silence == EVEN_SILENCE for entry in entries)
     after_speech, after_pause, before_pause, in_pause = 1, 1 if same else 2, 3, 4
     yield f"0 {after_speech} 0 0 {cost(1 - edges.at_start)}"
     yield f"0 {before_pause} 0 0 {cost(edges.at_start)}"
-    yield f"{before_pause} {in_pause} {phone_index[SILENCE] + 1} 0 0"
+    yield f"{before_pause} {in_pause} {labels((SILENCE,))[0]} 0 0"
     yield f"{in_pause} {after_pause} {pause_end} 0 0"
     ends = {after_speech: edges.speech_at_end_factor, after_pause: edges.silence_at_end_factor}
     for state, factor in ends.items():
@@ -117,16 +126,15 @@ def _lexicon_lines(
     homophones: Counter[Phones] = Counter()
     for tag, (_, phones, weight, silence) in enumerate(entries, 1):
         state += 1
+        first, *others = labels(phones)
         starts = {
             after_speech: silence.speech_before_factor,
             after_pause: silence.silence_before_factor,
         }
         for source, factor in starts.items():
-            yield (
-                f"{source} {state} {phone_index[phones[0]] + 1} {tag} {cost(weight) + cost(factor)}"
-            )
-        for phone in phones[1:]:
-            yield f"{state} {(state := state + 1)} {phone_index[phone] + 1} 0 0"
+            yield (f"{source} {state} {first} {tag} {cost(weight) + cost(factor)}")
+        for label in others:
+            yield f"{state} {(state := state + 1)} {label} 0 0"
         end_mark = first_homophone + homophones[phones]
         homophones[phones] += 1
         yield f"{state} {after_speech} {end_mark} 0 {cost(1 - silence.after)}"
@@ -146,89 +154,32 @@ def _grammar_lines(grammar: Automaton, entries: list[Entry]) -> Iterator[str]:
     yield from (f"{state} {-score:.6f}" for state, score in grammar.finals.items())
 
 
-class _Fst(NamedTuple):
-    start: int
-    source: Ints
-    target: Ints
-    label: Ints
-    tag: Ints
-    score: Floats
-    final_scores: Floats
-
-
-def _as_arrays(fst: Any) -> _Fst:
-    """Through OpenFst's const format, which ends with flat arrays of states and of arcs."""
-    state_type = np.dtype(
-        [("final", "<f4"), ("first", "<u4"), ("arcs", "<u4"), ("epsilons", "<u8")]
-    )
-    arc_type = np.dtype([("label", "<i4"), ("tag", "<i4"), ("cost", "<f4"), ("target", "<i4")])
+def _as_arrays(fst: Any) -> Fst:
     with tempfile.NamedTemporaryFile() as file:
         kaldifst.StdConstFst(fst).write(file.name)
-        content = Path(file.name).read_bytes()
-    header = content.index(b"standard") + len(b"standard") + 16
-    start, num_states, num_arcs = np.frombuffer(content, "<i8", 3, header).tolist()
-    arcs_at = len(content) - num_arcs * arc_type.itemsize
-    states = np.frombuffer(
-        content, state_type, num_states, arcs_at - num_states * state_type.itemsize
-    )
-    arcs = np.frombuffer(content, arc_type, num_arcs, arcs_at)
-    source = np.repeat(np.arange(num_states), states["arcs"])
-    target, label, tag = (arcs[name].astype(np.int64) for name in ("target", "label", "tag"))
-    return _Fst(
-        start,
-        source,
-        target,
-        label,
-        tag,
-        -arcs["cost"].astype(float),
-        -states["final"].astype(float),
-    )
+        return FstFile(Path(file.name)).arrays()
 
 
-def _without_epsilons(fst: _Fst, num_phones: int) -> Graph:
-    """Fold each run of epsilons and disambiguation symbols into the phone arc before it."""
-    num_states = len(fst.final_scores)
-    is_phone = (fst.label > 0) & (fst.label <= num_phones)
-    epsilons = np.flatnonzero(~is_phone)
-    epsilon_starts = np.searchsorted(fst.source[epsilons], np.arange(num_states + 1))
+def _phone_fsa(fst: Fst, num_symbols: int) -> PhoneFsa:
+    """Turn each run of epsilons and disambiguation symbols into one link.
+
+    State s is departure s and arrival s + 1. Links are grown an epsilon at a time, and kept
+    wherever a phone can follow or the sentence can end. L has no cycle of epsilons, and G's
+    back-offs only shorten the history, so the growing stops.
+    """
+    steps = Steps(fst.source, fst.target, fst.output, fst.score)
+    is_phone = (fst.input > 0) & (fst.input <= num_symbols)
+    arcs, epsilons = steps.where(is_phone), steps.where(~is_phone)
     goes_on = np.isfinite(fst.final_scores)
-    goes_on[fst.source[is_phone]] = True
-
-    def closure(target: Ints, tag: Ints, score: Floats) -> tuple[Ints, Ints, Ints, Floats]:
-        arc, found = np.arange(len(target)), []
-        while len(arc):
-            found.append([column[goes_on[target]] for column in (arc, target, tag, score)])
-            owners, rows = runs(epsilon_starts, target)
-            rows = epsilons[rows]
-            # A word is known by its end mark at the latest, so two tags never meet.
-            assert not (tag[owners] * fst.tag[rows]).any()
-            arc, target = arc[owners], fst.target[rows]
-            tag, score = tag[owners] + fst.tag[rows], score[owners] + fst.score[rows]
-        arc, target, tag, score = (np.concatenate(column) for column in zip(*found, strict=True))
-        order = np.argsort(arc, kind="stable")
-        return arc[order], target[order], tag[order], score[order]
-
-    arc, target, tag, score = closure(fst.target[is_phone], fst.tag[is_phone], fst.score[is_phone])
-    starts = np.searchsorted(fst.source[is_phone][arc], np.arange(num_states + 1))
-    # A state is split by the phone that enters it, since that phone loops there.
-    keys, split_target = np.unique(
-        target * num_phones + fst.label[is_phone][arc] - 1, return_inverse=True
-    )
-    old_state, phone = np.divmod(keys, num_phones)
-    source, rows = runs(starts, old_state)
-    _, first_states, _, first_scores = closure(
-        np.array([fst.start]), np.array([0]), np.array([0.0])
-    )
-    owners, first_rows = runs(starts, first_states)
-    rows = np.concatenate([first_rows, rows])
-    return frame_graph(
-        np.concatenate([[0], phone]),
-        np.concatenate([np.zeros(len(owners), np.int64), source + 1]),
-        split_target[rows] + 1,
-        tag[rows],
-        score[rows] + np.concatenate([first_scores[owners], np.zeros(len(source))]),
-        np.concatenate([[-np.inf], fst.final_scores[old_state]]),
-    )
+    goes_on[arcs.source] = True
+    reached = np.unique(arcs.target)
+    growing = free_steps(np.append(0, reached + 1), np.append(fst.start, reached))
+    links = growing.where(goes_on[growing.target])
+    while len(growing.source):
+        growing = growing.then(epsilons)[0]
+        links = links.plus(growing.where(goes_on[growing.target]))
+    labels = fst.input[is_phone, None] - 1
+    return PhoneFsa(arcs._replace(target=arcs.target + 1), labels, links, fst.final_scores)
 
 
 def compile_entries(
@@ -243,7 +194,7 @@ def compile_entries(
             "prune the lexicon or the language model"
         )
     lexicon_fst = kaldifst.compile(
-        "\n".join(_lexicon_lines(entries, lexicon.edge_silence or _EVEN_EDGES, outputs.index))
+        "\n".join(_lexicon_lines(entries, lexicon.edge_silence or _EVEN_EDGES, outputs))
     )
     grammar_fst = kaldifst.compile("\n".join(_grammar_lines(grammar, entries)))
     kaldifst.arcsort(lexicon_fst, sort_type="olabel")
@@ -252,7 +203,9 @@ def compile_entries(
     del lexicon_fst, grammar_fst
     kaldifst.determinize_star(fst, delta=1e-4)
     kaldifst.minimize_encoded(fst, delta=1e-4)
-    graph = _without_epsilons(_as_arrays(fst), len(outputs.phones))
+    hmms = outputs.hmms
+    fsa = _phone_fsa(_as_arrays(fst), len(outputs.phones) * hmms.places)
+    graph = expand(fsa if hmms.has_context else fsa.without_links(), hmms, hmms.has_context)
     return WordGraph(graph, [(entry.word, entry.phones) for entry in entries], lexicon.word_map)
 
 

@@ -141,10 +141,24 @@ class MatrixTable(Mapping[str, Matrix]):
         return len(self._entries)
 
 
+def _write_bytes(stream: IO[bytes], matrix: Matrix, span: float) -> None:
+    """Kaldi's CM3, of each row less its maximum and floored at -`span`."""
+    below = matrix - matrix.max(axis=1, keepdims=True)
+    codes = np.maximum(below * np.float32(255 / span) + np.float32(255.5), 0).astype(np.uint8)
+    stream.write(b"\0BCM3 " + struct.pack("<ffii", -span, span, *matrix.shape) + codes.tobytes())
+
+
 def write_ark(
-    matrices: Iterable[tuple[str, Matrix]], ark: Path, scp: Path, final_ark: Path
+    matrices: Iterable[tuple[str, Matrix]],
+    ark: Path,
+    scp: Path,
+    final_ark: Path,
+    byte_range: float | None = None,
 ) -> None:
-    """The scp points at `final_ark`, where the archive will be once its directory is complete."""
+    """The scp points at `final_ark`, where the archive will be once its directory is complete.
+
+    With `byte_range`, a value takes one byte, and only its distance from its row's best is kept.
+    """
     # On import kaldi-io warns unless KALDI_ROOT exists, and edits PATH.
     with mock.patch.dict(os.environ, KALDI_ROOT=os.getcwd()):
         import kaldi_io
@@ -154,5 +168,8 @@ def write_ark(
         for utt, matrix in matrices:
             stream.write(f"{utt} ".encode())  # kaldi-io would write the key as Latin-1
             lines.append(f"{utt} {final_ark}:{stream.tell()}")
-            kaldi_io.write_mat(stream, matrix)
+            if byte_range:
+                _write_bytes(stream, matrix, byte_range)
+            else:
+                kaldi_io.write_mat(stream, matrix)
     write_lines(scp, lines)

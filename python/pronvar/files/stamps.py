@@ -71,10 +71,9 @@ def _described(value: object) -> object:
         return {str(path.relative_to(value)): _described(path) for path in _files_in(value)}
     if not value.is_file():
         return repr(os.urandom(8))  # missing, or a pipe: never up to date
-    ours = (
-        any((folder / STAMP).exists() for folder in (value.parent, value.parent / "parts" / "1"))
-        and value.name != "wav.scp"
-    )
+    ours = any(
+        (folder / STAMP).exists() for folder in (value.parent, value.parent / "parts" / "1")
+    ) and value.name not in ("wav.scp", "feats.scp")
     return [
         _file_digest(value),
         _files_named_in(value) if value.suffix == ".scp" and not ours else [],

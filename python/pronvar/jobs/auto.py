@@ -8,12 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pronvar.corpus.data_dir import (
-    by_speaker,
-    hold_out,
-    read_data_dir,
     read_text,
     share,
-    write_text,
 )
 from pronvar.files.reading import numbered_fields
 from pronvar.files.writing import write_lines
@@ -25,24 +21,8 @@ from pronvar.lm.kneser_ney import train_kneser_ney
 from pronvar.variants.rule_language import rule_file
 
 if TYPE_CHECKING:
+    from pronvar.measure.wer import Score
     from pronvar.select.soft_counts import Evidence
-
-
-def split_dev(out: Output, data: Path, tokens: Path, posteriors: Path) -> None:
-    """Hold a fifth of the speakers out, 25 at most: OUT/{train,dev}.txt, tokens.tsv and dev/."""
-    from pronvar.acoustic.posteriors import Posteriors, write_posteriors
-    from pronvar.evidence.tokens import read_tokens, write_tokens
-
-    scores, table = Posteriors(posteriors), read_tokens(tokens)
-    utterances = [u for u in read_data_dir(data) if u.id in scores]
-    train, dev = hold_out(utterances, min(25, len(by_speaker(utterances)) // 5))
-    for name, own in ("train", train), ("dev", dev):
-        write_text(out / f"{name}.txt", {u.id: u.words for u in own})
-    write_tokens(table[table["utt"].isin({u.id for u in train})], out / "tokens.tsv")
-    (out / "dev").mkdir()
-    write_posteriors(
-        scores.outputs, ((u.id, scores[u.id]) for u in dev), out / "dev", out.final / "dev"
-    )
 
 
 def lattice_forms(
@@ -264,18 +244,50 @@ def discriminate(
     )
 
 
+def _dev_scores(text: Path, hypotheses: Path) -> dict[str, Score]:
+    from pronvar.measure.wer import score
+
+    references = read_text(text)
+    return {path.name: score(references, read_text(path)) for path in sorted(hypotheses.iterdir())}
+
+
+def fewest_errors(hypotheses: Path, text: Path) -> None:
+    """Print the name of the best file in HYPOTHESES."""
+    scores = _dev_scores(text, hypotheses)
+    print(min(scores, key=lambda name: scores[name].wer))
+
+
+def attested(out: Output, lexicon: Path, outputs: Path) -> None:
+    """LEXICON without the new variants whose contexts were guessed. Nothing if it has none."""
+    from pronvar.acoustic.posteriors import Outputs
+
+    words = read_lexicon(lexicon)
+    if guessed := Outputs.read(outputs).guessed_variants(words):
+        kept = {w: [v for v in words[w] if (w, v.phones) not in guessed] for w, _ in guessed}
+        fill_dict_dir(words.updated(kept), out.partial)
+
+
 def choose(
-    out: Output, lexicon: Path, text: Path, dicts: Path, hypotheses: Path, *, normalize: str = "max"
+    out: Output,
+    lexicon: Path,
+    text: Path,
+    dicts: Path,
+    hypotheses: Path,
+    *,
+    outputs: Path,
+    normalize: str = "max",
 ) -> None:
     """Write that lexicon of DICTS whose dev HYPOTHESES surely beat the baseline's, or the base."""
-    from pronvar.measure.wer import score
+    from pronvar.acoustic.posteriors import Outputs
     from pronvar.select import choice
 
-    references, base = read_text(text), read_lexicon(lexicon)
-    best, verdict = choice.choose(
-        {path.name: score(references, read_text(path)) for path in sorted(hypotheses.iterdir())},
-        "WER",
-    )
+    base, scores = read_lexicon(lexicon), _dev_scores(text, hypotheses)
+    best, verdict = choice.choose(scores, "WER")
+    if "attested" in scores:
+        others = scores.keys() - {"attested"}
+        whole = min(sorted(others), key=lambda name: scores[name].wer)
+        count = Outputs.read(outputs).guesses_text(read_lexicon(dicts / whole))
+        verdict.append(f"In `{whole}`, {count}; `attested` is the same without them.")
     chosen = base if best == choice.BASELINE else read_lexicon(dicts / best)
     fill_dict_dir(chosen, out.partial, "sum" if normalize == "sum" else "max")
     write_lines(out / CHANGES_FILE, change_lines(base, chosen))

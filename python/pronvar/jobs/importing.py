@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from collections import Counter
+from importlib.util import find_spec
 from pathlib import Path
 
-from pronvar.corpus.data_dir import fill_data_dir, read_data_dir, read_text
+from pronvar.corpus.data_dir import fill_data_dir, read_data_dir, read_text, write_text
 from pronvar.files.reading import read_symbols
+from pronvar.files.scp import read_scp
 from pronvar.files.writing import write_lines
 from pronvar.jobs.output import Output
 from pronvar.lexicon.coverage import missing_words
@@ -27,6 +29,9 @@ def import_data(
         else read_utterances(manifests, allow_pipes),
         out.partial,
     )
+    if (data / "feats.scp").is_file():  # a Kaldi model may be able to use them
+        features = read_scp(data / "feats.scp", allow_pipes)
+        write_text(out / "feats.scp", {utt: [entry.source] for utt, entry in features.items()})
 
 
 def import_dict(
@@ -57,6 +62,12 @@ def import_posteriors(
         archive, read_symbols(symbols), read_lexicon(lexicon).inventory, allow_pipes
     )
     write_posteriors(foreign.outputs(frame_shift), foreign, out.partial, out.final)
+
+
+def has_k2(out: Path) -> None:
+    """Write the file OUT: whether the packages for decoding are installed."""
+    installed = all(map(find_spec, ("k2", "torch", "kaldifst", "kaldi_io", "kaldi_native_fbank")))
+    write_lines(out, ["true" if installed else "false"])
 
 
 def model_fits(out: Output, lexicon: Path) -> None:

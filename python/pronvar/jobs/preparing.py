@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from pronvar.corpus.data_dir import by_speaker, fill_data_dir, read_data_dir, read_text
+from pronvar.corpus.data_dir import by_speaker, fill_data_dir, hold_out, read_data_dir, read_text
 from pronvar.corpus.skipping import DEFAULT_MAX_SKIPPED, DONE_FILE, SKIPPED_FILE, report_skipped
 from pronvar.errors import InputError
 from pronvar.files.reading import numbered_lines
+from pronvar.files.scp import read_scp
 from pronvar.files.writing import write_lines
 from pronvar.jobs.output import Output, parts
 from pronvar.lexicon.dict_dir import read_lexicon
@@ -42,6 +43,37 @@ def folds(out: Output, data: Path, *, folds: int) -> None:
             (u for i, group in enumerate(groups) if i % folds != fold for u in group),
             out / f"{fold + 1}/rest",
         )
+
+
+def split_data(out: Output, data: Path, *, among: Path | None = None) -> None:
+    """Hold a fifth of the speakers out, 25 at most, as OUT/dev beside OUT/train.
+
+    With AMONG, a post.scp, only its utterances count.
+    """
+    utterances = read_data_dir(data)
+    if among:
+        scored = read_scp(among)
+        utterances = [u for u in utterances if u.id in scored]
+    sets = hold_out(utterances, min(25, len(by_speaker(utterances)) // 5))
+    for name, own in zip(("train", "dev"), sets, strict=True):
+        fill_data_dir(own, out / name)
+
+
+def subset_tokens(out: Output, tokens: Path, data: Path) -> None:
+    """The rows of a token table that belong to DATA."""
+    from pronvar.evidence.tokens import read_tokens, write_tokens
+
+    table = read_tokens(tokens)
+    write_tokens(table[table["utt"].isin(set(read_text(data / "text")))], out / "tokens.tsv")
+
+
+def subset_posteriors(out: Output, posteriors: Path, data: Path) -> None:
+    """Copy the posteriors of DATA's utterances, which must all be there."""
+    from pronvar.acoustic.posteriors import Posteriors, write_posteriors
+
+    scores = Posteriors(posteriors)
+    own = ((utt, scores[utt]) for utt in sorted(read_text(data / "text")))
+    write_posteriors(scores.outputs, own, out.partial, out.final)
 
 
 def gather(out: Path, *, max_skipped: float = DEFAULT_MAX_SKIPPED) -> None:

@@ -11,12 +11,14 @@ from pronvar.files.writing import write_lines
 from pronvar.jobs.decoding import SECONDS_FILE
 from pronvar.jobs.measuring import MEASURES_FORMAT
 from pronvar.lexicon.dict_dir import read_lexicon
+from pronvar.lexicon.model import BASE
 from pronvar.progress import note
 
 BASELINE, ORACLE = "baseline", "oracle"
 SETS = ("dev", "test")
 _MIN_SPEAKERS = 5
 _CONTROLS = {"+pm": "+pm", "+fta": "+pm", "+sphinx": "+sphinx"}
+_ENTROPY_COLUMNS = ("entropy", "entropy_utterances", "entropy_estimated")
 Row = dict[str, object]
 
 
@@ -86,7 +88,8 @@ def _measures(exp: Path, conditions: list[str], entropies: list[str]) -> list[Ro
     for condition in conditions:
         path = exp / "measure" / condition / "confusion" / "measures.json"
         with open_json(path, *MEASURES_FORMAT) as stored:
-            rows.append({key: f"{stored[key]:.2f}" for key in ("confusability", "homophone_rate")})
+            figures = {key: f"{stored[key]:.2f}" for key in ("confusability", "homophone_rate")}
+        rows.append({**figures, **dict.fromkeys(() if entropies else _ENTROPY_COLUMNS, "")})
     for column in entropies:
         tables = [
             read_table(exp / "measure" / c / column / "entropy.tsv", ["utt"], ["entropy", "exact"])
@@ -131,6 +134,17 @@ def _correlation_lines(rows: list[Row]) -> Iterator[str]:
             yield f"{name}\t{rho:.2f}\t{p_text(p_value)}\t{len(pairs)}"
 
 
+def _guesses(exp: Path, conditions: list[str]) -> Iterator[str]:
+    from pronvar.acoustic.posteriors import Outputs
+
+    path = exp / "posteriors/dev/posteriors.json"
+    if path.exists() and (outputs := Outputs.read(path)).hmms.attested is not None:
+        for name in dict.fromkeys(map(_lexicon_name, conditions)):
+            lexicon = read_lexicon(exp / "dict" / name)
+            if any(variant.origin != BASE for _, variant in lexicon.variants()):
+                yield f"In `{name}`, {outputs.guesses_text(lexicon)}."
+
+
 def results(out: Path, data: Path, *, conditions: str, entropies: str = "entropy") -> None:
     """Score the conditions of the experiment directory OUT against the baseline."""
     names = list(dict.fromkeys([BASELINE, *conditions.split()]))
@@ -172,4 +186,19 @@ def results(out: Path, data: Path, *, conditions: str, entropies: str = "entropy
         f"Weights tuned on {dev[0]['words']} dev words; gains and p-values on "
         f"{test[0]['words']} test words."
     )
-    write_lines(out / "results.txt", table)
+    write_lines(out / "results.txt", [*table, *_guesses(out, names)])
+
+
+def summary(out: Path, data: Path, *, condition: str) -> None:
+    """Print one condition's WER beside the baseline's, from OUT/results.tsv."""
+    from pronvar.report.experiment import Experiment
+
+    experiment = Experiment(out, data)
+    base, row = experiment.test[BASELINE], experiment.test[condition]
+    print(
+        f"WER {base['wer']:.2f} before and {row['wer']:.2f} after: a gain of {row['gain']:.2f} "
+        f"points (95% interval {row['gain_low']:.2f} to {row['gain_high']:.2f}, "
+        f"p = {row['p_value']:.4f})."
+    )
+    print(*_guesses(out, [condition]), experiment.tested_on(condition), sep="\n")
+    print(f"The report is {out / 'report.html'}")

@@ -11,6 +11,7 @@ from pronvar.lexicon.model import Phones
 
 START = -1
 NO_WORD = -1
+ANY_WORD = -2  # for a phone loop, in which a word may end after any phone
 
 
 class Choice(NamedTuple):
@@ -29,7 +30,7 @@ class PhoneGraph:
     """Every path gives each word at least one phone."""
 
     phones: list[str] = field(default_factory=list)
-    words: list[int] = field(default_factory=list)  # index into the utterance, or NO_WORD
+    words: list[int] = field(default_factory=list)  # index into the utterance, NO_WORD or ANY_WORD
     arcs: list[tuple[int, int, float]] = field(default_factory=list)  # from (or START), to, score
     finals: Frontier = field(default_factory=dict)
 

@@ -16,7 +16,7 @@ from pronvar.files.reading import read_table
 from pronvar.lexicon.dict_dir import WORD_MAP_FILE, read_lexicon
 from pronvar.select.choice import BASELINE, SIGNIFICANCE
 
-_NUMBERS = "wer errors words gain gain_low gain_high p_value vars_per_word cheating"
+_NUMBERS = "wer errors words gain gain_low gain_high p_value vars_per_word cheating decode_seconds"
 _MEASURES = "confusability entropy"
 Row = dict[str, Any]
 
@@ -78,6 +78,26 @@ class Experiment:
 
     def utterances(self, name: str) -> dict[str, Utterance]:
         return {utterance.id: utterance for utterance in read_data_dir(self.data / name)}
+
+    def tested_on(self, condition: str) -> str:
+        """Whom the test figures are about, and what the lexicon costs, in sentences."""
+        train, test = (self.utterances(name).values() for name in ("train", "test"))
+        speakers = {u.speaker for u in test}
+        familiar = len(speakers & {u.speaker for u in train})
+        base, own = (self.test[name] for name in (BASELINE, condition))
+        sentences = [
+            f"Tested on {base['words']:,.0f} words of {len(speakers)} speakers, of whom "
+            f"{familiar or 'none'} spoke in the training set. Other speakers may fare worse."
+        ]
+        if {u.id for u in test} == self.utterances("dev").keys():
+            sentences.append(
+                "These words also chose the weights and the lexicon, which flatters the gain; "
+                "--test-data gives a fair figure."
+            )
+        if condition != BASELINE:
+            seconds = f"{own['decode_seconds']:.1f} s, against {base['decode_seconds']:.1f} s"
+            sentences.append(f"The search took {seconds} with the base lexicon.")
+        return " ".join(sentences)
 
     def hypotheses(self, condition: str) -> dict[str, Words]:
         return read_text(self.directory / "decode" / condition / "test" / "hyp.txt")

@@ -48,6 +48,8 @@ def verdict(experiment: Experiment) -> Iterator[Markup]:
         f"Chosen on {experiment.results['dev'][BASELINE]['words']:,.0f} dev words among "
         f"{len(experiment.lexica)} plain lexica, and measured on {base['words']:,.0f} test words",
         "." if closest == BASELINE else f" (paired bootstrap, p = {row['p_value']:.4f}).",
+        " ",
+        experiment.tested_on(closest),
         class_="note",
     )
 

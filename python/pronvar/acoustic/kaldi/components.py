@@ -1,0 +1,109 @@
+"""The nnet3 components that TDNN and TDNN-F networks are made of, as they act after training."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pronvar.acoustic.kaldi.stream import Stream
+from pronvar.errors import InputError
+from pronvar.files.ark import Matrix
+
+Fields = dict[str, Any]
+NEEDS_KALDI = "put Kaldi's programs on PATH, and they will compute the scores"
+_READERS: dict[str, Callable[[Stream], Any]] = {
+    **dict.fromkeys(["LinearParams", "Params"], Stream.matrix),
+    **dict.fromkeys(
+        ["BiasParams", "StatsMean", "StatsVar", "Scales", "Offsets", "Bias"], Stream.vector
+    ),
+    **dict.fromkeys(["Epsilon", "TargetRms", "DropoutProportion"], Stream.real),
+    **dict.fromkeys(["TimeOffsets", "ColumnMap"], Stream.integers),
+    "BlockDim": Stream.integer,
+    "AddLogStddev": Stream.boolean,
+}
+
+
+class Component(NamedTuple):
+    """`apply` maps a row for each frame: the input at `offsets` from it, side by side."""
+
+    apply: Callable[[Matrix], Matrix]
+    offsets: Sequence[int] = (0,)
+
+
+def _affine(fields: Fields) -> Component:
+    weights = np.ascontiguousarray(
+        fields["Params" if "Params" in fields else "LinearParams"].T, np.float32
+    )
+    bias = np.asarray(fields.get("BiasParams", ()), np.float32)
+    offsets = fields.get("TimeOffsets", (0,))
+    return Component(lambda x: x @ weights + bias if len(bias) else x @ weights, offsets)
+
+
+def _elementwise(scale: Any, offset: Any) -> Component:
+    """A vector shorter than the input is repeated along it."""
+    scale, offset = (own.ravel().astype(np.float32) for own in np.broadcast_arrays(scale, offset))
+    return Component(lambda x: (x.reshape(-1, len(scale)) * scale + offset).reshape(x.shape))
+
+
+def _batch_norm(fields: Fields) -> Component:
+    scale = fields["TargetRms"] / np.sqrt(np.maximum(fields["StatsVar"], 0) + fields["Epsilon"])
+    return _elementwise(scale, -fields["StatsMean"] * scale)
+
+
+def _normalize(fields: Fields) -> Component:
+    def apply(x: Matrix) -> Matrix:
+        blocks = x.reshape(-1, fields.get("BlockDim", x.shape[1]))
+        rms = np.sqrt(np.maximum((blocks**2).mean(axis=1, keepdims=True), 2.0**-66))
+        parts = [blocks / rms * fields.get("TargetRms", 1.0)]
+        if fields.get("AddLogStddev"):
+            parts.append(np.log(rms))
+        return np.hstack(parts).reshape(len(x), -1).astype(np.float32)
+
+    return Component(apply)
+
+
+def _log_softmax(x: Matrix) -> Matrix:
+    x = x - x.max(axis=1, keepdims=True)
+    return x - np.log(np.exp(x).sum(axis=1, keepdims=True))
+
+
+def _fixed(function: Callable[[Matrix], Matrix]) -> Callable[[Fields], Component]:
+    return lambda _: Component(function)
+
+
+_BUILDERS: dict[str, Callable[[Fields], Component]] = {
+    **dict.fromkeys(["Affine", "NaturalGradientAffine", "FixedAffine", "Linear", "Tdnn"], _affine),
+    **dict.fromkeys(["NoOp", "GeneralDropout", "SpecAugmentTimeMask"], _fixed(lambda x: x)),
+    "Dropout": lambda fields: _elementwise(1 - fields["DropoutProportion"], 0),
+    "BatchNorm": _batch_norm,
+    "Normalize": _normalize,
+    "FixedScale": lambda fields: _elementwise(fields["Scales"], 0),
+    "FixedBias": lambda fields: _elementwise(1, fields["Bias"]),
+    "PerElementScale": lambda fields: _elementwise(fields["Params"], 0),
+    "PerElementOffset": lambda fields: _elementwise(1, fields["Offsets"]),
+    "Permute": lambda fields: Component(lambda x: x[:, fields["ColumnMap"]]),
+    "RectifiedLinear": _fixed(lambda x: np.maximum(x, 0)),
+    "Sigmoid": _fixed(lambda x: (np.tanh(x / 2) + 1) / 2),
+    "Tanh": _fixed(np.tanh),
+    "LogSoftmax": _fixed(_log_softmax),
+}
+
+
+def read_component(stream: Stream) -> tuple[str, Component]:
+    """The next component, with its name."""
+    stream.expect("<ComponentName>")
+    name, kind = stream.token(), stream.token().strip("<>")
+    if kind.removesuffix("Component") not in _BUILDERS:
+        stream.token()  # a file that is cut off in the name is to be called truncated
+        raise InputError(f"pronvar cannot compute {name}, a {kind}; {NEEDS_KALDI}", stream.path)
+    fields = {}
+    while (tag := stream.token()) != f"</{kind}>":
+        if (key := tag.strip("<>")) in _READERS:
+            fields[key] = _READERS[key](stream)
+        stream.skip_values()
+    try:
+        return name, _BUILDERS[kind.removesuffix("Component")](fields)
+    except (KeyError, AttributeError, ValueError):
+        raise stream.error(f"{name} lacks its parameters; the file is damaged") from None

@@ -1,0 +1,129 @@
+"""Diagonal Gaussian mixtures: a GMM system's likelihoods, and a speaker's fMLLR transform."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numba
+import numpy as np
+
+from pronvar.acoustic.kaldi.stream import Stream
+from pronvar.evidence.coding import Floats, Ints, starts_of
+from pronvar.files.ark import Matrix
+
+_NEGLIGIBLE = -15.0  # nats under the best Gaussian of a mixture
+_BLOCK_FRAMES = 256
+_FMLLR_MIN_FRAMES, _FMLLR_SWEEPS = 500, 40  # the defaults of gmm-est-fmllr
+
+
+@numba.njit(cache=True, fastmath=True)
+def _mixture_sums(by_gaussian: Matrix, starts: Ints) -> Matrix:
+    sums = np.empty((len(by_gaussian), len(starts) - 1), np.float32)
+    for t in range(len(sums)):
+        row = by_gaussian[t]
+        for m in range(len(starts) - 1):
+            best, total = row[starts[m]], np.float32(0)
+            for g in range(starts[m] + 1, starts[m + 1]):
+                best = max(best, row[g])
+            for g in range(starts[m], starts[m + 1]):
+                if row[g] - best > _NEGLIGIBLE:
+                    total += np.exp(row[g] - best)
+            sums[t, m] = best + np.log(total)
+    return sums
+
+
+class Mixtures:
+    """The Gaussians of all mixtures in one table. Mixture m has rows `starts[m]:starts[m + 1]`."""
+
+    def __init__(self, stream: Stream, count: int) -> None:
+        mixtures = [self._read_one(stream) for _ in range(count)]
+        if not mixtures or len({own[i].shape[1] for own in mixtures for i in (1, 2)}) != 1:
+            raise stream.error("the Gaussians differ in size; the file is damaged")
+        self.starts = starts_of(len(own[0]) for own in mixtures)
+        weights, self.scaled_means, self.precisions = map(
+            np.concatenate, zip(*mixtures, strict=True)
+        )
+        self.dim = self.precisions.shape[1]
+        squares = self.scaled_means**2 / self.precisions
+        constants = np.log(np.maximum(weights, 1e-30)) + 0.5 * (
+            np.log(self.precisions / (2 * math.pi)) - squares
+        ).sum(axis=1)
+        table = np.column_stack([constants, self.scaled_means, -0.5 * self.precisions])
+        self._table = table.astype(np.float32)
+
+    @staticmethod
+    def _read_one(stream: Stream) -> tuple[Floats, Floats, Floats]:
+        stream.expect("<DiagGMM>", "<DiagGMMBegin>")
+        if stream.expect("<GCONSTS>", "<WEIGHTS>") == "<GCONSTS>":
+            stream.vector()  # Kaldi, too, computes them again
+            stream.expect("<WEIGHTS>")
+        weights = stream.vector()
+        stream.expect("<MEANS_INVVARS>")
+        scaled_means = stream.matrix()
+        stream.expect("<INV_VARS>")
+        precisions = stream.matrix()
+        stream.expect("</DiagGMM>", "<DiagGMMEnd>")
+        if not len(weights) == len(scaled_means) == len(precisions):
+            raise stream.error("a mixture's weights do not fit its Gaussians; the file is damaged")
+        return weights, scaled_means, precisions
+
+    @classmethod
+    def of_model(cls, stream: Stream) -> Mixtures:
+        """What follows the transitions in a GMM system's final.mdl."""
+        stream.expect("<DIMENSION>")
+        stream.integer()
+        stream.expect("<NUMPDFS>")
+        return cls(stream, stream.integer())
+
+    def by_gaussian(self, features: Matrix, rows: slice = slice(None)) -> Matrix:
+        """Log weight plus log density, by frame and Gaussian."""
+        terms = np.column_stack([np.ones(len(features), np.float32), features, features**2])
+        return terms.astype(np.float32) @ self._table[rows].T
+
+    def log_likelihoods(self, features: Matrix) -> Matrix:
+        blocks = np.array_split(features, len(features) // _BLOCK_FRAMES + 1)
+        return np.vstack([_mixture_sums(self.by_gaussian(b), self.starts) for b in blocks])
+
+
+def _fmllr_rows(count: float, linear: Floats, quadratic: Sequence[Floats]) -> Floats:
+    """Maximize count · log |det A| + Σ (w · k - w G w / 2) over the rows w of [A b], each in turn.
+
+    This is the update of Gales, "Maximum likelihood linear transformations for HMM-based speech
+    recognition", 1998. The best row is (step · cofactors + k) / G, with a quadratic for the step.
+    """
+    transform, inverses = np.eye(len(linear), len(linear) + 1), np.linalg.inv(quadratic)
+    for _ in range(_FMLLR_SWEEPS):
+        for row, (k, inverse) in enumerate(zip(linear, inverses, strict=True)):
+            cofactors = np.append(np.linalg.inv(transform[:, :-1])[:, row], 0)
+            a, b = cofactors @ inverse @ cofactors, cofactors @ inverse @ k
+            steps = (np.array([1, -1]) * math.sqrt(b * b + 4 * a * count) - b) / (2 * a)
+            step = steps[np.argmax(count * np.log(abs(steps * a + b)) - steps**2 * a / 2)]
+            transform[row] = (step * cofactors + k) @ inverse
+    return transform
+
+
+def estimate_fmllr(
+    model: Mixtures, aligner: Mixtures, utterances: Iterable[tuple[Matrix, Matrix, Ints, Floats]]
+) -> Floats:
+    """The [A b] that makes one speaker's features likeliest under `model`.
+
+    An utterance is (its features, those that `aligner` saw, each frame's pdf, each frame's weight).
+    `aligner` shares a frame among the Gaussians of its pdf. Too little speech gives the identity.
+    """
+    features, seen, pdfs, weights = map(np.concatenate, zip(*utterances, strict=True))
+    means, precisions = np.zeros((2, *features.shape))
+    for pdf in np.unique(pdfs):
+        frames, rows = pdfs == pdf, slice(*model.starts[pdf : pdf + 2])
+        shares = aligner.by_gaussian(seen[frames], rows).astype(float)
+        shares = np.exp(shares - shares.max(axis=1, keepdims=True))
+        shares *= weights[frames, None] / shares.sum(axis=1, keepdims=True)
+        means[frames], precisions[frames] = (
+            shares @ model.scaled_means[rows],
+            shares @ model.precisions[rows],
+        )
+    if weights.sum() < _FMLLR_MIN_FRAMES:
+        return np.eye(model.dim, model.dim + 1)
+    extended = np.column_stack([features, np.ones(len(features))])
+    quadratic = [extended.T @ (extended * column[:, None]) for column in precisions.T]
+    return _fmllr_rows(weights.sum(), means.T @ extended, quadratic)

@@ -1,0 +1,97 @@
+"""Online i-vectors, as ivector-extract-online2 computes them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from pronvar.acoustic.kaldi.features import online_cmvn, spliced, transformed
+from pronvar.acoustic.kaldi.gmm import Mixtures
+from pronvar.acoustic.kaldi.options import Options
+from pronvar.acoustic.kaldi.stream import Stream, read_kaldi_matrix
+from pronvar.errors import InputError
+from pronvar.evidence.coding import Floats, Ints
+from pronvar.files.ark import Matrix
+
+
+class IvectorExtractor:
+    """An i-vector w explains a speaker's frames as drawn from Gaussians with means M[g] w.
+
+    Its estimate solves (prior + Σ count[g] M[g]ᵀ P[g] M[g]) w = prior mean + Σ M[g]ᵀ P[g] sum[g],
+    where P is a precision, and the counts and sums are of the frames so far, shared among the
+    Gaussians by the background model. A speaker's utterances carry these statistics forward.
+    """
+
+    def __init__(self, directory: Path) -> None:
+        self.options = Options(directory / "extractor.conf")
+        self.period = self.options.get("ivector-period", 10)
+        self._cmvn, self._splice = (
+            Options(directory / n) for n in ("online_cmvn.conf", "splice.conf")
+        )
+        self._lda = read_kaldi_matrix(directory / "final.mat")
+        self._cmvn_prior = read_kaldi_matrix(directory / "global_cmvn.stats")
+        self._background = Mixtures(Stream(directory / "final.dubm"), 1)
+        stream = Stream(directory / "final.ie")
+        stream.expect("<IvectorExtractor>")
+        for tag in "<w>", "<w_vec>":
+            stream.expect(tag)
+            stream.matrix()
+        stream.expect("<M>")
+        means = [stream.matrix() for _ in range(stream.integer())]
+        stream.expect("<SigmaInv>")
+        self._linear = np.array([stream.matrix() @ own for own in means])
+        stream.expect("<IvectorOffset>")
+        self._offset = stream.real()
+        stream.expect("</IvectorExtractor>")
+        self._quadratic = np.array(means).transpose(0, 2, 1) @ self._linear
+        gaussians, size, self.dim = self._linear.shape
+        self.input_dim = self._cmvn_prior.shape[1] - 1
+        width = spliced(np.zeros((1, self.input_dim), np.float32), self._splice).shape[1]
+        if (
+            (gaussians, size) != self._background.precisions.shape
+            or len(self._lda) != size
+            or self._lda.shape[1] - width not in (0, 1)
+        ):
+            problem = "the extractor's files differ in their sizes; take them from one directory"
+            raise InputError(problem, directory)
+
+    def _shares(self, features: Matrix) -> Floats:
+        """Each frame's weight for its few best Gaussians."""
+        scores = self._background.by_gaussian(features)
+        best = np.argsort(-scores, axis=1)[:, : self.options.get("num-gselect", 5)]
+        chosen = np.take_along_axis(scores, best, axis=1).astype(float)
+        chosen, least = np.exp(chosen - chosen[:, :1]), self.options.get("min-post", 0.025)
+        chosen *= chosen > least
+        chosen *= chosen >= least * chosen.sum(axis=1, keepdims=True)
+        chosen *= self.options.get("posterior-scale", 0.1) / chosen.sum(axis=1, keepdims=True)
+        shares = np.zeros(scores.shape)
+        np.put_along_axis(shares, best, chosen, axis=1)
+        return shares
+
+    def _solve(self, counts: Floats, sums: Floats) -> Floats:
+        most = self.options.get("max-count", 0.0)
+        prior = max(1.0, counts.sum() / most) if most else 1.0
+        mean = self._offset * np.eye(self.dim)[0]
+        quadratic = np.tensordot(counts, self._quadratic, 1) + prior * np.eye(self.dim)
+        return np.linalg.solve(quadratic, np.tensordot(sums, self._linear) + prior * mean) - mean
+
+    def __call__(self, utterances: Sequence[Matrix], frames: Sequence[Ints]) -> Iterator[Matrix]:
+        """For each of one speaker's utterances, the i-vectors that hold at its rising `frames`."""
+        utterances = [own[:, : self.input_dim] for own in utterances]  # without pitch
+        memory = self.options.get("max-remembered-frames", 1000.0)
+        normalized = online_cmvn(utterances, self._cmvn_prior, self._cmvn, memory)
+        counts, sums = np.zeros(len(self._linear)), np.zeros(self._linear.shape[:2])
+        for raw, normal, wanted in zip(utterances, normalized, frames, strict=True):
+            raw, normal = (transformed(spliced(x, self._splice), self._lda) for x in (raw, normal))
+            summed = normal if self.options.get("online-cmvn-iextractor", False) else raw
+            ends = np.append(wanted, len(raw) - 1) // self.period * self.period + 1
+            ivectors = []
+            for start, end in zip([0, *ends], ends, strict=False):
+                shares = self._shares(normal[start:end])
+                counts, sums = counts + shares.sum(axis=0), sums + shares.T @ summed[start:end]
+                ivectors.append(self._solve(counts, sums))
+            yield np.array(ivectors[:-1], np.float32)
+            kept = min(1.0, memory * self.options.get("posterior-scale", 0.1) / counts.sum())
+            counts, sums = kept * counts, kept * sums

@@ -1,0 +1,159 @@
+"""Find a model's files by the conventions of Kaldi's recipes and of Vosk."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from pronvar.acoustic.kaldi.options import Options
+from pronvar.errors import InputError
+from pronvar.files.reading import keyed_lines, numbered_fields
+
+FEATURE_KINDS = ("mfcc", "fbank", "plp")
+_VOSK_MAX_COUNT = 100
+_EXTRACTOR_OPTIONS = (
+    "ivector-period num-gselect min-post posterior-scale max-count max-remembered-frames "
+    "online-cmvn-iextractor"
+)
+
+
+def _first(paths: Iterable[Path]) -> Path | None:
+    return next((path for path in paths if path.is_file()), None)
+
+
+@dataclass
+class Layout:
+    """`files` maps the name that pronvar gives a file to where it is. The rest are settings."""
+
+    directory: Path
+    is_vosk: bool
+    files: dict[str, Path] = field(default_factory=dict)
+    subsampling: int | None = None
+    acoustic_scale: float | None = None
+    extractor_options: list[str] = field(default_factory=list)
+
+    def find(self, name: str, *places: str, within: Path | None = None) -> None:
+        """Take the first of `places` that exists, unless `name` is known. They may be patterns."""
+        base = within or self.directory
+        if found := _first(path for place in places for path in sorted(base.glob(place))):
+            self.files.setdefault(name, found)
+
+
+def _roots(directory: Path) -> list[Path]:
+    """Where the recipe may be, as for exp/chain/tdnn1a or exp/tri3."""
+    return [*directory.absolute().parents[:3], Path()]
+
+
+def _extractor_dir(directory: Path) -> Path | None:
+    """The model's own, or the one nearby with the id that training recorded, or the only one."""
+    if own := _first(directory / name / "final.ie" for name in ("ivector", "ivector_extractor")):
+        return own.parent
+    nearby = {
+        path.parent.resolve()
+        for root in directory.absolute().parents[:2]
+        for pattern in ("extractor*/final.ie", "*/extractor*/final.ie")
+        for path in root.glob(pattern)
+    }
+    if (directory / "final.ie.id").is_file():
+        wanted = (directory / "final.ie.id").read_bytes().strip()
+        ids = {own: own / "final.ie.id" for own in nearby}
+        nearby = {
+            d for d, path in ids.items() if path.is_file() and path.read_bytes().strip() == wanted
+        }
+        return min(nearby, default=None)
+    return nearby.pop() if len(nearby) == 1 else None
+
+
+def add_extractor(layout: Layout, given: Path | None) -> None:
+    directory = given or _extractor_dir(layout.directory)
+    if directory is None:
+        problem = "the network reads i-vectors, and its extractor was not found"
+        raise InputError(f"{problem}; name that with --ivector-extractor", layout.directory)
+    places = {
+        **{name: [name] for name in ("final.ie", "final.dubm", "final.mat", "global_cmvn.stats")},
+        "online_cmvn.conf": ["online_cmvn.conf", "../conf/online_cmvn.conf"],
+        "splice.conf": ["splice.conf", "splice_opts", "../conf/splice.conf"],
+    }
+    for name, own in places.items():
+        layout.find(f"ivector/{name}", *own, within=directory)
+        if f"ivector/{name}" not in layout.files:
+            raise InputError(f"lacks {name}; is it an i-vector extractor?", directory)
+    # Of an online-decoding dir. The paths in it may be stale, so only its numbers are taken.
+    given_options = Options(layout.directory / "conf/ivector_extractor.conf").arguments()
+    options = [o for o in given_options if o[2:].partition("=")[0] in _EXTRACTOR_OPTIONS.split()]
+    if layout.is_vosk:
+        options = [f"--max-count={_VOSK_MAX_COUNT}"]
+    if (directory / "online_cmvn_iextractor").exists():
+        options.append("--online-cmvn-iextractor=true")
+    layout.extractor_options = options
+
+
+def add_recipe_features(layout: Layout, is_network: bool) -> None:
+    """The recipe's conf/, for a model that has no feature settings of its own."""
+    endings = ("_hires", "") if is_network else ("",)
+    for root in _roots(layout.directory):
+        for name in (f"conf/{kind}{ending}.conf" for ending in endings for kind in FEATURE_KINDS):
+            layout.find("features.conf", name, within=root)
+        if "features.conf" in layout.files:
+            pitch = ("conf/online_pitch.conf",) if is_network else ()
+            layout.find("pitch.conf", *pitch, "conf/pitch.conf", within=root)
+            return
+
+
+def _subsampling(directory: Path) -> int | None:
+    if (path := directory / "frame_subsampling_factor").is_file():
+        number, (text, *_) = next(numbered_fields(path), (1, [""]))
+    elif (path := directory / "init/info.txt").is_file():
+        number, text = keyed_lines(path).get("frame_subsampling_factor", (1, "1"))
+    else:
+        return None
+    if not text.isdecimal() or not int(text):
+        raise InputError("expected a frame subsampling factor, such as 3", path, number)
+    return int(text)
+
+
+def find_layout(directory: Path, given: dict[str, Path]) -> Layout:
+    """The files in the model's own directory. Those in `given` come first."""
+    for path in directory, *given.values():
+        if not path.exists():
+            raise InputError("does not exist; check the path", path)
+    is_new_vosk = (directory / "am/final.mdl").is_file()
+    is_old_vosk = (directory / "mfcc.conf").is_file() and bool(
+        _first(directory.glob("HCL[Gr].fst"))
+    )
+    layout = Layout(directory, is_new_vosk or is_old_vosk, dict(given))
+    layout.find("final.mdl", "final.mdl", "am/final.mdl")
+    if "final.mdl" not in layout.files:
+        problem = "holds neither final.mdl nor am/final.mdl; name a Kaldi or Vosk model's directory"
+        raise InputError(problem, directory)
+    layout.find("tree", "tree", "am/tree")
+    layout.find("phones.txt", "phones.txt", "am/phones.txt", "graph*/phones.txt")
+    configs = [
+        f"{place}{k}{e}.conf"
+        for place in ("conf/", "")
+        for e in ("_hires", "")
+        for k in FEATURE_KINDS
+    ]
+    layout.find("features.conf", *configs)
+    layout.find("pitch.conf", "conf/online_pitch.conf", "conf/pitch.conf", "pitch.conf")
+    if not {"tree", "phones.txt"} <= layout.files.keys():
+        for name in "HCLr.fst", "Gr.fst", "words.txt":
+            layout.find(name, f"graph/{name}", name)
+        if "HCLr.fst" not in layout.files:
+            layout.find("HCLG.fst", "graph/HCLG.fst", "HCLG.fst")
+        layout.find("word_boundary.int", "graph/phones/word_boundary.int", "word_boundary.int")
+    if layout.is_vosk:
+        layout.find("global_cmvn.stats", "am/global_cmvn.stats", "global_cmvn.stats")
+        settings = Options(directory / "conf/model.conf")
+        layout.subsampling = settings.get("frame-subsampling-factor", 1 if is_new_vosk else 3)
+        layout.acoustic_scale = settings.get("acoustic-scale", 0.1 if is_new_vosk else 1.0)
+        return layout
+    for name in "final.alimdl", "final.mat", "cmvn_opts", "splice_opts", "delta_opts":
+        layout.find(name, name)
+    if (directory / "trans.1").is_file():  # adapted in training, with no model for a first pass
+        layout.find("final.alimdl", "final.mdl")
+    if (directory / "online_cmvn").exists():
+        layout.files["global_cmvn.stats"] = directory / "global_cmvn.stats"
+    layout.subsampling = _subsampling(directory)
+    return layout

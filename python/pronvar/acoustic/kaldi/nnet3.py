@@ -1,0 +1,185 @@
+"""Run a feed-forward nnet3 network, as nnet3-compute does."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pronvar.acoustic.kaldi.components import NEEDS_KALDI, read_component
+from pronvar.acoustic.kaldi.stream import Stream
+from pronvar.errors import InputError
+from pronvar.evidence.coding import Ints
+from pronvar.files.ark import Matrix
+
+CHUNK_FRAMES = 150
+_FUNCTIONS = ("Append", "Sum", "Scale", "Offset", "ReplaceIndex", "Round", "Const")
+# A descriptor says what a node reads: a name or a number, or a function and its arguments.
+Descriptor = Any
+Nodes = dict[str, dict[str, str]]
+
+
+def read_nodes(stream: Stream) -> Nodes:
+    """The network's lines, such as `input-node name=input dim=40`, by name."""
+    stream.expect("<Nnet3>")
+    nodes = {}
+    for line in stream.paragraph():
+        kind, *pieces = re.split(r"\s+([\w-]+)=", line.strip())
+        fields = dict(zip(pieces[::2], pieces[1::2], strict=True))
+        nodes[fields.get("name", "")] = {"kind": kind, **fields}
+    if not {"input", "output"} <= nodes.keys():
+        raise stream.error("the network lacks a node named input or output")
+    return nodes
+
+
+def is_recurrent(nodes: Nodes) -> bool:
+    return any("IfDefined" in node.get("input", "") for node in nodes.values())
+
+
+def _parsed(text: str) -> Descriptor:
+    """`Offset(a, -1)` becomes `["Offset", "a", "-1"]`."""
+    stack: list[list[Descriptor]] = [[]]
+    for token in re.findall(r"[()]|[^(),\s]+", text):
+        if token == "(":
+            stack.append([stack[-1].pop()])
+        elif token == ")":
+            finished = stack.pop()
+            stack[-1].append(finished)
+        else:
+            stack[-1].append(token)
+    return stack[0][0]
+
+
+def _sources(descriptor: Descriptor, times: Ints) -> list[tuple[Descriptor, Ints]]:
+    """The descriptors that a function reads, and the times that it reads for each of `times`."""
+    function, *arguments = descriptor
+    if function == "Offset":
+        return [(arguments[0], times + int(arguments[1]))]
+    if function == "ReplaceIndex":
+        moved = np.full_like(times, int(arguments[2])) if arguments[1] == "t" else times
+        return [(arguments[0], moved)]
+    if function == "Round":
+        return [(arguments[0], times - times % int(arguments[1]))]
+    read = {"Scale": arguments[1:], "Const": []}.get(function, arguments)
+    return [(argument, times) for argument in read]
+
+
+def _reads(descriptor: Descriptor, times: Ints) -> Iterator[tuple[str, Ints]]:
+    if isinstance(descriptor, str):
+        yield descriptor, times
+    else:
+        for source in _sources(descriptor, times):
+            yield from _reads(*source)
+
+
+class _Values(NamedTuple):
+    times: Ints  # sorted
+    rows: Matrix
+
+
+def _evaluated(descriptor: Descriptor, times: Ints, known: Mapping[str, _Values]) -> Matrix:
+    if isinstance(descriptor, str):
+        own = known[descriptor]
+        return (
+            own.rows
+            if np.array_equal(own.times, times)
+            else own.rows[own.times.searchsorted(times)]
+        )
+    parts = [_evaluated(*source, known) for source in _sources(descriptor, times)]
+    if descriptor[0] == "Const":
+        return np.full((len(times), int(descriptor[2])), float(descriptor[1]), np.float32)
+    if descriptor[0] == "Scale":
+        return np.float32(descriptor[1]) * parts[0]
+    if descriptor[0] == "Sum":
+        return sum(parts[1:], parts[0])
+    return np.hstack(parts) if len(parts) > 1 else parts[0]
+
+
+class _Layer(NamedTuple):
+    reads: Descriptor
+    apply: Callable[[Matrix], Matrix]
+
+
+class Network:
+    """Each layer is computed at just the frames that the subsampled output depends on."""
+
+    def __init__(self, stream: Stream, subsampling: int) -> None:
+        self._path, self._subsampling = stream.path, subsampling
+        self._nodes = read_nodes(stream)
+        stream.expect("<NumComponents>")
+        self._components = dict(read_component(stream) for _ in range(stream.integer()))
+        for tag in "</Nnet3>", "<LeftContext>", "<RightContext>":
+            stream.expect(tag)
+            stream.skip_values()
+        stream.expect("<Priors>")
+        self._log_priors = np.log(stream.vector()).astype(np.float32)
+        self._layers: dict[str, _Layer] = {}  # each after those that it reads
+        self._plans: dict[int, dict[str, Ints]] = {}
+        try:
+            self._add_layer("output")
+        except (LookupError, ValueError, RecursionError) as error:
+            raise stream.error(f"the network's lines are damaged ({error!r})") from None
+
+    def _check(self, name: str, descriptor: Descriptor) -> None:
+        if isinstance(descriptor, list):
+            if descriptor[0] not in _FUNCTIONS:
+                problem = f"pronvar cannot compute {name}, which uses {descriptor[0]}"
+                raise InputError(f"{problem}; {NEEDS_KALDI}", self._path)
+            for argument in descriptor[1:]:
+                self._check(name, argument)
+
+    def _add_layer(self, name: str) -> None:
+        node = self._nodes[name]
+        if name in self._layers or node["kind"] == "input-node":
+            return
+        if node["kind"] == "dim-range-node":
+            first = int(node["dim-offset"])
+            layer = _Layer(node["input-node"], lambda x: x[:, first : first + int(node["dim"])])
+        elif node["kind"] == "output-node":
+            layer = _Layer(_parsed(node["input"]), lambda x: x)
+        else:
+            reads, (apply, offsets) = _parsed(node["input"]), self._components[node["component"]]
+            if list(offsets) != [0]:
+                reads = ["Append", *(["Offset", reads, offset] for offset in offsets)]
+            layer = _Layer(reads, apply)
+        self._check(name, layer.reads)
+        for source, _ in _reads(layer.reads, np.zeros(1, np.int64)):
+            self._add_layer(source)
+        self._layers[name] = layer
+
+    def _plan(self, outputs: int) -> dict[str, Ints]:
+        """The times, from the start of a chunk, at which each node is needed."""
+        if outputs not in self._plans:
+            needed = {"output": self._subsampling * np.arange(outputs)}
+            for name, layer in reversed(self._layers.items()):
+                for source, times in _reads(layer.reads, needed[name]):
+                    needed[source] = np.union1d(needed.get(source, times), times)
+            self._plans[outputs] = needed
+        return self._plans[outputs]
+
+    def chunks(self, frames: int) -> list[Ints]:
+        """The input frames at which there is an output, in runs that share an i-vector."""
+        times, size = np.arange(0, frames, self._subsampling), -(-CHUNK_FRAMES // self._subsampling)
+        return [times[first : first + size] for first in range(0, len(times), size)]
+
+    def __call__(self, features: Matrix, ivectors: Matrix | None) -> Matrix:
+        """Log likelihoods, up to a constant. `ivectors` has a row for each of `chunks`."""
+        pieces = []
+        for number, chunk in enumerate(self.chunks(len(features))):
+            plan = self._plan(len(chunk))
+            frames = np.clip(chunk[0] + plan["input"], 0, len(features) - 1)
+            known = {"input": _Values(plan["input"], features[frames])}
+            if ivectors is not None:
+                times = plan["ivector"]
+                known["ivector"] = _Values(times, ivectors[np.full(len(times), number)])
+            for name, (reads, apply) in self._layers.items():
+                try:
+                    known[name] = _Values(plan[name], apply(_evaluated(reads, plan[name], known)))
+                except ValueError:
+                    problem = f"{name} does not fit the size of its input; the file is damaged"
+                    raise InputError(problem, self._path) from None
+            pieces.append(known["output"].rows)
+        scores = np.vstack(pieces)
+        return scores - self._log_priors if len(self._log_priors) else scores

@@ -1,0 +1,50 @@
+"""Kaldi's option files, such as mfcc.conf and cmvn_opts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pronvar.errors import InputError
+from pronvar.files.reading import numbered_lines
+
+T = TypeVar("T")
+_TRUTH = {"true": True, "t": True, "1": True, "": True, "false": False, "f": False, "0": False}
+
+
+class Options:
+    """`--name=value`, any number to a line. A file that does not exist sets nothing."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._given: dict[str, tuple[int, str]] = {}
+        for number, line in numbered_lines(path) if path.exists() else ():
+            for word in line.partition("#")[0].split():
+                if not word.startswith("--"):
+                    raise InputError(f"expected --name=value, found {word!r}", path, number)
+                name, _, value = word[2:].partition("=")
+                self._given[name.lower().replace("_", "-")] = number, value
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._given)
+
+    def error(self, name: str, problem: str) -> InputError:
+        return InputError(f"--{name} {problem}", self.path, self._given[name][0])
+
+    def get(self, name: str, default: T) -> T:
+        """The value, as the type that `default` has."""
+        if name not in self._given:
+            return default
+        text, kind = self._given[name][1], type(default)
+        try:
+            value: Any = _TRUTH[text.lower()] if kind is bool else kind(text)  # type: ignore[call-arg]
+        except (KeyError, ValueError):
+            raise self.error(
+                name, f"is {text!r}; write a value such as {default}".lower()
+            ) from None
+        return value
+
+    def arguments(self) -> list[str]:
+        """For a Kaldi program."""
+        return [f"--{name}={value or 'true'}" for name, (_, value) in self._given.items()]

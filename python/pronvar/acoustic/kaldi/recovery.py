@@ -1,0 +1,214 @@
+"""Read a model's contexts, lexicon and phone names off its decoding graph.
+
+Small Vosk models ship neither a tree nor a phone table. But their HCLr.fst maps transition ids to
+words, and a transition id names a phone and its pdfs. That shows which pdfs a phone has after
+which other phone, and which phones a word has.
+"""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linear_sum_assignment
+
+from pronvar.acoustic.hmms import CENTRE, LEFT, PDF_CLASS, Question
+from pronvar.acoustic.kaldi.transitions import Transitions
+from pronvar.errors import InputError
+from pronvar.evidence.coding import Floats, Ints
+from pronvar.files.openfst import FstFile
+from pronvar.files.reading import numbered_fields
+from pronvar.lexicon.model import MAX_PHONES_PER_WORD, Lexicon
+from pronvar.lexicon.spelling import bare, without_position
+
+_SUFFIXES = {"nonword": "", "begin": "_B", "end": "_E", "internal": "_I", "singleton": "_S"}
+_SHARPNESS = 8  # how much more a very like context counts than a fairly like one
+_LEAST_SHARE = 0.25  # of a dictionary phone's votes, for it to claim a phone of the model
+Units = tuple[int, ...]
+
+
+def read_suffixes(path: Path) -> dict[int, str]:
+    """Each unit's place in the word, from word_boundary.int, as the suffix that its name has."""
+    suffixes = {}
+    for number, fields in numbered_fields(path):
+        if len(fields) != 2 or not fields[0].isdecimal() or fields[1] not in _SUFFIXES:
+            raise InputError(f"expected a phone id and one of {', '.join(_SUFFIXES)}", path, number)
+        suffixes[int(fields[0])] = _SUFFIXES[fields[1]]
+    return suffixes
+
+
+def phone_groups(suffixes: Mapping[int, str]) -> dict[int, int]:
+    """For each unit, the first of its phone. prepare_lang.sh numbers a phone's units in a row."""
+    groups, first = {}, 0
+    for unit, suffix in sorted(suffixes.items()):
+        if not suffix or (suffix == "_B" and suffixes.get(unit - 1) != ""):
+            first = unit
+        groups[unit] = first
+    return groups
+
+
+class ModelGraph:
+    """An HCLr.fst or HCLG.fst of a model whose phones have one state each."""
+
+    def __init__(self, path: Path, transitions: Transitions) -> None:
+        self._path, self._transitions = path, transitions
+        if max(map(len, transitions.pdf_classes)) > 1:
+            raise self._needs_tree("its phones have several states")
+        self._fst = FstFile(path).arrays()
+        begun = np.where(transitions.is_loop, -1, transitions.state_of_id)
+        # For each arc, the HMM state that it begins, or -1. Higher labels only disambiguate.
+        self._begun = np.append(begun, -1)[np.minimum(self._fst.input, len(begun))]
+        self._unit_of = np.array([state.unit for state in transitions.states])
+
+    def _needs_tree(self, reason: str) -> InputError:
+        problem = f"the model's contexts cannot be read off this graph, since {reason}"
+        return InputError(f"{problem}; give its tree with --tree, or check the graph", self._path)
+
+    def contexts(self) -> Ints:
+        """By left unit and unit: the HMM state that the graph has there, or -1."""
+        fst, size = self._fst, len(self._transitions.pdf_classes)
+        speaks, states = self._begun >= 0, len(fst.final_scores)
+
+        def table(rows: Ints, columns: Ints, width: int) -> sparse.csr_matrix:
+            return sparse.csr_matrix((np.ones(len(rows), bool), (rows, columns)), (states, width))
+
+        # By graph state, the units that can have been said last. Silent arcs hand them on.
+        units = self._unit_of[self._begun[speaks]]
+        last = table(np.append(fst.target[speaks], fst.start), np.append(units, 0), size)
+        silent, known = table(fst.target[~speaks], fst.source[~speaks], states), -1
+        while last.nnz > known:
+            known, last = last.nnz, last + silent @ last
+        following = table(fst.source[speaks], self._begun[speaks], len(self._unit_of))
+        lefts, begun = (last.T @ following).nonzero()
+        found = np.full((size, size), -1)
+        found[lefts, self._unit_of[begun]] = begun
+        if (found >= 0).sum() < len(begun):
+            raise self._needs_tree("a phone's pdfs depend on more than the phone before it")
+        return found
+
+    def pause(self, suffixes: Mapping[int, str]) -> int:
+        """The unit of optional silence: the commonest that belongs to no word."""
+        counts = np.bincount(
+            self._unit_of[self._begun[self._begun >= 0]], minlength=max(suffixes) + 1
+        )
+        return max(
+            (u for u in sorted(suffixes) if not suffixes[u]), key=counts.__getitem__, default=1
+        )
+
+    def pronunciations(self, suffixes: Mapping[int, str]) -> Iterator[tuple[int, Units]]:
+        """(output label, units) for each path through an HCLr.fst that says one word.
+
+        A word's label may come at any of its phones, or at the silent arcs that follow it.
+        """
+        fst = self._fst
+        rows = np.flatnonzero(fst.source != fst.target)
+        rows = np.union1d(rows, np.flatnonzero(self._begun >= 0))
+        starts = np.searchsorted(fst.source[rows], np.arange(len(fst.final_scores) + 1)).tolist()
+        units = np.where(self._begun < 0, 0, self._unit_of[self._begun])
+        arcs = list(zip(*(c[rows].tolist() for c in (units, fst.output, fst.target)), strict=True))
+        pending: list[tuple[int, int, Units]] = [(fst.start, 0, ())]
+        seen = set(pending)
+        while pending:
+            state, word, said = pending.pop()
+            ended = bool(said) and suffixes[said[-1]] in ("_E", "_S")
+            if ended and word:
+                yield word, said
+                continue
+            if len(said) > MAX_PHONES_PER_WORD:
+                raise InputError("has a word that never ends; is it an HCLr.fst?", self._path)
+            for unit, label, target in arcs[starts[state] : starts[state + 1]]:
+                if unit and (ended or not suffixes[unit]):
+                    continue  # the next word, or a pause
+                if label and (word or not (said or unit)):
+                    continue  # the language model's back-off symbol, which is no word
+                if (step := (target, word or label, (*said, unit) if unit else said)) not in seen:
+                    seen.add(step)
+                    pending.append(step)
+
+
+def _likeness(pdfs: Ints) -> Floats:
+    """For each two rows, the share of the columns known in both where they agree."""
+    known = pdfs >= 0
+    agree = np.array([((pdfs == row) & known).sum(axis=1) for row in pdfs])
+    return (agree / (known.astype(float) @ known.T + 1)) ** _SHARPNESS + 1e-30
+
+
+def with_guesses(seen: Ints, transitions: Transitions, groups: Mapping[int, int]) -> Ints:
+    """Fill in the pairs that the graph lacks, from the pairs most like them.
+
+    Two left units are alike if they give the same pdfs to the phones that follow both, and two
+    units are alike if they have the same pdfs after the same phones. Each known pair votes for its
+    pdfs by both likenesses, among those that the transition model allows for the unit.
+    """
+    table = np.array([state[:4] for state in transitions.states])
+    pdf_pair = np.unique(table[:, 2:], axis=0, return_inverse=True)[1].ravel()
+    pairs = np.where(seen >= 0, pdf_pair[seen], -1)
+    group = np.array([groups.get(unit, unit) for unit in range(len(seen))])
+    same_phone = group[:, None] == group
+    lefts, centres = (_likeness(own) + 1e-3 * same_phone for own in (pairs, pairs.T))
+    filled = seen.copy()
+    for unit in np.unique(table[:, 0]):
+        allowed = np.flatnonzero(table[:, 0] == unit)
+        votes = np.array([lefts @ (pairs == pdf_pair[s]) @ centres[unit] for s in allowed])
+        filled[:, unit] = np.where(seen[:, unit] >= 0, seen[:, unit], allowed[votes.argmax(axis=0)])
+    return filled
+
+
+def biphone_tree(states: Ints, transitions: Transitions) -> list[Question]:
+    """A tree that gives, for each left unit and unit, the pdfs of the HMM state in `states`."""
+    tree, by_unit = [Question(CENTRE, [])], []
+    for unit, classes in enumerate(transitions.pdf_classes):
+        by_class = {}
+        for which, pdf_class in enumerate(classes[0] if classes else ()):
+            lefts = defaultdict(list)
+            for left, state in enumerate(states[:, unit].tolist()):
+                own = transitions.states[state]
+                lefts[~(own.later_column if which else own.first_column)].append(left)
+            by_class[pdf_class] = len(tree)
+            tree.append(Question(LEFT, list(lefts.items())))
+        by_unit.append((len(tree), [unit]))
+        tree.append(Question(PDF_CLASS, [(answer, [c]) for c, answer in by_class.items()]))
+    return [Question(CENTRE, by_unit), *tree[1:]]
+
+
+def phone_names(
+    spoken: Mapping[str, list[Units]], suffixes: Mapping[int, str], pause: int, lexicon: Lexicon
+) -> dict[int, str]:
+    """Name the model's units after the phones that `lexicon` has in their place, in the same words.
+
+    If several of the model's phones get one name, it has stress or tone marks. They take those of
+    the lexicon if it has any, and else a number each. A phone in no shared word is named `?ID`.
+    """
+    groups, votes = phone_groups(suffixes), defaultdict[int, Counter[str]](Counter)
+    theirs = defaultdict(list)
+    for word, variant in lexicon.variants():
+        theirs[word.casefold()].append(variant.phones)
+    for word, own in spoken.items():
+        for units in own:
+            for phones in (p for p in theirs.get(word.casefold(), ()) if len(p) == len(units)):
+                for unit, phone in zip(units, phones, strict=True):
+                    votes[groups[unit]][without_position(phone)] += 1
+    silent = {groups[unit] for unit, suffix in suffixes.items() if not suffix}
+    heard, named = sorted(votes.keys() - silent), defaultdict(list)
+    plain = [Counter(map(bare, votes[group].elements())) for group in heard]
+    phones_used = sorted(set().union(*plain))
+    counts = np.array([[own[p] for p in phones_used] for own in plain]).reshape(
+        -1, len(phones_used) or 1
+    )
+    # One to one as far as that goes: a lexicon may have AH in most words where the model has AA.
+    best = counts.argmax(axis=1)
+    for row, column in zip(*linear_sum_assignment(counts, maximize=True), strict=True):
+        if counts[row, column] >= _LEAST_SHARE * counts[:, column].sum():
+            best[row] = column
+    for group, column in zip(heard, best, strict=True):
+        named[phones_used[column]].append(group)
+    names = {groups[pause]: lexicon.inventory.optional_silence}
+    for name, members in named.items():
+        marked = [next(p for p, _ in votes[g].most_common() if bare(p) == name) for g in members]
+        if len(set(marked)) < len(marked):
+            marked = [f"{name}{n}" for n in range(10, 10 + len(members))]  # no real stress marks
+        names.update(zip(members, marked if len(members) > 1 else [name], strict=True))
+    return {unit: names.get(g, f"?{g}") + suffixes[unit] for unit, g in groups.items()}

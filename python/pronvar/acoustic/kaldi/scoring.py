@@ -1,0 +1,152 @@
+"""From a data dir's speakers to a Kaldi model's scores for their utterances."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from pronvar.acoustic.hmms import SILENCE_PHONE
+from pronvar.acoustic.kaldi.engines import Speakers, after_transitions, choose_engine
+from pronvar.acoustic.kaldi.features import transformed
+from pronvar.acoustic.kaldi.gmm import Mixtures, estimate_fmllr
+from pronvar.acoustic.kaldi.model import Settings
+from pronvar.acoustic.kaldi.options import Options
+from pronvar.acoustic.posteriors import Outputs
+from pronvar.corpus.data_dir import Utterance
+from pronvar.errors import InputError
+from pronvar.evidence.coding import Ints
+from pronvar.files.ark import Matrix, read_matrix
+from pronvar.files.scp import ScpEntry
+from pronvar.progress import note
+
+# Given scores, the column that each frame has on the best path; none if there is no path.
+FirstPass = Callable[[Iterable[Matrix]], Iterable[Ints]]
+_GROUP_FRAMES = 50_000  # handed to an engine at once, since Kaldi's programs load the model anew
+_PITCH_DIMS = 3
+_FMLLR_PASSES = ("final.alimdl", "final.mdl")
+_SILENCE_WEIGHT = 0.01
+
+
+class KaldiScorer:
+    def __init__(
+        self, directory: Path, stored: Mapping[str, ScpEntry], nnet3_options: Sequence[str] = ()
+    ) -> None:
+        """`stored` is the data dir's feats.scp, if it has one."""
+        self._directory, self._settings = directory, Settings.read(directory)
+        self.outputs = Outputs.read(directory / "posteriors.json")
+        self._engine = choose_engine(directory, self._settings, nnet3_options)
+        self._options = Options(directory / "features.conf")
+        self._stored = stored if self._settings.prefers_stored_features else {}
+        size = read_matrix(next(iter(stored.values()))).shape[1] if self._stored else None
+        if size != self._settings.feature_dim:
+            self._stored = {}
+            if not self._options.path.exists():
+                misfit = f", and feats.scp has {size}" if size else ""
+                raise InputError(
+                    f"the model reads {self._settings.feature_dim} features a frame{misfit}; name "
+                    "its mfcc.conf or fbank.conf with --feature-config",
+                    self._settings.source,
+                )
+        source = "feats.scp" if self._stored else "the audio"
+        note(f"scores from {source}, by {self._engine.name}")
+
+    def _samples(self, utterance: Utterance) -> Matrix:
+        """As 16-bit values. The dither is seeded by the id, so that every run gives one result."""
+        from pronvar.acoustic.audio import load_samples
+
+        rate = round(self._options.get("sample-frequency", 16000.0))
+        samples = load_samples(utterance, rate) * 32768
+        samples = np.pad(samples, (0, max(0, rate // 10 - len(samples))))  # for at least a frame
+        noise = np.random.default_rng(zlib.crc32(utterance.id.encode())).standard_normal(
+            len(samples)
+        )
+        dithered = samples + self._options.get("dither", 1.0) * noise
+        return dithered.round().clip(-32768, 32767).astype(np.float32)
+
+    def _stored_features(self, utterance: Utterance) -> Matrix:
+        if utterance.id not in self._stored:
+            raise InputError(f"feats.scp lacks {utterance.id!r}; run utils/fix_data_dir.sh")
+        matrix = read_matrix(self._stored[utterance.id])
+        if matrix.shape[1] != self._settings.feature_dim or not len(matrix):
+            problem = f"has {matrix.shape[1]} features, unlike the model; compute them again"
+            raise InputError(problem, self._stored[utterance.id].place)
+        return matrix
+
+    def _raw_features(self, utterances: Sequence[Utterance]) -> list[Matrix]:
+        if self._stored:
+            return list(map(self._stored_features, utterances))
+        audio = list(map(self._samples, utterances))
+        spectra, wanted = self._engine.spectra(audio), self._settings.feature_dim
+        size = spectra[0].shape[1]
+        if size < wanted and (self._directory / "pitch.conf").exists():
+            pairs = zip(spectra, self._engine.pitch(audio), strict=True)
+            spectra = [np.hstack([a[: len(b)], b[: len(a)]]) for a, b in pairs]
+        if spectra[0].shape[1] != wanted:
+            hint = ", with a pitch.conf beside it" if wanted - size == _PITCH_DIMS else ""
+            raise InputError(
+                f"the model reads {wanted} features a frame, but its {self._settings.feature_kind} "
+                f"settings give {size}; name the right ones with --feature-config{hint}",
+                self._settings.source,
+            )
+        return spectra
+
+    def _groups(
+        self, speakers: Iterable[Sequence[Utterance]]
+    ) -> Iterator[tuple[list[str], Speakers]]:
+        ids: list[str] = []
+        group: list[list[Matrix]] = []
+        for own in speakers:
+            ids += [utterance.id for utterance in own]
+            pieces = (own[at : at + 100] for at in range(0, len(own), 100))  # audio is large
+            group.append([matrix for piece in pieces for matrix in self._raw_features(piece)])
+            if sum(len(matrix) for own in group for matrix in own) >= _GROUP_FRAMES:
+                yield ids, group
+                ids, group = [], []
+        if group:
+            yield ids, group
+
+    def _scores(
+        self, inputs: Speakers, raw: Speakers, model: str = "final.mdl"
+    ) -> Iterator[Matrix]:
+        for matrix in self._engine.scores(inputs, raw, model):
+            if matrix.shape[1] != len(self.outputs.priors) or not np.isfinite(matrix).all():
+                raise InputError(
+                    f"{model} gives {matrix.shape[1]} outputs for {len(self.outputs.priors)} pdfs, "
+                    "or values that are not finite; the model is damaged",
+                    self._settings.source,
+                )
+            yield np.float32(self._settings.acoustic_scale) * matrix
+
+    @cached_property
+    def _mixtures(self) -> dict[str, Mixtures]:
+        return {n: Mixtures.of_model(after_transitions(self._directory / n)) for n in _FMLLR_PASSES}
+
+    def _adapted(self, inputs: Speakers, first_pass: FirstPass) -> Speakers:
+        """As steps/decode_fmllr.sh: decode unadapted, estimate, decode adapted, estimate again."""
+        weights = np.ones(len(self.outputs.priors))
+        weights[self.outputs.hmms.columns_of(SILENCE_PHONE)] = _SILENCE_WEIGHT
+        adapted, final = list(inputs), self._mixtures["final.mdl"]
+        for model in _FMLLR_PASSES:
+            paths = iter(first_pass(self._scores(list(adapted), inputs, model)))
+            for s, own in enumerate(inputs):
+                heard = zip(own, adapted[s], list(islice(paths, len(own))), strict=True)
+                usable = [(x, seen, pdfs, weights[pdfs]) for x, seen, pdfs in heard if len(pdfs)]
+                if usable:
+                    transform = estimate_fmllr(final, self._mixtures[model], usable)
+                    adapted[s] = [transformed(x, transform) for x in own]
+        return adapted
+
+    def __call__(
+        self, speakers: Iterable[Sequence[Utterance]], first_pass: FirstPass | None = None
+    ) -> Iterator[tuple[str, Matrix]]:
+        """Log likelihoods times the model's acoustic scale. With a `first_pass`, after fMLLR."""
+        for ids, raw in self._groups(speakers):
+            inputs = self._engine.inputs(raw)
+            if first_pass:
+                inputs = self._adapted(inputs, first_pass)
+            yield from zip(ids, self._scores(inputs, raw), strict=True)

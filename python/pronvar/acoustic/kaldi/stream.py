@@ -1,0 +1,156 @@
+"""The tokens, numbers and matrices of a Kaldi model file, in binary or in text mode."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pronvar.errors import InputError
+from pronvar.evidence.coding import Floats
+from pronvar.files.reading import open_binary
+
+_TOKEN = re.compile(rb"\s*(\S{1,1000})\s?")
+_BLANK_LINE = re.compile(rb"\n\r?\n")
+_ARRAY_TYPES = {"FM", "DM", "FV", "DV", "FP", "DP"}
+
+
+class Stream:
+    """Reads a file from front to back. Each error names the line, or in binary mode the byte."""
+
+    def __init__(self, path: Path) -> None:
+        with open_binary(path) as stream:
+            self.path, self._content = path, stream.read()
+        self.is_binary = self._content.startswith(b"\0B")
+        self._at = 2 if self.is_binary else 3 * self._content.startswith(b"\xef\xbb\xbf")
+
+    def error(self, problem: str) -> InputError:
+        if self.is_binary:
+            return InputError(f"at byte {self._at}: {problem}", self.path)
+        return InputError(problem, self.path, self._content.count(b"\n", 0, self._at - 1) + 1)
+
+    def _truncated(self) -> InputError:
+        self._at = len(self._content)
+        return self.error("the file is truncated; copy it again")
+
+    def _unexpected(self, wanted: str, found: str) -> InputError:
+        if self._at >= len(self._content):
+            return self._truncated()
+        return self.error(f"expected {wanted}, found {found[:40]!r}; is this the right file?")
+
+    def _raw(self, dtype: str, count: int) -> NDArray[Any]:
+        size = count * np.dtype(dtype).itemsize
+        if count < 0 or self._at + size > len(self._content):
+            raise self._truncated()
+        self._at += size
+        return np.frombuffer(self._content, dtype, count, self._at - size)
+
+    def peek(self) -> str:
+        found = _TOKEN.match(self._content, self._at)
+        return found[1].decode(errors="replace") if found else ""
+
+    def token(self) -> str:
+        if not (found := _TOKEN.match(self._content, self._at)):
+            raise self._truncated()
+        self._at = found.end()
+        return found[1].decode(errors="replace")
+
+    def expect(self, *wanted: str) -> str:
+        """The next token, which must be one of these."""
+        if (token := self.token()) not in wanted:
+            raise self._unexpected(" or ".join(wanted), token)
+        return token
+
+    def paragraph(self) -> list[str]:
+        """The lines up to the next blank one."""
+        if not (blank := _BLANK_LINE.search(self._content, self._at)):
+            raise self._truncated()
+        text, self._at = self._content[self._at : blank.start()], blank.end()
+        return text.decode(errors="replace").strip().splitlines()
+
+    def _number(self, kind: str) -> Any:
+        if not self.is_binary:
+            token = self.token()
+            try:
+                return int(token) if kind == "i" else float(token)
+            except ValueError:
+                raise self._unexpected("a number", token) from None
+        size = abs(int(self._raw("i1", 1)[0]))  # negative for an unsigned type
+        if size not in (4, 8):
+            raise self._unexpected("a number", self.peek())
+        return self._raw(f"<{kind}{size}", 1)[0]
+
+    def integer(self) -> int:
+        return int(self._number("i"))
+
+    def real(self) -> float:
+        return float(self._number("f"))
+
+    def boolean(self) -> bool:
+        return (self._raw("S1", 1)[0].decode() if self.is_binary else self.token()) == "T"
+
+    def _text_rows(self) -> list[Floats]:
+        self.expect("[")
+        if (end := self._content.find(b"]", self._at)) < 0:
+            raise self._truncated()
+        rows = []
+        for line in self._content[self._at : end].splitlines(keepends=True):
+            self._at += len(line)
+            try:
+                rows.append(np.array(line.split(), float))
+            except ValueError:
+                raise self.error("expected numbers; the file is damaged") from None
+        self._at = end + 1
+        return [row for row in rows if len(row)]
+
+    def integers(self) -> list[int]:
+        if self.is_binary:
+            return list(self._raw("<i4", self.integer()).tolist())
+        return [int(value) for row in self._text_rows() for value in row]
+
+    def matrix(self) -> Floats:
+        """A vector comes as one row, and a packed matrix as the whole symmetric one."""
+        if self.is_binary:
+            kind = self.expect(*sorted(_ARRAY_TYPES))
+            rows = 1 if kind[1] == "V" else self.integer()
+            columns = rows if kind[1] == "P" else self.integer()
+            packed = kind[1] == "P"
+            count = rows * (rows + 1) // 2 if packed else rows * columns
+            values = self._raw("<f4" if kind[0] == "F" else "<f8", count)
+        else:
+            lines = self._text_rows() or [np.zeros(0)]
+            lengths, values = list(map(len, lines)), np.concatenate(lines)
+            rows, columns = len(lines), lengths[-1]
+            packed = rows > 1 and lengths == list(range(1, rows + 1))
+            if not packed and min(lengths) != max(lengths):
+                raise self.error("the rows of a matrix differ in length; the file is damaged")
+        if not packed:
+            return values.astype(float).reshape(rows, columns)
+        square = np.zeros((rows, rows))
+        square[np.tril_indices(rows)] = values
+        return square + np.tril(square, -1).T
+
+    def vector(self) -> Floats:
+        return self.matrix().ravel()
+
+    def skip_values(self) -> None:
+        """Go on to the next <Token>, past numbers, truth values and matrices."""
+        while not self._at_tag():
+            if self.peek() in _ARRAY_TYPES or (not self.is_binary and self.peek() == "["):
+                self.matrix()
+            elif not self.is_binary or self._content[self._at : self._at + 1] in (b"T", b"F"):
+                self.boolean()
+            else:
+                self.integer()
+
+    def _at_tag(self) -> bool:
+        if self.is_binary:
+            return self._content[self._at : self._at + 1] == b"<"
+        return self.peek().startswith("<")
+
+
+def read_kaldi_matrix(path: Path) -> Floats:
+    return Stream(path).matrix()

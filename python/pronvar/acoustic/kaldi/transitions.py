@@ -1,0 +1,181 @@
+"""Kaldi's transition model, which starts every final.mdl, and its phonetic tree."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from pronvar.acoustic.hmms import CENTRE, NO_ANSWER, PDF_CLASS, HmmState, Question
+from pronvar.acoustic.kaldi.stream import Stream
+from pronvar.errors import InputError
+
+_NO_PDF = -1
+
+
+class _TopologyState(NamedTuple):
+    classes: tuple[int, int]
+    successors: list[int]
+
+
+class Transitions(NamedTuple):
+    """`states` have plain log probabilities. Lists by unit, and by transition id, start at 0."""
+
+    pdf_classes: list[list[tuple[int, int]]]
+    states: list[HmmState]
+    state_of_id: list[int]
+    is_loop: list[bool]
+
+    @property
+    def num_pdfs(self) -> int:
+        return 1 + max(max(state.first_column, state.later_column) for state in self.states)
+
+    @property
+    def is_chain(self) -> bool:
+        return any(first != later for own in self.pdf_classes for first, later in own)
+
+    def scaled_states(self, loop_scale: float) -> list[HmmState]:
+        """As mkgraph.sh's --self-loop-scale: it scales the choice between staying and going."""
+
+        def scaled(state: HmmState) -> HmmState:
+            stay = state.onward[state.number]
+            go = 0.0 if stay is None else math.log1p(-math.exp(stay))
+            onward = [
+                None
+                if score is None
+                else round(
+                    loop_scale * score if n == state.number else score + (loop_scale - 1) * go, 5
+                )
+                for n, score in enumerate(state.onward)
+            ]
+            return state._replace(onward=onward)
+
+        return list(map(scaled, self.states))
+
+
+def _binary_topology(stream: Stream) -> dict[int, list[_TopologyState]]:
+    phones, entry_of = stream.integers(), stream.integers()
+    count = stream.integer()
+    two_classes = count == -1
+    entries = []
+    for _ in range(stream.integer() if two_classes else count):
+        states = []
+        for _ in range(stream.integer()):
+            first = stream.integer()
+            later = stream.integer() if two_classes else first
+            arcs = [(stream.integer(), stream.real()) for _ in range(stream.integer())]
+            states.append(_TopologyState((first, later), [target for target, _ in arcs]))
+        entries.append(states)
+    stream.expect("</Topology>")
+    return {phone: entries[entry_of[phone]] for phone in phones}
+
+
+def _text_state(stream: Stream) -> _TopologyState:
+    stream.integer()
+    first, later, successors = _NO_PDF, _NO_PDF, []
+    tags = "</State>", "<Transition>", "<PdfClass>", "<ForwardPdfClass>", "<SelfLoopPdfClass>"
+    while (tag := stream.expect(*tags)) != "</State>":
+        if tag == "<Transition>":
+            successors.append(stream.integer())
+            stream.real()
+        elif tag == "<SelfLoopPdfClass>":
+            later = stream.integer()
+        else:
+            first = later = stream.integer()
+    return _TopologyState((first, later), successors)
+
+
+def _text_topology(stream: Stream) -> dict[int, list[_TopologyState]]:
+    topology = {}
+    while stream.expect("<TopologyEntry>", "</Topology>") != "</Topology>":
+        stream.expect("<ForPhones>")
+        states: list[_TopologyState] = []
+        while stream.peek() != "</ForPhones>":
+            topology[stream.integer()] = states
+        stream.token()
+        while stream.expect("<State>", "</TopologyEntry>") == "<State>":
+            states.append(_text_state(stream))
+    return topology
+
+
+def read_transitions(stream: Stream) -> Transitions:
+    """Leaves `stream` at the GMMs or the network."""
+    stream.expect("<TransitionModel>")
+    stream.expect("<Topology>")
+    topology = _binary_topology(stream) if stream.is_binary else _text_topology(stream)
+    if any(state.classes[0] == _NO_PDF for own in topology.values() for state in own[:-1]):
+        raise stream.error("a phone has a state that takes no frame, which pronvar cannot search")
+    width = 4 if stream.expect("<Tuples>", "<Triples>") == "<Tuples>" else 3
+    rows = [[stream.integer() for _ in range(width)] for _ in range(stream.integer())]
+    stream.expect("</Tuples>", "</Triples>")
+    stream.expect("<LogProbs>")
+    log_probs = stream.vector().tolist()
+    stream.expect("</LogProbs>")
+    stream.expect("</TransitionModel>")
+    classes = [
+        [state.classes for state in topology.get(unit, [])[:-1]]
+        for unit in range(max(topology) + 1)
+    ]
+    model = Transitions(classes, [], [-1], [False])
+    try:
+        for unit, number, *columns in rows:
+            onward: list[float | None] = [None] * len(topology[unit])
+            for successor in topology[unit][number].successors:
+                onward[successor] = log_probs[len(model.is_loop)]
+                model.state_of_id.append(len(model.states))
+                model.is_loop.append(successor == number)
+            model.states.append(HmmState(unit, number, columns[0], columns[-1], onward))
+    except LookupError:
+        raise stream.error("the transitions do not fit the topology; the file is damaged") from None
+    return model
+
+
+def _read_node(stream: Stream, centre: int, tree: list[Question]) -> int:
+    """Add the node that comes next, with all below it, and give the answer that leads to it."""
+    kind = stream.expect("CE", "SE", "TE", "NULL")
+    if kind in ("CE", "NULL"):
+        return ~stream.integer() if kind == "CE" else NO_ANSWER
+    index, key = len(tree), stream.integer()
+    about = PDF_CLASS if key == -1 else CENTRE + key - centre
+    tree.append(Question(about, []))
+    if kind == "SE":
+        values = stream.integers()
+        stream.expect("{")
+        yes, no = (_read_node(stream, centre, tree) for _ in range(2))
+        stream.expect("}")
+        tree[index] = Question(about, [(yes, values)], no)
+    else:
+        size, groups = stream.integer(), defaultdict(list)
+        stream.expect("(")
+        for value in range(size):
+            groups[_read_node(stream, centre, tree)].append(value)
+        stream.expect(")")
+        tree[index] = Question(about, list(groups.items()))
+    return index
+
+
+def leaves(tree: Sequence[Question]) -> set[int]:
+    answers = {a for q in tree for a in (q.otherwise, *(answer for answer, _ in q.answers))}
+    return {~answer for answer in answers if NO_ANSWER < answer < 0}
+
+
+def read_tree(path: Path, transitions: Transitions) -> list[Question]:
+    stream = Stream(path)
+    stream.expect("ContextDependency")
+    width, centre = stream.integer(), stream.integer()
+    if centre > 1 or width - centre > 2:
+        raise stream.error(f"the context is {width} phones wide; pronvar reads up to triphones")
+    stream.expect("ToPdf")
+    tree: list[Question] = []
+    root = _read_node(stream, centre, tree)
+    stream.expect("EndContextDependency")
+    tree = tree or [Question(CENTRE, [], root)]
+    if (size := max(leaves(tree), default=-1) + 1) != transitions.num_pdfs:
+        raise InputError(
+            f"has {size} pdfs, but the model has {transitions.num_pdfs}; take the tree and the "
+            "model from one directory",
+            path,
+        )
+    return tree

@@ -1,0 +1,161 @@
+"""Expand a graph of phones through an acoustic model. Every search graph is made here."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pronvar.acoustic.hmms import RIGHT, Hmms
+from pronvar.acoustic.posteriors import Outputs
+from pronvar.decode.graph import EPSILON, FINAL, Graph, arcs_of, concatenated, matches, numbered
+from pronvar.decode.phone_fsa import PhoneFsa, Steps, from_phone_graph, in_context
+from pronvar.evidence.coding import Floats, Ints
+from pronvar.lexicon.phone_graph import PhoneGraph
+
+_MOST_COPIES = 3  # a departure becomes a state if copying its arcs takes this many times as many
+
+
+class _Nodes(NamedTuple):
+    """The graph states that the arcs' HMMs become. Both tables are by arc and HMM state."""
+
+    state: Ints  # counted from 1; 0 where the HMM has no such state
+    paid: Floats  # the part of the arc's score that a path has by then
+    kinds: Ints  # for each graph state, its index into `Hmms.states`
+
+
+def _nodes_by_arrival(arcs: Steps, hmm: Ints, kinds: Ints) -> _Nodes:
+    """Arcs with one HMM that arrive at one place share its states, and pay as they enter."""
+    groups, examples = numbered(arcs.target, hmm)
+    exists = kinds[examples] >= 0
+    states = np.where(exists, np.cumsum(exists).reshape(exists.shape), 0)
+    paid = np.broadcast_to(arcs.score[:, None], kinds.shape)
+    return _Nodes(states[groups], paid, np.append(0, kinds[examples][exists]))
+
+
+def _nodes_by_departure(arcs: Steps, hmm: Ints, kinds: Ints, hmms: Hmms) -> _Nodes:
+    """Arcs that leave one place share states for as long as their HMMs agree.
+
+    With a right context, a word's last phone has an arc for every phone that can follow. They
+    mostly differ in their last state alone, so this keeps the search from holding each apart. A
+    shared state pays the best score of its arcs, and the rest falls due as they part. An HMM that
+    can skip or go back, as silence does, is shared whole or not at all.
+    """
+    onward = np.isfinite(hmms.state_arrays.onward)
+    numbers = np.array([state.number for state in hmms.states])
+    jumps = (onward & (np.arange(onward.shape[1]) != numbers[:, None] + 1)).any(axis=1)
+    groups = numbered(arcs.source, np.where((jumps[kinds] & (kinds >= 0)).any(axis=1), hmm, -1))[0]
+    states, paid, all_kinds = np.zeros_like(kinds), np.zeros(kinds.shape), np.zeros(1, np.int64)
+    for number, column in enumerate(kinds.T):
+        rows = np.flatnonzero(column >= 0)
+        groups[rows], examples = numbered(groups[rows], column[rows])
+        best = np.full(len(examples), -np.inf)
+        np.maximum.at(best, groups[rows], arcs.score[rows])
+        states[rows, number], paid[rows, number] = len(all_kinds) + groups[rows], best[groups[rows]]
+        all_kinds = np.append(all_kinds, column[rows[examples]])
+    return _Nodes(states, paid, all_kinds)
+
+
+def _best_of_each(steps: Steps) -> tuple[Steps, Ints]:
+    """Of steps that differ in score alone, the best; and its row."""
+    order = np.argsort(-steps.score, kind="stable")
+    rows = order[numbered(*steps.where(order)[:3])[1]]
+    return steps.where(rows), rows
+
+
+def _within_hmms(nodes: _Nodes, hmms: Hmms) -> Graph:
+    arrays, states = hmms.state_arrays, np.arange(1, len(nodes.kinds))
+    loops = states[np.isfinite(arrays.loop[nodes.kinds[1:]])]
+    kinds = nodes.kinds[loops]
+    parts = [arcs_of(loops, loops, arrays.later_column[kinds], 0, arrays.loop[kinds])]
+    for a, b in np.ndindex(nodes.state.shape[1], nodes.state.shape[1]):
+        rows = np.flatnonzero(nodes.state[:, a] * nodes.state[:, b] * (a != b))
+        rows = rows[np.isfinite(arrays.onward[nodes.kinds[nodes.state[rows, a]], b])]
+        if len(rows):
+            rows = rows[numbered(nodes.state[rows, a], nodes.state[rows, b])[1]]
+            source, target = nodes.state[rows, a], nodes.state[rows, b]
+            score = (
+                arrays.onward[nodes.kinds[source], b] + nodes.paid[rows, b] - nodes.paid[rows, a]
+            )
+            parts.append(
+                arcs_of(source, target, arrays.first_column[nodes.kinds[target]], 0, score)
+            )
+    return concatenated(*parts)
+
+
+def _exits(arcs: Steps, nodes: _Nodes, hmms: Hmms) -> Steps:
+    """From the graph states that can end a phone, and from the start, to the arrivals."""
+    leave = hmms.state_arrays.leave[nodes.kinds[nodes.state]]
+    rows, numbers = np.nonzero(np.isfinite(leave) & (nodes.state > 0))
+    score = leave[rows, numbers] + arcs.score[rows] - nodes.paid[rows, numbers]
+    exits = Steps(nodes.state[rows, numbers], arcs.target[rows], np.zeros_like(rows), score)
+    start = np.zeros(1, np.int64)
+    return Steps(start, start, start, np.zeros(1)).plus(_best_of_each(exits)[0])
+
+
+def _junctions(ways_in: Steps, entries: Steps, num_departures: int) -> Ints:
+    """The departures worth a state of their own: busy ones, and those where a word is named."""
+    into = np.bincount(ways_in.target, minlength=num_departures)
+    out_of = np.bincount(entries.source, minlength=num_departures)
+    chosen = into * out_of > _MOST_COPIES * (into + out_of)
+    tagged = np.zeros(num_departures, bool)
+    tagged[entries.source[entries.tag > 0]] = True
+    named = ways_in.target[ways_in.tag > 0]
+    chosen[named[tagged[named]]] = True  # an arc has room for one tag
+    return np.flatnonzero(chosen)
+
+
+def expand(fsa: PhoneFsa, hmms: Hmms, epsilons: bool = False) -> Graph:
+    """Replace each arc of `fsa` by the HMM that its phone has in its context.
+
+    The result has the same tags and best scores as `fsa`, plus the HMMs' transition scores. An arc
+    into an HMM state reads that state's first column, and its self-loop the later one.
+
+    Between two phones, each state that can end the first gets a copy of every arc that can begin
+    the second. With `epsilons`, a busy departure instead becomes a *junction*: one state that holds
+    those arcs, and that an epsilon arc leads to. The back-off state of a language model, which
+    follows every word and starts every word, is the case that matters.
+    """
+    fsa = in_context(fsa, hmms)
+    contexts, examples = numbered(*fsa.labels.T)
+    kinds = hmms.states_in_context(*fsa.labels[examples].T)
+    arcs, hmm, kinds = fsa.arcs, numbered(*kinds.T)[0][contexts], kinds[contexts]
+    phones = hmms.phone_of_unit[fsa.labels[:, 1]] + 1
+    if RIGHT in hmms.asks:
+        nodes = _nodes_by_departure(arcs, hmm, kinds, hmms)
+        entries, rows = _best_of_each(
+            arcs._replace(target=nodes.state[:, 0], score=nodes.paid[:, 0])
+        )
+        phones = phones[rows]
+    else:
+        nodes = _nodes_by_arrival(arcs, hmm, kinds)
+        entries = arcs._replace(target=nodes.state[:, 0])
+
+    ways_in = _exits(arcs, nodes, hmms).then(fsa.links)[0]
+    junctions = _junctions(ways_in, entries, len(fsa.finals)) if epsilons else np.zeros(0, np.int64)
+    state_of = np.zeros(len(fsa.finals), np.int64)
+    state_of[junctions] = len(nodes.kinds) + np.arange(len(junctions))
+    is_epsilon = (state_of[ways_in.target] > 0) & (ways_in.source > 0)
+    skips = ways_in.where(is_epsilon)
+    ways_in = ways_in.where(~is_epsilon).plus(
+        Steps(state_of[junctions], junctions, np.zeros_like(junctions), np.zeros(len(junctions)))
+    )
+
+    ways, rows = matches(ways_in.target, entries.source)
+    first, second = ways_in.where(ways), entries.where(rows)
+    assert not (first.tag * second.tag).any(), "two tags meet"
+    column = hmms.state_arrays.first_column[nodes.kinds[second.target]]
+    tag, score = first.tag + second.tag, first.score + second.score
+    ends = ways_in.where(np.isfinite(fsa.finals[ways_in.target]) & (ways_in.source > 0))
+    last_state = len(nodes.kinds) + len(junctions)
+    return concatenated(
+        arcs_of(first.source, second.target, column, tag, score, phones[rows]),
+        _within_hmms(nodes, hmms),
+        arcs_of(skips.source, state_of[skips.target], EPSILON, skips.tag, skips.score),
+        arcs_of(ends.source, last_state, FINAL, ends.tag, ends.score + fsa.finals[ends.target]),
+    ).in_k2_order()
+
+
+def expand_phone_graph(graph: PhoneGraph, outputs: Outputs, epsilons: bool = False) -> Graph:
+    """The arc that begins node n, or an epsilon arc just before it, is tagged n + 1."""
+    return expand(from_phone_graph(graph, outputs), outputs.hmms, epsilons)

@@ -1,0 +1,27 @@
+#!/usr/bin/env bash
+# The last step of learn_lexicon.sh, and no stable interface. Decodes with the base lexicon and the
+# learned one, prints both word error rates, and writes OUT/results.tsv and OUT/report.html.
+# Usage: steps_pron/judge_lexicon.sh [options] NAME ARPA OUT
+# OUT has links to what it needs, where run.sh would put it: dict/{baseline,NAME},
+# data/{train,dev,test}, posteriors/{train,dev,test} and evidence.
+#   --config FILE, --audio-mb MB, --nj N, --cmd CMD
+
+# shellcheck source=steps_pron/common.sh
+. "$(dirname "$0")/common.sh"
+config='' audio_mb=8
+parse_options "config audio_mb nj cmd" 3 "$@"
+name=${args[0]} arpa=${args[1]} out=${args[2]}
+jobs=(--nj "$nj" --cmd "$cmd")
+
+for lexicon in baseline "$name"; do
+  "$steps_dir/decode.sh" "${jobs[@]}" ${config:+--config "$config"} "$out/dict/$lexicon" "$arpa" \
+    "$out/data/dev/text" "$out/posteriors/dev" "$out/posteriors/test" "$out/decode/$lexicon"
+  # Utterances with a word outside the lexicon are left out of the report's counts.
+  measure=$out/measure/$lexicon
+  "$steps_dir/get_tokens.sh" "${jobs[@]}" --recognize false --max-skipped 1 \
+    "$out/data/train" "$out/dict/$lexicon" "$out/posteriors/train" "$measure/aligned"
+  submit "$measure/log/confusion.log" pronvar job confusion "$out/dict/$lexicon" "$measure/aligned/tokens.tsv" "$measure/confusion"
+done
+pronvar job results --conditions "$name" --entropies '' "$out/data" "$out"
+pronvar report --audio-mb "$audio_mb" --data "$out/data" "$out" >/dev/null
+pronvar job summary --condition "$name" "$out/data" "$out"
