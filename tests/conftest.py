@@ -44,3 +44,20 @@ def kaldi():
     if not os.environ.get("KALDI_ROOT"):
         pytest.skip("KALDI_ROOT is not set")
     return Path(os.environ["KALDI_ROOT"]) / "egs" / "wsj" / "s5"
+
+
+@pytest.fixture
+def no_kaldi_programs(monkeypatch):
+    folders = os.environ["PATH"].split(os.pathsep)
+    programs = "nnet3-compute", "gmm-compute-likes"
+    kept = [f for f in folders if not any((Path(f) / name).exists() for name in programs)]
+    monkeypatch.setenv("PATH", os.pathsep.join(kept))
+
+
+@pytest.fixture
+def kaldi_programs(kaldi):
+    """A PATH with the compiled programs of the checkout."""
+    source = kaldi.parents[2] / "src"
+    if not (source / "nnet3bin/nnet3-compute").exists():
+        pytest.skip("the Kaldi in KALDI_ROOT is not compiled")
+    return os.pathsep.join([*map(str, source.glob("*bin")), os.environ["PATH"]])

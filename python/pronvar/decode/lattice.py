@@ -34,34 +34,27 @@ class Lattice(NamedTuple):
     phone: NDArray[np.int32]  # as in the graph
 
 
-@numba.njit(cache=True, inline="always")
-def _changed_score(lattice: Lattice, arc: int, change: Weights, log_priors: Floats) -> float:
-    score, label = lattice.score[arc] + change.lm * lattice.graph_score[arc], lattice.label[arc]
-    if lattice.tag[arc] > 0:
-        score -= change.penalty
-    if label >= 0:
-        score -= change.prior * log_priors[label]
-        if lattice.frames[arc] > 1:
-            score -= change.prior * (lattice.frames[arc] - 1) * log_priors[label | 1]
-    return score
-
-
 @numba.njit(cache=True)
 def best_path(lattice: Lattice, change: Weights, log_priors: Floats) -> Ints:
     """The best path's arcs, with the final one, after adding `change` to the weights."""
-    if not len(lattice.source):
+    source, target, label, tag, graph_score, old_score, frames, _ = lattice
+    if not len(source):
         return np.zeros(0, np.int64)
-    last = lattice.target.max()
+    last = target.max()
     best = np.full(last + 1, -np.inf)
     best[0] = 0.0
     came_by = np.zeros(last + 1, np.int64)
-    for arc in range(len(lattice.source)):
-        score = best[lattice.source[arc]] + _changed_score(lattice, arc, change, log_priors)
-        if score > best[lattice.target[arc]]:
-            best[lattice.target[arc]], came_by[lattice.target[arc]] = score, arc
+    for arc in range(len(source)):
+        score = old_score[arc] + change.lm * graph_score[arc] - change.penalty * (tag[arc] > 0)
+        if change.prior and label[arc] >= 0:
+            later = (frames[arc] - 1) * log_priors[label[arc] | 1]
+            score -= change.prior * (log_priors[label[arc]] + later)
+        score += best[source[arc]]
+        if score > best[target[arc]]:
+            best[target[arc]], came_by[target[arc]] = score, arc
     path = [came_by[last]]
-    while lattice.source[path[-1]]:
-        path.append(came_by[lattice.source[path[-1]]])
+    while source[path[-1]]:
+        path.append(came_by[source[path[-1]]])
     return np.array(path[::-1])
 
 
@@ -78,8 +71,7 @@ def arc_frames(lattice: Lattice) -> Ints:
 
 def best_arcs(lattice: Lattice) -> Ints:
     """The best path under the weights of the search, with its final arc; empty if none."""
-    no_priors = np.zeros(lattice.label.max(initial=0) + 2)
-    return best_path(lattice, Weights(0.0, 0.0, 0.0), no_priors)
+    return best_path(lattice, Weights(0.0, 0.0, 0.0), np.zeros(0))
 
 
 def best_tags(lattice: Lattice) -> Ints:

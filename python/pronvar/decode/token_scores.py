@@ -1,4 +1,4 @@
-"""How well each candidate pronunciation fits the audio of each token of its word."""
+"""How well each candidate fits each token of its word, for a model with two outputs a phone."""
 
 from __future__ import annotations
 

@@ -95,7 +95,10 @@ class Rescorer:
         def utterance_errors(utt: str, words: tuple[str, ...]) -> int:
             return sum(edit_counts(references[utt], words))
 
+        @cache
         def errors(point: Point) -> int:
+            if point[2] and not self._log_priors.any():  # a Kaldi model's scores have no priors
+                return errors((*point[:2], 0))
             hypotheses = self.hypotheses(weights_at(self.searched, point))
             return sum(utterance_errors(utt, hypotheses.get(utt, ())) for utt in references)
 

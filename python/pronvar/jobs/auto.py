@@ -100,13 +100,17 @@ def token_scores(
     import numpy as np
 
     from pronvar.acoustic.posteriors import Posteriors
+    from pronvar.decode.context_scores import ContextScorer
     from pronvar.decode.token_scores import TokenScorer
     from pronvar.decode.tuning import read_weights
     from pronvar.evidence.tokens import read_tokens, utterance_rows
     from pronvar.variants.candidates import read_pool
 
     scores, tuned = Posteriors(posteriors), read_weights(weights)
-    scorer = TokenScorer(read_pool(pool), scores.outputs)
+    words, outputs = read_pool(pool), scores.outputs
+    scorer = (
+        ContextScorer(words, outputs, tuned.lm) if outputs.own_hmms else TokenScorer(words, outputs)
+    )
     own = share(list(utterance_rows(read_tokens(tokens)).items()), job, jobs)
     rows = [
         (utt, word, fits / tuned.lm)

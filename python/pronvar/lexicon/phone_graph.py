@@ -55,7 +55,7 @@ class PhoneGraph:
     def finish(self, frontier: Frontier) -> None:
         self.finals = {node: score for node, score in frontier.items() if node != START}
 
-    def _add_node(self, phone: str, word: int) -> int:
+    def add_node(self, phone: str, word: int) -> int:
         self.phones.append(phone)
         self.words.append(word)
         return len(self.phones) - 1
@@ -73,13 +73,13 @@ class PhoneGraph:
                 continue
             for end in range(1, len(phones)):
                 if phones[:end] not in prefixes:
-                    node = self._add_node(phones[end - 1], word)
+                    node = self.add_node(phones[end - 1], word)
                     self.arcs += [
                         (n, node, score) for n, score in prefixes[phones[: end - 1]].items()
                     ]
                     prefixes[phones[:end]] = {node: 0.0}
             if phones[-1] not in last_nodes:
-                last_nodes[phones[-1]] = self._add_node(phones[-1], word)
+                last_nodes[phones[-1]] = self.add_node(phones[-1], word)
             node = last_nodes[phones[-1]]
             self.arcs += [(n, node, score + log_prob) for n, score in prefixes[phones[:-1]].items()]
             following[node] = 0.0

@@ -1,0 +1,78 @@
+"""`auto` on a tiny GMM system, with features drawn from the forms that a test plants."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from helpers import ROOT, dict_dir, shell, snapshot, weights, write
+from kaldi_models import TinyHmms, gmm_text, matrix_text, unit_gaussians
+from pronvar import read_lexicon
+from pronvar.files.ark import write_ark
+
+PHONES = "ABCDEFGH"
+BASE = {"TARGET": "ABC", "RIVAL": "ABD", "COMMON": "EBC", "THIEF": "FG", "VICTIM": "FH"}
+# TARGET mostly sounds like the rarer RIVAL. The trees expect little of that, since COMMON keeps its
+# C in the same context: only counts of TARGET's own audio give the variant enough weight.
+# THIEF has four forms, so scaling the best to 1 lets it take all the tokens of VICTIM, although
+# that says F H twice as often: only training on errors lowers the weight again.
+SAID = [
+    *[("TARGET", "ABD")] * 96,
+    *[("TARGET", "ABC")] * 24,
+    *[("RIVAL", "ABD")] * 36,
+    *[("COMMON", "EBC")] * 604,
+    *[("THIEF", form) for form in ("FG", "FH", "FA", "FE")] * 40,
+    *[("VICTIM", "FH")] * 80,
+]
+
+
+def write_system(recipe):
+    random, tiny = np.random.default_rng(0), TinyHmms(" ".join(PHONES))
+    centres = dict(zip(["S", *PHONES], 12 * np.eye(9), strict=True))
+    means = np.array([centres[tiny.names[u][0]] + random.normal(0, 1, 9) for u, *_ in tiny.pdfs])
+    tiny.write(recipe / "ali", gmm_text(unit_gaussians(means)))
+    write(recipe / "ali/final.mat", matrix_text(np.eye(9)))
+    write(recipe / "ali/splice_opts", "--left-context=0 --right-context=0\n")
+    write(recipe / "ali/cmvn_opts", "--norm-means=false\n")
+    (recipe / "lang").mkdir()
+    (recipe / "ali/phones.txt").rename(recipe / "lang/phones.txt")
+    entries = "".join(f"{word} {' '.join(form)}\n" for word, form in BASE.items())
+    dict_dir(recipe / "dict", entries, "\n".join(PHONES) + "\n")
+    for name in "train", "dev", "test":
+        text, speakers, features = "", "", []
+        for number, chosen in enumerate(random.permutation(len(SAID)).reshape(-1, 5)):
+            words, forms = zip(*(SAID[i] for i in chosen), strict=True)
+            units = [1, *(unit for form in forms for unit in tiny.units(form)), 1]
+            pdfs = np.repeat(np.concatenate(tiny.pdfs_in_context(units)), 2)
+            utt = f"{name}{number:03}"
+            features.append((utt, random.normal(means[pdfs]).astype(np.float32)))
+            text += f"{utt} {' '.join(words)}\n"
+            speakers += f"{utt} {name}{number // 20}\n"
+        data = write(recipe / name / "text", text).parent
+        write(data / "utt2spk", speakers)
+        write_ark(features, recipe / f"{name}.ark", data / "feats.scp", recipe / f"{name}.ark")
+
+
+@pytest.mark.usefixtures("no_kaldi_programs")
+def test_auto_recovers_a_planted_variant_and_each_stage_lowers_held_out_wer(tmp_path):
+    write_system(tmp_path)
+    inputs = [snapshot(tmp_path / name) for name in ("ali", "dict", "train")]
+    write(tmp_path / "quick.conf", "max_rounds=1\n")
+    options = "--nj 1 --ali-dir ali --lang lang --dev-data dev --test-data test --config quick.conf"
+    script = ROOT / "steps_pron/learn_lexicon.sh"
+    printed = shell(script, *options.split(), "train", "dict", "out", cwd=tmp_path).stdout
+    assert weights(read_lexicon(tmp_path / "out"), "TARGET")["A B D"] > 0.5
+
+    wer = {name: float(own) for name, own in re.findall(r"^  (\w+) +([\d.]+)", printed, re.M)}
+    assert wer["soft"] < wer["baseline"] - 1
+    assert wer["trained"] < wer["soft"] - 2
+    # What must remain: RIVAL's 36 tokens, and the 40 of THIEF that sound like VICTIM.
+    verdict = tmp_path / "exp/pronvar/train/verdict"
+    test = pd.read_csv(verdict / "results.tsv", sep="\t").query("set == 'test'")
+    before, after = test["wer"]
+    assert before > 13 and after == pytest.approx(7.6, abs=0.7)
+    assert f"WER {before:.2f} before and {after:.2f} after" in printed
+    assert "1,000 words of 10 speakers, of whom none spoke" in printed and "flatters" not in printed
+    assert f"from {before:.2f}% to {after:.2f}%" in (verdict / "report.html").read_text()
+    assert [snapshot(tmp_path / name) for name in ("ali", "dict", "train")] == inputs
