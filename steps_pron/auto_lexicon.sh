@@ -3,7 +3,8 @@
 # If none surely beats DICT, OUT is DICT. OUT/verdict.txt says which; WORK/dict/ holds them all.
 # Usage: steps_pron/auto_lexicon.sh [options] DICT ARPA TOKENS POSTERIORS DEV_TEXT DEV_POSTERIORS WORK OUT
 #   --stages "A B"    the lexica to try (default: greedy soft trained silence)
-#   --sources "A B"   of candidates (default: observed lattice tree transducer induced rules g2p)
+#   --sources "A B"   of candidates (default: observed lattice tree transducer induced rules g2p;
+#                     for a Kaldi model's scores: observed tree rules g2p)
 #   --rules FILE_OR_NAME, --phone-classes FILE, --normalize max|sum
 #   --choose false    only build the lexica
 #   --config FILE     for decode.sh
@@ -11,7 +12,7 @@
 
 # shellcheck source=steps_pron/common.sh
 . "$(dirname "$0")/common.sh"
-stages="greedy soft trained silence" sources="observed lattice tree transducer induced rules g2p"
+stages="greedy soft trained silence" sources=default
 rules='' phone_classes='' normalize=max choose=true config=''
 parse_options "stages sources rules phone_classes normalize choose config nj cmd" 8 "$@"
 dict=${args[0]} arpa=${args[1]} tokens=${args[2]} posteriors=${args[3]} dev_text=${args[4]} dev=${args[5]}
@@ -21,6 +22,10 @@ pool=$work/pool/candidates.json
 evidence=("${classes[@]}" "$dict" "$pool" "$work/scores")
 folds=4 stiffness=20
 read_decode_config "$config" "$dev"
+if [ "$sources" = default ]; then
+  sources="observed lattice tree transducer induced rules g2p"
+  ! has_own_hmms "$dev" || sources="observed tree rules g2p"
+fi
 
 job() {
   submit "$work/log/$1.log" pronvar job "$@"
@@ -50,8 +55,12 @@ build() {
 }
 
 on_dev baseline "$dict"
-array_job "$work/lattices" lattice_forms "$dict" "$tokens" "$posteriors"
-job candidates --sources "$sources" ${rules:+--rules "$rules"} "${classes[@]}" "$dict" "$tokens" "$work/lattices/forms.txt" "$work/pool"
+forms=()
+if [[ " $sources " == *" lattice "* ]]; then
+  array_job "$work/lattices" lattice_forms "$dict" "$tokens" "$posteriors"
+  forms=(--forms "$work/lattices/forms.txt")
+fi
+job candidates --sources "$sources" ${rules:+--rules "$rules"} "${classes[@]}" "${forms[@]}" "$dict" "$tokens" "$work/pool"
 array_job "$work/scores" token_scores "$pool" "$tokens" "$posteriors" "$work/decode/baseline/dev/weights.json"
 
 for stage in $stages; do

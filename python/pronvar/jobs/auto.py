@@ -63,19 +63,19 @@ def candidates(
     out: Output,
     lexicon: Path,
     tokens: Path,
-    forms: Path,
     *,
     sources: str,
+    forms: Path | None = None,
     rules: str = "",
     phone_classes: Path | None = None,
 ) -> None:
-    """Pool the candidate pronunciations of SOURCES."""
+    """Pool the candidate pronunciations of SOURCES. FORMS is the output of lattice_forms."""
     from pronvar.evidence.tokens import read_tokens
     from pronvar.variants.candidates import gather_candidates, write_pool
     from pronvar.variants.methods import Request
 
     in_lattices: dict[str, Counter[tuple[str, ...]]] = defaultdict(Counter)
-    for _, (word, *form) in numbered_fields(forms):
+    for _, (word, *form) in numbered_fields(forms) if forms else ():
         in_lattices[word][tuple(form)] += 1
     request = Request(
         read_lexicon(lexicon),
@@ -121,6 +121,7 @@ def token_scores(
     np.savez(
         out / "scores.npz",
         keys=keys,
+        in_context=bool(outputs.own_hmms),
         fits=np.concatenate([np.zeros(0), *(row[2] for row in rows)]).astype(np.float32),
     )
 
@@ -135,7 +136,7 @@ def _evidence(
     import numpy as np
 
     from pronvar.evidence.respelling import Respeller
-    from pronvar.select.soft_counts import Evidence
+    from pronvar.select.soft_counts import CONTEXT_FREE, IN_CONTEXT, Evidence
     from pronvar.variants.candidates import read_pool
 
     words = read_pool(pool)
@@ -143,14 +144,14 @@ def _evidence(
     for part in parts(scores):
         with np.load(part / "scores.npz") as stored:
             keys = stored["keys"].tolist()
+            settings = IN_CONTEXT if stored.get("in_context") else CONTEXT_FREE
             pieces = np.split(stored["fits"], np.cumsum([len(words[word]) for _, word in keys]))
         for (utt, word), fits in zip(keys, pieces, strict=False):
             rows[word] += [] if utt in without else [fits]
     phones = {phone for own in words.values() for candidate in own for phone in candidate.form}
     respeller = Respeller(read_lexicon(lexicon).without_silence_probs(), phones, phone_classes)
-    return Evidence(
-        respeller, words, {word: np.exp(np.array(own, float)) for word, own in rows.items() if own}
-    )
+    likelihoods = {word: np.exp(np.array(own, float)) for word, own in rows.items() if own}
+    return Evidence(respeller, words, likelihoods, settings)
 
 
 def greedy(

@@ -15,8 +15,21 @@ from pronvar.variants.candidates import Pool
 from pronvar.variants.counts import with_forms
 
 _EM_STEPS = 2
-_PRIOR_TOKENS = 30  # chosen on the dev set of speechocean762
-_UNHEARD_TOKENS = 0.5  # how often a word that was never heard is expected
+
+
+class Settings(NamedTuple):
+    vars_per_word: float  # the most, on average
+    prior_tokens: float  # how many tokens the trees' prediction counts for
+    unheard_tokens: float  # how often a word that was never heard is expected
+    # Whether training may weigh a new variant by the source that proposed it.
+    origin_features: bool
+
+
+# Each was chosen on the dev set of speechocean762: with the bundled recognizer, and with a chain
+# model. A candidate's source also tells whether the held-out tokens of a fold were heard so, and
+# with the chain model that misleads training into lowering all variants of unheard words.
+CONTEXT_FREE = Settings(MAX_VARS_PER_WORD, 30, 0.5, origin_features=True)
+IN_CONTEXT = Settings(6, 15, 1.5, origin_features=False)
 
 
 class Estimate(NamedTuple):
@@ -42,17 +55,19 @@ class Evidence(NamedTuple):
     respeller: Respeller
     pool: Pool
     likelihoods: Mapping[str, Floats]
+    settings: Settings = CONTEXT_FREE
 
     def estimates(self) -> dict[str, Estimate]:
         """All base forms, and the others that the most tokens are expected to use."""
         estimates, offers = {}, []
         for word, own in self.pool.items():
             heard = self.likelihoods.get(word, np.zeros((0, len(own))))
-            weights = soft_weights(np.array([c.prior for c in own]), heard, _PRIOR_TOKENS).tolist()
+            priors = np.array([c.prior for c in own])
+            weights = soft_weights(priors, heard, self.settings.prior_tokens).tolist()
             estimates[word] = Estimate(
                 {i: weights[i] for i, c in enumerate(own) if c.origin == BASE}, len(heard)
             )
-            uses = len(heard) + _UNHEARD_TOKENS
+            uses = len(heard) + self.settings.unheard_tokens
             offers += [
                 (-weights[i] * uses, word, i, weights[i])
                 for i, c in enumerate(own)
@@ -60,7 +75,7 @@ class Evidence(NamedTuple):
             ]
         base, tokens = self.respeller.lexicon, sum(map(len, self.likelihoods.values()))
         # A large lexicon with little speech cannot support its whole allowance.
-        budget = min(MAX_VARS_PER_WORD * len(base) - base.num_variants, tokens)
+        budget = min(self.settings.vars_per_word * len(base) - base.num_variants, tokens)
         for _, word, i, weight in sorted(offers)[: max(0, int(budget))]:
             estimates[word].weights[i] = weight
         return estimates

@@ -18,7 +18,7 @@ def entry_features(
     evidence: Evidence, estimates: Mapping[str, Estimate]
 ) -> dict[tuple[str, int], Features]:
     """For each chosen (word, place in the pool)."""
-    respeller, pool, _ = evidence
+    respeller, pool, _, settings = evidence
     keys = [(word, i) for word, own in estimates.items() for i in own.weights]
     forms = [pool[word][i].form for word, i in keys]
     bases = respeller.aligner.nearest([list(respeller.forms(word)) for word, _ in keys], forms)
@@ -35,10 +35,11 @@ def entry_features(
             "log prior": math.log(candidate.prior + 1e-6) / 2,
             "other words' use": math.log1p(use_of_form[form] - use[word, i]),
             "log length": 3 * math.log(len(form) / len(base)),
-            f"from {candidate.origin}": 2.0,
             "new, by word count": (candidate.origin != BASE) * math.log1p(own.tokens),
             f"entry {word} {' '.join(form)}": _OWN,
         }
+        if settings.origin_features or candidate.origin == BASE:
+            features[f"from {candidate.origin}"] = 2.0
         for at, (phone, realized) in enumerate(
             zip(base, realizations(len(base), form, [next(partners) for _ in form]), strict=True)
         ):
