@@ -85,9 +85,8 @@ class Dev:
 
     def peer_graph(self) -> object:
         lines = []
-        for source, target, label, tag, value in zip(
-            *(c.tolist() for c in self.graph.graph), strict=True
-        ):
+        graph = self.graph.graph.where(self.graph.graph.source.argsort(kind="stable"))
+        for source, target, label, tag, value in zip(*(c.tolist() for c in graph[:5]), strict=True):
             cost = self.weights.penalty * (tag > 0) - self.weights.lm * value
             lines.append(
                 f"{source} {cost}"

@@ -15,9 +15,10 @@ from pronvar.decode import alignment, expansion
 from pronvar.decode.context_scores import ContextScorer
 from pronvar.decode.flexible import align_flexibly
 from pronvar.decode.graph import EPSILON
-from pronvar.decode.lattice import Weights, best_arcs, best_tags
+from pronvar.decode.lattice import Weights, arc_frames, best_arcs, best_path, best_tags
 from pronvar.decode.recognition import Recognizer
 from pronvar.decode.search import EXACT, Beams, Searcher, to_fsa
+from pronvar.decode.thinning import thinned
 from pronvar.decode.word_graph import compile_graph
 from pronvar.lm.kneser_ney import train_kneser_ney
 from pronvar.variants.candidates import Candidate
@@ -102,7 +103,7 @@ def test_k2_finds_the_best_of_all_sentences(system, most_copies, monkeypatch):
     monkeypatch.setattr(expansion, "_MOST_COPIES", most_copies)
     (tiny, outputs), lm, weights = system, train_kneser_ney(TEXT, 2), Weights(0.7, -1.0, 0.0)
     compiled = compile_graph(WORDS, lm, outputs)
-    assert most_copies or (compiled.graph.label == EPSILON).any() == outputs.hmms.has_context
+    assert most_copies or (compiled.graph.label == EPSILON).any() == tiny.chain
     batch = [random_scores(tiny, seed, 3 if tiny.chain else 6 + seed % 2) for seed in range(4)]
     for scores, lattice in zip(
         batch, Searcher([to_fsa(compiled.graph, weights)], EXACT)(batch), strict=True
@@ -118,6 +119,29 @@ def test_k2_finds_the_best_of_all_sentences(system, most_copies, monkeypatch):
             found.append((heard + weights.lm * graph - weights.penalty * len(entries), words[1:-1]))
         assert lattice.score[best_arcs(lattice)].sum() == pytest.approx(max(found)[0], abs=2e-3)
         assert tuple(compiled.entries[t - 1][0] for t in best_tags(lattice) if t) == max(found)[1]
+
+
+def test_a_thinned_lattice_keeps_the_best_sentences_and_their_times(system):
+    tiny, outputs = system
+    graph = compile_graph(WORDS, train_kneser_ney(TEXT, 2), outputs).graph
+    (whole,) = Searcher([to_fsa(graph, Weights())], Beams(30, 12, 9999))(
+        [random_scores(tiny, 1, 30) / 4]
+    )
+
+    def best(lattice, change):
+        path = best_path(lattice, change, np.zeros(0))
+        return lattice.tag[path][lattice.tag[path] > 0].tolist(), arc_frames(lattice)[path][
+            lattice.tag[path] > 0
+        ].tolist()
+
+    thin, changes = thinned(whole), [Weights(0.0, penalty, 0.0) for penalty in (0.0, -8.0, 8.0)]
+    assert len(thin.source) < len(whole.source)
+    assert best(thin, changes[0]) == best(whole, changes[0])
+    assert thin.score[best_arcs(thin)].sum() == pytest.approx(
+        whole.score[best_arcs(whole)].sum(), abs=1e-3
+    )
+    usual, more, fewer = (len(best(thin, change)[0]) for change in changes)
+    assert fewer <= usual <= more and fewer < more
 
 
 def said(tiny, words):

@@ -27,6 +27,7 @@ Transcript = Sequence[tuple[str, WordModel]]
 ALIGNMENT_WEIGHTS = Weights(lm=1.0, prior=0.5)
 PHONE_LOOP_WEIGHTS = Weights(lm=0.6, penalty=0.0, prior=0.3)
 _PHONE_LOOP_BEAMS = Beams(12, 0.1, 1000)
+_CONTEXT_LOOP_BEAM = 7  # Kaldi's scaled likelihoods lie closer together than posteriors
 _PAUSE_SHARE = 0.2  # of word boundaries, in the phone bigram
 
 
@@ -48,8 +49,8 @@ def _timed_nodes(
     lattice: Lattice, graph: PhoneGraph, frame_seconds: float
 ) -> list[tuple[int, Timed]]:
     path = best_arcs(lattice)
-    tagged, frames = path[lattice.tag[path] > 0], arc_frames(lattice)
-    times = (frames[np.append(tagged, path[-1:])] * frame_seconds).tolist()
+    tagged, beginning = path[lattice.tag[path] > 0], path[lattice.phone[path] > 0]
+    times = (arc_frames(lattice)[np.append(beginning, path[-1:])] * frame_seconds).tolist()
     return [
         (node, Timed(graph.phones[node], *span))
         for node, span in zip((lattice.tag[tagged] - 1).tolist(), pairwise(times), strict=True)
@@ -64,6 +65,8 @@ def _loop_nodes(phones: Sequence[str]) -> PhoneGraph:
 
 def _loop_searcher(loop: PhoneGraph, outputs: Outputs, weights: Weights, beams: Beams) -> Searcher:
     graph = expand_phone_graph(loop, outputs, epsilons=outputs.hmms.has_context)
+    if outputs.own_hmms:
+        beams = beams._replace(search=_CONTEXT_LOOP_BEAM)
     return Searcher([to_fsa(graph, weights)], beams)
 
 

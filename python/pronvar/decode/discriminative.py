@@ -144,7 +144,8 @@ def make_fold(
     """The recognizer's graph must be that of `estimates`."""
     entries, scale = recognizer.graph.entries, 1 / recognizer.weights.lm
     lattices = (
-        (lattice, references[utt]) for utt, lattice in recognizer.lattices(list(references))
+        (recognizer.compact(lattice), references[utt])
+        for utt, lattice in recognizer.lattices(list(references))
     )
     words = [word for word, _ in entries]
     arcs = training_arcs(lattices, words, scale, recognizer.posteriors.outputs.frame_seconds)

@@ -105,6 +105,21 @@ def _junctions(ways_in: Steps, entries: Steps, num_departures: int) -> Ints:
     return np.flatnonzero(chosen)
 
 
+def _with_fewer_epsilons(graph: Graph) -> Graph:
+    """If every phone lasts two frames or more, take each epsilon on the frame before it.
+
+    That copies only arcs within an HMM. If a phone can last one frame, as in a chain model, the
+    arcs that begin it would be copied for every word that it can end, so the epsilons stay.
+    """
+    epsilons, others = graph.where(graph.label == EPSILON), graph.where(graph.label != EPSILON)
+    before, after = matches(others.target, epsilons.source)
+    if others.phone[before].any():
+        return graph
+    first, second = others.where(before), epsilons.where(after)
+    both = first._replace(target=second.target, tag=second.tag, score=first.score + second.score)
+    return concatenated(others, both)
+
+
 def expand(fsa: PhoneFsa, hmms: Hmms, epsilons: bool = False) -> Graph:
     """Replace each arc of `fsa` by the HMM that its phone has in its context.
 
@@ -148,14 +163,15 @@ def expand(fsa: PhoneFsa, hmms: Hmms, epsilons: bool = False) -> Graph:
     tag, score = first.tag + second.tag, first.score + second.score
     ends = ways_in.where(np.isfinite(fsa.finals[ways_in.target]) & (ways_in.source > 0))
     last_state = len(nodes.kinds) + len(junctions)
-    return concatenated(
+    graph = concatenated(
         arcs_of(first.source, second.target, column, tag, score, phones[rows]),
         _within_hmms(nodes, hmms),
         arcs_of(skips.source, state_of[skips.target], EPSILON, skips.tag, skips.score),
         arcs_of(ends.source, last_state, FINAL, ends.tag, ends.score + fsa.finals[ends.target]),
-    ).in_k2_order()
+    )
+    return _with_fewer_epsilons(graph) if len(junctions) else graph
 
 
 def expand_phone_graph(graph: PhoneGraph, outputs: Outputs, epsilons: bool = False) -> Graph:
-    """The arc that begins node n, or an epsilon arc just before it, is tagged n + 1."""
+    """The arc that begins node n, or the arc just before that, is tagged n + 1."""
     return expand(from_phone_graph(graph, outputs), outputs.hmms, epsilons)

@@ -13,7 +13,7 @@ EPSILON = -2  # an arc that takes no frame
 
 
 class Graph(NamedTuple):
-    """Arcs sorted by source. State 0 starts, and the last state is the only final one.
+    """Arcs in any order. State 0 starts, and the last state is the only final one.
 
     An arc takes a frame and is scored by the column `label`, or it is FINAL or an EPSILON. An
     epsilon arc only ever follows an arc that takes a frame, and leads to a state that no such arc
@@ -29,9 +29,6 @@ class Graph(NamedTuple):
 
     def where(self, rows: Any) -> Graph:
         return Graph(*(column[rows] for column in self))
-
-    def in_k2_order(self) -> Graph:
-        return self.where(np.lexsort((self.target, self.label.astype(np.uint32), self.source)))
 
 
 def arcs_of(

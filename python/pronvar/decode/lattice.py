@@ -33,6 +33,9 @@ class Lattice(NamedTuple):
     frames: NDArray[np.int32]  # how many the arc takes; all but the first stay in its phone
     phone: NDArray[np.int32]  # as in the graph
 
+    def where(self, arcs: NDArray[np.bool_]) -> Lattice:
+        return Lattice._make(column[arcs] for column in self)
+
 
 @numba.njit(cache=True)
 def best_path(lattice: Lattice, change: Weights, log_priors: Floats) -> Ints:

@@ -14,6 +14,7 @@ from pronvar.decode.graph import Graph
 from pronvar.decode.lattice import Lattice, Weights, arc_frames, best_arcs
 from pronvar.decode.search import Beams, Searcher, batches, to_fsa
 from pronvar.decode.steady_frames import in_frames, joined, run_starts
+from pronvar.decode.thinning import thinned
 from pronvar.decode.word_graph import WordGraph
 from pronvar.evidence.coding import Ints
 from pronvar.evidence.timed import Timed
@@ -65,6 +66,10 @@ class Recognizer:
     def lattices_on(self, graphs: Iterable[Graph], utterances: Sequence[str]) -> Lattices:
         """Search each utterance with a graph of its own, which has the same tags."""
         return self._search(self._searcher(graphs), list(map(self._joined, utterances)))
+
+    def compact(self, lattice: Lattice) -> Lattice:
+        """For tuning and training. Where there are priors to tune, every frame must stay."""
+        return thinned(lattice) if self.posteriors.outputs.own_hmms else lattice
 
     def timed_words(self, lattice: Lattice) -> list[Timed]:
         """The best path's tokens. A tag may lie anywhere in its word, so the phones are counted."""

@@ -15,7 +15,7 @@ from pronvar.decode.lattice import Lattice, Weights
 from pronvar.files.ark import Matrix
 
 T = TypeVar("T")
-_BATCH_FRAMES = 4000
+_BATCH_FRAMES, _BATCH_SCORES = 4000, 2_000_000  # a batch that stays in the cache is faster
 _RETRIES = 2
 _WAIT = -3
 
@@ -78,7 +78,7 @@ def _without_waits(lattice: Lattice) -> Lattice:
     waits = lattice.label == _WAIT
     original = np.arange(lattice.target.max(initial=0) + 1, dtype=np.int32)
     original[lattice.target[waits]] = lattice.source[waits]
-    return Lattice(*(c[~waits] for c in lattice._replace(source=original[lattice.source])))
+    return lattice._replace(source=original[lattice.source]).where(~waits)
 
 
 def _intersect(graphs: Any, scores: Sequence[Matrix], beams: Beams, rows: int) -> list[Lattice]:
@@ -137,7 +137,8 @@ def batches(
     for item in items:
         group.append(item)
         scores.append(scores_of(item))
-        if sum(map(len, scores)) >= _BATCH_FRAMES:
+        frames = sum(map(len, scores))
+        if frames >= _BATCH_FRAMES or frames * scores[0].shape[1] >= _BATCH_SCORES:
             yield group, scores
             group, scores = [], []
     if group:

@@ -15,8 +15,7 @@ from pronvar.lm.arpa import read_arpa
 from pronvar.progress import note
 
 if TYPE_CHECKING:
-    from pronvar.decode.recognition import Lattices
-    from pronvar.decode.word_graph import WordGraph
+    from pronvar.decode.recognition import Lattices, Recognizer
 
 SECONDS_FILE = "seconds.txt"
 _BEST_PATH_ONLY = 0.02
@@ -93,14 +92,17 @@ def decode(
         found = lattices_by_mode(recognizer, own, read_lexicon(lexicon), model, frames)
     else:
         found = recognizer.lattices(own)
-    _write_decoding(found, recognizer.graph, keep_lattices, out)
+    _write_decoding(found, recognizer, keep_lattices, out)
     write_weights(chosen, out / "weights.json")
 
 
-def _write_decoding(found: Lattices, graph: WordGraph, keep_lattices: bool, out: Output) -> None:
+def _write_decoding(
+    found: Lattices, recognizer: Recognizer, keep_lattices: bool, out: Output
+) -> None:
     """`found` is lazy, so the time taken here is that of the search."""
     from pronvar.decode.lattice import best_tags, write_lattices
 
+    graph = recognizer.graph
     words, lattices, hypotheses, failed = graph.words, {}, {}, []
     used = ["utt\tword\tobserved"]  # a token table of the variants on the best paths
     started = time.process_time()
@@ -111,7 +113,7 @@ def _write_decoding(found: Lattices, graph: WordGraph, keep_lattices: bool, out:
         used += [f"{utt}\t{word}\t{' '.join(phones)}" for word, phones in entries]
         failed += [] if len(lattice.source) else [utt]
         if keep_lattices:
-            lattices[utt] = lattice
+            lattices[utt] = recognizer.compact(lattice)
     write_lines(out / SECONDS_FILE, [f"{time.process_time() - started:.2f}"])
     note(f"{len(failed)} utterances kept no path, even with wider beams")
     write_text(out / "hyp.txt", hypotheses)
