@@ -80,7 +80,7 @@ if [[ -n $ali_dir && ($method == auto || -n $dev_data$test_data$lm) ]]; then
     kaldi_model=$ali_dir ali_dir=''
     : "${phones:=$lang/phones.txt}"
   else
-    echo "$0: k2 is not installed, so the choice is by word classification and not by WER"
+    echo "$0: k2 or pronvar[recipe] is not installed, so the choice is by word classification and not by WER"
     dev_data='' test_data='' lm=''
   fi
 fi

@@ -197,7 +197,7 @@ def test_a_file_cut_anywhere_is_called_truncated(tmp_path, scores, name, kind):
     for size in np.linspace(0, len(whole) - 4, 25).astype(int):
         write(tmp_path / "in" / name, whole[:size])
         message = scores(np.zeros((12, 3)))
-        assert f"/{name}:" in message and "truncated" in message, size
+        assert f"in/{name}:" in message and "truncated" in message, size
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from pronvar.files.ark import write_ark
 
 LEARN = "steps_pron/learn_lexicon.sh"
 ONE_JOB = ("--nj", 1)  # on so little speech a job is mostly start-up
+NO_VERDICT = ("--judge", "false")
 
 
 @pytest.fixture
@@ -49,8 +50,9 @@ def test_another_models_posteriors_give_one_lexicon_for_any_nj_and_can_be_decode
     evidence = write_ctc_posteriors(theirs)
     inputs = [snapshot(theirs / name) for name in ("dict", "train")]
     for nj in 1, 3:
-        shell(
+        done = shell(
             LEARN,
+            *(NO_VERDICT if nj > 1 else ()),
             "--nj",
             nj,
             "--method",
@@ -61,6 +63,12 @@ def test_another_models_posteriors_give_one_lexicon_for_any_nj_and_can_be_decode
             f"out {nj}",
             cwd=theirs,
         )
+        for part in (
+            "the same method without the dev set",
+            "WER 0.00 before and 0.00 after",
+            "flatters",
+        ):
+            assert (part in done.stdout) == (nj == 1)
     assert (theirs / "out 1/lexiconp.txt").read_text() == (
         theirs / "out 3/lexiconp.txt"
     ).read_text()
@@ -88,6 +96,7 @@ def test_a_second_run_leaves_no_stale_sibling_and_kaldi_accepts_it(theirs, kaldi
         kaldi / "utils/parallel/run.pl",
         "--method",
         "phone_rec",
+        *NO_VERDICT,
         *write_ctc_posteriors(theirs),
     )
     for silence in "true", "false":
@@ -107,6 +116,9 @@ def test_guards(theirs):
         (("--allow-pipes", "false", "train", "dict", "out"), "wav.scp:1: this entry is a command"),
         (("train", "dict", "dict"), "within the input"),
         (("--tokens", "a", "--prons", "b", "train", "dict", "out"), "one source"),
+        (("--tokens", "a", "--dev-data", "train", "train", "dict", "out"), "gives no WER"),
+        (("--tree", "a", "train", "dict", "out"), "need --kaldi-model"),
+        (("--kaldi-model", "dict", "--config", "a", "train", "dict", "out"), "a does not exist"),
     ]:
         done = shell(LEARN, *arguments, cwd=theirs, check=False)
         assert (done.returncode, message in done.stderr, "Traceback" in done.stderr) == (
@@ -133,7 +145,10 @@ KALDI = {
 }
 
 
-def test_their_kaldi_is_run_on_copies_and_its_result_imported(theirs):
+@pytest.mark.parametrize("method", ["dtree", "auto"])
+def test_their_kaldi_is_run_on_copies_and_its_result_imported(theirs, method):
+    """For auto that is only so where k2 is not installed."""
+    write(theirs / "no k2/sitecustomize.py", "import sys\nsys.modules['k2'] = None\n")
     for name, body in KALDI.items():
         write(theirs / name, f"#!/usr/bin/env bash\nset -e\necho {name} >>calls\n{body}\n").chmod(
             0o755
@@ -153,12 +168,12 @@ def test_their_kaldi_is_run_on_copies_and_its_result_imported(theirs):
         )
     inputs = [snapshot(theirs / name) for name in ("ali", "lang", "train")]
     for _ in range(2):
-        shell(
+        done = shell(
             LEARN,
             "--cmd",
             "pronvar launch --mem 1G",
             "--method",
-            "dtree",
+            method,
             "--ali-dir",
             "ali",
             "--lang",
@@ -167,8 +182,13 @@ def test_their_kaldi_is_run_on_copies_and_its_result_imported(theirs):
             "dict",
             "out",
             cwd=theirs,
+            PYTHONPATH=str(theirs / "no k2"),
         )
-    assert weights(read_lexicon(theirs / "out"), "CAT") == {"K AE1 T": 1, "K AE1": 1}
+    assert ("not by WER" in done.stdout) == (method == "auto")
+    if method == "auto":  # one word is never mistaken for another
+        assert "kept the base pronunciations" in done.stdout
+    else:
+        assert weights(read_lexicon(theirs / "out"), "CAT") == {"K AE1 T": 1, "K AE1": 1}
     assert len((theirs / "calls").read_text().split()) == len(KALDI) + 1
     assert [snapshot(theirs / name) for name in ("ali", "lang", "train")] == inputs
     assert not (theirs / "train/split1").exists()
@@ -199,7 +219,17 @@ def test_the_bundled_recognizer_on_a_lhotse_manifest_with_an_unknown_word(theirs
     base = read_lexicon(
         write(theirs / "lexicon", "".join(line for line in lines if not line.startswith("THE ")))
     )
-    shell(LEARN, *ONE_JOB, "--method", "phone_rec", "cuts.jsonl", "lexicon", "out", cwd=theirs)
+    shell(
+        LEARN,
+        *ONE_JOB,
+        *NO_VERDICT,
+        "--method",
+        "phone_rec",
+        "cuts.jsonl",
+        "lexicon",
+        "out",
+        cwd=theirs,
+    )
     learned = read_lexicon(theirs / "out")
     assert set(learned) == set(base)
     assert learned.num_variants > base.num_variants
@@ -213,7 +243,9 @@ def test_other_phones_get_recognizers_trained_on_held_out_folds(theirs, asterisk
         theirs / "lexicon",
         "".join(f"{word} {' '.join(f'ph{p}' for p in phones)}\n" for word, *phones in lines),
     )
-    done = shell(LEARN, *ONE_JOB, "--method", "phone_rec", "few", "lexicon", "out", cwd=theirs)
+    done = shell(
+        LEARN, *ONE_JOB, *NO_VERDICT, "--method", "phone_rec", "few", "lexicon", "out", cwd=theirs
+    )
     assert "training recognizers" in done.stdout
     work = theirs / "exp/pronvar/few"
     folds = [

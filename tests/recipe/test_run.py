@@ -106,6 +106,7 @@ def test_a_failed_job_fails_the_stage_and_names_its_log(recipe, tmp_path):
         ["--corpus", "x"],
         ["--conditions", "x"],
         ["--decode-config", "x"],
+        ["--kaldi-model", "x", "--conditions", "rules+pm"],
     ],
 )
 def test_bad_options(options):

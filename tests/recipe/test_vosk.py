@@ -12,7 +12,7 @@ import soundfile
 from helpers import ROOT, pronvar, shell, snapshot, write
 from pronvar import read_lexicon
 from pronvar.acoustic.audio import load_samples
-from pronvar.acoustic.posteriors import Posteriors
+from pronvar.acoustic.posteriors import Outputs, Posteriors
 from pronvar.corpus.data_dir import fill_data_dir, read_data_dir, read_text
 from pronvar.evidence.tokens import read_tokens, utterance_rows
 from pronvar.measure.wer import score
@@ -64,9 +64,6 @@ def test_the_drop_in_hears_what_vosk_hears(vosk_model, asterisk, small, tmp_path
     assert snapshot(vosk_model) == before
 
     work = tmp_path / "exp/pronvar/train"
-    own = read_lexicon(work / "kaldi_model/model/lexicon.txt")
-    assert (len(own), [v.phones for v in own["the"]]) == (152_213, [("DH", "AH"), ("DH", "IY")])
-
     heard = by_vosk(
         vosk_model, sets["test"] + sets["train"][:40], [u.words for u in everything], tmp_path
     )
@@ -89,6 +86,24 @@ def imported(vosk_model, asterisk, tmp_path_factory):
     return model
 
 
+@pytest.mark.parametrize("english", [True, False])
+def test_the_models_own_lexicon_can_be_learned_from(
+    vosk_model, imported, tmp_path, monkeypatch, english
+):
+    if not english:
+        monkeypatch.setattr("pronvar.acoustic.kaldi.shipped._ENGLISH_SHARE", 1)
+    assert pronvar("convert", "--to", "dict", vosk_model, tmp_path / "dict") == 0
+    own = read_lexicon(tmp_path / "dict")
+    assert (len(own), own.num_variants, own.is_speech("[unk]")) == (152_213, 159_849, False)
+    the = [" ".join(variant.phones) for variant in own["the"]]
+    assert the == (["DH AH", "DH IY"] if english else ["xaj xac", "xaj xar"])
+    assert pronvar("job", "kaldi_model", vosk_model, tmp_path / "dict", tmp_path / "model") == 0
+    first, again = (
+        Outputs.read(d / "posteriors.json").hmms for d in (imported, tmp_path / "model")
+    )
+    assert first.units == again.units
+
+
 def test_variants_with_a_context_that_the_graph_lacks_are_dropped(imported, tmp_path):
     words = write(tmp_path / "words", "SING S IH NG\nSIN S IH N\n")
     changes = write(tmp_path / "changes", "add SING 0.5 NG NG NG\nadd SING 0.5 S IH N\n")
@@ -107,14 +122,12 @@ def test_variants_with_a_context_that_the_graph_lacks_are_dropped(imported, tmp_
 
 @pytest.mark.parametrize("name", ["am/final.mdl", "graph/HCLr.fst", "ivector/final.ie"])
 @pytest.mark.usefixtures("no_kaldi_programs")
-def test_a_truncated_binary_file(vosk_model, asterisk, small, tmp_path, capsys, name):
+def test_a_truncated_binary_file(vosk_model, asterisk, tmp_path, capsys, name):
     model = shutil.copytree(vosk_model, tmp_path / "cut")
     os.truncate(model / name, (model / name).stat().st_size // 2)
-    assert pronvar("job", "kaldi_model", model, asterisk / "dict", tmp_path / "m") or pronvar(
-        "job", "kaldi_scores", small / "dev", tmp_path / "m", tmp_path / "p"
-    )
+    assert pronvar("job", "kaldi_model", model, asterisk / "dict", tmp_path / "m") == 1
     message = capsys.readouterr().err.splitlines()[-1]
-    assert name.partition("/")[2] in message and "truncated" in message
+    assert f"{model / name}:" in message and "truncated" in message
 
 
 @pytest.mark.usefixtures("no_kaldi_programs")

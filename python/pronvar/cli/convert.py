@@ -12,7 +12,7 @@ from pronvar.lexicon.formats import OUTPUT_FORMATS, lexicon_lines
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_lexicon(parser)
+    add_lexicon(parser, "a dict dir, a lexicon file, or a Vosk model dir")
     parser.add_argument(
         "out", type=Path, metavar="OUT", help="a file; for `dict` and `icefall`, a directory"
     )
@@ -34,7 +34,12 @@ def run(args: argparse.Namespace) -> None:
     refuse_to_overwrite(args.out, [args.lexicon])
     if args.out.exists() and args.out.resolve().parent == args.lexicon.resolve():
         raise InputError("this file belongs to the input dict dir; choose another output", args.out)
-    lexicon = read_lexicon(args.lexicon, args.format)
+    if any((args.lexicon / name).is_file() for name in ("am/final.mdl", "HCLr.fst")):
+        from pronvar.acoustic.kaldi.shipped import lexicon_of_model
+
+        lexicon = lexicon_of_model(args.lexicon)
+    else:
+        lexicon = read_lexicon(args.lexicon, args.format)
     if args.to == "dict":
         write_dict_dir(lexicon, args.out, args.normalize or "max")
     elif args.to == "icefall":

@@ -37,10 +37,10 @@ def bounded(kind: Callable[[str], N], least: float, most: float = math.inf) -> C
     return number
 
 
-def add_lexicon(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "lexicon", type=Path, metavar="LEXICON", help="a dict dir or a lexicon file"
-    )
+def add_lexicon(
+    parser: argparse.ArgumentParser, meaning: str = "a dict dir or a lexicon file"
+) -> None:
+    parser.add_argument("lexicon", type=Path, metavar="LEXICON", help=meaning)
     parser.add_argument(
         "--format",
         choices=INPUT_FORMATS,

@@ -90,10 +90,14 @@ def _matrix(stream: IO[bytes], utt: str, place: str) -> Matrix:
         ) from None
 
 
+def matrices_in(stream: IO[bytes], place: str) -> Iterator[tuple[str, Matrix]]:
+    while utt := nfc(_token(stream)):
+        yield utt, _matrix(stream, utt, place)
+
+
 def read_ark(path: Path) -> Iterator[tuple[str, Matrix]]:
     with open_binary(path) as stream:
-        while utt := nfc(_token(stream)):
-            yield utt, _matrix(stream, utt, str(path))
+        yield from matrices_in(stream, str(path))
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -24,16 +24,14 @@ class IvectorExtractor:
     Gaussians by the background model. A speaker's utterances carry these statistics forward.
     """
 
-    def __init__(self, directory: Path) -> None:
-        self.options = Options(directory / "extractor.conf")
+    def __init__(self, files: Mapping[str, Path]) -> None:
+        self.options = Options(files.get("extractor.conf"))
         self.period = self.options.get("ivector-period", 10)
-        self._cmvn, self._splice = (
-            Options(directory / n) for n in ("online_cmvn.conf", "splice.conf")
-        )
-        self._lda = read_kaldi_matrix(directory / "final.mat")
-        self._cmvn_prior = read_kaldi_matrix(directory / "global_cmvn.stats")
-        self._background = Mixtures(Stream(directory / "final.dubm"), 1)
-        stream = Stream(directory / "final.ie")
+        self._cmvn, self._splice = Options(files["online_cmvn.conf"]), Options(files["splice.conf"])
+        self._lda = read_kaldi_matrix(files["final.mat"])
+        self._cmvn_prior = read_kaldi_matrix(files["global_cmvn.stats"])
+        self._background = Mixtures(Stream(files["final.dubm"]), 1)
+        stream = Stream(files["final.ie"])
         stream.expect("<IvectorExtractor>")
         for tag in "<w>", "<w_vec>":
             stream.expect(tag)
@@ -55,7 +53,7 @@ class IvectorExtractor:
             or self._lda.shape[1] - width not in (0, 1)
         ):
             problem = "the extractor's files differ in their sizes; take them from one directory"
-            raise InputError(problem, directory)
+            raise InputError(problem, files["final.ie"].parent)
 
     def _shares(self, features: Matrix) -> Floats:
         """Each frame's weight for its few best Gaussians."""

@@ -137,10 +137,10 @@ def find_layout(directory: Path, given: dict[str, Path]) -> Layout:
     ]
     layout.find("features.conf", *configs)
     layout.find("pitch.conf", "conf/online_pitch.conf", "conf/pitch.conf", "pitch.conf")
-    if not {"tree", "phones.txt"} <= layout.files.keys():
+    if layout.is_vosk or not {"tree", "phones.txt"} <= layout.files.keys():
         for name in "HCLr.fst", "Gr.fst", "words.txt":
             layout.find(name, f"graph/{name}", name)
-        if "HCLr.fst" not in layout.files:
+        if not layout.files.keys() & {"HCLr.fst", "tree"}:
             layout.find("HCLG.fst", "graph/HCLG.fst", "HCLG.fst")
         layout.find("word_boundary.int", "graph/phones/word_boundary.int", "word_boundary.int")
     if layout.is_vosk:

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import shutil
-from collections import defaultdict
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from pronvar.acoustic.hmms import Hmms, Question
-from pronvar.acoustic.kaldi import recovery
+from pronvar.acoustic.hmms import Hmms
+from pronvar.acoustic.kaldi.gmm import Mixtures
+from pronvar.acoustic.kaldi.ivectors import IvectorExtractor
 from pronvar.acoustic.kaldi.layout import (
     FEATURE_KINDS,
     Layout,
@@ -18,19 +19,17 @@ from pronvar.acoustic.kaldi.layout import (
     add_recipe_features,
     find_layout,
 )
-from pronvar.acoustic.kaldi.nnet3 import is_recurrent, read_nodes
+from pronvar.acoustic.kaldi.nnet3 import is_recurrent, read_nodes, read_priors
 from pronvar.acoustic.kaldi.options import Options
 from pronvar.acoustic.kaldi.phones import match_phones
+from pronvar.acoustic.kaldi.shipped import Shipped
 from pronvar.acoustic.kaldi.stream import Stream, read_kaldi_matrix
-from pronvar.acoustic.kaldi.transitions import Transitions, read_transitions, read_tree
+from pronvar.acoustic.kaldi.transitions import Transitions, after_transitions, read_transitions
 from pronvar.acoustic.posteriors import Outputs
 from pronvar.errors import InputError
-from pronvar.files.openfst import FstFile
-from pronvar.files.reading import nfc, open_json, read_symbols
+from pronvar.files.reading import open_json
 from pronvar.files.writing import write_json, write_lines
 from pronvar.lexicon.model import Lexicon
-from pronvar.lexicon.spelling import without_position
-from pronvar.progress import note
 
 _FORMAT, _VERSION = "pronvar-kaldi-model", 1
 _READ_ONCE = {
@@ -42,6 +41,8 @@ _READ_ONCE = {
     "words.txt",
     "word_boundary.int",
 }
+_GMM_FILES = {"final.mdl", "final.alimdl"}
+PITCH_DIMS = 3
 _HMM_SCALE = 0.1  # Kaldi's acoustic and self-loop scale, for all but chain models
 
 
@@ -64,13 +65,11 @@ class Settings(NamedTuple):
             return cls(*(stored[name] for name in cls._fields))
 
 
-def _gmm_feature_dim(dim: int, files: dict[str, Path], directory: Path) -> int:
+def _gmm_feature_dim(dim: int, files: Mapping[str, Path]) -> int:
     if "final.mat" not in files:
-        return dim // (
-            Options(files.get("delta_opts", directory / "delta_opts")).get("delta-order", 2) + 1
-        )
+        return dim // (Options(files.get("delta_opts")).get("delta-order", 2) + 1)
     rows, columns = read_kaldi_matrix(files["final.mat"]).shape
-    splice = Options(files.get("splice_opts", directory / "splice_opts"))
+    splice = Options(files.get("splice_opts"))
     frames = 1 + splice.get("left-context", 4) + splice.get("right-context", 4)
     if rows != dim or columns % frames > 1:
         raise InputError(
@@ -91,18 +90,16 @@ def inspect_model(
         nodes = read_nodes(stream)
         dim, ivector_dim = (int(nodes.get(n, {}).get("dim", 0)) for n in ("input", "ivector"))
         recurrent = is_recurrent(nodes)
-        layout.files.pop("final.mat", None)  # of the GMM system that gave its alignments
+        read_priors(stream)  # to see that the file is whole
+        for name in "final.mat", "final.alimdl":  # of the GMM system that gave its alignments
+            layout.files.pop(name, None)
         if ivector_dim:
             add_extractor(layout, extractor)
     else:
         if stream.peek() in ("<Nnet>", "<SGMM>"):
             raise stream.error("this is an nnet2 or SGMM model; pronvar reads GMM and nnet3 ones")
         stream.expect("<DIMENSION>", "<Nnet3>")
-        dim, ivector_dim, recurrent = (
-            _gmm_feature_dim(stream.integer(), layout.files, directory),
-            0,
-            False,
-        )
+        dim, ivector_dim, recurrent = _gmm_feature_dim(stream.integer(), layout.files), 0, False
     if transitions.is_chain and not layout.subsampling:
         problem = (
             "has a chain model but no file frame_subsampling_factor; add it (it mostly holds 3)"
@@ -126,63 +123,27 @@ def inspect_model(
     return layout, settings, transitions
 
 
-def _graph_words(files: dict[str, Path]) -> dict[int, str]:
-    """The word of each output label of HCLr.fst. Gr.fst reads those labels, and names the words."""
-    grammar = FstFile(files["Gr.fst"])
-    if not grammar.output_symbols and "words.txt" not in files:
-        raise InputError("names no words, and there is no words.txt beside it", files["Gr.fst"])
-    words = grammar.output_symbols or read_symbols(files["words.txt"])
-    if grammar.kind != "ngram":  # which is an acceptor
-        arcs = grammar.arrays()
-        pairs = zip(arcs.input.tolist(), arcs.output.tolist(), strict=True)
-        words = {label: words[word] for label, word in pairs if word in words}
-    return {label: nfc(word) for label, word in words.items() if word not in ("<eps>", "#0")}
+def _check_gmms(files: Mapping[str, Path], transitions: Transitions) -> None:
+    models = [Mixtures.of_model(after_transitions(files[n])) for n in files.keys() & _GMM_FILES]
+    if {len(model.starts) - 1 for model in models} != {transitions.num_pdfs} or any(
+        model.precisions.shape != models[0].precisions.shape for model in models
+    ):
+        problem = "its mixtures do not fit its transitions, or final.alimdl; take both from one run"
+        raise InputError(problem, files["final.mdl"])
 
 
-def _recover(
-    layout: Layout, transitions: Transitions, lexicon: Lexicon, out: Path
-) -> tuple[list[Question], list[tuple[int, int]] | None, dict[int, str]]:
-    """The tree, the pairs that the graph attests if the tree came from it, and the units' names."""
-    files, attested = layout.files, None
-    needed = (
-        {"tree": "--tree"}
-        if "word_boundary.int" not in files or not files.keys() & {"HCLr.fst", "HCLG.fst"}
-        else {}
+def _check_extractor(files: Mapping[str, Path], settings: Settings) -> None:
+    extractor = IvectorExtractor(
+        {Path(name).name: path for name, path in files.items() if name.startswith("ivector/")}
     )
-    if not {"HCLr.fst", "Gr.fst", "word_boundary.int"} <= files.keys():
-        needed["phones.txt"] = "--phones"
-    for name in needed.keys() - files.keys():
-        problem = f"has no {name}, and no graph that it could be recovered from"
-        raise InputError(f"{problem}; name it with {needed[name]}", layout.directory)
-    graph = recovery.ModelGraph(files.get("HCLr.fst") or files["HCLG.fst"], transitions)
-    suffixes = recovery.read_suffixes(files["word_boundary.int"])
-    if suffixes.keys() != {state.unit for state in transitions.states}:
-        raise InputError("lists other phones than the model has", files["word_boundary.int"])
-    if "tree" in files:
-        tree = read_tree(files["tree"], transitions)
-    else:
-        seen = graph.contexts()
-        attested = list(map(tuple, np.argwhere(seen >= 0).tolist()))
-        filled = recovery.with_guesses(seen, transitions, recovery.phone_groups(suffixes))
-        tree = recovery.biphone_tree(filled, transitions)
-        note(f"the model has no tree; its graph shows {len(attested):,} pairs of phones")
-    if "phones.txt" in files:
-        return tree, attested, read_symbols(files["phones.txt"])
-    words, spoken = _graph_words(files), defaultdict(list)
-    for label, units in sorted(set(graph.pronunciations(suffixes))):
-        if label in words:
-            spoken[words[label]].append(units)
-    names = recovery.phone_names(spoken, suffixes, graph.pause(suffixes), lexicon)
-    write_lines(
-        out / "lexicon.txt",
-        (
-            " ".join((word, *(without_position(names[unit]) for unit in units)))
-            for word in sorted(spoken)
-            for units in spoken[word]
-        ),
-    )
-    note(f"the model has no phone table; its phones are named from {len(spoken):,} words")
-    return tree, attested, names
+    unread = settings.feature_dim - extractor.input_dim
+    if extractor.dim != settings.ivector_dim or unread not in (0, PITCH_DIMS):
+        raise InputError(
+            f"makes i-vectors of size {extractor.dim} from {extractor.input_dim} features, but the "
+            f"network reads {settings.ivector_dim} and {settings.feature_dim}; name the right "
+            "extractor with --ivector-extractor",
+            files["ivector/final.ie"],
+        )
 
 
 def _check_fit(hmms: Hmms, tree: Path) -> None:
@@ -199,19 +160,13 @@ def copy_model(
 ) -> None:
     """Fill `out`. Its posteriors.json describes the model's outputs, in the lexicon's phones."""
     files = layout.files
-    if {"tree", "phones.txt"} <= files.keys():
-        tree, attested = read_tree(files["tree"], transitions), None
-        names = read_symbols(files["phones.txt"])
-    else:
-        tree, attested, names = _recover(layout, transitions, lexicon, out)
-    table = files.get("phones.txt", layout.directory)
-    units = {state.unit for state in transitions.states}
-    if units != {u for u, name in names.items() if u and not name.startswith("#")}:
-        problem = (
-            f"does not list the model's {len(units)} phones; take it from the model's lang dir"
-        )
-        raise InputError(problem, table)
-    phones = match_phones({unit: names[unit] for unit in units}, lexicon, table)
+    if not settings.is_network:
+        _check_gmms(files, transitions)
+    elif settings.ivector_dim:
+        _check_extractor(files, settings)
+    shipped = Shipped(layout, transitions)
+    (tree, attested), names = shipped.tree(), shipped.names(lexicon)
+    phones = match_phones(names, lexicon, files.get("phones.txt", layout.directory))
     loop_scale = 1.0 if settings.acoustic_scale == 1 else _HMM_SCALE
     states = transitions.scaled_states(loop_scale)
     hmms = Hmms(list(phones.values()), tree, transitions.pdf_classes, states, attested)
@@ -223,7 +178,7 @@ def copy_model(
         write_lines(out / "ivector/extractor.conf", layout.extractor_options)
     if settings.is_network and not files.keys() & {"cmvn_opts", "global_cmvn.stats"}:
         write_lines(out / "cmvn_opts", ["--norm-means=false"])  # as steps/nnet3/decode.sh takes it
-    write_lines(out / "phones.txt", (f"{names[u]} {u}" for u in sorted(units)))
+    write_lines(out / "phones.txt", (f"{names[u]} {u}" for u in sorted(names)))
     write_json(out / "model.json", _FORMAT, _VERSION, settings._asdict())
     shift = Options(out / "features.conf").get("frame-shift", 10.0) / 1000
     priors = (1.0,) * transitions.num_pdfs

@@ -11,7 +11,7 @@ import numpy as np
 from pronvar.acoustic.kaldi.components import NEEDS_KALDI, read_component
 from pronvar.acoustic.kaldi.stream import Stream
 from pronvar.errors import InputError
-from pronvar.evidence.coding import Ints
+from pronvar.evidence.coding import Floats, Ints
 from pronvar.files.ark import Matrix
 
 CHUNK_FRAMES = 150
@@ -32,6 +32,13 @@ def read_nodes(stream: Stream) -> Nodes:
     if not {"input", "output"} <= nodes.keys():
         raise stream.error("the network lacks a node named input or output")
     return nodes
+
+
+def read_priors(stream: Stream) -> Floats:
+    """They end the file, and are empty for a chain model."""
+    stream.skip_to_last("<Priors>")
+    stream.token()
+    return stream.vector()
 
 
 def is_recurrent(nodes: Nodes) -> bool:
@@ -110,11 +117,8 @@ class Network:
         self._nodes = read_nodes(stream)
         stream.expect("<NumComponents>")
         self._components = dict(read_component(stream) for _ in range(stream.integer()))
-        for tag in "</Nnet3>", "<LeftContext>", "<RightContext>":
-            stream.expect(tag)
-            stream.skip_values()
-        stream.expect("<Priors>")
-        self._log_priors = np.log(stream.vector()).astype(np.float32)
+        stream.expect("</Nnet3>")
+        self._log_priors = np.log(read_priors(stream)).astype(np.float32)
         self._layers: dict[str, _Layer] = {}  # each after those that it reads
         self._plans: dict[int, dict[str, Ints]] = {}
         try:

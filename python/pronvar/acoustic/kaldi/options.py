@@ -16,10 +16,11 @@ _TRUTH = {"true": True, "t": True, "1": True, "": True, "false": False, "f": Fal
 class Options:
     """`--name=value`, any number to a line. A file that does not exist sets nothing."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path | None) -> None:
         self.path = path
+        self.exists = bool(path and path.exists())
         self._given: dict[str, tuple[int, str]] = {}
-        for number, line in numbered_lines(path) if path.exists() else ():
+        for number, line in numbered_lines(path) if path and self.exists else ():
             for word in line.partition("#")[0].split():
                 if not word.startswith("--"):
                     raise InputError(f"expected --name=value, found {word!r}", path, number)

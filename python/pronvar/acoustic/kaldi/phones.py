@@ -48,7 +48,7 @@ def match_phones(
             found.setdefault(name, [[ids[own + place] for own in same] for place in places])
     used = {without_position(p) for _, v in lexicon.variants() for p in v.phones}
     if lacking := [p for p in ours if p in used and not theirs[bare(p)]]:
-        known = examples((name for name, own in theirs.items() if own and name != "?"), 12)
+        known = examples((name for name, own in theirs.items() if own), 12)
         raise InputError(
             f"the model lacks {len(lacking)} of the lexicon's phones ({examples(lacking, 12)}); "
             f"it has {known}. Give a lexicon in the model's phones, or their table with --phones",

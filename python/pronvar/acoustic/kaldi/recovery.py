@@ -1,4 +1,4 @@
-"""Read a model's contexts, lexicon and phone names off its decoding graph.
+"""Read a model's contexts and lexicon off its decoding graph.
 
 Small Vosk models ship neither a tree nor a phone table. But their HCLr.fst maps transition ids to
 words, and a transition id names a phone and its pdfs. That shows which pdfs a phone has after
@@ -7,13 +7,12 @@ which other phone, and which phones a word has.
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linear_sum_assignment
 
 from pronvar.acoustic.hmms import CENTRE, LEFT, PDF_CLASS, Question
 from pronvar.acoustic.kaldi.transitions import Transitions
@@ -21,12 +20,10 @@ from pronvar.errors import InputError
 from pronvar.evidence.coding import Floats, Ints
 from pronvar.files.openfst import FstFile
 from pronvar.files.reading import numbered_fields
-from pronvar.lexicon.model import MAX_PHONES_PER_WORD, Lexicon
-from pronvar.lexicon.spelling import bare, without_position
+from pronvar.lexicon.model import MAX_PHONES_PER_WORD
 
 _SUFFIXES = {"nonword": "", "begin": "_B", "end": "_E", "internal": "_I", "singleton": "_S"}
 _SHARPNESS = 8  # how much more a very like context counts than a fairly like one
-_LEAST_SHARE = 0.25  # of a dictionary phone's votes, for it to claim a phone of the model
 Units = tuple[int, ...]
 
 
@@ -172,43 +169,3 @@ def biphone_tree(states: Ints, transitions: Transitions) -> list[Question]:
         by_unit.append((len(tree), [unit]))
         tree.append(Question(PDF_CLASS, [(answer, [c]) for c, answer in by_class.items()]))
     return [Question(CENTRE, by_unit), *tree[1:]]
-
-
-def phone_names(
-    spoken: Mapping[str, list[Units]], suffixes: Mapping[int, str], pause: int, lexicon: Lexicon
-) -> dict[int, str]:
-    """Name the model's units after the phones that `lexicon` has in their place, in the same words.
-
-    If several of the model's phones get one name, it has stress or tone marks. They take those of
-    the lexicon if it has any, and else a number each. A phone in no shared word is named `?ID`.
-    """
-    groups, votes = phone_groups(suffixes), defaultdict[int, Counter[str]](Counter)
-    theirs = defaultdict(list)
-    for word, variant in lexicon.variants():
-        theirs[word.casefold()].append(variant.phones)
-    for word, own in spoken.items():
-        for units in own:
-            for phones in (p for p in theirs.get(word.casefold(), ()) if len(p) == len(units)):
-                for unit, phone in zip(units, phones, strict=True):
-                    votes[groups[unit]][without_position(phone)] += 1
-    silent = {groups[unit] for unit, suffix in suffixes.items() if not suffix}
-    heard, named = sorted(votes.keys() - silent), defaultdict(list)
-    plain = [Counter(map(bare, votes[group].elements())) for group in heard]
-    phones_used = sorted(set().union(*plain))
-    counts = np.array([[own[p] for p in phones_used] for own in plain]).reshape(
-        -1, len(phones_used) or 1
-    )
-    # One to one as far as that goes: a lexicon may have AH in most words where the model has AA.
-    best = counts.argmax(axis=1)
-    for row, column in zip(*linear_sum_assignment(counts, maximize=True), strict=True):
-        if counts[row, column] >= _LEAST_SHARE * counts[:, column].sum():
-            best[row] = column
-    for group, column in zip(heard, best, strict=True):
-        named[phones_used[column]].append(group)
-    names = {groups[pause]: lexicon.inventory.optional_silence}
-    for name, members in named.items():
-        marked = [next(p for p, _ in votes[g].most_common() if bare(p) == name) for g in members]
-        if len(set(marked)) < len(marked):
-            marked = [f"{name}{n}" for n in range(10, 10 + len(members))]  # no real stress marks
-        names.update(zip(members, marked if len(members) > 1 else [name], strict=True))
-    return {unit: names.get(g, f"?{g}") + suffixes[unit] for unit, g in groups.items()}

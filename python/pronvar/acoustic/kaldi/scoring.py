@@ -11,11 +11,13 @@ from pathlib import Path
 import numpy as np
 
 from pronvar.acoustic.hmms import SILENCE_PHONE
-from pronvar.acoustic.kaldi.engines import Speakers, after_transitions, choose_engine
+from pronvar.acoustic.kaldi import programs
+from pronvar.acoustic.kaldi.engine import Engine, OwnEngine, Speakers
 from pronvar.acoustic.kaldi.features import transformed
 from pronvar.acoustic.kaldi.gmm import Mixtures, estimate_fmllr
-from pronvar.acoustic.kaldi.model import Settings
+from pronvar.acoustic.kaldi.model import PITCH_DIMS, Settings
 from pronvar.acoustic.kaldi.options import Options
+from pronvar.acoustic.kaldi.transitions import after_transitions
 from pronvar.acoustic.posteriors import Outputs
 from pronvar.corpus.data_dir import Utterance
 from pronvar.errors import InputError
@@ -27,9 +29,16 @@ from pronvar.progress import note
 # Given scores, the column that each frame has on the best path; none if there is no path.
 FirstPass = Callable[[Iterable[Matrix]], Iterable[Ints]]
 _GROUP_FRAMES = 50_000  # handed to an engine at once, since Kaldi's programs load the model anew
-_PITCH_DIMS = 3
 _FMLLR_PASSES = ("final.alimdl", "final.mdl")
 _SILENCE_WEIGHT = 0.01
+
+
+def _engine(directory: Path, settings: Settings, nnet3_options: Sequence[str]) -> Engine:
+    if programs.is_on_path(settings):
+        return programs.KaldiEngine(directory, settings, nnet3_options)
+    if nnet3_options:
+        raise InputError("--nnet3-opts is for Kaldi's nnet3-compute, which is not on PATH")
+    return OwnEngine(directory, settings)
 
 
 class KaldiScorer:
@@ -39,13 +48,13 @@ class KaldiScorer:
         """`stored` is the data dir's feats.scp, if it has one."""
         self._directory, self._settings = directory, Settings.read(directory)
         self.outputs = Outputs.read(directory / "posteriors.json")
-        self._engine = choose_engine(directory, self._settings, nnet3_options)
+        self._engine = _engine(directory, self._settings, nnet3_options)
         self._options = Options(directory / "features.conf")
         self._stored = stored if self._settings.prefers_stored_features else {}
         size = read_matrix(next(iter(stored.values()))).shape[1] if self._stored else None
         if size != self._settings.feature_dim:
             self._stored = {}
-            if not self._options.path.exists():
+            if not self._options.exists:
                 misfit = f", and feats.scp has {size}" if size else ""
                 raise InputError(
                     f"the model reads {self._settings.feature_dim} features a frame{misfit}; name "
@@ -87,7 +96,7 @@ class KaldiScorer:
             pairs = zip(spectra, self._engine.pitch(audio), strict=True)
             spectra = [np.hstack([a[: len(b)], b[: len(a)]]) for a, b in pairs]
         if spectra[0].shape[1] != wanted:
-            hint = ", with a pitch.conf beside it" if wanted - size == _PITCH_DIMS else ""
+            hint = ", with a pitch.conf beside it" if wanted - size == PITCH_DIMS else ""
             raise InputError(
                 f"the model reads {wanted} features a frame, but its {self._settings.feature_kind} "
                 f"settings give {size}; name the right ones with --feature-config{hint}",

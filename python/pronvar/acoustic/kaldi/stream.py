@@ -64,6 +64,11 @@ class Stream:
             raise self._unexpected(" or ".join(wanted), token)
         return token
 
+    def skip_to_last(self, tag: str) -> None:
+        if (at := self._content.rfind(tag.encode(), self._at)) < 0:
+            raise self._truncated()
+        self._at = at
+
     def paragraph(self) -> list[str]:
         """The lines up to the next blank one."""
         if not (blank := _BLANK_LINE.search(self._content, self._at)):

@@ -132,6 +132,11 @@ def read_transitions(stream: Stream) -> Transitions:
     return model
 
 
+def after_transitions(path: Path) -> Stream:
+    read_transitions(stream := Stream(path))
+    return stream
+
+
 def _read_node(stream: Stream, centre: int, tree: list[Question]) -> int:
     """Add the node that comes next, with all below it, and give the answer that leads to it."""
     kind = stream.expect("CE", "SE", "TE", "NULL")
