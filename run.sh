@@ -19,7 +19,7 @@
 #   --boost false        no speaker adaptation in the flexible alignment of rule_probs lexica
 #   --audio-mb MB        the cap on speech clips in the report; 0 for private audio (default: 8)
 #   --work-dir DIR       holds data/, exp/ and downloads/ (default: beside run.sh)
-#   --stage N, --stop-stage N, --nj N, --cmd CMD
+#   --stage N, --stop-stage N, --nj N, --cmd CMD, --use-gpu true
 # Stages: 0 data, 1 language model, 2 scores, 3 evidence, 4 lexica, 5 decoding,
 # 6 measures, 7 results, 8 report.
 # A stage redoes only the work whose inputs or options have changed.
@@ -38,7 +38,7 @@ rules=english phone_classes='' normalize=max lm='' lm_order=2 model='' train_mod
 work_dir=$root stage=0 stop_stage=8 audio_mb=8 cmd=$train_cmd
 parse_options "corpus corpus_dir train_data dev_data test_data dict_dir conditions rules
   phone_classes normalize lm lm_order decode_config entropy_orders model train_model boost audio_mb
-  work_dir stage stop_stage $kaldi_options nj cmd" 0 "$@"
+  work_dir stage stop_stage $kaldi_options use_gpu nj cmd" 0 "$@"
 check_kaldi_options
 
 if [ -n "$train_data$dev_data$test_data$dict_dir" ]; then

@@ -1,7 +1,7 @@
 """Time the commands that have speed targets, on synthetic data. Run it on an idle machine.
 
 Usage: . ./path.sh; pronvar-python benchmarks/scale.py [NAME...]
-The names are start, confusability, classify, dtree and graph; the default is all.
+The names are start, confusability, classify, dtree, graph and long; the default is all.
 """
 
 from __future__ import annotations
@@ -14,8 +14,11 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
+from scipy.special import log_softmax
 
 from pronvar.acoustic.posteriors import Outputs, write_posteriors
+from pronvar import read_lexicon
+from pronvar.evidence.tokens import read_tokens
 from pronvar.files.writing import write_lines
 from timing import Run, report, timed
 
@@ -127,6 +130,31 @@ def graph(work: Path) -> list[bool]:
     return [report(f"graph, 200 k words and a pruned trigram ({seconds:.0f} s)", memory, 8, "GB")]
 
 
+def long(work: Path) -> list[bool]:
+    """One recording of 30 minutes, whose noisy posteriors say 4,500 words."""
+    corpus, rng, phones = Corpus(work, 5000), np.random.default_rng(0), ("SIL", *PHONES)
+    lexicon, seconds = read_lexicon(corpus.lexicon), 0.03
+    words = [f"w{i}" for i in rng.choice(len(lexicon), 4500, p=_zipf(len(lexicon)))]
+    said = [phones.index(p) for word in words for p in (*lexicon[word][0].phones, "SIL")]
+    lengths = 1 + rng.multinomial(round(1800 / seconds) - len(said), [1 / len(said)] * len(said))
+    columns = np.repeat(2 * np.array(said) + 1, lengths)
+    columns[np.cumsum(lengths) - lengths] -= 1
+    scores = rng.normal(0, 2, (len(columns), 2 * len(phones)))
+    scores[np.arange(len(columns)), columns] += 5
+    outputs = Outputs(phones, (0.5 / len(phones),) * 2 * len(phones), seconds)
+    (posteriors := work / "long").mkdir()
+    matrices = [("u", log_softmax(scores, axis=1).astype(np.float32))]
+    write_posteriors(outputs, matrices, posteriors, posteriors)
+    write_lines(work / "data/text", [" ".join(["u", *words])])
+    inputs = work / "data", corpus.lexicon, posteriors
+    taken, memory = timed("pronvar", "job", "align", *inputs, work / "aligned")
+    lost = len(words) - len(read_tokens(work / "aligned/tokens.tsv"))
+    return [
+        report(f"aligning a recording of 30 minutes ({taken:.0f} s)", memory, 2, "GB"),
+        report("its words without a place", lost, 0, "words"),
+    ]
+
+
 def start(work: Path) -> list[bool]:
     commands = {
         "--help": ["--help"],
@@ -139,7 +167,7 @@ def start(work: Path) -> list[bool]:
 
 if __name__ == "__main__":
     benchmarks = {
-        function.__name__: function for function in (start, confusability, classify, dtree, graph)
+        function.__name__: function for function in (start, confusability, classify, dtree, graph, long)
     }
     if not set(sys.argv[1:]) <= set(benchmarks):
         sys.exit(__doc__)

@@ -8,13 +8,13 @@
 #   --rules FILE_OR_NAME, --phone-classes FILE, --normalize max|sum
 #   --choose false    only build the lexica
 #   --config FILE     for decode.sh
-#   --nj N, --cmd CMD
+#   --nj N, --cmd CMD, --use-gpu true
 
 # shellcheck source=steps_pron/common.sh
 . "$(dirname "$0")/common.sh"
 stages="greedy soft trained silence" sources=default
 rules='' phone_classes='' normalize=max choose=true config=''
-parse_options "stages sources rules phone_classes normalize choose config nj cmd" 8 "$@"
+parse_options "stages sources rules phone_classes normalize choose config use_gpu nj cmd" 8 "$@"
 dict=${args[0]} arpa=${args[1]} tokens=${args[2]} posteriors=${args[3]} dev_text=${args[4]} dev=${args[5]}
 work=${args[6]} out=${args[7]}
 classes=(${phone_classes:+--phone-classes "$phone_classes"})

@@ -14,6 +14,8 @@ fi
 cmd="pronvar launch"
 nj=2
 max_skipped=
+# A script that takes --use-gpu hands it to those that it calls through this variable.
+use_gpu=${PRONVAR_USE_GPU:-false}
 
 die() {
   echo "$0: error: $*" >&2
@@ -49,6 +51,7 @@ parse_options() {
   fi
   [[ $nj =~ ^[1-9][0-9]*$ ]] || die "--nj must be a whole number from 1 up"
   [ -n "$cmd" ] || die "--cmd is empty; is cmd.sh sourced?"
+  export PRONVAR_USE_GPU=$use_gpu
   # shellcheck disable=SC2034
   args=("$@")
 }
@@ -95,9 +98,18 @@ submit() {
   die "a job failed; its log is ${failed[0]:-$word}"
 }
 
+# gpu_options NAME: sets `reserve` for the launcher and `on_gpu` for `pronvar job`. Only the
+# bundled network and the word search gain from a GPU; all else is small or runs in numpy.
+gpu_options() {
+  reserve=() on_gpu=()
+  if [[ $use_gpu == true && " posteriors held_out_posteriors train decode fold_lattices " == *" $1 "* ]]; then
+    reserve=(--gpu 1) on_gpu=(--use-gpu)
+  fi
+}
+
 # array_job DIR NAME ARGS...: $nj runs of `pronvar job NAME`, gathered into DIR.
 array_job() {
-  local dir=$1 part
+  local dir=$1 part reserve on_gpu
   shift
   [[ $dir$* != *JOB* ]] || die "launchers replace JOB in every argument; rename the path in: $* $dir"
   for part in "$dir"/parts/*; do
@@ -105,6 +117,7 @@ array_job() {
       rm -r "$part" "$dir/log/$1.${part##*/}.log" 2>/dev/null || true
     fi
   done
-  submit "JOB=1:$nj" "$dir/log/$1.JOB.log" pronvar job "$@" --job JOB --jobs "$nj" "$dir/parts/JOB"
+  gpu_options "$1"
+  submit "${reserve[@]}" "JOB=1:$nj" "$dir/log/$1.JOB.log" pronvar job "${on_gpu[@]}" "$@" --job JOB --jobs "$nj" "$dir/parts/JOB"
   pronvar job gather ${max_skipped:+--max-skipped "$max_skipped"} "$dir"
 }

@@ -5,12 +5,12 @@
 #   --config FILE   overrides the search settings of steps_pron/decode.conf
 #   --rule-model JSON --prosody DIR   a second pass by speaking mode; DIR has dev/ and test/
 #   --oracle DIR    cheat with the forms in DIR/dev/tokens.tsv and DIR/test/tokens.tsv
-#   --nj N, --cmd CMD
+#   --nj N, --cmd CMD, --use-gpu true
 
 # shellcheck source=steps_pron/common.sh
 . "$(dirname "$0")/common.sh"
 config='' rule_model='' prosody='' oracle=''
-parse_options "config rule_model prosody oracle nj cmd" 6 "$@"
+parse_options "config rule_model prosody oracle use_gpu nj cmd" 6 "$@"
 dict=${args[0]} arpa=${args[1]} text=${args[2]} dev=${args[3]} test=${args[4]} out=${args[5]}
 read_decode_config "$config" "$dev"
 [ "${rule_model:+given}" = "${prosody:+given}" ] || die "--rule-model and --prosody go together"

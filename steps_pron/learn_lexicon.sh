@@ -7,7 +7,7 @@
 #   --rules FILE_OR_NAME   for --method rules, and as candidates for auto
 #   --silence-probs true   also write lexiconp_silprob.txt and silprob.txt
 #   --work-dir DIR         (default: exp/pronvar/NAME_OF_DATA)
-#   --nj N, --cmd CMD
+#   --nj N, --cmd CMD, --use-gpu true
 # The verdict: word error rates before and after, and an HTML report. It needs audio or posteriors.
 #   --dev-data DATA        to tune and choose on (default: a fifth of DATA's speakers, 25 at most)
 #   --test-data DATA       to measure on (default: the dev set, which flatters)
@@ -47,7 +47,7 @@ dev_data='' test_data='' lm='' config='' audio_mb='' judge=true
 parse_options "method rules silence_probs work_dir model ali_dir lang posteriors symbols frame_shift
   tokens prons word_ctm phone_ctm textgrids manifest recognized_ctm recordings encoding format
   phone_classes allow_pipes max_skipped dev_data test_data lm config audio_mb judge $kaldi_options
-  nj cmd" 3+ "$@"
+  use_gpu nj cmd" 3+ "$@"
 data=${args[0]} dict=${args[1]} out=${args[2]}
 work=${work_dir:-exp/pronvar/$(basename "$data")}
 

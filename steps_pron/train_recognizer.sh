@@ -7,12 +7,13 @@
 #   --epochs N         (default: 16, or 4 when fine-tuning)
 #   --rate R           peak learning rate (default: 0.003, or 0.001 when fine-tuning)
 #   --threads N        (default: 2)
+#   --use-gpu true
 #   --cmd CMD          (default: run here, with a progress bar)
 
 # shellcheck source=steps_pron/common.sh
 . "$(dirname "$0")/common.sh"
 fine_tune=false model='' epochs='' rate='' threads=2
-parse_options "fine_tune model epochs rate threads cmd" 3 "$@"
+parse_options "fine_tune model epochs rate threads use_gpu cmd" 3 "$@"
 data=${args[0]} dict=${args[1]} out=${args[2]}
 
 if $fine_tune; then
@@ -20,10 +21,11 @@ if $fine_tune; then
 else
   : "${epochs:=16}" "${rate:=0.003}"
 fi
-train=(pronvar job train --fine-tune "$fine_tune" ${model:+--model "$model"} --epochs "$epochs"
+gpu_options train
+train=(pronvar job "${on_gpu[@]}" train --fine-tune "$fine_tune" ${model:+--model "$model"} --epochs "$epochs"
   --rate "$rate" --threads "$threads" "$data" "$dict" "$out/final")
 if [[ -t 2 && $cmd == "pronvar launch" ]]; then
   "${train[@]}"
 else
-  submit --num-threads "$threads" "$out/log/train.log" "${train[@]}"
+  submit "${reserve[@]}" --num-threads "$threads" "$out/log/train.log" "${train[@]}"
 fi

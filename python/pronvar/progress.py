@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import re
 import sys
 import time
 from collections.abc import Collection, Iterable, Iterator
 from typing import TypeVar
 
 T = TypeVar("T")
-_LOG_INTERVAL_SECONDS = 30
+_LOG_INTERVAL_SECONDS = 5
+LOGGED_PROGRESS = re.compile(r"(?P<label>.+): (?P<done>\d+) of (?P<total>\d+)")
 
 
 def note(message: str) -> None:

@@ -110,3 +110,13 @@ def test_the_launcher_follows_kaldis_convention(tmp_path, capsys):
 def test_output_is_utf8_in_any_locale(tmp_path):
     old, new = write(tmp_path / "a", "é A\n"), write(tmp_path / "b", "é A\né B\n")
     assert "add é" in shell("pronvar", "diff", old, new, PYTHONIOENCODING="ascii").stdout
+
+
+def test_the_launcher_shows_progress_on_a_terminal_only(tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr("pronvar.cli.launch._QUIET_SECONDS", 0.0)
+    job = "launch", "JOB=1:1", tmp_path / "decode.JOB.log", "echo", "decoding: 1 of 4", "&&", "sleep", 2
+    assert (pronvar(*job), capsys.readouterr().err) == (0, "")
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert pronvar(*job) == 0
+    shown = capsys.readouterr().err
+    assert "decode: 0 of 1 jobs done, decoding 25%, 0:0" in shown and shown.endswith("\r\033[K")

@@ -212,3 +212,17 @@ def test_a_long_search_that_never_ends_leaves_no_part_of_a_path():
     endless = Graph(*map(np.array, ([0, 1], [0, 2], [2, -1], [1, 0], [0.0, 0.0], [1, 0])))
     search = Searcher([to_fsa(endless, Weights())], Beams(10, 5, 100))
     assert len(search([spoken(MODEL, "A:200")])[0].source) == 0
+
+
+def test_a_long_recording_is_aligned_within_a_beam_beside_short_ones(tmp_path):
+    matrices = {"short": spoken(MODEL, "A B"), "long": spoken(MODEL, "A B SIL:20 B " * 100)}
+    models = alignment.lexicon_models(WORDS, WORDS, MODEL.phone_map(WORDS))
+    transcripts = {"short": "y", "long": "yz" * 100}
+    found = dict(
+        alignment.align(
+            posteriors(tmp_path / "p", MODEL, matrices),
+            {utt: [(word, models[word]) for word in words] for utt, words in transcripts.items()},
+        )
+    )
+    assert [round(word.span.start / 0.03) for word in found["long"][::2]] == list(range(0, 2900, 29))
+    assert [word.word for word in found["short"]] == ["y"]

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -63,3 +64,15 @@ def test_token_rows_split_at_word_boundaries_by_time():
         ("D IY S", "D IY+S", 1, 0),
     ]
     assert rows[2]["observed_times"] == "2.000-2.100 2.100-2.200 2.200-2.260"
+
+
+def test_a_long_recording_is_aligned_in_halves_with_the_same_result(monkeypatch):
+    random, phones = np.random.default_rng(0), ["AA", "IY", "S", "T"]
+    aligner = StringAligner(phones, PhoneClasses(phones))
+    starts = 0.1 * np.arange(300) + np.arange(300) // 10  # a pause after every ten
+    said, times = tuple(random.choice(phones, 300)), np.column_stack([starts, starts + 0.1])
+    kept = np.sort(random.choice(300, 280))  # some are lost, and some doubled
+    pair = said, times, tuple(said[i] for i in kept), times[kept]
+    whole = aligner.align_timed(*pair).tolist()
+    monkeypatch.setattr("pronvar.evidence.string_alignment._MOST_TIMED_PHONES", 40)
+    assert aligner.align_timed(*pair).tolist() == whole and 0 < whole.count(-1) < 140

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import argparse
 import inspect
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from pronvar.acoustic.device import GPU_VARIABLE
 from pronvar.jobs import (
     auto,
     decoding,
@@ -59,6 +61,7 @@ _TYPES: dict[str, Callable[[str], Any]] = {
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--use-gpu", action="store_true", help="compute on the GPU, or fail")
     jobs = parser.add_subparsers(dest="name", required=True, metavar="NAME")
     for name, function in JOBS.items():
         job = jobs.add_parser(
@@ -80,6 +83,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    if args.use_gpu:
+        os.environ[GPU_VARIABLE] = "true"
     function = JOBS[args.name]
     first, *others = inspect.signature(function).parameters.values()
     given = {parameter.name: getattr(args, parameter.name) for parameter in others}

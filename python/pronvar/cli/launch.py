@@ -8,14 +8,16 @@ import shlex
 import shutil
 import subprocess
 import sys
+import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
 from pronvar.errors import InputError
-from pronvar.progress import note
+from pronvar.progress import LOGGED_PROGRESS, note
 
 USAGE = """usage: pronvar launch [OPTIONS] [JOB=1:N] LOG COMMAND...
 
@@ -33,6 +35,7 @@ _SLURM_OPTIONS = {
     "--partition": "--partition={}",
 }
 _OPERATORS = {"|", "<", ">", ">>", "&&", "||", ";", "2>", "2>&1"}
+_QUIET_SECONDS, _ERASE_LINE = 5.0, "\r\033[K"
 _ENDED = "# Ended (code {}) at "
 
 
@@ -86,6 +89,44 @@ def _parse(arguments: list[str]) -> tuple[dict[str, str], list[_Job]]:
     return options, jobs
 
 
+def _status(jobs: Sequence[_Job], seconds: float) -> str:
+    """Such as `decode: 1 of 4 jobs done, decoding 62%, 0:35`, from the last line of each log."""
+    last_lines = (line for job in jobs for line in job.log_lines()[-1:])
+    counts = list(filter(None, map(LOGGED_PROGRESS.fullmatch, last_lines)))
+    parts = [f"{sum(job.succeeded() for job in jobs)} of {len(jobs)} jobs done"]
+    if counts:
+        done, total = (sum(int(own[name]) for own in counts) for name in ("done", "total"))
+        parts.append(f"{counts[0]['label']} {done / total:.0%}")
+    clock = "{}:{:02}".format(*divmod(int(seconds), 60))
+    return f"{jobs[0].log.name.partition('.')[0]}: {', '.join(parts)}, {clock}"
+
+
+@contextmanager
+def _showing_progress(jobs: Sequence[_Job]) -> Iterator[None]:
+    """On a terminal, keep one line up to date while the block runs, and then erase it."""
+    finished, started = threading.Event(), time.monotonic()
+
+    def show() -> None:
+        if finished.wait(_QUIET_SECONDS):
+            return
+        while not finished.is_set():
+            sys.stderr.write(_ERASE_LINE + _status(jobs, time.monotonic() - started))
+            sys.stderr.flush()
+            finished.wait(1)
+        sys.stderr.write(_ERASE_LINE)
+        sys.stderr.flush()
+
+    watcher = threading.Thread(target=show)
+    if sys.stderr.isatty():
+        watcher.start()
+    try:
+        yield
+    finally:
+        finished.set()
+        if watcher.is_alive():
+            watcher.join()
+
+
 def _run_here(jobs: Sequence[_Job], at_a_time: int) -> None:
     with ThreadPoolExecutor(at_a_time) as pool:
         list(pool.map(lambda job: subprocess.run(["bash", "-c", job.script()], check=False), jobs))
@@ -126,11 +167,12 @@ def launch(arguments: list[str]) -> int:
     for job in jobs:
         job.log.parent.mkdir(parents=True, exist_ok=True)
         job.log.unlink(missing_ok=True)
-    if "--sbatch" in options:
-        _run_on_slurm(jobs, options)
-    else:
-        cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count()
-        _run_here(jobs, int(options.get("--max-jobs-run", cores or 1)))
+    with _showing_progress(jobs):
+        if "--sbatch" in options:
+            _run_on_slurm(jobs, options)
+        else:
+            cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count()
+            _run_here(jobs, int(options.get("--max-jobs-run", cores or 1)))
     failed = [job for job in jobs if not job.succeeded()]
     if failed:
         note(f"pronvar launch: {len(failed)} of {len(jobs)} jobs failed; see {failed[0].log}")

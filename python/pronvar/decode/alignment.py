@@ -28,6 +28,8 @@ ALIGNMENT_WEIGHTS = Weights(lm=1.0, prior=0.5)
 PHONE_LOOP_WEIGHTS = Weights(lm=0.6, penalty=0.0, prior=0.3)
 _PHONE_LOOP_BEAMS = Beams(12, 0.1, 1000)
 _CONTEXT_LOOP_BEAM = 7  # Kaldi's scaled likelihoods lie closer together than posteriors
+# An exact alignment keeps every state at every frame, which grows with the square of the length.
+_LONG_SECONDS, _LONG_BEAMS = 60, Beams(150, 0.1, 400)
 _PAUSE_SHARE = 0.2  # of word boundaries, in the phone bigram
 
 
@@ -80,11 +82,12 @@ def search_graphs(
 
     `graph_of` also names the graph's words. A phone outside the words comes as a word of its own.
     """
-    for utts, scores in batches(progress(utterances, "aligning"), scores_of):
+    longest = _LONG_SECONDS / outputs.frame_seconds
+    for utts, scores in batches(progress(utterances, "aligning"), scores_of, alone_from=longest):
         graphs = list(map(graph_of, utts))
         search = Searcher(
             [to_fsa(expand_phone_graph(graph, outputs), ALIGNMENT_WEIGHTS) for graph, _ in graphs],
-            EXACT,
+            EXACT if len(scores[0]) < longest else _LONG_BEAMS,
         )
         for utt, (graph, names), lattice in zip(utts, graphs, search(scores), strict=True):
             words: list[AlignedWord] = []

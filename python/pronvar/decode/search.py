@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
@@ -10,6 +11,8 @@ import k2
 import numpy as np
 import torch
 
+from pronvar.acoustic.device import device
+from pronvar.errors import InputError
 from pronvar.decode.graph import EPSILON, FINAL, Graph, arcs_of, concatenated
 from pronvar.decode.lattice import Lattice, Weights
 from pronvar.files.ark import Matrix
@@ -37,8 +40,10 @@ class Beams(NamedTuple):
 EXACT = Beams(1e5, 0.1, 100_000)
 
 
-def _device() -> torch.device:
-    return torch.device("cuda" if torch.cuda.is_available() and k2.with_cuda else "cpu")
+def _device() -> str:
+    if (chosen := device()) != "cpu" and not k2.with_cuda:
+        raise InputError("--use-gpu is true, but this k2 was built without CUDA; leave it out")
+    return chosen
 
 
 def _on_two_rows_a_frame(graph: Graph) -> Graph:
@@ -129,16 +134,23 @@ class Searcher:
 
 
 def batches(
-    items: Iterable[T], scores_of: Callable[[T], Matrix]
+    items: Iterable[T], scores_of: Callable[[T], Matrix], alone_from: float = math.inf
 ) -> Iterator[tuple[list[T], list[Matrix]]]:
-    """Group items with their scores. k2 prunes each utterance apart, so groups do not matter."""
+    """Group items with their scores. k2 prunes each utterance apart, so groups do not matter.
+
+    An item of `alone_from` frames or more is a group of its own.
+    """
     group: list[T] = []
     scores: list[Matrix] = []
     for item in items:
+        matrix = scores_of(item)
+        if len(matrix) >= alone_from and group:
+            yield group, scores
+            group, scores = [], []
         group.append(item)
-        scores.append(scores_of(item))
+        scores.append(matrix)
         frames = sum(map(len, scores))
-        if frames >= _BATCH_FRAMES or frames * scores[0].shape[1] >= _BATCH_SCORES:
+        if frames >= min(_BATCH_FRAMES, alone_from) or frames * scores[0].shape[1] >= _BATCH_SCORES:
             yield group, scores
             group, scores = [], []
     if group:

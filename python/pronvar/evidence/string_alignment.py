@@ -13,6 +13,7 @@ from pronvar.lexicon.phone_classes import PhoneClasses
 
 INSERTED = -1
 _COST_PER_SECOND_APART = 4.0
+_MOST_TIMED_PHONES = 2000
 
 
 @numba.njit(cache=True)
@@ -96,7 +97,19 @@ class StringAligner:
     def align_timed(
         self, canonical: Phones, said_at: Floats, observed: Phones, heard_at: Floats
     ) -> Ints:
-        """Like `align_all` for one pair, with (start, end) rows that keep partners close."""
+        """Like `align_all` for one pair, with (start, end) rows that keep partners close.
+
+        The table grows with the square of the length. Partners are never far apart in time, so a
+        long recording is cut at the longest pause near its middle, and each half is aligned alone.
+        """
+        if len(canonical) > _MOST_TIMED_PHONES:
+            quarter = len(canonical) // 4
+            pauses = said_at[quarter:-quarter, 0] - said_at[quarter - 1 : -quarter - 1, 1]
+            i = quarter + int(pauses.argmax())
+            j = int(np.searchsorted(heard_at.mean(axis=1), (said_at[i - 1, 1] + said_at[i, 0]) / 2))
+            first = self.align_timed(canonical[:i], said_at[:i], observed[:j], heard_at[:j])
+            second = self.align_timed(canonical[i:], said_at[i:], observed[j:], heard_at[j:])
+            return np.append(first, np.where(second == INSERTED, INSERTED, second + i))
         rows, columns = (self.alphabet.encode([phones]).codes for phones in (canonical, observed))
         apart = np.maximum(said_at[:, :1] - heard_at[:, 1], heard_at[:, 0] - said_at[:, 1:]).clip(0)
         return _partners(self.distances[np.ix_(rows, columns)] + _COST_PER_SECOND_APART * apart)[0]

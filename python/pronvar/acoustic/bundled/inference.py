@@ -14,7 +14,8 @@ from pronvar.acoustic.bundled.features import (
     reference_frames,
     reference_utterances,
 )
-from pronvar.acoustic.bundled.network import FRAME_SECONDS, PhoneNetwork, best_device
+from pronvar.acoustic.bundled.network import FRAME_SECONDS, PhoneNetwork
+from pronvar.acoustic.device import device
 from pronvar.acoustic.posteriors import Outputs
 from pronvar.corpus.data_dir import Utterance, by_speaker
 from pronvar.progress import progress
@@ -42,6 +43,6 @@ def speaker_features(
 def recognize(
     network: PhoneNetwork, wanted: Sequence[Utterance], corpus: Sequence[Utterance]
 ) -> Iterator[tuple[str, Matrix]]:
-    network.to(best_device())
+    network.to(device())
     for utterance, features in speaker_features(wanted, corpus):
         yield utterance.id, network.log_posteriors(features)

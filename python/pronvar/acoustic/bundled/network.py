@@ -29,10 +29,6 @@ _WIDTH, _HIDDEN, _BLOCKS, _MAPS = 256, 512, 6, 32
 _CONTEXT_FRAMES = _BLOCKS + 1
 
 
-def best_device() -> str:
-    return "cuda" if torch.cuda.is_available() else "cpu"
-
-
 class _Block(nn.Module):
     """Mix each channel with its two neighbours in time, then mix the channels."""
 

@@ -25,13 +25,13 @@ from pronvar.acoustic.bundled.flat_start import FlatStart
 from pronvar.acoustic.bundled.network import (
     SUBSAMPLING,
     PhoneNetwork,
-    best_device,
     load_checkpoint,
     load_network,
     save_network,
 )
 from pronvar.acoustic.bundled.occupancy import Targets, occupancy
 from pronvar.acoustic.bundled.optimizer import Optimizer
+from pronvar.acoustic.device import device
 from pronvar.acoustic.posteriors import SILENCE
 from pronvar.corpus.data_dir import Utterance, by_speaker
 from pronvar.errors import InputError
@@ -161,7 +161,7 @@ def train(
         network, state = load_checkpoint(checkpoint)
     else:
         network = load_network(initial).with_phones(phones) if initial else PhoneNetwork(phones)
-    network.to(best_device())
+    network.to(device())
     done = int(state.pop("epochs", 0))
     optimizer = Optimizer(network, state)
     checkpoint.parent.mkdir(parents=True, exist_ok=True)
