@@ -1,7 +1,7 @@
 """Time the commands that have speed targets, on synthetic data. Run it on an idle machine.
 
 Usage: . ./path.sh; pronvar-python benchmarks/scale.py [NAME...]
-The names are start, confusability, classify, dtree, graph and long; the default is all.
+The names are start, confusability, classify, dtree, graph, long and auto; the default is all.
 """
 
 from __future__ import annotations
@@ -9,21 +9,23 @@ from __future__ import annotations
 import sys
 import tempfile
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cache
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 from scipy.special import log_softmax
 
 from pronvar.acoustic.posteriors import Outputs, write_posteriors
-from pronvar import read_lexicon
 from pronvar.evidence.tokens import read_tokens
+from pronvar.files.ark import Matrix
 from pronvar.files.writing import write_lines
 from timing import Run, report, timed
 
 _BY_FREQUENCY = "AH N T S L R IH D K IY M Z ER EH AA AE P B EY OW F G V NG AY HH W UW AO SH JH Y CH"
 PHONES = _BY_FREQUENCY.split()
+OUTPUTS = Outputs(("SIL", *PHONES), (0.5 / (len(PHONES) + 1),) * 2 * (len(PHONES) + 1), 0.03)
 WORDS_AN_UTTERANCE = 12
 _CHANGED_SHARE, _WAYS_TO_CHANGE = 0.4, 50
 
@@ -123,32 +125,68 @@ def classify(work: Path) -> list[bool]:
 
 
 def graph(work: Path) -> list[bool]:
-    corpus, phones = Corpus(work, 200_000), ("SIL", *PHONES)
-    write_posteriors(Outputs(phones, (0.5 / len(phones),) * 2 * len(phones), 0.03), [], work, work)
+    corpus = Corpus(work, 200_000)
+    OUTPUTS.write(work / "posteriors.json")
     inputs = (corpus.lexicon, corpus.trigram(3_000_000), work / "posteriors.json")
     seconds, memory = timed("pronvar", "job", "graph", *inputs, work / "graph")
     return [report(f"graph, 200 k words and a pruned trigram ({seconds:.0f} s)", memory, 8, "GB")]
 
 
-def long(work: Path) -> list[bool]:
-    """One recording of 30 minutes, whose noisy posteriors say 4,500 words."""
-    corpus, rng, phones = Corpus(work, 5000), np.random.default_rng(0), ("SIL", *PHONES)
-    lexicon, seconds = read_lexicon(corpus.lexicon), 0.03
-    words = [f"w{i}" for i in rng.choice(len(lexicon), 4500, p=_zipf(len(lexicon)))]
-    said = [phones.index(p) for word in words for p in (*lexicon[word][0].phones, "SIL")]
-    lengths = 1 + rng.multinomial(round(1800 / seconds) - len(said), [1 / len(said)] * len(said))
-    columns = np.repeat(2 * np.array(said) + 1, lengths)
+def _noisy_posteriors(said: Sequence[str], frames: int, rng: np.random.Generator) -> Matrix:
+    lengths = 1 + rng.multinomial(frames - len(said), [1 / len(said)] * len(said))
+    columns = np.repeat([2 * OUTPUTS.index[phone] + 1 for phone in said], lengths)
     columns[np.cumsum(lengths) - lengths] -= 1
-    scores = rng.normal(0, 2, (len(columns), 2 * len(phones)))
-    scores[np.arange(len(columns)), columns] += 5
-    outputs = Outputs(phones, (0.5 / len(phones),) * 2 * len(phones), seconds)
-    (posteriors := work / "long").mkdir()
-    matrices = [("u", log_softmax(scores, axis=1).astype(np.float32))]
-    write_posteriors(outputs, matrices, posteriors, posteriors)
-    write_lines(work / "data/text", [" ".join(["u", *words])])
-    inputs = work / "data", corpus.lexicon, posteriors
-    taken, memory = timed("pronvar", "job", "align", *inputs, work / "aligned")
-    lost = len(words) - len(read_tokens(work / "aligned/tokens.tsv"))
+    scores = rng.normal(0, 1.5, (frames, len(OUTPUTS.priors)))
+    scores[np.arange(frames), columns] += 8
+    return log_softmax(scores, axis=1).astype(np.float32)
+
+
+def _speech(corpus: Corpus, utterances: int, words: int, directory: Path) -> None:
+    """A data dir with posteriors beside its text, at 10,000 words an hour."""
+    rows = read_tokens(corpus.tokens(utterances * words)).to_numpy().reshape(utterances, words, -1)
+    rng, frames = np.random.default_rng(0), round(words * 0.36 / OUTPUTS.frame_seconds)
+    write_lines(directory / "text", (" ".join([f"u{i}", *own[:, 1]]) for i, own in enumerate(rows)))
+    said = (f"SIL {' '.join(own[:, 2])} SIL".split() for own in rows)
+    matrices = ((f"u{i}", _noisy_posteriors(own, frames, rng)) for i, own in enumerate(said))
+    write_posteriors(OUTPUTS, matrices, directory, directory)
+
+
+def _repeated(source: Path, target: Path, times: int, header: int = 0) -> None:
+    """Each line again under new utterance ids, which are its first field."""
+    lines = source.read_text().splitlines()
+    copies = (f"{copy}{line}" for copy in range(times) for line in lines[header:])
+    write_lines(target, chain(lines[:header], copies))
+
+
+def auto(work: Path) -> list[bool]:
+    """From the token table to the choice. Longer corpora repeat the first three hours."""
+    corpus, steps = Corpus(work, 5000), Path(__file__).parent.parent / "steps_pron"
+    _speech(corpus, 2500, WORDS_AN_UTTERANCE, train := work / "train")
+    _speech(corpus, 100, WORDS_AN_UTTERANCE, dev := work / "dev")
+    timed(steps / "get_tokens.sh", train, corpus.lexicon, train, work / "evidence")
+    timed("pronvar", "job", "lm", train / "text", corpus.lexicon, work / "lm")
+    met, previous = [], None
+    for size in 3, 30, 300:
+        own = work / f"hours_{size}"
+        _repeated(train / "post.scp", own / "scores/post.scp", size // 3)
+        _repeated(work / "evidence/tokens.tsv", own / "tokens.tsv", size // 3, header=1)
+        OUTPUTS.write(own / "scores/posteriors.json")
+        inputs = corpus.lexicon, work / "lm/lm.arpa", own / "tokens.tsv", own / "scores"
+        seconds, memory = timed(
+            steps / "auto_lexicon.sh", *inputs, dev / "text", dev, own / "work", own / "out"
+        )
+        met.append(report(f"auto, {size} hours ({seconds:.0f} s): largest job", memory, 4, "GB"))
+        if previous:
+            met.append(report("auto: against a tenth of that", seconds / previous, 12, "times"))
+        previous = seconds
+    return met
+
+
+def long(work: Path) -> list[bool]:
+    corpus, data, words = Corpus(work, 5000), work / "long", 5000
+    _speech(corpus, 1, words, data)
+    taken, memory = timed("pronvar", "job", "align", data, corpus.lexicon, data, work / "aligned")
+    lost = words - len(read_tokens(work / "aligned/tokens.tsv"))
     return [
         report(f"aligning a recording of 30 minutes ({taken:.0f} s)", memory, 2, "GB"),
         report("its words without a place", lost, 0, "words"),
@@ -167,7 +205,8 @@ def start(work: Path) -> list[bool]:
 
 if __name__ == "__main__":
     benchmarks = {
-        function.__name__: function for function in (start, confusability, classify, dtree, graph, long)
+        function.__name__: function
+        for function in (start, confusability, classify, dtree, graph, long, auto)
     }
     if not set(sys.argv[1:]) <= set(benchmarks):
         sys.exit(__doc__)

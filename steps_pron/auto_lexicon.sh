@@ -20,7 +20,7 @@ work=${args[6]} out=${args[7]}
 classes=(${phone_classes:+--phone-classes "$phone_classes"})
 pool=$work/pool/candidates.json
 evidence=("${classes[@]}" "$dict" "$pool" "$work/scores")
-folds=4 stiffness=20
+folds=4 stiffness=20  # as FOLDS in jobs/auto.py
 read_decode_config "$config" "$dev"
 if [ "$sources" = default ]; then
   sources="observed lattice tree transducer induced rules g2p"
@@ -41,7 +41,7 @@ build() {
     trained)
       build soft
       on_dev soft "$work/dict/soft"
-      nj=$folds array_job "$work/folds" fold_lattices --min-start "$min_start" "${evidence[@]}" \
+      nj=$(((nj + folds - 1) / folds * folds)) array_job "$work/folds" fold_lattices --min-start "$min_start" "${evidence[@]}" \
         "$tokens" "$posteriors" "$arpa" "$work/decode/soft/dev/weights.json"
       job discriminate --stiffness $stiffness "${evidence[@]}" "$work/folds" "$work/dict/trained"
       ;;

@@ -146,7 +146,7 @@ elif [[ -z $tokens && ($method != rules || $silence_probs == true || -n $kaldi_m
     judge=false
   fi
   arpa=$work/lm/lm.arpa
-  submit "$work/log/lm.log" pronvar job "${text[@]}" lm ${lm:+--arpa "$lm"} "$train/text" "$work/dict" "$work/lm"
+  submit "$work/log/lm.log" pronvar job "${text[@]}" lm --prune true ${lm:+--arpa "$lm"} "$train/text" "$work/dict" "$work/lm"
 
   [ -n "$kaldi_model$posteriors$model" ] || pronvar job model_fits "$work/dict" "$work/model_fits"
   if [ -n "$kaldi_model" ]; then

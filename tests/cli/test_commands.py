@@ -114,7 +114,16 @@ def test_output_is_utf8_in_any_locale(tmp_path):
 
 def test_the_launcher_shows_progress_on_a_terminal_only(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr("pronvar.cli.launch._QUIET_SECONDS", 0.0)
-    job = "launch", "JOB=1:1", tmp_path / "decode.JOB.log", "echo", "decoding: 1 of 4", "&&", "sleep", 2
+    job = (
+        "launch",
+        "JOB=1:1",
+        tmp_path / "decode.JOB.log",
+        "echo",
+        "decoding: 1 of 4",
+        "&&",
+        "sleep",
+        2,
+    )
     assert (pronvar(*job), capsys.readouterr().err) == (0, "")
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert pronvar(*job) == 0

@@ -191,7 +191,7 @@ def test_candidates_are_scored_between_their_neighbours(system):
         {"word": list("yxz"), "canonical": ["A B", "A", "B"], "start": times[:-1], "end": times[1:]}
     )
     pool = {"x": [Candidate(form, "tree", 0.25, 0) for form in forms]}
-    ((_, fits),) = ContextScorer(pool, outputs, 1.5)(rows, scores)
+    ((_, fits),) = ContextScorer(pool, outputs, 1.5)(rows.assign(sampled=True), scores)
 
     def plainly(form):
         options = (

@@ -224,5 +224,7 @@ def test_a_long_recording_is_aligned_within_a_beam_beside_short_ones(tmp_path):
             {utt: [(word, models[word]) for word in words] for utt, words in transcripts.items()},
         )
     )
-    assert [round(word.span.start / 0.03) for word in found["long"][::2]] == list(range(0, 2900, 29))
+    assert [round(word.span.start / 0.03) for word in found["long"][::2]] == list(
+        range(0, 2900, 29)
+    )
     assert [word.word for word in found["short"]] == ["y"]

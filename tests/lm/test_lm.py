@@ -63,3 +63,12 @@ def test_the_automaton_scores_as_the_model_does(text, order, sentence):
 def test_damaged_arpa_files(tmp_path, old, new, message):
     with pytest.raises(InputError, match=message):
         read_arpa(write(tmp_path / "lm", ARPA.replace(old, new)))
+
+
+def test_a_pruned_bigram_keeps_its_commonest_pairs_and_still_sums_to_one():
+    text = [list("abab")] * 5 + [list("cba"), list("acc")]
+    model = train_kneser_ney(text, 2, most=5)
+    assert {"".join(n) for n in model.log_probs if len(n) == 2} == {"<s>a", "ab", "ba", "b</s>"}
+    for history in "<s>", *"abc":
+        total = sum(10 ** model.log_prob((history,), word) for word in ("</s>", *"abc"))
+        assert total == pytest.approx(1)

@@ -114,8 +114,13 @@ def test_a_gpu_is_reserved_only_on_request_and_only_for_the_jobs_that_use_it(the
     script = '#!/usr/bin/env bash\necho "$@" >>submitted\nexec pronvar launch "$@"\n'
     write(theirs / "queue", script).chmod(0o755)
     options = *ONE_JOB, "--cmd", "./queue", "--use-gpu", "true", *write_ctc_posteriors(theirs)
-    done = shell(LEARN, *options, "train", "dict", "out", cwd=theirs, check=False, CUDA_VISIBLE_DEVICES="")
-    assert (done.returncode, "--use-gpu is true, but torch finds no CUDA" in done.stderr) == (1, True)
+    done = shell(
+        LEARN, *options, "train", "dict", "out", cwd=theirs, check=False, CUDA_VISIBLE_DEVICES=""
+    )
+    assert (done.returncode, "--use-gpu is true, but torch finds no CUDA" in done.stderr) == (
+        1,
+        True,
+    )
     *others, last = (theirs / "submitted").read_text().splitlines()
     assert last.startswith("--gpu 1 JOB=1:1") and "job --use-gpu decode" in last
     assert any("job align" in line for line in others)

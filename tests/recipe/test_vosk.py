@@ -14,7 +14,7 @@ from pronvar import read_lexicon
 from pronvar.acoustic.audio import load_samples
 from pronvar.acoustic.posteriors import Outputs, Posteriors
 from pronvar.corpus.data_dir import fill_data_dir, read_data_dir, read_text
-from pronvar.evidence.tokens import read_tokens, utterance_rows
+from pronvar.evidence.tokens import UtteranceRows, read_tokens
 from pronvar.measure.wer import score
 
 pytestmark = pytest.mark.xdist_group("vosk")
@@ -72,7 +72,7 @@ def test_the_drop_in_hears_what_vosk_hears(vosk_model, asterisk, small, tmp_path
     assert agreement.words > 100 and agreement.wer < 10
     apart = [
         abs(word["end"] - end)
-        for utt, rows in utterance_rows(read_tokens(work / "evidence/tokens.tsv")).items()
+        for utt, rows in UtteranceRows(read_tokens(work / "evidence/tokens.tsv")).items()
         if [word["word"].upper() for word in heard[utt]] == list(rows["word"])
         for word, end in zip(heard[utt], rows["end"], strict=True)
     ]

@@ -1,18 +1,38 @@
 import math
+from collections import Counter
 from itertools import product
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from helpers import figures, lexicon, observations, outputs, spoken, tokens_file, weights, write
+from helpers import (
+    dict_dir,
+    figures,
+    lexicon,
+    observations,
+    outputs,
+    pronvar,
+    spoken,
+    tokens_file,
+    weights,
+    write,
+)
 from pronvar import read_lexicon
-from pronvar.decode.discriminative import Fold, expected_gain, train_corrections, training_arcs
+from pronvar.decode.discriminative import (
+    Fold,
+    expected_gain,
+    read_fold,
+    train_corrections,
+    training_arcs,
+    write_fold,
+)
 from pronvar.decode.lattice import Lattice
 from pronvar.decode.token_scores import TokenScorer
 from pronvar.evidence.respelling import Respeller
 from pronvar.evidence.timed import Timed
 from pronvar.select.likelihood import fit_weights, kaldi_greedy, leave_one_out
+from pronvar.select.sampling import sampled
 from pronvar.select.soft_counts import Evidence
 from pronvar.variants.candidates import Candidate
 from pronvar.variants.form_prior import FormPrior
@@ -38,7 +58,9 @@ def test_a_candidate_may_move_the_words_edges():
     model = outputs("A B")
     rows = pd.DataFrame([{"word": "W", "canonical": "A", "canonical_times": "0.090-0.180"}])
     pool = {"W": candidates(("A", "base", 1, 0), ("A B", "tree", 1, 0), ("B", "tree", 1, 0))}
-    ((_, fits),) = TokenScorer(pool, model)(rows, spoken(model, "SIL A B:2 SIL"))
+    ((_, fits),) = TokenScorer(pool, model)(
+        rows.assign(sampled=True), spoken(model, "SIL A B:2 SIL")
+    )
     miss = math.log((0.02 / 6) / (0.98 + 0.02 / 6))
     assert fits == pytest.approx([2 * miss, 0, 3 * miss], abs=1e-4)
 
@@ -142,3 +164,50 @@ def test_without_audio_auto_changes_the_lexicon_only_when_that_surely_helps(
         changed,
     )
     assert ("kept the base pronunciations" in (tmp_path / "d/verdict.txt").read_text()) != changed
+
+
+def test_a_sample_thins_only_the_frequent_words_and_their_true_counts_still_count():
+    words = ["THE"] * 900 + ["A"] * 90 + ["RARE"] * 10
+    table = pd.DataFrame({"word": words, "utt": [f"u{i % 250}" for i in range(1000)]})
+    kept = {
+        (t, n): Counter(table.word[sampled(table, t, n)]) for t, n in [(1000, 1), (110, 1), (0, 20)]
+    }
+    assert kept[1000, 1] == Counter(words)
+    assert kept[110, 1] == {"THE": 50, "A": 50, "RARE": 10}
+    assert kept[0, 20] == {"THE": 20, "A": 20, "RARE": 10}
+
+    own = candidates(("A", "base", 0.4, 0), *((p, "tree", 0.15, 0) for p in "BCDE"))
+    heard = {word: np.ones((20, 5)) for word in ("RARE", "THE")}
+    evidence = Evidence(
+        Respeller(lexicon("RARE A; THE A"), "ABCDE"), dict.fromkeys(heard, own), heard
+    )
+    estimates = evidence._replace(kept_shares={"THE": 0.1}).estimates()
+    assert [(len(e.weights), e.tokens) for e in estimates.values()] == [(1, 20), (5, 200)]
+
+
+def test_the_shares_of_a_fold_join_to_the_whole(tmp_path):
+    lattices = [(one_word_lattice(0, score), [Timed("A", 0, 0.03)]) for score in (-1, 0, 1)]
+    for name, own in enumerate([lattices[:2], [], lattices[2:], lattices]):
+        (tmp_path / str(name)).mkdir()
+        write_fold(
+            Fold(training_arcs(own, "AB", 1.0, 0.03), ["A", "B"], [{}, {}], [0, 0]),
+            tmp_path / str(name),
+        )
+    joined, whole = (read_fold([tmp_path / name for name in names]) for names in ("012", "3"))
+    assert [column.tolist() for column in joined.arcs] == [column.tolist() for column in whole.arcs]
+
+
+def test_the_inputs_silence_probabilities_survive(tmp_path):
+    base = dict_dir(tmp_path / "in", "GO G OW\nGO G\nUP AH\n", "AH\nG\nOW\n")
+    rows = "GO 1.0 0.2 1.1 0.9 G OW\nGO 0.5 0.4 1.0 1.0 G\nUP 1.0 0.3 1.2 0.8 AH\n"
+    write(base / "lexiconp_silprob.txt", rows)
+    edges = write(base / "silprob.txt", "<s> 0.9\n</s>_s 1.2\n</s>_n 0.5\noverall 0.2\n")
+    table = tokens_file(tmp_path / "t", ("GO", "G AH", 3))
+    assert pronvar("learn", "--method", "phone_rec", "--tokens", table, base, tmp_path / "out") == 0
+    assert (tmp_path / "out/silprob.txt").read_text() == edges.read_text()
+    own = candidates(("G OW", "base", 0.4, 0), ("G", "base", 0.3, 0), ("G AH", "tree", 0.3, 0))
+    evidence = Evidence(
+        Respeller(read_lexicon(base), ["G", "OW", "AH"]), {"GO": own}, {"GO": np.ones((9, 3))}
+    )
+    for learned in read_lexicon(tmp_path / "out"), evidence.lexicon(evidence.estimates()):
+        assert [v.silence.after for _, v in learned.variants()] == [0.2, 0.4, 0.2, 0.3]

@@ -18,7 +18,7 @@ def _working_gpu() -> str:
     try:
         if not torch.cuda.is_available():
             raise RuntimeError("torch finds no CUDA device")
-        (torch.ones(1, device="cuda") + 1).item()  # fails on a card that torch has no kernels for
+        torch.ones(1, device="cuda").add(1).item()  # fails on a card that torch has no kernels for
     except RuntimeError as error:
         raise InputError(
             f"--use-gpu is true, but {str(error).splitlines()[0]}; leave the option out, or set "

@@ -156,6 +156,8 @@ def run(args: argparse.Namespace) -> None:
                 given["tokens"],
                 per_variant=all(v.origin == BASE for _, v in lexicon.variants()),
             )
+        else:
+            lexicon = lexicon.with_silence_probs_of(base)
         files: dict[str, Callable[[Path], None]] = {
             **learned.files,
             CHANGES_FILE: partial(

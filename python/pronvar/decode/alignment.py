@@ -158,7 +158,7 @@ def phone_bigram(
 
 def phone_lattices(
     outputs: Outputs,
-    items: Sequence[T],
+    items: Iterable[T],
     scores_of: Callable[[T, float], Matrix],
     phones: Sequence[str],
     beam: float,

@@ -91,17 +91,19 @@ class _Trie(NamedTuple):
 class ContextScorer:
     """A token is aligned again together with the words on either side, with all boundaries free."""
 
+    COLUMNS = ("canonical", "start", "end")
+
     def __init__(self, pool: Pool, outputs: Outputs, lm_weight: float) -> None:
         self._outputs, self._lm_weight = outputs, lm_weight
         self._pool, self._tries = pool, dict[str, _Trie]()
 
     def __call__(self, rows: pd.DataFrame, scores: Matrix) -> Iterator[tuple[str, Floats]]:
-        """For each token of an utterance, its candidates' log likelihoods, the best being 0."""
+        """For an utterance's `sampled` tokens, their candidates' log likelihoods less the best."""
         forms = [[], *([tuple(cell.split())] for cell in rows["canonical"]), []]
         starts = [max(0.0, rows["start"].iloc[0] - _EDGE_SECONDS), *rows["start"]]
         ends = [*rows["end"], rows["end"].iloc[-1] + _EDGE_SECONDS]
-        for at, word in enumerate(rows["word"]):
-            if word not in self._pool:
+        for at, (word, sampled) in enumerate(zip(rows["word"], rows["sampled"], strict=True)):
+            if not sampled or word not in self._pool:
                 continue
             if word not in self._tries:
                 self._tries[word] = _Trie.of(self._pool[word])

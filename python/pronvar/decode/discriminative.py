@@ -162,10 +162,17 @@ def write_fold(fold: Fold, directory: Path) -> None:
     write_lines(directory / "entries.fold", [json.dumps(fold[1:])])
 
 
-def read_fold(directory: Path) -> Fold:
-    with np.load(directory / "arcs.npz") as stored:
-        arcs = Arcs(*(stored[name] for name in Arcs._fields))
-    return Fold(arcs, *json.loads((directory / "entries.fold").read_text()))
+def read_fold(directories: Sequence[Path]) -> Fold:
+    """Join the shares of one fold, which all have its entries."""
+    shares = []
+    for directory in directories:
+        with np.load(directory / "arcs.npz") as stored:
+            shares.append(Arcs(*(stored[name] for name in Arcs._fields)))
+    columns = (np.concatenate(column) for column in list(zip(*shares, strict=True))[:-1])
+    starts = starts_of(size for own in shares for size in np.diff(own.starts))
+    return Fold(
+        Arcs._make([*columns, starts]), *json.loads((directories[0] / "entries.fold").read_text())
+    )
 
 
 class _Objective:

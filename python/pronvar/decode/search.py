@@ -12,9 +12,9 @@ import numpy as np
 import torch
 
 from pronvar.acoustic.device import device
-from pronvar.errors import InputError
 from pronvar.decode.graph import EPSILON, FINAL, Graph, arcs_of, concatenated
 from pronvar.decode.lattice import Lattice, Weights
+from pronvar.errors import InputError
 from pronvar.files.ark import Matrix
 
 T = TypeVar("T")

@@ -38,6 +38,8 @@ def _frames(cell: str, outputs: Outputs) -> list[slice]:
 class TokenScorer:
     """The neighbours keep their aligned phones, but the boundaries with them are free."""
 
+    COLUMNS = ("canonical", "canonical_times")
+
     def __init__(self, pool: Pool, outputs: Outputs) -> None:
         self._outputs = outputs
         self._forms = {
@@ -49,7 +51,7 @@ class TokenScorer:
         }
 
     def __call__(self, rows: pd.DataFrame, scores: Matrix) -> Iterator[tuple[str, Floats]]:
-        """For each token of an utterance, its candidates' log likelihoods, the best being 0."""
+        """For an utterance's `sampled` tokens, their candidates' log likelihoods less the best."""
         index, margin = self._outputs.index, round(_MARGIN_SECONDS / self._outputs.frame_seconds)
         spans = [_frames(cell, self._outputs) for cell in rows["canonical_times"]]
         phones = np.full(len(scores) + 1, index[SILENCE])  # the extra frame serves both edges
@@ -57,8 +59,8 @@ class TokenScorer:
             for phone, frames in zip(cell.split(), own, strict=True):
                 phones[frames] = index[phone]
         by_phone = np.maximum(scores[:, ::2], scores[:, 1::2]).astype(np.float64)
-        for word, own in zip(rows["word"], spans, strict=True):
-            if word not in self._forms:
+        for word, own, sampled in zip(rows["word"], spans, rows["sampled"], strict=True):
+            if not sampled or word not in self._forms:
                 continue
             start, end = own[0].start, own[-1].stop
             window = np.arange(max(0, start - margin), min(len(scores), end + margin))

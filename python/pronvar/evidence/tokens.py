@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from pronvar.errors import InputError
 from pronvar.files.reading import finite_number, nfc, numbered_lines
@@ -148,7 +149,26 @@ def tally(tokens: pd.DataFrame, columns: list[str]) -> Iterator[tuple[tuple[str,
     return zip(sizes.index, sizes.tolist(), strict=True)
 
 
-def utterance_rows(tokens: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    if "utt" not in tokens:
-        raise InputError("this needs a token table with an `utt` column")
-    return {str(utt): rows for utt, rows in tokens.groupby("utt", observed=True, sort=False)}
+class UtteranceRows(Mapping[str, pd.DataFrame]):
+    """Each utterance's rows, in order of appearance. A frame is made only when it is asked for."""
+
+    def __init__(self, tokens: pd.DataFrame) -> None:
+        if "utt" not in tokens:
+            raise InputError("this needs a token table with an `utt` column")
+        codes, names = pd.factorize(tokens["utt"])
+        self._tokens, self._order = tokens, np.argsort(codes, kind="stable")
+        self._starts = np.append(0, np.cumsum(np.bincount(codes)))
+        self._numbers = {str(name): number for number, name in enumerate(names)}
+
+    def places(self, utt: str) -> NDArray[np.int64]:
+        number = self._numbers[utt]
+        return self._order[self._starts[number] : self._starts[number + 1]]
+
+    def __getitem__(self, utt: str) -> pd.DataFrame:
+        return self._tokens.take(self.places(utt))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._numbers)
+
+    def __len__(self) -> int:
+        return len(self._numbers)

@@ -139,12 +139,13 @@ def realign(
     """Align a share of a token table's utterances with what the trees make of their phones."""
     from pronvar.acoustic.posteriors import Posteriors
     from pronvar.decode import alignment
-    from pronvar.evidence.tokens import read_tokens, utterance_rows
+    from pronvar.evidence.tokens import UtteranceRows, read_tokens
     from pronvar.variants.trees import Trees
 
     table, model, scores = read_tokens(tokens), Trees.read(trees), Posteriors(posteriors)
     models = {cell: model.word_model(tuple(cell.split())) for cell in table["canonical"].unique()}
-    own = dict(share(list(utterance_rows(table).items()), job, jobs))
+    by_utterance = UtteranceRows(table)
+    own = {utt: by_utterance[utt] for utt in share(list(by_utterance), job, jobs)}
     transcripts = {
         utt: [(w, models[c]) for w, c in zip(rows["word"], rows["canonical"], strict=True)]
         for utt, rows in own.items()

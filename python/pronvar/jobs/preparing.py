@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import islice
 from pathlib import Path
 
 from pronvar.corpus.data_dir import by_speaker, fill_data_dir, hold_out, read_data_dir, read_text
@@ -13,10 +16,18 @@ from pronvar.files.writing import write_lines
 from pronvar.jobs.output import Output, parts
 from pronvar.lexicon.dict_dir import read_lexicon
 from pronvar.lm.arpa import read_arpa
-from pronvar.lm.kneser_ney import train_kneser_ney
+from pronvar.lm.kneser_ney import MOST_BIGRAMS, train_kneser_ney
 
 
-def lm(out: Output, text: Path, lexicon: Path, *, order: int = 2, arpa: Path | None = None) -> None:
+def lm(
+    out: Output,
+    text: Path,
+    lexicon: Path,
+    *,
+    order: int = 2,
+    arpa: Path | None = None,
+    prune: bool = False,
+) -> None:
     """Train a Kneser-Ney model over the lexicon's words, or check and copy an ARPA file."""
     if order < 1:
         raise InputError("--lm-order must be 1 or more")
@@ -24,7 +35,12 @@ def lm(out: Output, text: Path, lexicon: Path, *, order: int = 2, arpa: Path | N
     model = (
         read_arpa(arpa)
         if arpa
-        else train_kneser_ney(read_text(text).values(), order, filter(words.is_speech, words))
+        else train_kneser_ney(
+            read_text(text).values(),
+            order,
+            filter(words.is_speech, words),
+            MOST_BIGRAMS if prune else None,
+        )
     )
     model.write(out / "lm.arpa")
 
@@ -76,24 +92,31 @@ def subset_posteriors(out: Output, posteriors: Path, data: Path) -> None:
     write_posteriors(scores.outputs, own, out.partial, out.final)
 
 
+def _joined_lines(paths: Sequence[Path]) -> Iterator[str]:
+    """A JSON file is the same in every part. A table has one header: an empty part's may differ."""
+    if paths[0].suffix == ".json":
+        paths = paths[-1:]
+    header, is_table, written = [], paths[0].suffix == ".tsv", False
+    for path in paths:
+        lines = (line for _, line in numbered_lines(path, normalize=False))
+        header = list(islice(lines, 1)) if is_table else []
+        for line in lines:
+            if not written:
+                yield from header
+                written = True
+            yield line
+    if not written:
+        yield from header
+
+
 def gather(out: Path, *, max_skipped: float = DEFAULT_MAX_SKIPPED) -> None:
     """Join the text files of OUT/parts/* into OUT, and stop if too many utterances were skipped."""
-    joined: dict[str, list[str]] = {}
-    for part in parts(out):
-        for path in sorted(part.iterdir()):
-            if path.suffix not in (".json", ".tsv", ".txt", ".ctm", ".scp") and path.name != "text":
-                continue
-            lines = [line for _, line in numbered_lines(path, normalize=False)]
-            earlier = joined.setdefault(path.name, [])
-            if path.suffix == ".json" or (path.suffix == ".tsv" and len(earlier) < 2):
-                earlier[:] = lines  # the same in every part, or only a header so far
-            else:
-                earlier += lines[1:] if path.suffix == ".tsv" else lines
-    report_skipped(
-        joined.pop(SKIPPED_FILE, []),
-        len(joined.get(DONE_FILE, [])),
-        max_skipped,
-        out / SKIPPED_FILE,
-    )
-    for name, lines in joined.items():
-        write_lines(out / name, lines)
+    pieces: dict[str, list[Path]] = defaultdict(list)
+    for path in (path for part in parts(out) for path in sorted(part.iterdir())):
+        if path.suffix in (".json", ".tsv", ".txt", ".ctm", ".scp") or path.name == "text":
+            pieces[path.name].append(path)
+    skipped = list(_joined_lines(pieces.pop(SKIPPED_FILE))) if SKIPPED_FILE in pieces else []
+    done = sum(1 for _ in _joined_lines(pieces[DONE_FILE])) if DONE_FILE in pieces else 0
+    report_skipped(skipped, done, max_skipped, out / SKIPPED_FILE)
+    for name, paths in pieces.items():
+        write_lines(out / name, _joined_lines(paths))

@@ -105,4 +105,9 @@ def with_missing_words(
     note(f"G2P: {len(guesses)} words added ({examples(guesses)})")
     if failed := missing - guesses.keys():
         note(f"G2P: no pronunciation for {len(failed)} words ({examples(failed)})")
-    return lexicon.updated({word: [Variant(guesses[word][0])] for word in sorted(guesses)})
+    return lexicon.updated(
+        {
+            word: [Variant(guesses[word][0], silence=lexicon.even_silence)]
+            for word in sorted(guesses)
+        }
+    )

@@ -144,6 +144,25 @@ class Lexicon(Mapping[str, tuple[Variant, ...]]):
         entries = {w: tuple(v._replace(weight=1.0) for v in own) for w, own in self.entries.items()}
         return replace(self, entries=entries)
 
+    def with_silence_probs_of(self, base: Lexicon) -> Lexicon:
+        """A variant keeps those that it has in `base`. A new one takes its best sibling's."""
+        if not any(variant.silence for _, variant in base.variants()):
+            return self
+        entries = {}
+        for word, own in self.items():
+            theirs = base.entries.get(word, ())
+            known = {variant.phones: variant.silence for variant in theirs}
+            usual = max(theirs, key=lambda v: v.weight).silence if theirs else None
+            entries[word] = tuple(
+                v._replace(silence=known.get(v.phones) or usual or base.even_silence) for v in own
+            )
+        return replace(self, entries=entries, edge_silence=base.edge_silence)
+
+    @property
+    def even_silence(self) -> SilenceProbs | None:
+        """For a word that has no counts, in a dict dir that has silence probabilities."""
+        return self.edge_silence and SilenceProbs(self.edge_silence.overall, 1.0, 1.0)
+
     def without_silence_probs(self) -> Lexicon:
         if not any(variant.silence for _, variant in self.variants()):
             return self

@@ -13,6 +13,7 @@ from collections.abc import Iterable, Sequence
 from pronvar.errors import InputError
 from pronvar.lm.arpa import BEGIN, END, NEVER, Ngram, NgramModel
 
+MOST_BIGRAMS = 50_000  # for a model that is searched with many variants a word
 _FALLBACK_DISCOUNTS = (0.5, 1.0, 1.5)
 
 
@@ -26,7 +27,7 @@ def _discounts(counts: Iterable[int]) -> Sequence[float]:
     return discounts if min(discounts) > 0 else _FALLBACK_DISCOUNTS
 
 
-def _adjusted_counts(sentences: Iterable[Sequence[str]], order: int) -> list[Counter[Ngram]]:
+def _adjusted_counts(sentences: Iterable[Iterable[str]], order: int) -> list[Counter[Ngram]]:
     """By order: raw counts at the top and after <s>, else numbers of distinct left neighbours."""
     counts: list[Counter[Ngram]] = [Counter() for _ in range(order + 1)]
     for words in sentences:
@@ -40,8 +41,12 @@ def _adjusted_counts(sentences: Iterable[Sequence[str]], order: int) -> list[Cou
 
 
 def train_kneser_ney(
-    sentences: Iterable[Sequence[str]], order: int, vocabulary: Iterable[str] = ()
+    sentences: Iterable[Iterable[str]],
+    order: int,
+    vocabulary: Iterable[str] = (),
+    most: int | None = None,
 ) -> NgramModel:
+    """Up to `most` n-grams of the highest order stay, by count. The others' mass backs off."""
     counts = _adjusted_counts(sentences, order)
     if not counts[1]:
         raise InputError("there is no text to train a language model on")
@@ -50,13 +55,15 @@ def train_kneser_ney(
     backoffs: dict[Ngram, float] = {}
     for level in counts[1:]:
         discounts = _discounts(level.values())
+        prunes = most and order > 1 and level is counts[-1] and len(level) > most
+        too_rare = sorted(level.values(), reverse=True)[most] if most and prunes else 0
         totals: Counter[Ngram] = Counter()
         freed: dict[Ngram, float] = defaultdict(float)
         for ngram, count in level.items():
             totals[ngram[:-1]] += count
-            freed[ngram[:-1]] += discounts[min(count, 3) - 1]
+            freed[ngram[:-1]] += discounts[min(count, 3) - 1] if count > too_rare else count
         backoffs.update({history: mass / totals[history] for history, mass in freed.items()})
-        for ngram, count in level.items():
+        for ngram, count in (item for item in level.items() if item[1] > too_rare):
             own = (count - discounts[min(count, 3) - 1]) / totals[ngram[:-1]]
             probabilities[ngram] = own + backoffs[ngram[:-1]] * probabilities[ngram[1:]]
     unseen = probabilities.pop(()) * backoffs.pop(())

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import kaldialign
 
-from pronvar.evidence.tokens import utterance_rows
+from pronvar.evidence.tokens import UtteranceRows
 from pronvar.lexicon.model import Phones
 from pronvar.measure.confusability import entries_of
 from pronvar.report.experiment import Experiment
@@ -97,7 +97,7 @@ def word_facts(experiment: Experiment, condition: str) -> dict[str, list[Variant
 
     references, old = experiment.utterances("test"), experiment.hypotheses(BASELINE)
     recognized = experiment.recognized_variants(condition)
-    for utt, rows in utterance_rows(recognized).items():
+    for utt, rows in UtteranceRows(recognized).items():
         new, cells = list(rows["word"]), list(rows["observed"])
         for at, fixed, other in changes(references[utt].words, old.get(utt, ()), new):
             if found := by_form.get((new[at], aligned.form(cells[at]))):

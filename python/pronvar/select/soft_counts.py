@@ -36,7 +36,7 @@ class Estimate(NamedTuple):
     """A word's chosen candidates, by their place in the pool."""
 
     weights: dict[int, float]
-    tokens: int
+    tokens: float
 
 
 def soft_weights(priors: Floats, likelihoods: Floats, prior_tokens: float) -> Floats:
@@ -56,6 +56,7 @@ class Evidence(NamedTuple):
     pool: Pool
     likelihoods: Mapping[str, Floats]
     settings: Settings = CONTEXT_FREE
+    kept_shares: Mapping[str, float] = {}  # of a word's tokens, where only a sample has rows
 
     def estimates(self) -> dict[str, Estimate]:
         """All base forms, and the others that the most tokens are expected to use."""
@@ -64,16 +65,17 @@ class Evidence(NamedTuple):
             heard = self.likelihoods.get(word, np.zeros((0, len(own))))
             priors = np.array([c.prior for c in own])
             weights = soft_weights(priors, heard, self.settings.prior_tokens).tolist()
+            spoken = len(heard) / self.kept_shares.get(word, 1.0)
             estimates[word] = Estimate(
-                {i: weights[i] for i, c in enumerate(own) if c.origin == BASE}, len(heard)
+                {i: weights[i] for i, c in enumerate(own) if c.origin == BASE}, spoken
             )
-            uses = len(heard) + self.settings.unheard_tokens
+            uses = spoken + self.settings.unheard_tokens
             offers += [
                 (-weights[i] * uses, word, i, weights[i])
                 for i, c in enumerate(own)
                 if c.origin != BASE
             ]
-        base, tokens = self.respeller.lexicon, sum(map(len, self.likelihoods.values()))
+        base, tokens = self.respeller.lexicon, sum(own.tokens for own in estimates.values())
         # A large lexicon with little speech cannot support its whole allowance.
         budget = min(self.settings.vars_per_word * len(base) - base.num_variants, tokens)
         for _, word, i, weight in sorted(offers)[: max(0, int(budget))]:
@@ -96,4 +98,6 @@ class Evidence(NamedTuple):
             w: [v._replace(origin=v.origin or own[reduce(v.phones)].origin) for v in lexicon[w]]
             for w, own in chosen.items()
         }
-        return lexicon.updated(named).normalized("max")
+        return (
+            lexicon.updated(named).normalized("max").with_silence_probs_of(self.respeller.lexicon)
+        )

@@ -18,7 +18,7 @@ def entry_features(
     evidence: Evidence, estimates: Mapping[str, Estimate]
 ) -> dict[tuple[str, int], Features]:
     """For each chosen (word, place in the pool)."""
-    respeller, pool, _, settings = evidence
+    respeller, pool, settings = evidence.respeller, evidence.pool, evidence.settings
     keys = [(word, i) for word, own in estimates.items() for i in own.weights]
     forms = [pool[word][i].form for word, i in keys]
     bases = respeller.aligner.nearest([list(respeller.forms(word)) for word, _ in keys], forms)

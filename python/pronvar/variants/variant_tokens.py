@@ -7,7 +7,7 @@ from dataclasses import replace
 import pandas as pd
 
 from pronvar.evidence.observations import Observations
-from pronvar.evidence.tokens import utterance_rows
+from pronvar.evidence.tokens import UtteranceRows
 from pronvar.lexicon.model import Lexicon, Phones
 
 _MARK = "~"
@@ -33,6 +33,6 @@ def variants_as_words(
             names.get((word, observations.form(cell)), word)
             for word, cell in zip(rows["word"], rows["observed"], strict=True)
         ]
-        for utt, rows in utterance_rows(aligned).items()
+        for utt, rows in UtteranceRows(aligned).items()
     }
     return replace(lexicon, entries=entries, word_map=word_map), text
