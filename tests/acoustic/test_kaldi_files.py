@@ -8,7 +8,7 @@ import pytest
 from scipy.special import logsumexp
 from scipy.stats import multivariate_normal
 
-from helpers import lexicon, pronvar, write
+from helpers import lexicon, pronvar, shell, write
 from kaldi_models import (
     TinyHmms,
     affine_text,
@@ -33,6 +33,11 @@ RANDOM = np.random.default_rng(0)
 GMM, CHAIN = TinyHmms("A B"), TinyHmms("A B", (0, 1), chain=True)
 EXTRACTOR_FILES = "final.ie final.dubm final.mat global_cmvn.stats online_cmvn.conf splice_opts"
 pytestmark = pytest.mark.usefixtures("no_kaldi_programs")
+
+
+@pytest.fixture(autouse=True)
+def _same_numbers_in_any_order():
+    RANDOM.bit_generator.state = np.random.default_rng(0).bit_generator.state
 
 
 @pytest.fixture
@@ -255,3 +260,37 @@ def test_the_extractor_is_found_by_its_id(tmp_path):
     write(model / "final.ie.id", "nnet3_cleaned\n")
     add_extractor(layout := find_layout(model, {}), None)
     assert layout.files["ivector/splice.conf"] == extractor / "splice_opts"
+
+
+def test_a_speaker_is_adapted_to_without_a_transcript(tmp_path):
+    """The speaker's features are stretched. After fMLLR the true pdfs win more frames."""
+    means = RANDOM.normal(0, 1.7, (len(GMM.pdfs), 12))
+    model = GMM.write(tmp_path / "in", gmm_text(unit_gaussians(means)))
+    write(model / "final.mat", matrix_text(np.eye(12)))
+    write(model / "splice_opts", "--left-context=0 --right-context=0\n")
+    write(model / "cmvn_opts", "--norm-means=false\n")
+    shutil.copy(model / "final.mdl", model / "final.alimdl")
+    words = [["AB", "BA", "A", "BAB"][i] for i in RANDOM.integers(0, 4, 150)]
+    pdfs = np.repeat(
+        np.concatenate(GMM.pdfs_in_context([u for w in words for u in GMM.units(w)])), 2
+    )
+    features = RANDOM.normal(means[pdfs]) * np.linspace(0.4, 2.2, 12) + 1.5
+    data = write(tmp_path / "data/text", "u\n").parent
+    write_ark(
+        [("u", features.astype(np.float32))], data / "f.ark", data / "feats.scp", data / "f.ark"
+    )
+    write_dict_dir(lexicon("w A B; x B A; y A; z B A B"), tmp_path / "dict")
+    write(tmp_path / "text", "u w x y z\n")
+    right = {}
+    for job in (
+        "kaldi_model in dict model",
+        "lm --order 1 text dict lm",
+        "graph dict lm/lm.arpa model/posteriors.json graph",
+        "kaldi_scores data model plain",
+        "kaldi_scores --graph graph data model adapted",
+    ):
+        shell("pronvar", "job", *job.split(), cwd=tmp_path)
+    for name in "plain", "adapted":
+        scores = Posteriors(tmp_path / name)["u"]
+        right[name] = np.mean(scores[np.arange(len(pdfs)), pdfs] == scores.max(axis=1))
+    assert right["plain"] < 0.9 and right["adapted"] > 0.95

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from helpers import ROOT, pronvar, shell, snapshot, write
+from helpers import ROOT, Recipe, pronvar, shell, snapshot, write
 from pronvar import read_lexicon
 from pronvar.acoustic.audio import load_samples
 from pronvar.acoustic.posteriors import Outputs, Posteriors
@@ -104,6 +104,12 @@ def test_the_models_own_lexicon_can_be_learned_from(
     assert first.units == again.units
 
 
+def test_a_model_with_a_lexicon_of_other_words_is_refused(vosk_model, tmp_path, capsys):
+    words = write(tmp_path / "words", "你好 n i3 h ao3\n")
+    assert pronvar("job", "kaldi_model", vosk_model, words, tmp_path / "model") == 1
+    assert "lacks 4 of the lexicon's phones" in capsys.readouterr().err
+
+
 def test_variants_with_a_context_that_the_graph_lacks_are_dropped(imported, tmp_path):
     words = write(tmp_path / "words", "SING S IH NG\nSIN S IH N\n")
     changes = write(tmp_path / "changes", "add SING 0.5 NG NG NG\nadd SING 0.5 S IH N\n")
@@ -157,3 +163,17 @@ def test_kaldis_programs_and_text_mode_give_the_same_scores(
         assert len(ours.utterances) == 20
         for utt in ours.utterances:
             assert np.abs(ours[utt] - theirs[utt]).mean() < 0.01
+
+
+@pytest.mark.usefixtures("no_kaldi_programs")
+def test_the_recipe_with_the_conditions_that_search_in_their_own_way(
+    vosk_model, asterisk, small, tmp_path
+):
+    for name, count in ("train", 40), ("dev", 10), ("test", 10):
+        fill_data_dir(read_data_dir(small / name)[:count], tmp_path / name)
+    (tmp_path / "planted").symlink_to(asterisk / "dict")
+    recipe, conditions = Recipe(tmp_path, tmp_path), ["baseline", "finke_prw+mode", "oracle"]
+    recipe("--kaldi-model", vosk_model, "--conditions", " ".join(conditions), "--stop-stage", 5)
+    for condition in conditions:
+        found = read_text(recipe.exp / "decode" / condition / "test/hyp.txt")
+        assert score(read_text(tmp_path / "test/text"), found).wer < 30
