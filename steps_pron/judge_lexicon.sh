@@ -1,17 +1,23 @@
 #!/usr/bin/env bash
 # The last step of learn_lexicon.sh, and no stable interface. Decodes with the base lexicon and the
 # learned one, prints both word error rates, and writes OUT/results.tsv and OUT/report.html.
-# Usage: steps_pron/judge_lexicon.sh [options] NAME ARPA OUT
-# OUT has links to what it needs, where run.sh would put it: dict/{baseline,NAME},
-# data/{train,dev,test}, posteriors/{train,dev,test} and evidence.
+# Usage: steps_pron/judge_lexicon.sh [options] NAME ARPA OUT PLACE=PATH...
+# Each PATH is linked to OUT/PLACE, so that OUT looks like an experiment of run.sh. The places are
+# dict/{baseline,NAME}, data/{train,dev,test}, posteriors/{train,dev,test} and evidence.
 #   --config FILE, --audio-mb MB, --nj N, --cmd CMD
 
 # shellcheck source=steps_pron/common.sh
 . "$(dirname "$0")/common.sh"
 config='' audio_mb=8
-parse_options "config audio_mb nj cmd" 3 "$@"
+parse_options "config audio_mb nj cmd" 3+ "$@"
 name=${args[0]} arpa=${args[1]} out=${args[2]}
 jobs=(--nj "$nj" --cmd "$cmd")
+
+for pair in "${args[@]:3}"; do
+  place=$out/${pair%%=*}
+  mkdir -p "${place%/*}"
+  [[ -e $place && ! -L $place ]] || ln -sfnr "${pair#*=}" "$place"
+done
 
 for lexicon in baseline "$name"; do
   "$steps_dir/decode.sh" "${jobs[@]}" ${config:+--config "$config"} "$out/dict/$lexicon" "$arpa" \

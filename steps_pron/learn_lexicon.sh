@@ -14,7 +14,7 @@
 #   --lm ARPA              (default: a bigram of the training text)
 #   --config FILE          overrides the search settings of steps_pron/decode.conf
 #   --audio-mb MB          the cap on speech clips in the report; 0 for private audio (default: 8,
-#                          but 0 where DATA has features or the evidence is posteriors)
+#                          but 0 with --posteriors, or with a Kaldi model and a feats.scp)
 #   --judge false          stop when OUT is written
 # Evidence. By default it comes from the bundled recognizer, or, if that lacks DICT's phones, from
 # one trained on DATA. Or choose one of:
@@ -190,32 +190,28 @@ fi
 echo "$0: wrote $out; $out/changes.txt lists what differs from $dict"
 [[ -n $scores && $judge == true && $method != baseline ]] || exit 0
 
-verdict=$work/verdict judged=$out test=$dev test_scores=$dev_scores
-if [[ $method != auto && -z $dev_data ]]; then
-  echo "$0: OUT has heard every speaker, so the WER is that of the same method without the dev set"
+# A verdict that nobody asked for must not fail a run that has written its lexicon.
+no_verdict() {
+  [[ -z $dev_data$test_data$lm$kaldi_model ]] || exit 1
+  echo "$0: warning: there is no WER, for the reason above; $out is whole" >&2
+  exit 0
+}
+
+judged=$out test=$dev test_scores=$dev_scores places=()
+if [ "$method" = auto ]; then
+  places=("decode/baseline=$work/auto/decode/baseline")
+elif [ -z "$dev_data" ]; then
+  echo "$0: $out has heard every speaker, so the WER is that of the same method without the dev set"
   judged=$work/trial/dict
-  make_lexicon "$train_tokens" "$work/trial" "$judged" >/dev/null
+  make_lexicon "$train_tokens" "$work/trial" "$judged" >/dev/null || no_verdict
 fi
 if [ -n "$test_data" ]; then
   test=$work/test_data test_scores=$work/test_posteriors
   score_set "$test" "$test_scores"
 fi
-
-# link TARGET NAME
-link() {
-  mkdir -p "$(dirname "$verdict/$2")"
-  [[ -e $verdict/$2 && ! -L $verdict/$2 ]] || ln -sfnr "$1" "$verdict/$2"
-}
-link "$work/dict" dict/baseline
-link "$judged" "dict/$method"
-link "$train" data/train
-link "$dev" data/dev
-link "$test" data/test
-link "$scores" posteriors/train
-link "$dev_scores" posteriors/dev
-link "$test_scores" posteriors/test
-link "$work/evidence" evidence
-[ "$method" != auto ] || link "$work/auto/decode/baseline" decode/baseline
-# The audio may be gone where only features or posteriors were needed.
-[[ -z $posteriors && ! -f $work/data/feats.scp ]] || : "${audio_mb:=0}"
-"$steps_dir/judge_lexicon.sh" "${jobs[@]}" ${config:+--config "$config"} ${audio_mb:+--audio-mb "$audio_mb"} "$method" "$arpa" "$verdict"
+# The audio may be gone where posteriors or features stood in for it.
+[[ -z $posteriors && (-z $kaldi_model || ! -f $work/data/feats.scp) ]] || : "${audio_mb:=0}"
+"$steps_dir/judge_lexicon.sh" "${jobs[@]}" ${config:+--config "$config"} ${audio_mb:+--audio-mb "$audio_mb"} \
+  "$method" "$arpa" "$work/verdict" "dict/baseline=$work/dict" "dict/$method=$judged" "evidence=$work/evidence" \
+  "data/train=$train" "data/dev=$dev" "data/test=$test" \
+  "posteriors/train=$scores" "posteriors/dev=$dev_scores" "posteriors/test=$test_scores" "${places[@]}" || no_verdict

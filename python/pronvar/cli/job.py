@@ -12,6 +12,7 @@ from typing import Any
 from pronvar.acoustic.device import GPU_VARIABLE
 from pronvar.jobs import (
     auto,
+    choosing,
     decoding,
     evidence,
     importing,
@@ -38,6 +39,7 @@ JOBS: dict[str, Callable[..., None]] = {
         sphinx,
         token_words,
         auto,
+        choosing,
         results,
     )
     for name, function in vars(module).items()

@@ -30,8 +30,9 @@ def import_data(
         out.partial,
     )
     if (data / "feats.scp").is_file():  # a Kaldi model may be able to use them
-        features = read_scp(data / "feats.scp", allow_pipes)
-        write_text(out / "feats.scp", {utt: [entry.source] for utt, entry in features.items()})
+        sources = {utt: [entry.source] for utt, entry in read_scp(data / "feats.scp").items()}
+        if allow_pipes or not any(source.endswith("|") for (source,) in sources.values()):
+            write_text(out / "feats.scp", sources)
 
 
 def import_dict(

@@ -1,0 +1,65 @@
+"""The last jobs of steps_pron/auto_lexicon.sh: the choice among its lexica, by dev errors."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pronvar.corpus.data_dir import read_text
+from pronvar.files.writing import write_lines
+from pronvar.jobs.output import Output
+from pronvar.lexicon.changes import CHANGES_FILE, change_lines
+from pronvar.lexicon.dict_dir import fill_dict_dir, read_lexicon
+
+if TYPE_CHECKING:
+    from pronvar.measure.wer import Score
+
+
+def _dev_scores(text: Path, hypotheses: Path) -> dict[str, Score]:
+    from pronvar.measure.wer import score
+
+    references = read_text(text)
+    return {path.name: score(references, read_text(path)) for path in sorted(hypotheses.iterdir())}
+
+
+def fewest_errors(hypotheses: Path, text: Path) -> None:
+    """Print the name of the best file in HYPOTHESES."""
+    scores = _dev_scores(text, hypotheses)
+    print(min(scores, key=lambda name: scores[name].wer))
+
+
+def attested(out: Output, lexicon: Path, outputs: Path) -> None:
+    """LEXICON without the new variants whose contexts were guessed. Nothing if it has none."""
+    from pronvar.acoustic.posteriors import Outputs
+
+    words = read_lexicon(lexicon)
+    if guessed := Outputs.read(outputs).guessed_variants(words):
+        kept = {w: [v for v in words[w] if (w, v.phones) not in guessed] for w, _ in guessed}
+        fill_dict_dir(words.updated(kept), out.partial)
+
+
+def choose(
+    out: Output,
+    lexicon: Path,
+    text: Path,
+    dicts: Path,
+    hypotheses: Path,
+    *,
+    outputs: Path,
+    normalize: str = "max",
+) -> None:
+    """Write that lexicon of DICTS whose dev HYPOTHESES surely beat the baseline's, or the base."""
+    from pronvar.acoustic.posteriors import Outputs
+    from pronvar.select import choice
+
+    base, scores = read_lexicon(lexicon), _dev_scores(text, hypotheses)
+    best, verdict = choice.choose(scores, "WER")
+    if "attested" in scores:
+        others = scores.keys() - {"attested"}
+        whole = min(sorted(others), key=lambda name: scores[name].wer)
+        count = Outputs.read(outputs).guesses_text(read_lexicon(dicts / whole))
+        verdict.append(f"In `{whole}`, {count}; `attested` is the same without them.")
+    chosen = base if best == choice.BASELINE else read_lexicon(dicts / best)
+    fill_dict_dir(chosen, out.partial, "sum" if normalize == "sum" else "max")
+    write_lines(out / CHANGES_FILE, change_lines(base, chosen))
+    write_lines(out / choice.VERDICT_FILE, verdict)
