@@ -20,7 +20,7 @@ work=${args[6]} out=${args[7]}
 classes=(${phone_classes:+--phone-classes "$phone_classes"})
 pool=$work/pool/candidates.json
 evidence=("${classes[@]}" "$dict" "$pool" "$work/scores")
-folds=4 stiffness=20  # as FOLDS in jobs/auto.py
+folds=4  # as FOLDS in jobs/auto.py
 read_decode_config "$config" "$dev"
 if [ "$sources" = default ]; then
   sources="observed lattice tree transducer induced rules g2p"
@@ -43,7 +43,7 @@ build() {
       on_dev soft "$work/dict/soft"
       nj=$(((nj + folds - 1) / folds * folds)) array_job "$work/folds" fold_lattices --min-start "$min_start" "${evidence[@]}" \
         "$tokens" "$posteriors" "$arpa" "$work/decode/soft/dev/weights.json"
-      job discriminate --stiffness $stiffness "${evidence[@]}" "$work/folds" "$work/dict/trained"
+      job discriminate "${evidence[@]}" "$work/folds" "$work/dict/trained"
       ;;
     silence)
       build trained

@@ -133,6 +133,21 @@ def test_expected_gain_and_its_gradient():
         ) / 1e-5 == pytest.approx(gradient[tag], abs=1e-4)
 
 
+def test_sharpened_training_is_training_on_sharper_scores():
+    def trained(scale, log_weight, stiffness, sharpness):
+        lattices = [(one_word_lattice(0, -9, 0.4), [Timed("A", 0, 0.03)])] * 50
+        arcs = training_arcs(lattices, ["A", "THE", "THE"], scale, 0.03, sharpness)
+        return arcs, train_corrections(
+            [Fold(arcs, ["A", "THE", "THE"], [{}, {}, {"x": 1}], [0, 0, log_weight])],
+            stiffness,
+            sharpness,
+        )
+
+    (sharp, first), (plain, second) = trained(1, -5, 9, 3), trained(3, -15, 1, 1)
+    assert sharp.probability[0] == plain.probability[0] == pytest.approx(1 / (1 + math.exp(1.2)))
+    assert 3 * first["x"] == pytest.approx(second["x"], rel=0.02) and second["x"] < -1
+
+
 def test_training_lowers_the_variant_that_steals_another_words_tokens():
     words = ["A", "THE", "THE"]
     arcs = training_arcs(

@@ -64,14 +64,21 @@ def training_arcs(
     words: Sequence[str],
     scale: float,
     frame_seconds: float,
+    sharpness: float = 1,
 ) -> Arcs:
-    """From each lattice and its aligned reference. A word is right if the reference has it then."""
+    """From each lattice and its aligned reference. A word is right if the reference has it then.
+
+    A `sharpness` above 1 brings the expected accuracy nearer to that of the best path. Arcs are
+    pruned without it, since training may yet raise an unlikely one.
+    """
     ids = {word: i for i, word in enumerate(dict.fromkeys(words))}
     word_of_tag, pieces = np.array([-1, *map(ids.__getitem__, words)]), []
     for lattice, reference in lattices:
         if not len(lattice.source):
             continue
         local, posterior = _stochastic(lattice, scale)
+        if sharpness != 1:
+            local = _stochastic(lattice, scale * sharpness)[0]
         kept = np.flatnonzero(
             posterior
             > min(_MIN_POSTERIOR, posterior[lattice.target == lattice.target.max()].max() / 2)
@@ -148,7 +155,8 @@ def make_fold(
         for utt, lattice in recognizer.lattices(list(references))
     )
     words = [word for word, _ in entries]
-    arcs = training_arcs(lattices, words, scale, recognizer.posteriors.outputs.frame_seconds)
+    seconds = recognizer.posteriors.outputs.frame_seconds
+    arcs = training_arcs(lattices, words, scale, seconds, evidence.settings.sharpness)
     places = {(w, evidence.pool[w][i].form): i for w, own in estimates.items() for i in own.weights}
     features = entry_features(evidence, estimates)
     keys = [(entry[0], places[entry]) for entry in entries]
@@ -176,7 +184,8 @@ def read_fold(directories: Sequence[Path]) -> Fold:
 
 
 class _Objective:
-    def __init__(self, fold: Fold, names: Mapping[str, int]) -> None:
+    def __init__(self, fold: Fold, names: Mapping[str, int], sharpness: float) -> None:
+        self._sharpness = sharpness
         cells = [
             (value, row, names[name])
             for row, own in enumerate(fold.features)
@@ -197,13 +206,15 @@ class _Objective:
         lead = np.exp(logs / _SOFTNESS)
         sums = np.add.reduceat(lead, self._firsts)[self._word]
         change = logs - _SOFTNESS * np.log(sums) - self._log_weights + parameters[-1]
-        value, by_tag = expected_gain(self._arcs, np.exp(np.append(0, change)))
-        gradient = by_tag[1:]
+        value, by_tag = expected_gain(self._arcs, np.exp(self._sharpness * np.append(0, change)))
+        gradient = self._sharpness * by_tag[1:]
         by_log = gradient - lead / sums * np.add.reduceat(gradient, self._firsts)[self._word]
         return value, np.append(self._matrix.T @ by_log, gradient.sum())
 
 
-def train_corrections(folds: Sequence[Fold], stiffness: float) -> dict[str, float]:
+def train_corrections(
+    folds: Sequence[Fold], stiffness: float, sharpness: float = 1
+) -> dict[str, float]:
     """Maximize the expected gain less `stiffness` / 2 times the squared parameters."""
     names = {
         name: i
@@ -211,7 +222,7 @@ def train_corrections(folds: Sequence[Fold], stiffness: float) -> dict[str, floa
             sorted({n for fold in folds for own in fold.features for n in own})
         )
     }
-    objectives = [_Objective(fold, names) for fold in folds]
+    objectives = [_Objective(fold, names, sharpness) for fold in folds]
 
     def loss(parameters: Floats) -> tuple[float, Floats]:
         values, gradients = zip(*(objective(parameters) for objective in objectives), strict=True)

@@ -254,17 +254,15 @@ def discriminate(
     scores: Path,
     folds: Path,
     *,
-    stiffness: float,
     phone_classes: Path | None = None,
 ) -> None:
     """Correct the soft weights for the expected word accuracy of the folds' lattices."""
     from pronvar.decode.discriminative import read_fold, train_corrections
     from pronvar.select.tied_weights import corrected, entry_features
 
-    model = train_corrections(
-        [read_fold(share(parts(folds), n + 1, FOLDS)) for n in range(FOLDS)], stiffness
-    )
     evidence = _evidence(lexicon, pool, scores, phone_classes)
+    lattices = [read_fold(share(parts(folds), fold + 1, FOLDS)) for fold in range(FOLDS)]
+    model = train_corrections(lattices, evidence.settings.stiffness, evidence.settings.sharpness)
     estimates = evidence.estimates()
     fill_dict_dir(
         evidence.lexicon(corrected(estimates, entry_features(evidence, estimates), model)),

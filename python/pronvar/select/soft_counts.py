@@ -23,13 +23,16 @@ class Settings(NamedTuple):
     unheard_tokens: float  # how often a word that was never heard is expected
     # Whether training may weigh a new variant by the source that proposed it.
     origin_features: bool
+    sharpness: float  # training raises the probability of each path to this power
+    stiffness: float  # the weight of its penalty on the squared corrections
 
 
-# Each was chosen on the dev set of speechocean762: with the bundled recognizer, and with a chain
-# model. A candidate's source also tells whether the held-out tokens of a fold were heard so, and
-# with the chain model that misleads training into lowering all variants of unheard words.
-CONTEXT_FREE = Settings(MAX_VARS_PER_WORD, 30, 0.5, origin_features=True)
-IN_CONTEXT = Settings(6, 15, 1.5, origin_features=False)
+# Each was chosen on the dev set and the training folds of speechocean762: with the bundled
+# recognizer, and with a chain model. A candidate's source also tells whether a fold's held-out
+# tokens were heard so. With the chain model, that misleads training into lowering all variants of
+# unheard words.
+CONTEXT_FREE = Settings(MAX_VARS_PER_WORD, 30, 0.5, origin_features=True, sharpness=1, stiffness=20)
+IN_CONTEXT = Settings(6, 15, 1.5, origin_features=False, sharpness=3, stiffness=50)
 
 
 class Estimate(NamedTuple):
