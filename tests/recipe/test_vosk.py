@@ -101,7 +101,7 @@ def test_the_models_own_lexicon_can_be_learned_from(
     first, again = (
         Outputs.read(d / "posteriors.json").hmms for d in (imported, tmp_path / "model")
     )
-    assert first.units == again.units
+    assert first.units == again.units[:-1]  # the prompts have no ZH
 
 
 def test_a_model_with_a_lexicon_of_other_words_is_refused(vosk_model, tmp_path, capsys):
