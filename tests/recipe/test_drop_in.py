@@ -203,7 +203,7 @@ def test_their_kaldi_is_run_on_copies_and_its_result_imported(theirs, method):
         )
     assert ("not by WER" in done.stdout) == (method == "auto")
     if method == "auto":  # one word is never mistaken for another
-        assert "kept the base pronunciations" in done.stdout
+        assert "word classification error" in (theirs / "out/verdict.txt").read_text()
     else:
         assert weights(read_lexicon(theirs / "out"), "CAT") == {"K AE1 T": 1, "K AE1": 1}
     assert len((theirs / "calls").read_text().split()) == len(KALDI) + 1

@@ -12,11 +12,11 @@ from pronvar.corpus.data_dir import Utterance, Words, read_data_dir, read_text
 from pronvar.errors import InputError
 from pronvar.evidence.observations import Observations
 from pronvar.evidence.tokens import read_tokens
-from pronvar.files.reading import read_table
+from pronvar.files.reading import numbered_fields, read_table
 from pronvar.lexicon.dict_dir import WORD_MAP_FILE, read_lexicon
 from pronvar.select.choice import BASELINE, SIGNIFICANCE
 
-_NUMBERS = "wer errors words gain gain_low gain_high p_value vars_per_word cheating decode_seconds"
+_NUMBERS = "wer errors words gain gain_low gain_high p_value vars_per_word cheating"
 _MEASURES = "confusability entropy"
 Row = dict[str, Any]
 
@@ -79,24 +79,32 @@ class Experiment:
     def utterances(self, name: str) -> dict[str, Utterance]:
         return {utterance.id: utterance for utterance in read_data_dir(self.data / name)}
 
+    def _search_seconds(self) -> dict[str, float]:
+        """By condition, on test. Nothing if the table lacks that column."""
+        path = self.directory / "results.tsv"
+        if "decode_seconds" not in next(numbered_fields(path))[1]:
+            return {}
+        rows = read_table(path, ["condition", "set"], ["decode_seconds"])
+        return {r["condition"]: r["decode_seconds"] or 0.0 for r in rows if r["set"] == "test"}
+
     def tested_on(self, condition: str) -> str:
         """Whom the test figures are about, and what the lexicon costs, in sentences."""
         train, test = (self.utterances(name).values() for name in ("train", "test"))
         speakers = {u.speaker for u in test}
         familiar = len(speakers & {u.speaker for u in train})
-        base, own = (self.test[name] for name in (BASELINE, condition))
+        words, seconds = self.test[BASELINE]["words"], self._search_seconds()
         sentences = [
-            f"Tested on {base['words']:,.0f} words of {len(speakers)} speakers, of whom "
+            f"Tested on {words:,.0f} words of {len(speakers)} speakers, of whom "
             f"{familiar or 'none'} spoke in the training set. Other speakers may fare worse."
         ]
-        if {u.id for u in test} == self.utterances("dev").keys():
+        if (self.data / "test").resolve() == (self.data / "dev").resolve():
             sentences.append(
                 "These words also chose the weights and the lexicon, which flatters the gain; "
                 "--test-data gives a fair figure."
             )
-        if condition != BASELINE:
-            seconds = f"{own['decode_seconds']:.1f} s, against {base['decode_seconds']:.1f} s"
-            sentences.append(f"The search took {seconds} with the base lexicon.")
+        if condition != BASELINE and seconds:
+            both = f"{seconds[condition]:.1f} s, against {seconds[BASELINE]:.1f} s"
+            sentences.append(f"The search took {both} with the base lexicon.")
         return " ".join(sentences)
 
     def hypotheses(self, condition: str) -> dict[str, Words]:
