@@ -12,8 +12,12 @@ from pronvar.files.ark import read_ark, read_matrix, write_ark
 from pronvar.files.scp import ScpEntry, read_scp
 
 
-@given(
-    arrays(np.float32, array_shapes(min_dims=2, max_dims=2), elements=st.floats(-99, 99, width=32))
+@given(  # training, in an earlier test, may have told the processor to flush subnormals
+    arrays(
+        np.float32,
+        array_shapes(min_dims=2, max_dims=2),
+        elements=st.floats(-99, 99, width=32, allow_subnormal=False),
+    )
 )
 def test_round_trip_through_kaldi_io(tmp_path, matrix):
     ark, scp = tmp_path / "a b.ark", tmp_path / "a.scp"

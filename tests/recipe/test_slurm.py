@@ -117,6 +117,7 @@ def test_a_queue_gives_the_local_lexicon_and_a_failure_is_named_and_then_mended(
         return shell(
             "steps_pron/learn_lexicon.sh",
             *options,
+            *("--judge", "false"),
             "--method",
             "phone_rec",
             "--work-dir",
