@@ -1,7 +1,7 @@
 """Time the commands that have speed targets, on synthetic data. Run it on an idle machine.
 
 Usage: . ./path.sh; pronvar-python benchmarks/scale.py [NAME...]
-The names are start, confusability, classify, dtree, graph, long and auto; the default is all.
+The names are start, confusability, classify, dtree, graph and long; the default is all.
 """
 
 from __future__ import annotations
@@ -11,7 +11,6 @@ import tempfile
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import cache
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -151,37 +150,6 @@ def _speech(corpus: Corpus, utterances: int, words: int, directory: Path) -> Non
     write_posteriors(OUTPUTS, matrices, directory, directory)
 
 
-def _repeated(source: Path, target: Path, times: int, header: int = 0) -> None:
-    """Each line again under new utterance ids, which are its first field."""
-    lines = source.read_text().splitlines()
-    copies = (f"{copy}{line}" for copy in range(times) for line in lines[header:])
-    write_lines(target, chain(lines[:header], copies))
-
-
-def auto(work: Path) -> list[bool]:
-    """From the token table to the choice. Longer corpora repeat the first three hours."""
-    corpus, steps = Corpus(work, 5000), Path(__file__).parent.parent / "steps_pron"
-    _speech(corpus, 2500, WORDS_AN_UTTERANCE, train := work / "train")
-    _speech(corpus, 100, WORDS_AN_UTTERANCE, dev := work / "dev")
-    timed(steps / "get_tokens.sh", train, corpus.lexicon, train, work / "evidence")
-    timed("pronvar", "job", "lm", train / "text", corpus.lexicon, work / "lm")
-    met, previous = [], None
-    for size in 3, 30, 300:
-        own = work / f"hours_{size}"
-        _repeated(train / "post.scp", own / "scores/post.scp", size // 3)
-        _repeated(work / "evidence/tokens.tsv", own / "tokens.tsv", size // 3, header=1)
-        OUTPUTS.write(own / "scores/posteriors.json")
-        inputs = corpus.lexicon, work / "lm/lm.arpa", own / "tokens.tsv", own / "scores"
-        seconds, memory = timed(
-            steps / "auto_lexicon.sh", *inputs, dev / "text", dev, own / "work", own / "out"
-        )
-        met.append(report(f"auto, {size} hours ({seconds:.0f} s): largest job", memory, 4, "GB"))
-        if previous:
-            met.append(report("auto: against a tenth of that", seconds / previous, 12, "times"))
-        previous = seconds
-    return met
-
-
 def long(work: Path) -> list[bool]:
     corpus, data, words = Corpus(work, 5000), work / "long", 5000
     _speech(corpus, 1, words, data)
@@ -206,7 +174,7 @@ def start(work: Path) -> list[bool]:
 if __name__ == "__main__":
     benchmarks = {
         function.__name__: function
-        for function in (start, confusability, classify, dtree, graph, long, auto)
+        for function in (start, confusability, classify, dtree, graph, long)
     }
     if not set(sys.argv[1:]) <= set(benchmarks):
         sys.exit(__doc__)
