@@ -5,7 +5,8 @@
 #   --corpus-dir DIR     the corpus in its official layout (default: download it)
 #   --train-data DIR, --test-data DIR, --dict-dir DIR [--dev-data DIR]     your own corpus
 #   --conditions "A B"   conditions and groups from conf/conditions.conf; the baseline is always added
-#   --rules FILE_OR_NAME for the `rules` condition (default: english)
+#   --rules FILE_OR_NAME for the `rules` condition (default: english), and as candidates for `auto`
+#   --max-growth X       of the graph by `auto`, in times the baseline's size; or inf (default: 2)
 #   --phone-classes FILE for phones other than ARPAbet and IPA
 #   --normalize max|sum  of each word's weights in lexiconp.txt (default: max)
 #   --lm ARPA            (default: Kneser-Ney of order --lm-order, 2, from the training text)
@@ -34,9 +35,9 @@ root=$(dirname "$0")
 
 corpus='' corpus_dir='' train_data='' dev_data='' test_data='' dict_dir=''
 conditions=default entropy_orders='' decode_config=''
-rules=english phone_classes='' normalize=max lm='' lm_order=2 model='' train_model=none boost=true
+rules='' max_growth='' phone_classes='' normalize=max lm='' lm_order=2 model='' train_model=none boost=true
 work_dir=$root stage=0 stop_stage=8 audio_mb=8 cmd=$train_cmd
-parse_options "corpus corpus_dir train_data dev_data test_data dict_dir conditions rules
+parse_options "corpus corpus_dir train_data dev_data test_data dict_dir conditions rules max_growth
   phone_classes normalize lm lm_order decode_config entropy_orders model train_model boost audio_mb
   work_dir stage stop_stage $kaldi_options use_gpu nj cmd" 0 "$@"
 check_kaldi_options
@@ -77,6 +78,7 @@ at_stage() {
 "$root/local/setup.sh"
 # shellcheck source=path.sh
 . "$root/path.sh"
+keep_warm
 
 if at_stage 0 "data dirs and the base lexicon"; then
   pronvar-python "${prepare[@]}" --downloads "$work_dir/downloads" "$data"
@@ -115,16 +117,18 @@ fi
 if at_stage 4 "lexica"; then
   for lexicon in $lexica; do
     echo " $lexicon"
-    "$root/local/make_condition.sh" "${jobs[@]}" "${classes[@]}" "${recognizer[@]}" --rules "$rules" \
-      --normalize "$normalize" --boost "$boost" --config "$decode_config" "$data" "$exp" "$lexicon"
+    "$root/local/make_condition.sh" "${jobs[@]}" "${classes[@]}" "${recognizer[@]}" ${rules:+--rules "$rules"} \
+      ${max_growth:+--max-growth "$max_growth"} --normalize "$normalize" --boost "$boost" --config "$decode_config" "$data" "$exp" "$lexicon"
   done
 fi
 
 if at_stage 5 "decoding: tune on dev, apply to test"; then
   for condition in $conditions; do
     echo " $condition"
-    "$root/local/decode_condition.sh" "${jobs[@]}" "${recognizer[@]}" --config "$decode_config" "$data" "$exp" "$condition"
+    [[ $condition != *+* ]] || finish_background  # modifiers share directories
+    in_background "$root/local/decode_condition.sh" "${jobs[@]}" "${recognizer[@]}" --config "$decode_config" "$data" "$exp" "$condition"
   done
+  finish_background
 fi
 
 lms=("entropy=$exp/lm/lm.arpa")
@@ -136,9 +140,10 @@ if at_stage 6 "confusability and entropy"; then
   "$steps_dir/make_phone_lattices.sh" "${jobs[@]}" "$data/dict" "$exp/posteriors/dev" "$exp/lattices"
   for lexicon in $lexica; do
     echo " $lexicon"
-    "$steps_dir/measure_lexicon.sh" "${jobs[@]}" "$exp/dict/$lexicon" "$data/train" "$exp/posteriors/train" \
+    in_background "$steps_dir/measure_lexicon.sh" "${jobs[@]}" "$exp/dict/$lexicon" "$data/train" "$exp/posteriors/train" \
       "$exp/lattices/lattices.txt" "$exp/measure/$lexicon" "${lms[@]}"
   done
+  finish_background
   if [[ " $conditions " == *" rules "* && " $conditions " == *" phone_rec "* && " $conditions " == *" dtree "* ]]; then
     pronvar overlap --tokens "$exp/measure/rules/aligned/tokens.tsv" "$exp"/dict/{rules,phone_rec,dtree} >"$exp/overlap.txt"
   fi
@@ -156,5 +161,5 @@ if at_stage 7 "results, in $exp/results.tsv"; then
 fi
 
 if at_stage 8 "report"; then
-  pronvar report --audio-mb "$audio_mb" "$exp"
+  pronvar job report --audio-mb "$audio_mb" "$data" "$exp"
 fi

@@ -2,12 +2,13 @@
 # Build EXP/dict/NAME as conf/conditions.conf says, and first any lexicon that it starts from.
 # Usage: local/make_condition.sh [options] DATA EXP NAME
 #   --rules FILE_OR_NAME, --phone-classes FILE, --normalize max|sum, --model FILE, --boost BOOL
+#   --max-growth X, --keep DIR, --max-harm PERCENT (for auto_lexicon.sh)
 #   --config FILE (for decode.sh), --nj N, --cmd CMD
 
 # shellcheck source=steps_pron/common.sh
 . "$(dirname "$0")/../steps_pron/common.sh"
-rules=english phone_classes='' normalize=max model='' boost=true config=''
-parse_options "rules phone_classes normalize model boost config nj cmd" 3 "$@"
+rules='' max_growth='' keep='' max_harm='' phone_classes='' normalize=max model='' boost=true config=''
+parse_options "rules max_growth keep max_harm phone_classes normalize model boost config nj cmd" 3 "$@"
 data=${args[0]} exp=${args[1]}
 conf=$steps_dir/../conf/conditions.conf
 jobs=(--nj "$nj" --cmd "$cmd")
@@ -26,16 +27,19 @@ build() {
   local work=$exp/learn/$name out=$exp/dict/$name options=(--normalize "$normalize")
 
   if [ "${fields[2]}" = auto ]; then
-    "$steps_dir/auto_lexicon.sh" "${jobs[@]}" "${classes[@]}" "${options[@]}" --rules "$rules" ${config:+--config "$config"} \
-      ${fields[3]:+--choose false --stages "${fields[3]}"} "$dict" "$exp/lm/lm.arpa" "$tokens" "$train" \
-      "$data/dev/text" "$exp/posteriors/dev" "$exp/learn/auto" "$out"
-    [ -z "${fields[3]-}" ] || pronvar learn --if-changed --method baseline "${options[@]}" "$exp/learn/auto/dict/${fields[3]}" "$out" >/dev/null
+    local stage=${fields[3]-} auto=(${rules:+--rules "$rules"} ${keep:+--keep "$keep"} ${max_harm:+--max-harm "$max_harm"})
+    work=$exp/learn/auto
+    [ "$stage" != greedy ] || work=$exp/learn/greedy auto=(--sources "observed g2p")  # Kaldi's own candidates
+    "$steps_dir/auto_lexicon.sh" "${jobs[@]}" "${classes[@]}" "${options[@]}" "${auto[@]}" ${config:+--config "$config"} \
+      ${max_growth:+--max-growth "$max_growth"} ${stage:+--choose false --stages "$stage"} \
+      "$dict" "$exp/lm/lm.arpa" "$tokens" "$train" "$data/dev/text" "$exp/posteriors/dev" "$work" "$out"
+    [ -z "$stage" ] || pronvar learn --if-changed --method baseline "${options[@]}" "$work/dict/$stage" "$out" >/dev/null
     return
   fi
 
   # What the command needs besides the lexicon.
   case "${fields[*]:2}" in
-    "learn --method rules"*) options+=(--rules "$rules") ;;
+    "learn --method rules"*) options+=(--rules "${rules:-english}") ;;
     "learn --method rule_probs"*)
       "$steps_dir/flexible_align.sh" "${jobs[@]}" --boost "$boost" ${model:+--model "$model"} \
         "$data/train" "$dict" "$train" "$exp/flexible/$from"

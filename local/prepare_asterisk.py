@@ -23,7 +23,7 @@ _DEBIAN_SOUNDS = "usr/share/asterisk/sounds/en_US_f_Allison"
 _DEBIAN_TEXT = "usr/share/doc/asterisk-core-sounds-en/core-sounds-en.txt.gz"
 _KEY_NAMES = "ZERO ONE TWO THREE FOUR FIVE SIX SEVEN EIGHT NINE STAR POUND"
 _KEYS = dict(zip("0123456789*#", _KEY_NAMES.split(), strict=True))
-_G2P_ENTRIES = 10_000  # a few dozen words are missing, and this is the quick demonstration
+_G2P_ENTRIES = 4_000  # a few dozen words are missing, and this is the quick demonstration
 
 
 def locate(root: Path) -> tuple[Path, Path] | None:

@@ -1,10 +1,14 @@
 #!/usr/bin/env bash
-# Build lexica from every source of variants, decode dev with each, and write the best as OUT.
-# If none surely beats DICT, OUT is DICT. OUT/verdict.txt says which; WORK/dict/ holds them all.
+# Build lexica of new variants, cut each to a budget, decode dev with it, and write the best as OUT.
+# If none surely beats DICT, OUT is DICT. OUT/verdict.txt says which. WORK/dict/ holds them all,
+# and WORK/budgets.tsv has the dev WER and search time at several budgets.
 # Usage: steps_pron/auto_lexicon.sh [options] DICT ARPA TOKENS POSTERIORS DEV_TEXT DEV_POSTERIORS WORK OUT
+#   --max-growth X    the graph may have X times the arcs that it has with DICT; or inf (default: 2)
 #   --stages "A B"    the lexica to try (default: greedy soft trained silence)
-#   --sources "A B"   of candidates (default: observed lattice tree transducer induced rules g2p;
-#                     for a Kaldi model's scores: observed tree rules g2p)
+#   --sources "A B"   of candidates, from observed lattice tree transducer induced rules g2p
+#                     (default: observed tree, and rules if --rules is given)
+#   --keep DIR        speech that must not get worse: the keep/ that learn_lexicon.sh --keep-data makes
+#   --max-harm PERCENT     more errors on that speech, at most (default: 2)
 #   --rules FILE_OR_NAME, --phone-classes FILE, --normalize max|sum
 #   --choose false    only build the lexica
 #   --config FILE     for decode.sh
@@ -12,38 +16,49 @@
 
 # shellcheck source=steps_pron/common.sh
 . "$(dirname "$0")/common.sh"
-stages="greedy soft trained silence" sources=default
+stages="greedy soft trained silence" sources="observed tree rules" max_growth=2 keep='' max_harm=''
 rules='' phone_classes='' normalize=max choose=true config=''
-parse_options "stages sources rules phone_classes normalize choose config use_gpu nj cmd" 8 "$@"
+parse_options "stages sources max_growth keep max_harm rules phone_classes normalize choose config use_gpu nj cmd" 8 "$@"
+[[ $max_growth =~ ^(inf|[1-9][0-9]*(\.[0-9]+)?)$ ]] || die "--max-growth takes a number from 1 up, or inf"
+[[ ${max_harm:-0} =~ ^[0-9]*\.?[0-9]+$ ]] || die "--max-harm takes a number"
 dict=${args[0]} arpa=${args[1]} tokens=${args[2]} posteriors=${args[3]} dev_text=${args[4]} dev=${args[5]}
 work=${args[6]} out=${args[7]}
 classes=(${phone_classes:+--phone-classes "$phone_classes"})
 pool=$work/pool/candidates.json
 evidence=("${classes[@]}" "$dict" "$pool" "$work/scores")
-folds=4  # as FOLDS in jobs/auto.py
+folds=4  # as FOLDS in jobs/training.py
+curve="1.25 1.5 3 inf" strengths="0.5 0.2"
 read_decode_config "$config" "$dev"
-if [ "$sources" = default ]; then
-  sources="observed lattice tree transducer induced rules g2p"
-  ! has_own_hmms "$dev" || sources="observed tree rules g2p"
-fi
+keep_warm
+first_pass_lm "$dict" "$work"
 
 job() {
   submit "$work/log/$1.log" pronvar job "$@"
 }
 
+# on_dev NAME DICT: decodes it once in this run. Tuning starts where that of `soft` ended.
+decoded=' '
 on_dev() {
-  "$steps_dir/decode.sh" --nj "$nj" --cmd "$cmd" ${config:+--config "$config"} "$2" "$arpa" "$dev_text" "$dev" - "$work/decode/$1"
+  local start=()
+  [[ $decoded != *" $1 "* ]] || return 0
+  [[ $decoded != *" soft "* || $1 == greedy* ]] || start=(--weights "$work/decode/soft/dev/weights.json")
+  "$steps_dir/decode.sh" --nj "$nj" --cmd "$cmd" ${config:+--config "$config"} "${start[@]}" \
+    "$2" "$arpa" "$dev_text" "$dev" - "$work/decode/$1"
+  decoded+="$1 "
 }
 
+built=' '
 build() {
+  [[ $built != *" $1 "* ]] || return 0
   case $1 in
     greedy | soft) job "$1" "${evidence[@]}" "$work/dict/$1" ;;
     trained)
       build soft
       on_dev soft "$work/dict/soft"
-      nj=$(((nj + folds - 1) / folds * folds)) array_job "$work/folds" fold_lattices --min-start "$min_start" "${evidence[@]}" \
-        "$tokens" "$posteriors" "$arpa" "$work/decode/soft/dev/weights.json"
-      job discriminate "${evidence[@]}" "$work/folds" "$work/dict/trained"
+      local lattices=(fold_lattices --min-start "$min_start" "${evidence[@]}") search=("$arpa" "$work/decode/soft/dev/weights.json")
+      nj=$(((nj + folds - 1) / folds * folds)) array_job "$work/folds" "${lattices[@]}" "$tokens" "$posteriors" "${search[@]}"
+      [ -z "$keep" ] || array_job "$work/keep_lattices" "${lattices[@]}" "$keep/evidence/tokens.tsv" "$keep/posteriors/train" "${search[@]}" --unseen true
+      job discriminate ${keep:+--keep "$work/keep_lattices"} "${evidence[@]}" "$work/folds" "$work/dict/trained"
       ;;
     silence)
       build trained
@@ -52,6 +67,27 @@ build() {
       ;;
     *) die "unknown stage '$1'; see --help" ;;
   esac
+  built+="$1 "
+}
+
+# cut_to STAGE GROWTH: sets `cut` to the name of that lexicon within that budget; empty if none is.
+cut_to() {
+  cut=$1
+  [ "$2" != inf ] || return 0
+  job within_budget --growth "$2" "$dict" "$work/dict/$1" "$work/pool/counts.txt" "$arpa" "$dev/posteriors.json" \
+    "$work/decode/baseline/graph" "$work/dict/$1@$2"
+  [ -f "$work/dict/$1@$2/fits" ] || cut=$1@$2
+  [ -f "$work/dict/$cut/lexicon.txt" ] || cut=''
+}
+
+# enter NAME DECODING DICT: makes it one of the lexica that are chosen among.
+enter() {
+  on_dev "$2" "$3"
+  ln -sr "$3" "$work/finalists/$1"
+  cp "$work/decode/$2/dev/hyp.txt" "$work/hypotheses/$1"
+  [ -n "$keep" ] || return 0
+  search_as_tuned "$work/decode/$2" "$keep/posteriors/dev" "$work/decode/$2/keep"
+  cp "$work/decode/$2/keep/hyp.txt" "$work/keep_hypotheses/$1"
 }
 
 on_dev baseline "$dict"
@@ -60,29 +96,40 @@ if [[ " $sources " == *" lattice "* ]]; then
   array_job "$work/lattices" lattice_forms "$dict" "$tokens" "$posteriors"
   forms=(--forms "$work/lattices/forms.txt")
 fi
-job candidates --sources "$sources" ${rules:+--rules "$rules"} "${classes[@]}" "${forms[@]}" "$dict" "$tokens" "$work/pool"
+job candidates --sources "$sources" ${rules:+--rules "$rules"} "${classes[@]}" "${forms[@]}" "$dict" "$tokens" "$arpa" "$work/pool"
 array_job "$work/scores" token_scores "$pool" "$tokens" "$posteriors" "$work/decode/baseline/dev/weights.json"
-
 for stage in $stages; do
   build "$stage"
 done
 $choose || exit 0
 
-rm -rf "$work/hypotheses"
-mkdir "$work/hypotheses"
-for stage in baseline $stages; do
-  [ "$stage" = baseline ] || on_dev "$stage" "$work/dict/$stage"
-  cp "$work/decode/$stage/dev/hyp.txt" "$work/hypotheses/$stage"
+rm -rf "$work"/{finalists,hypotheses,keep_hypotheses,budgets.tsv}
+mkdir "$work"/{finalists,hypotheses,keep_hypotheses}
+enter baseline baseline "$dict"
+for stage in $stages; do
+  cut_to "$stage" "$max_growth"
+  [ -z "$cut" ] || enter "$stage" "$cut" "$work/dict/$cut"
 done
 
-# Where the model's contexts were read off its graph, the best is tried without those that it lacks.
-if has_own_hmms "$dev"; then
-  best=$(pronvar job fewest_errors "$dev_text" "$work/hypotheses")
-  [ "$best" = baseline ] || job attested "$work/dict/$best" "$dev/posteriors.json" "$work/dict/attested"
-  if [[ $best != baseline && -f $work/dict/attested/lexicon.txt ]]; then
-    on_dev attested "$work/dict/attested"
-    cp "$work/decode/attested/dev/hyp.txt" "$work/hypotheses/attested"
-  fi
+best=$(pronvar job fewest_errors "$dev_text" "$work/hypotheses")
+if [ "$best" != baseline ]; then
+  points=baseline
+  for growth in $max_growth $curve; do
+    cut_to "$best" "$growth"
+    [ -z "$cut" ] || on_dev "$cut" "$work/dict/$cut"
+    points+=" $cut"
+  done
+  pronvar job budget_table --names "$points" "$dev_text" "$work"
+
+  # Where the model's contexts were read off its graph, the best is tried without those that it lacks.
+  job attested "$work/finalists/$best" "$dev/posteriors.json" "$work/dict/attested"
+  [ ! -f "$work/dict/attested/lexicon.txt" ] || enter attested attested "$work/dict/attested"
+  for strength in ${keep:+$strengths}; do
+    job cautious --strength "$strength" "$dict" "$work/finalists/$best" "$work/dict/cautious$strength"
+    enter "cautious$strength" "cautious$strength" "$work/dict/cautious$strength"
+  done
 fi
-job choose --outputs "$dev/posteriors.json" --normalize "$normalize" "$dict" "$dev_text" "$work/dict" "$work/hypotheses" "$out"
+job choose --outputs "$dev/posteriors.json" --normalize "$normalize" ${max_harm:+--max-harm "$max_harm"} \
+  ${keep:+--keep-text "$keep/dev/text" --keep-hypotheses "$work/keep_hypotheses"} \
+  "$dict" "$dev_text" "$work/finalists" "$work/hypotheses" "$out"
 cat "$out/verdict.txt"

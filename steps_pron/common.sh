@@ -1,7 +1,7 @@
 # shellcheck shell=bash
 # Sourced by the scripts in this directory: options, messages and jobs.
 
-set -euo pipefail
+set -euo pipefail +h  # no command is remembered, since keep_warm adds one
 steps_dir=$(dirname "${BASH_SOURCE[0]}")
 # shellcheck disable=SC1091
 [ ! -f ./path.sh ] || { set +eu; . ./path.sh; set -eu; }
@@ -56,6 +56,37 @@ parse_options() {
   args=("$@")
 }
 
+# keep_warm: if jobs run on this machine, they share one import of torch and the rest from now on.
+# python/pronvar/cli/warm.py explains how.
+keep_warm() {
+  [[ -z ${PRONVAR_WARM-} && $cmd =~ ^(pronvar\ launch|(.*/)?run\.pl) && $cmd != *--sbatch* ]] || return 0
+  PRONVAR_WARM=$(mktemp -d)
+  pronvar job serve "$PRONVAR_WARM" </dev/null >/dev/null 2>&1 &
+  warm_server=$!
+  trap '{ kill "$warm_server" && wait "$warm_server"; } 2>/dev/null || true; rm -rf "$PRONVAR_WARM"' EXIT
+  export PRONVAR_WARM PATH=$PRONVAR_WARM:$PATH
+}
+
+# in_background COMMAND...: two run at a time, so that one's arrays fill the gaps in the other's.
+background=()
+in_background() {
+  if [ ${#background[@]} -ge 2 ]; then
+    wait "${background[0]}" || { wait "${background[1]}"; exit 1; }
+    background=("${background[1]}")
+  fi
+  (trap - INT && exec "$@") &  # or it would ignore Ctrl-C
+  background+=($!)
+}
+
+finish_background() {
+  local process failed=false
+  for process in "${background[@]}"; do
+    wait "$process" || failed=true
+  done
+  background=()
+  ! $failed || exit 1
+}
+
 # has_own_hmms POSTERIORS: whether they are the scores of a Kaldi or Vosk model.
 has_own_hmms() {
   grep -qs '"hmms":' "$1/posteriors.json"
@@ -71,6 +102,25 @@ read_decode_config() {
   [[ -z $1 || -f $1 ]] || die "--config $1 does not exist"
   # shellcheck source=/dev/null
   [ -z "$1" ] || . "$1"
+}
+
+# first_pass_lm DICT WORK: if the file $arpa is large, it is replaced by its first pass, in WORK.
+first_pass_lm() {
+  [[ -f $arpa && $(wc -c <"$arpa") -gt 3000000 && ! -d $(dirname "$arpa")/whole ]] || return 0
+  submit "$2/log/given_lm.log" pronvar job given_lm "$arpa" "$1" "$2/given_lm"
+  arpa=$2/given_lm/lm.arpa
+}
+
+# search DIR ARGS...: `pronvar job decode ARGS`, with the settings that read_decode_config has set.
+# shellcheck disable=SC2154
+search() {
+  array_job "$1" decode --beam "$beam" --max-active "$max_active" --lattice-beam "$lattice_beam" \
+    --min-start "$min_start" "${@:2}"
+}
+
+# search_as_tuned DECODING POSTERIORS DIR: other speech, with the graph and weights of a decode.sh.
+search_as_tuned() {
+  search "$3" --weights "$1/dev/weights.json" "$1/graph" "$2"
 }
 
 # Kaldi's launchers paste their arguments into a shell command, and quote only those with spaces.

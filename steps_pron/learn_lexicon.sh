@@ -4,6 +4,7 @@
 #  e.g.: steps_pron/learn_lexicon.sh --cmd "$train_cmd" --nj 8 --method dtree data/train data/local/dict data/local/dict_dtree
 # DATA is a Kaldi data dir or a lhotse manifest; DICT is a dict dir or a lexicon file.
 #   --method METHOD        auto (default), dtree, dtree_syl, phone_rec, surficial, pronprobs, rules, induced
+#   --max-growth X         of the graph by auto, in times the size with DICT; or inf (default: 2)
 #   --rules FILE_OR_NAME   for --method rules, and as candidates for auto
 #   --silence-probs true   also write lexiconp_silprob.txt and silprob.txt
 #   --work-dir DIR         (default: exp/pronvar/NAME_OF_DATA)
@@ -40,11 +41,11 @@
 . "$(dirname "$0")/common.sh"
 # shellcheck source=steps_pron/kaldi_model.sh
 . "$steps_dir/kaldi_model.sh"
-method=auto rules='' silence_probs=false work_dir='' model='' ali_dir='' lang='' posteriors=''
+method=auto max_growth='' rules='' silence_probs=false work_dir='' model='' ali_dir='' lang='' posteriors=''
 symbols='' frame_shift=0.01 tokens='' prons='' word_ctm='' phone_ctm='' textgrids='' manifest=''
 recognized_ctm='' recordings='' encoding='' format=auto phone_classes='' allow_pipes=true
 dev_data='' test_data='' lm='' config='' audio_mb='' judge=true
-parse_options "method rules silence_probs work_dir model ali_dir lang posteriors symbols frame_shift
+parse_options "method max_growth rules silence_probs work_dir model ali_dir lang posteriors symbols frame_shift
   tokens prons word_ctm phone_ctm textgrids manifest recognized_ctm recordings encoding format
   phone_classes allow_pipes max_skipped dev_data test_data lm config audio_mb judge $kaldi_options
   use_gpu nj cmd" 3+ "$@"
@@ -124,6 +125,7 @@ if [ ${#files[@]} -gt 0 ]; then
     --frame-shift "$frame_shift" ${max_skipped:+--max-skipped "$max_skipped"} "$work/dict" "$tokens"
   grep 'were skipped' "$work/log/import.log" || true
 elif [[ -z $tokens && ($method != rules || $silence_probs == true || -n $kaldi_model$dev_data$test_data) ]]; then
+  keep_warm
   import_data "$data" "$work/data"
   submit "$work/log/g2p.log" pronvar job import_dict --text "$work/data/text" "$work/dict" "$work/align_dict"
   scores=$work/posteriors
@@ -180,7 +182,7 @@ make_lexicon() {
 
 if [[ $method == auto && -n $scores ]]; then
   "$steps_dir/auto_lexicon.sh" "${jobs[@]}" "${classes[@]}" ${rules:+--rules "$rules"} ${config:+--config "$config"} \
-    "$work/dict" "$arpa" "$train_tokens" "$scores" "$dev/text" "$dev_scores" "$work/auto" "$work/auto/chosen"
+    ${max_growth:+--max-growth "$max_growth"} "$work/dict" "$arpa" "$train_tokens" "$scores" "$dev/text" "$dev_scores" "$work/auto" "$work/auto/chosen"
   # Through `learn`, for its options; the list of changes is against DICT.
   pronvar learn --if-changed --method baseline --tokens "$tokens" --changes-from "$work/dict" "${learn[@]}" "$work/auto/chosen" "$out" >/dev/null
 else
@@ -199,7 +201,7 @@ no_verdict() {
 
 judged=$out test=$dev test_scores=$dev_scores places=()
 if [ "$method" = auto ]; then
-  places=("decode/baseline=$work/auto/decode/baseline")
+  places=("decode/baseline=$work/auto/decode/baseline" "learn/auto=$work/auto")
 elif [ -z "$dev_data" ]; then
   echo "$0: $out has heard every speaker, so the WER is that of the same method without the dev set"
   judged=$work/trial/dict

@@ -12,6 +12,7 @@ from typing import Any
 from pronvar.acoustic.device import GPU_VARIABLE
 from pronvar.jobs import (
     auto,
+    budgeting,
     choosing,
     decoding,
     evidence,
@@ -23,6 +24,7 @@ from pronvar.jobs import (
     results,
     sphinx,
     token_words,
+    training,
 )
 from pronvar.jobs.output import Output, produce
 
@@ -39,6 +41,8 @@ JOBS: dict[str, Callable[..., None]] = {
         sphinx,
         token_words,
         auto,
+        training,
+        budgeting,
         choosing,
         results,
     )

@@ -9,6 +9,7 @@ import os
 import sys
 from collections.abc import Callable, Sequence
 from importlib import import_module
+from pathlib import Path
 
 from pronvar import __version__
 from pronvar.errors import InputError
@@ -90,6 +91,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         from pronvar.cli.launch import launch
 
         return guarded(lambda: launch(arguments[1:]))
+    if arguments[:2] == ["job", "serve"]:
+        from pronvar.cli.warm import serve
+
+        return serve(Path(arguments[2]), main)
     parser = argparse.ArgumentParser(
         prog="pronvar", description="Learn pronunciation variants from speech."
     )

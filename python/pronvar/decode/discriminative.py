@@ -213,9 +213,12 @@ class _Objective:
 
 
 def train_corrections(
-    folds: Sequence[Fold], stiffness: float, sharpness: float = 1
+    folds: Sequence[Fold], stiffness: float, sharpness: float = 1, shares: Sequence[float] = ()
 ) -> dict[str, float]:
-    """Maximize the expected gain less `stiffness` / 2 times the squared parameters."""
+    """Maximize the expected gain less `stiffness` / 2 times the squared parameters.
+
+    Each fold's gain counts once, or as many times as its item in `shares` says.
+    """
     names = {
         name: i
         for i, name in enumerate(
@@ -223,12 +226,12 @@ def train_corrections(
         )
     }
     objectives = [_Objective(fold, names, sharpness) for fold in folds]
+    counts = np.array(shares or [1.0] * len(folds))
 
     def loss(parameters: Floats) -> tuple[float, Floats]:
         values, gradients = zip(*(objective(parameters) for objective in objectives), strict=True)
-        return stiffness / 2 * float(parameters @ parameters) - sum(
-            values
-        ), stiffness * parameters - sum(gradients)
+        penalty = stiffness / 2 * float(parameters @ parameters)
+        return penalty - counts @ values, stiffness * parameters - counts @ np.array(gradients)
 
     first = np.zeros(len(names) + 1)
     found = optimize.minimize(

@@ -54,15 +54,6 @@ class PhoneFsa(NamedTuple):
     links: Steps
     finals: Floats
 
-    def without_links(self) -> PhoneFsa:
-        """Fold each link into the arcs before it, so that only free ones and the start's remain."""
-        arcs, origins = self.arcs.then(self.links)
-        states = np.arange(len(self.finals))
-        links = self.links.where(self.links.source == 0).plus(free_steps(states + 1, states))
-        return PhoneFsa(
-            arcs._replace(target=arcs.target + 1), self.labels[origins], links, self.finals
-        )
-
 
 def from_phone_graph(graph: PhoneGraph, outputs: Outputs) -> PhoneFsa:
     """An arc that enters node n is tagged n + 1.

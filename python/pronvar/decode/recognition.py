@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +14,7 @@ import numpy as np
 from pronvar.acoustic.posteriors import SILENCE, Posteriors
 from pronvar.decode.graph import Graph
 from pronvar.decode.lattice import Lattice, Weights, arc_frames, best_arcs
+from pronvar.decode.rescoring import RESCORING_BEAM, LatticeRescorer
 from pronvar.decode.search import Beams, Searcher, batches, to_fsa
 from pronvar.decode.steady_frames import in_frames, joined, run_starts
 from pronvar.decode.thinning import thinned
@@ -19,6 +22,7 @@ from pronvar.decode.word_graph import WordGraph
 from pronvar.evidence.coding import Ints
 from pronvar.evidence.timed import Timed
 from pronvar.files.ark import Matrix
+from pronvar.lm.two_pass import TwoPass
 from pronvar.progress import progress
 
 Lattices = Iterator[tuple[str, Lattice]]
@@ -38,6 +42,7 @@ class Recognizer:
     posteriors: Posteriors
     weights: Weights
     beams: Beams
+    whole_lm: Path | None = None  # a TwoPass, if the graph has only its first pass
 
     def _joined(self, utt: str) -> _Joined:
         matrix = self.posteriors[utt]
@@ -48,14 +53,22 @@ class Recognizer:
         return _Joined(utt, starts, joined(scores, starts))
 
     def _searcher(self, graphs: Iterable[Graph]) -> Searcher:
-        return Searcher(
-            [to_fsa(graph, self.weights) for graph in graphs], self.beams.under(self.weights)
-        )
+        # Pauses leave few states. A beam widened there is still wide when the next word starts.
+        beams = self.beams._replace(min_active=1)
+        if self.whole_lm:
+            beams = beams._replace(lattice=max(beams.lattice, RESCORING_BEAM))
+        beams = beams.under(self.weights)
+        return Searcher([to_fsa(graph, self.weights) for graph in graphs], beams)
 
-    @staticmethod
-    def _search(search: Searcher, batch: Sequence[_Joined]) -> Lattices:
+    @cached_property
+    def _rescorer(self) -> LatticeRescorer | None:
+        words = [word for word, _ in self.graph.entries]
+        return LatticeRescorer(TwoPass.read(self.whole_lm), words) if self.whole_lm else None
+
+    def _search(self, search: Searcher, batch: Sequence[_Joined]) -> Lattices:
         for own, lattice in zip(batch, search([own.scores for own in batch]), strict=True):
-            yield own.utt, in_frames(lattice, own.run_starts)
+            lattice = in_frames(lattice, own.run_starts)
+            yield own.utt, self._rescorer(lattice, self.weights.lm) if self._rescorer else lattice
 
     def lattices(self, utterances: Sequence[str]) -> Lattices:
         search = self._searcher([self.graph.graph])

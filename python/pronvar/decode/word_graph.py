@@ -1,11 +1,9 @@
 """Compile a lexicon and a language model into the graph that k2 searches.
 
 L and G are composed, determinized and minimized over phones, and the result is expanded through
-the acoustic model. Its epsilons are the ends of words and the language model's back-offs. For a
-model without context they are folded into the phone before them: a word's last phone then leads
-both to its own history and straight to the back-off state. With context that would copy the
-back-off state's arcs for every way to end a word, so they stay, and `search` takes them between
-frames.
+the acoustic model. Its epsilons are the ends of words and the language model's back-offs. They
+stay, and `search` takes them between frames. Folding them into the phone before them would copy
+that phone's arcs for every homophone that it ends, and k2 pays for every arc of an active state.
 """
 
 from __future__ import annotations
@@ -22,7 +20,7 @@ import numpy as np
 
 from pronvar.acoustic.posteriors import SILENCE, Outputs
 from pronvar.decode.expansion import expand
-from pronvar.decode.graph import Graph
+from pronvar.decode.graph import EPSILON, Graph
 from pronvar.decode.phone_fsa import PhoneFsa, Steps, free_steps
 from pronvar.errors import InputError
 from pronvar.files.openfst import Fst, FstFile
@@ -35,6 +33,7 @@ from pronvar.progress import examples, note
 # Phones summed over the pronunciations of all n-grams: about 150 bytes each while compiling.
 MAX_GRAPH_PHONES = 60_000_000
 _FORMAT, _VERSION = "pronvar-graph", 2
+_EARLY_COST = 1.0  # chosen on dev; at 2 a lexicon with many variants loses words
 EVEN_SILENCE, _EVEN_EDGES = SilenceProbs(0.5, 1, 1), EdgeSilence(0.5, 1, 1, 0.5)
 
 
@@ -182,6 +181,17 @@ def _phone_fsa(fst: Fst, num_symbols: int) -> PhoneFsa:
     return PhoneFsa(arcs._replace(target=arcs.target + 1), labels, links, fst.final_scores)
 
 
+def _with_early_word_costs(graph: Graph) -> Graph:
+    """Move a part of the next word's cost onto the epsilon that ends this one.
+
+    No path's score changes. But the search drops a weak word end before it has tried each of the
+    many arcs that can begin a word.
+    """
+    owed = np.zeros(graph.target.max() + 1)
+    owed[graph.target[graph.label == EPSILON]] = _EARLY_COST
+    return graph._replace(score=graph.score + owed[graph.source] - owed[graph.target])
+
+
 def compile_entries(
     entries: list[Entry], lexicon: Lexicon, grammar: Automaton, outputs: Outputs
 ) -> WordGraph:
@@ -205,7 +215,7 @@ def compile_entries(
     kaldifst.minimize_encoded(fst, delta=1e-4)
     hmms = outputs.hmms
     fsa = _phone_fsa(_as_arrays(fst), len(outputs.phones) * hmms.places)
-    graph = expand(fsa if hmms.has_context else fsa.without_links(), hmms, hmms.has_context)
+    graph = _with_early_word_costs(expand(fsa, hmms, epsilons=True))
     return WordGraph(graph, [(entry.word, entry.phones) for entry in entries], lexicon.word_map)
 
 

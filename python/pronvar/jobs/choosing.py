@@ -10,6 +10,7 @@ from pronvar.files.writing import write_lines
 from pronvar.jobs.output import Output
 from pronvar.lexicon.changes import CHANGES_FILE, change_lines
 from pronvar.lexicon.dict_dir import fill_dict_dir, read_lexicon
+from pronvar.select import harm
 
 if TYPE_CHECKING:
     from pronvar.measure.wer import Score
@@ -38,6 +39,11 @@ def attested(out: Output, lexicon: Path, outputs: Path) -> None:
         fill_dict_dir(words.updated(kept), out.partial)
 
 
+def cautious(out: Output, base: Path, lexicon: Path, *, strength: float) -> None:
+    """BASE with its own weights, plus LEXICON's new variants at STRENGTH times theirs."""
+    fill_dict_dir(harm.cautious(read_lexicon(lexicon), read_lexicon(base), strength), out.partial)
+
+
 def choose(
     out: Output,
     lexicon: Path,
@@ -47,15 +53,22 @@ def choose(
     *,
     outputs: Path,
     normalize: str = "max",
+    keep_text: Path | None = None,
+    keep_hypotheses: Path | None = None,
+    max_harm: float = harm.MAX_HARM,
 ) -> None:
-    """Write that lexicon of DICTS whose dev HYPOTHESES surely beat the baseline's, or the base."""
+    """Write that lexicon of DICTS whose dev HYPOTHESES surely beat the baseline's, or the base.
+
+    With KEEP_TEXT, it must also make at most MAX_HARM percent more errors on that speech.
+    """
     from pronvar.acoustic.posteriors import Outputs
     from pronvar.select import choice
 
     base, scores = read_lexicon(lexicon), _dev_scores(text, hypotheses)
-    best, verdict = choice.choose(scores, "WER")
+    kept = _dev_scores(keep_text, keep_hypotheses) if keep_text and keep_hypotheses else {}
+    best, verdict = choice.choose(scores, "WER", kept, max_harm)
     if "attested" in scores:
-        others = scores.keys() - {"attested"}
+        others = {name for name in scores if not name.startswith(("attested", "cautious"))}
         whole = min(sorted(others), key=lambda name: scores[name].wer)
         count = Outputs.read(outputs).guesses_text(read_lexicon(dicts / whole))
         verdict.append(f"In `{whole}`, {count}; `attested` is the same without them.")

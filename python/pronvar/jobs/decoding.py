@@ -18,17 +18,20 @@ if TYPE_CHECKING:
     from pronvar.decode.recognition import Lattices, Recognizer
 
 SECONDS_FILE = "seconds.txt"
-_BEST_PATH_ONLY = 0.02
+_BEST_PATH_ONLY, _WHOLE_LM = 0.02, "whole_lm"
 
 
 def graph(out: Output, lexicon: Path, arpa: Path, outputs: Path) -> None:
     """Compile a lexicon and a language model for the phones of a posteriors.json."""
     from pronvar.acoustic.posteriors import Outputs
     from pronvar.decode.word_graph import compile_graph
+    from pronvar.lm.two_pass import whole_model_of
 
     compiled = compile_graph(read_lexicon(lexicon), read_arpa(arpa), Outputs.read(outputs))
     note(f"{len(compiled.entries):,} entries, {len(compiled.graph.source):,} arcs")
     compiled.write(out.partial)
+    if whole := whole_model_of(arpa):
+        (out / _WHOLE_LM).symlink_to(whole)
 
 
 def decode(
@@ -70,7 +73,8 @@ def decode(
         max_active,
         min_start,
     )
-    recognizer = Recognizer(WordGraph.read(graph), Posteriors(posteriors), chosen, beams)
+    whole_lm = graph / _WHOLE_LM if (graph / _WHOLE_LM).is_symlink() else None
+    recognizer = Recognizer(WordGraph.read(graph), Posteriors(posteriors), chosen, beams, whole_lm)
     own = share(recognizer.posteriors.utterances, job, jobs)
     if oracle and lexicon and arpa:
         from pronvar.decode.oracle import oracle_lattices

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shutil
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import islice
@@ -17,6 +18,7 @@ from pronvar.jobs.output import Output, parts
 from pronvar.lexicon.dict_dir import read_lexicon
 from pronvar.lm.arpa import read_arpa
 from pronvar.lm.kneser_ney import MOST_BIGRAMS, train_kneser_ney
+from pronvar.progress import note
 
 
 def lm(
@@ -28,21 +30,31 @@ def lm(
     arpa: Path | None = None,
     prune: bool = False,
 ) -> None:
-    """Train a Kneser-Ney model over the lexicon's words, or check and copy an ARPA file."""
+    """Train a Kneser-Ney model over the lexicon's words, or take an ARPA file as given_lm does."""
     if order < 1:
         raise InputError("--lm-order must be 1 or more")
-    words = read_lexicon(lexicon)
-    model = (
-        read_arpa(arpa)
-        if arpa
-        else train_kneser_ney(
-            read_text(text).values(),
-            order,
-            filter(words.is_speech, words),
-            MOST_BIGRAMS if prune else None,
-        )
-    )
+    if arpa:
+        given_lm(out, arpa, lexicon)
+        return
+    words, most = read_lexicon(lexicon), MOST_BIGRAMS if prune else None
+    model = train_kneser_ney(read_text(text).values(), order, filter(words.is_speech, words), most)
     model.write(out / "lm.arpa")
+
+
+def given_lm(out: Output, arpa: Path, lexicon: Path) -> None:
+    """Check and copy an ARPA file. A large one becomes a first pass, with the whole beside it."""
+    from pronvar.lm import two_pass
+    from pronvar.lm.backoff_fst import compile_arpa
+
+    if whole := two_pass.whole_model_of(arpa):
+        shutil.copyfile(arpa, out / "lm.arpa")
+        (out / whole.name).symlink_to(whole)
+    elif two_pass.is_large(arpa):
+        model, words = compile_arpa(arpa, out.partial)
+        two_pass.write_two_pass(model, words, read_lexicon(lexicon), out.partial)
+        note("the search uses a pruned bigram, and the whole model rescores its lattices")
+    else:
+        read_arpa(arpa).write(out / "lm.arpa")
 
 
 def folds(out: Output, data: Path, *, folds: int) -> None:

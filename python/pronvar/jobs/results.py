@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from pronvar.files.reading import open_json, read_table
 from pronvar.files.writing import write_lines
 from pronvar.jobs.decoding import SECONDS_FILE
 from pronvar.jobs.measuring import MEASURES_FORMAT
+from pronvar.jobs.output import produce
 from pronvar.lexicon.dict_dir import read_lexicon
 from pronvar.lexicon.model import BASE
 from pronvar.progress import note
@@ -19,6 +21,7 @@ SETS = ("dev", "test")
 _MIN_SPEAKERS = 5
 _CONTROLS = {"+pm": "+pm", "+fta": "+pm", "+sphinx": "+sphinx"}
 _ENTROPY_COLUMNS = ("entropy", "entropy_utterances", "entropy_estimated")
+_SHOWN = (("decode", "test"), ("measure", "aligned"))  # what the report reads of a lexicon
 Row = dict[str, object]
 
 
@@ -202,3 +205,23 @@ def summary(out: Path, data: Path, *, condition: str) -> None:
     )
     print(*_guesses(out, [condition]), experiment.tested_on(condition), sep="\n")
     print(f"The report is {out / 'report.html'}")
+
+
+def report(out: Path, data: Path, *, audio_mb: float) -> None:
+    """Write OUT/report.html as `pronvar report` does, unless all that it shows is as before."""
+    from pronvar.report.experiment import Experiment
+    from pronvar.report.page import page
+
+    experiment = Experiment(out, data)
+    shown = experiment.shown(None)
+    inputs = ["results.tsv", "dict", "evidence", "learn/auto/budgets.tsv", "groups.tsv"]
+    inputs += [f"{kind}/{name}/{own}" for kind, own in _SHOWN for name in (BASELINE, shown)]
+    settings = {name: out / name for name in inputs if (out / name).exists()}
+    produce(
+        {**settings, "data": data, "audio_mb": audio_mb, "place": str(out.resolve())},
+        out / ".report",
+        lambda own: write_lines(own / "report.html", [page(experiment, shown, audio_mb * 1e6)]),
+    )
+    shutil.copyfile(out / ".report/report.html", out / "report.html")
+    chosen = experiment.dict_dir(experiment.verdict.chosen)
+    print(f"Use {chosen}. The report is {out / 'report.html'}")

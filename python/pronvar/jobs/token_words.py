@@ -9,6 +9,7 @@ from pronvar.corpus.data_dir import (
     read_data_dir,
     read_text,
 )
+from pronvar.errors import InputError
 from pronvar.jobs.output import Output
 from pronvar.lexicon.dict_dir import fill_dict_dir, read_lexicon
 from pronvar.lm.arpa import read_arpa
@@ -25,6 +26,11 @@ def token_lm(
     Multiwords are split for ARPA. With TEXT they are tokens of a new model of the same order,
     and with an ALIGNED token table so is every variant.
     """
+    from pronvar.lm.two_pass import whole_model_of
+
+    if whole_model_of(arpa):
+        problem = "multiwords and +lm need a model that is searched whole; prune it to 1 M n-grams"
+        raise InputError(problem, arpa)
     words, model = read_lexicon(lexicon), read_arpa(arpa)
     if aligned:
         from pronvar.evidence.tokens import read_tokens

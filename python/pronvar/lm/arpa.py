@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 import math
-import re
 import sys
 from collections import Counter
 from collections.abc import Container, Iterator
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
-from pronvar.errors import InputError
-from pronvar.files.reading import finite_number, numbered_fields
 from pronvar.files.writing import write_lines
+from pronvar.lm.arpa_text import BEGIN, END, NEVER, ArpaText
 
-BEGIN, END = "<s>", "</s>"
-NEVER = -99.0  # ARPA's log probability of <s>
+__all__ = ["BEGIN", "END", "NEVER", "Automaton", "Ngram", "NgramModel", "read_arpa"]
 _LN10 = math.log(10)
 Ngram = tuple[str, ...]
 
@@ -92,49 +90,15 @@ class NgramModel:
                 yield f"{self.log_probs[ngram]:.6f}\t{' '.join(ngram)}{backoff}"
         yield "\n\\end\\"
 
-    def write(self, path: Path) -> None:
-        write_lines(path, self._lines())
+    def write(self, path: Path, preamble: str = "") -> None:
+        write_lines(path, chain([preamble] if preamble else [], self._lines()))
 
 
 def read_arpa(path: Path) -> NgramModel:
     model = NgramModel({}, {})
-    declared: dict[int, int] = {}
-    found: Counter[int] = Counter()
-    rows = numbered_fields(path)
-    if not any(fields == ["\\data\\"] for _, fields in rows):  # anything may come before
-        raise InputError("has no \\data\\ line; give a language model in ARPA text format", path)
-    order = number = 0
-    for number, fields in rows:
-        if fields == ["\\end\\"]:
-            break
-        if fields[0][0] == "\\" and (section := re.fullmatch(r"\\(\d+)-grams:", fields[0])):
-            order = int(section[1])
-        elif not order and (size := re.fullmatch(r"ngram(\d+)=(\d+)", "".join(fields))):
-            declared[int(size[1])] = int(size[2])
-        elif order and len(fields) - order in (1, 2):
-            ngram = tuple(map(sys.intern, fields[1 : order + 1]))
-            values = [
-                NEVER if f == "-inf" else finite_number(f, "a log probability", path, number)
-                for f in (fields[0], *fields[order + 1 :])
-            ]
-            model.log_probs[ngram] = values[0]
-            if values[1:]:
-                model.backoffs[ngram] = values[1]
-            found[order] += 1
-        else:
-            raise InputError(
-                f"expected a log probability, {order} words and at most a back-off weight",
-                path,
-                number,
-            )
-    else:
-        raise InputError("ends without \\end\\; the file is cut off, copy it again", path, number)
-    for order, size_declared in declared.items():
-        if found[order] != size_declared:
-            raise InputError(
-                f"declares {size_declared} {order}-grams but holds {found[order]}; make it again",
-                path,
-            )
-    if (END,) not in model.log_probs:
-        raise InputError(f"has no unigram {END}, so no sentence can end; add it", path)
+    for words, log_prob, backoff in ArpaText(path):
+        ngram = tuple(map(sys.intern, words))
+        model.log_probs[ngram] = log_prob
+        if backoff is not None:
+            model.backoffs[ngram] = backoff
     return model

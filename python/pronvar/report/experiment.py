@@ -107,6 +107,13 @@ class Experiment:
             sentences.append(f"The search took {both} with the base lexicon.")
         return " ".join(sentences)
 
+    @cached_property
+    def budgets(self) -> list[Row]:
+        """What `auto` gave on dev at several sizes of its graph, the baseline first."""
+        path = self.directory / "learn/auto/budgets.tsv"
+        numbers = ["growth", "seconds", "wer", "words"]
+        return read_table(path, ["lexicon"], numbers) if path.exists() else []
+
     def hypotheses(self, condition: str) -> dict[str, Words]:
         return read_text(self.directory / "decode" / condition / "test" / "hyp.txt")
 

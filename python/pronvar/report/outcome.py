@@ -110,6 +110,25 @@ def plots(experiment: Experiment) -> Iterator[Markup]:
     yield tag("div", tag("figure", caption, wer_plot(experiment)), *against, class_="figures")
 
 
+def budgets(experiment: Experiment) -> Iterator[Markup]:
+    rows = experiment.budgets
+    yield tag(
+        "p",
+        f"What `auto` buys for each size of graph, on {rows[0]['words']:,.0f} dev words. The "
+        "number after @ is the --max-growth that gives that lexicon.",
+        class_="note",
+    )
+    figures = []
+    for column, name in ("growth", "graph size (baseline = 1)"), ("seconds", "search time (s)"):
+        marks = [
+            Mark(r["lexicon"], r[column], r["wer"], "base" if r["lexicon"] == BASELINE else "mark")
+            for r in rows
+        ]
+        plot = scatter(marks, name, "dev WER (%)", log=column == "growth")
+        figures.append(tag("figure", tag("figcaption", f"WER against {name}"), plot))
+    yield tag("div", *figures, class_="figures")
+
+
 def speakers(experiment: Experiment, condition: str) -> Iterator[Markup]:
     old, new = experiment.hypotheses(BASELINE), experiment.hypotheses(condition)
     marks, rows = [], []

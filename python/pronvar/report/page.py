@@ -76,6 +76,7 @@ def page(experiment: Experiment, condition: str, audio_bytes: float) -> str:
     sections = {
         "Conditions": outcome.conditions(experiment),
         "Plots": outcome.plots(experiment),
+        **({"Budget": outcome.budgets(experiment)} if experiment.budgets else {}),
         "Words": _words(experiment, condition, audio_bytes),
         "Speakers": outcome.speakers(experiment, condition),
         "Phones": variation.confusions(experiment),

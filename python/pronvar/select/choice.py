@@ -18,6 +18,7 @@ from pronvar.measure.classification import Classifier
 from pronvar.measure.significance import paired_bootstrap
 from pronvar.measure.wer import Score, score
 from pronvar.progress import note
+from pronvar.select.harm import MAX_HARM, is_harmless
 from pronvar.variants.counts import base_probabilities
 from pronvar.variants.methods import METHODS, Learned, Request
 from pronvar.variants.surficial import SurficialModel, train_surficial
@@ -28,27 +29,36 @@ SIGNIFICANCE, _FOLDS, _MAX_TEST_TOKENS = 0.05, 5, 20_000
 _WITHOUT_AUDIO = {"pronprobs": 1, "dtree": 1, "phone_rec": 2}  # method: its --min-count
 
 
-def choose(scores: Mapping[str, Score], measure: str) -> tuple[str, list[str]]:
-    """The name of the lexicon to use, and the reasons in words."""
-    base = scores[BASELINE]
+def choose(
+    scores: Mapping[str, Score],
+    measure: str,
+    kept: Mapping[str, Score] | None = None,
+    max_harm: float = MAX_HARM,
+) -> tuple[str, list[str]]:
+    """The name of the lexicon to use, and the reasons in words.
+
+    `kept` has the same lexica's scores on speech that must not get worse.
+    """
+    base, kept = scores[BASELINE], kept or {}
     tests = {name: paired_bootstrap(base, own) for name, own in scores.items() if name != BASELINE}
-    best = max(tests, key=lambda name: tests[name].gain, default=None)
+    harmful = {n for n in kept if not is_harmless(kept[BASELINE].errors, kept[n].errors, max_harm)}
+    best = max((n for n in tests if n not in harmful), key=lambda n: tests[n].gain, default=None)
     if best and tests[best].gain > 0 and tests[best].p_value < SIGNIFICANCE:
         verdict = (
             f"auto chose `{best}`: {measure} falls from {base.wer:.2f} to {scores[best].wer:.2f}"
         )
     else:
-        best = BASELINE
-        verdict = f"auto kept the base pronunciations: no candidate surely lowers {measure}"
-    rows = [
-        f"  {name:10} {scores[name].wer:6.2f}  p = {test.p_value:.4f}"
-        for name, test in tests.items()
-    ]
-    return best, [
-        f"{verdict} on {base.words} held-out words",
-        f"  {BASELINE:10} {base.wer:6.2f}",
-        *rows,
-    ]
+        best, which = BASELINE, "harmless candidate" if harmful else "candidate"
+        verdict = f"auto kept the base pronunciations: no {which} surely lowers {measure}"
+    lines = [f"{verdict} on {base.words} held-out words"]
+    for name in BASELINE, *tests:
+        test = f"p = {tests[name].p_value:.4f}" if name in tests else ""
+        on_kept = f"keep set {kept[name].wer:6.2f}" if kept else ""
+        remark = "too much harm" if name in harmful else ""
+        lines.append(
+            f"  {name:12} {scores[name].wer:6.2f}  {test:10}  {on_kept}  {remark}".rstrip()
+        )
+    return best, lines
 
 
 def _judge(

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Container, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -45,11 +45,15 @@ class _Proposer:
     """A method for each of SOURCES."""
 
     def __init__(
-        self, observations: Observations, lattice_forms: FormCounts, request: Request
+        self,
+        observations: Observations,
+        lattice_forms: FormCounts,
+        request: Request,
+        words: list[str],
     ) -> None:
         self._seen, self._lattice_forms, self._request = observations, lattice_forms, request
         self._respeller = observations.respeller
-        self.words = sorted(filter(observations.lexicon.is_speech, observations.lexicon))
+        self.words = words
 
     @cached_property
     def trees(self) -> Trees:
@@ -64,7 +68,11 @@ class _Proposer:
         return _GUESSES + min(4 * _GUESSES, self._seen.heard.get(word, Counter()).total() // 2)
 
     def observed(self) -> Proposals:
-        return ((word, form) for word, forms in self._seen.heard.items() for form in forms)
+        return (
+            (word, form)
+            for word, forms in self._seen.heard.items()
+            for form, _ in forms.most_common(2 * _MOST_A_WORD)
+        )
 
     def lattice(self) -> Proposals:
         return ((word, form) for word, forms in self._lattice_forms.items() for form in forms)
@@ -119,21 +127,30 @@ class _Proposer:
 
 
 def gather_candidates(
-    request: Request, lattice_forms: FormCounts, sources: Collection[str] = SOURCES
+    request: Request,
+    lattice_forms: FormCounts,
+    sources: Collection[str] = SOURCES,
+    fixed: Container[str] = (),
 ) -> Pool:
-    """Each word's base forms, then its likeliest others."""
+    """Each word's base forms, then its likeliest others. The `fixed` words stay as they are."""
     if unknown := set(sources) - set(SOURCES):
         raise InputError(f"unknown source {min(unknown)!r}; choose from {', '.join(SOURCES)}")
     observations = request.observations()
-    respeller, proposer = observations.respeller, _Proposer(observations, lattice_forms, request)
+    respeller, lexicon = observations.respeller, observations.lexicon
+    words = sorted(filter(lexicon.is_speech, lexicon))
+    varied = [word for word in words if word not in fixed]
+    proposer = _Proposer(observations, lattice_forms, request, varied)
     origins = {word: dict.fromkeys(respeller.forms(word), BASE) for word in proposer.words}
     for source in filter(sources.__contains__, SOURCES):
         for word, form in getattr(proposer, source)():
             if word in origins and respeller.is_usable(form):
                 origins[word].setdefault(form, source)
     prior, pool = FormPrior(proposer.trees, len(respeller.phones)), {}
-    for word, own in origins.items():
+    for word in words:
         bases, heard = base_probabilities(respeller, word), observations.heard.get(word, Counter())
+        if (own := origins.get(word)) is None:
+            pool[word] = [Candidate(form, BASE, p, 0) for form, p in bases.items()]
+            continue
         priors = {
             form: sum(p * prior(base, form) for base, p in bases.items()) + 1e-30 for form in own
         }

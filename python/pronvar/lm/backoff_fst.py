@@ -1,0 +1,149 @@
+"""A back-off language model as flat arrays, for models too large for Python's dicts."""
+
+from __future__ import annotations
+
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from importlib.util import find_spec
+from pathlib import Path
+from typing import NamedTuple
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+from pronvar.errors import InputError
+from pronvar.files.openfst import Fst, FstFile
+from pronvar.files.writing import write_lines
+from pronvar.lm.arpa import NgramModel
+from pronvar.lm.arpa_text import ArpaText
+
+NO_STATE = -1
+_UNSEEN_SCORE = -100.0
+# kaldilm has its own copy of OpenFst, and it aborts on bad input, so it gets its own process.
+_KALDILM = (
+    "import sys, kaldilm; arpa, fst, words = sys.argv[1:]; "
+    "kaldilm.arpa2fst(arpa, fst, disambig_symbol='#back off', write_symbol_table=words)"
+)
+
+
+class BackoffFst(NamedTuple):
+    """A state for each history. Scores are natural logs, and a label is a word's number.
+
+    State s has the arcs `starts[s]` up to `starts[s + 1]`, sorted by label. For any other word it
+    backs off to `shorter[s]`. The empty history alone has NO_STATE there.
+    """
+
+    start: NDArray[np.int32]  # one item
+    starts: NDArray[np.int64]
+    labels: NDArray[np.int32]
+    targets: NDArray[np.int32]
+    scores: NDArray[np.float32]
+    shorter: NDArray[np.int32]
+    backoff_scores: NDArray[np.float32]
+    final_scores: NDArray[np.float32]
+
+    @classmethod
+    def from_fst(cls, fst: Fst) -> BackoffFst:
+        """Words are the output labels, and an arc without one backs off."""
+        states, backs_off = len(fst.final_scores), fst.output == 0
+        shorter, backoff_scores = np.full(states, NO_STATE, np.int32), np.zeros(states, np.float32)
+        shorter[fst.source[backs_off]] = fst.target[backs_off]
+        backoff_scores[fst.source[backs_off]] = fst.score[backs_off]
+        rows = np.flatnonzero(~backs_off)
+        rows = rows[np.argsort(fst.source[rows] << 32 | fst.output[rows], kind="stable")]
+        return cls(
+            np.array([fst.start], np.int32),
+            np.searchsorted(fst.source[rows], np.arange(states + 1)),
+            fst.output[rows].astype(np.int32),
+            fst.target[rows].astype(np.int32),
+            fst.score[rows].astype(np.float32),
+            shorter,
+            backoff_scores,
+            fst.final_scores.astype(np.float32),
+        )
+
+    @classmethod
+    def from_model(cls, model: NgramModel, words: Sequence[str]) -> BackoffFst:
+        """`words[label]` is a label's word."""
+        graph = model.automaton(model.vocabulary)
+        label_of = {word: label for label, word in enumerate(words)}
+        source, target, names, score = zip(*graph.arcs, strict=True)
+        labels = np.array([label_of[name] if name else 0 for name in names])
+        finals = np.full(max(*source, *target) + 1, -np.inf)
+        finals[list(graph.finals)] = list(graph.finals.values())
+        arcs = np.array(source), np.array(target), labels, labels, np.array(score)
+        return cls.from_fst(Fst(0, *arcs, finals))
+
+    @property
+    def empty_history(self) -> int:
+        state = int(self.start[0])
+        while self.shorter[state] != NO_STATE:
+            state = int(self.shorter[state])
+        return state
+
+    def arcs_of(self, state: int) -> slice:
+        return slice(self.starts[state], self.starts[state + 1])
+
+    def write(self, directory: Path) -> None:
+        directory.mkdir(parents=True)
+        for name, array in self._asdict().items():
+            np.save(directory / f"{name}.npy", array)
+
+    @classmethod
+    def read(cls, directory: Path) -> BackoffFst:
+        """The files are mapped, so jobs on one machine share the memory."""
+        paths = (directory / f"{name}.npy" for name in cls._fields)
+        return cls._make(np.asarray(np.load(path, mmap_mode="c")) for path in paths)
+
+
+@numba.njit(cache=True)
+def step(model: BackoffFst, state: int, label: int) -> tuple[int, float]:
+    """The next state, and the word's score. Label 0 ends the sentence."""
+    score = 0.0
+    while True:
+        if label == 0 and model.final_scores[state] > -np.inf:
+            return state, score + model.final_scores[state]
+        first, end = model.starts[state], model.starts[state + 1]
+        arc = first + np.searchsorted(model.labels[first:end], label)
+        if arc < end and model.labels[arc] == label:
+            return int(model.targets[arc]), score + model.scores[arc]
+        if model.shorter[state] == NO_STATE:
+            return state, _UNSEEN_SCORE
+        score += model.backoff_scores[state]
+        state = int(model.shorter[state])
+
+
+def _plain_lines(text: ArpaText) -> Iterator[str]:
+    yield "\\data\\"
+    yield from (f"ngram {order}={size}" for order, size in text.declared.items())
+    order = 0
+    for words, log_prob, backoff in text:
+        while order < len(words):
+            order += 1
+            yield f"\\{order}-grams:"
+        has_backoff = backoff and order < len(text.declared)
+        yield f"{log_prob}\t{' '.join(words)}" + (f"\t{backoff}" if has_backoff else "")
+    yield from (f"\\{empty}-grams:" for empty in text.declared if empty > order)
+    yield "\\end\\"
+
+
+def compile_arpa(path: Path, scratch: Path) -> tuple[BackoffFst, list[str]]:
+    """With Kaldi's arpa2fst, as kaldilm packs it. Also gives the word of each label."""
+    import kaldifst
+
+    if not find_spec("kaldilm"):
+        raise InputError("a language model this large needs kaldilm: pip install kaldilm", path)
+    with tempfile.TemporaryDirectory(dir=scratch) as work:
+        arpa, fst, table = (Path(work, name) for name in ("lm.arpa", "G.fst", "words.txt"))
+        write_lines(arpa, _plain_lines(ArpaText(path)))
+        command = [sys.executable, "-c", _KALDILM, *map(str, (arpa, fst, table))]
+        done = subprocess.run(command, capture_output=True, text=True, errors="replace")
+        if done.returncode:
+            reason = done.stderr.strip()[-300:] or "it was killed; did it run out of memory?"
+            raise InputError(f"kaldilm could not compile it: {reason}", path)
+        words = [line.rpartition("\t")[0] for line in table.read_text("utf-8").split("\n")[:-1]]
+        kaldifst.StdConstFst(kaldifst.StdVectorFst.read(str(fst))).write(str(fst))
+        return BackoffFst.from_fst(FstFile(fst).arrays()), words

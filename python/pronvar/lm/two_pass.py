@@ -1,0 +1,109 @@
+"""A large language model as two: a pruned bigram to search with, and the whole to rescore with.
+
+They share a directory. Its lm.arpa is the bigram, and a first line marks it as a first pass, so
+every step that takes an ARPA file takes this one. The folder whole/ has both as arrays.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Container, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pronvar.errors import InputError
+from pronvar.files.reading import open_json
+from pronvar.files.stamps import fingerprint
+from pronvar.files.writing import write_json
+from pronvar.lm.arpa import Ngram, NgramModel
+from pronvar.lm.arpa_text import BEGIN, END, NEVER, ArpaText
+from pronvar.lm.backoff_fst import BackoffFst, step
+
+MOST_SEARCHED_NGRAMS = 1_000_000  # a larger model gets two passes
+FIRST_PASS_BIGRAMS = 200_000
+_FORMAT, _VERSION, _WHOLE = "pronvar-whole-lm", 1, "whole"
+_LEAST_MASS = 1e-6
+
+
+class TwoPass(NamedTuple):
+    first: BackoffFst
+    whole: BackoffFst
+    words: Sequence[str]  # of the labels of both
+
+    @classmethod
+    def read(cls, directory: Path) -> TwoPass:
+        with open_json(directory / "words.json", _FORMAT, _VERSION) as stored:
+            words = stored["words"]
+        return cls(BackoffFst.read(directory / "first"), BackoffFst.read(directory / "all"), words)
+
+
+def is_large(arpa: Path) -> bool:
+    return sum(ArpaText(arpa).declared.values()) > MOST_SEARCHED_NGRAMS
+
+
+def whole_model_of(arpa: Path) -> Path | None:
+    """The directory of the TwoPass whose first pass `arpa` is, if it is one."""
+    if ArpaText(arpa).preamble[:1] != [_FORMAT]:
+        return None
+    if not (directory := arpa.resolve().parent / _WHOLE).is_dir():
+        problem = f"is only a first pass, and lacks its folder {_WHOLE}/; give the original model"
+        raise InputError(problem, arpa)
+    return directory
+
+
+def pruned_bigram(
+    model: BackoffFst, words: Sequence[str], vocabulary: Container[str], most: int
+) -> NgramModel:
+    """The unigrams of `vocabulary`, and the `most` bigrams that differ most from backing off.
+
+    A bigram counts P(v) P(w | v) log(P(w | v) / P'(w | v)), where P' backs off (Seymore and
+    Rosenfeld, 1996). Back-off weights are then set so that each history sums to 1 again.
+    """
+    root = model.empty_history
+    labels, states, scores = (c[model.arcs_of(root)] for c in model[2:5])
+    unigram = np.zeros(len(words))
+    unigram[labels] = np.exp(scores) * [words[label] in vocabulary for label in labels]
+    at_end = math.exp(model.final_scores[root])
+    histories = [(BEGIN, int(model.start[0]), at_end)]
+    histories += [(words[w], s, unigram[w]) for w, s in zip(labels, states, strict=True)]
+    histories = [own for own in histories if own[1] != root and own[2]]
+
+    def worth(state: int, probability: float) -> NDArray[np.float64]:
+        following, logs = model.labels[model.arcs_of(state)], model.scores[model.arcs_of(state)]
+        backed_off = model.backoff_scores[state] + np.log(unigram[following] + 1e-30)
+        return probability * np.exp(logs) * (logs - backed_off) * (unigram[following] > 0)
+
+    worths = [worth(state, probability) for _, state, probability in histories]
+    least = np.sort(np.concatenate([np.zeros(most + 1), *worths]))[-most - 1]
+    log_probs: dict[Ngram, float] = {
+        (words[w],): math.log10(unigram[w]) for w in np.flatnonzero(unigram)
+    }
+    bigram = NgramModel({(BEGIN,): NEVER, (END,): math.log10(at_end), **log_probs}, {})
+    for (word, state, _), own in zip(histories, worths, strict=True):
+        if (kept := own > least).any():
+            following = model.labels[model.arcs_of(state)][kept]
+            chances = np.exp([*model.scores[model.arcs_of(state)][kept], step(model, state, 0)[1]])
+            for after, chance in zip([*(words[w] for w in following), END], chances, strict=True):
+                bigram.log_probs[word, after] = math.log10(chance)
+            left, left_below = 1 - chances.sum(), 1 - at_end - unigram[following].sum()
+            weight = max(left, _LEAST_MASS) / max(left_below, _LEAST_MASS)
+            bigram.backoffs[word,] = math.log10(weight)
+    return bigram
+
+
+def write_two_pass(
+    model: BackoffFst,
+    words: Sequence[str],
+    vocabulary: Container[str],
+    directory: Path,
+    bigrams: int = FIRST_PASS_BIGRAMS,
+) -> None:
+    bigram, whole = pruned_bigram(model, words, vocabulary, bigrams), directory / _WHOLE
+    model.write(whole / "all")
+    BackoffFst.from_model(bigram, words).write(whole / "first")
+    write_json(whole / "words.json", _FORMAT, _VERSION, {"words": list(words)}, None)
+    # With the digest, steps that were given lm.arpa run again when only the whole model changes.
+    bigram.write(directory / "lm.arpa", preamble=f"{_FORMAT} {fingerprint({'whole': whole})}")
