@@ -8,6 +8,7 @@ import io
 import os
 import sys
 from collections.abc import Callable, Sequence
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 
@@ -85,6 +86,24 @@ def guarded(action: Callable[[], int | None]) -> int:
     return 1
 
 
+@cache
+def _parser(chosen: str) -> argparse.ArgumentParser:
+    """Only the `chosen` command gets its options."""
+    parser = argparse.ArgumentParser(
+        prog="pronvar", description="Learn pronunciation variants from speech."
+    )
+    parser.add_argument("--version", action="version", version=f"pronvar {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        if name == chosen:
+            command.add_argument(
+                "--encoding", type=_encoding, help="of input files that are not UTF-8 or UTF-16"
+            )
+            import_module(f"pronvar.cli.{name.replace('-', '_')}").configure(command)
+    return parser
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
     if arguments[:1] == ["launch"]:  # its options are Kaldi's, and a whole command follows
@@ -94,20 +113,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     if arguments[:2] == ["job", "serve"]:
         from pronvar.cli.warm import serve
 
+        for name in "job", "learn":  # once, and not in every fork
+            _parser(name)
         return serve(Path(arguments[2]), main)
-    parser = argparse.ArgumentParser(
-        prog="pronvar", description="Learn pronunciation variants from speech."
-    )
-    parser.add_argument("--version", action="version", version=f"pronvar {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
-    for name, summary in COMMANDS.items():
-        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        if arguments[:1] == [name]:
-            command.add_argument(
-                "--encoding", type=_encoding, help="of input files that are not UTF-8 or UTF-16"
-            )
-            import_module(f"pronvar.cli.{name.replace('-', '_')}").configure(command)
-    args = parser.parse_args(arguments)
+    args = _parser("".join(arguments[:1])).parse_args(arguments)
     if args.encoding:
         os.environ[ENCODING_VARIABLE] = args.encoding
     return guarded(lambda: sys.modules[f"pronvar.cli.{args.command.replace('-', '_')}"].run(args))

@@ -1,10 +1,14 @@
 """`pronvar job serve DIR`: import the heavy packages once for all the local jobs of a script.
 
 A recipe starts hundreds of short jobs, and each would spend seconds on importing torch, k2, pandas
-and numba. This server imports them, and then writes DIR/pronvar, which the script has first on its
-PATH. That command hands its arguments, environment and standard streams to a fork of the server,
-so each job is still a process of its own. Until the file exists, or if it never does, the usual
-`pronvar` runs. DIR must be private to the user; it is removed when the server ends.
+and numba. This server writes DIR/pronvar, which the script has first on its PATH. That command
+hands its arguments, environment and standard streams to a fork of the server, so each job is still
+a process of its own. Until the file exists, or if it never does, the usual `pronvar` runs.
+
+A large process is slow to fork, and a rerun with nothing to do needs none of those packages. So the
+server imports them only when a job has needed torch, which that job tells it by SIGUSR1.
+
+DIR must be private to the user. It is removed when the server ends.
 """
 
 from __future__ import annotations
@@ -29,9 +33,6 @@ from pronvar.files.writing import atomic_file
 
 Main = Callable[[Sequence[str]], int]
 _SLOW_MODULES = (
-    "pronvar.cli.job",
-    "pronvar.cli.launch",
-    "pronvar.cli.learn",
     "pronvar.variants.candidates",
     "pronvar.measure.entropy",
     "pronvar.report.clips",
@@ -42,7 +43,8 @@ _SLOW_MODULES = (
 )
 
 
-def _warm_up() -> None:
+def _warm_up(*_: object) -> None:
+    signal.signal(signal.SIGUSR1, signal.SIG_IGN)
     for name in _SLOW_MODULES:
         with suppress(ImportError):  # a job that needs the package will say so
             import_module(name)
@@ -92,7 +94,7 @@ def _run_for(client: socket.socket, main: Main) -> None:
 
 def serve(directory: Path, main: Main) -> int:
     """Until SIGTERM, or until the script that started it is gone."""
-    script, address = os.getppid(), str(directory / "socket")
+    script, server_id, address = os.getppid(), os.getpid(), str(directory / "socket")
 
     class Server(socketserver.ForkingMixIn, socketserver.UnixStreamServer):
         max_children = request_queue_size = 1000
@@ -102,9 +104,12 @@ def serve(directory: Path, main: Main) -> int:
     class Job(socketserver.BaseRequestHandler):
         def handle(self) -> None:
             _run_for(self.request, main)
+            if "torch" in sys.modules and os.getppid() == server_id:
+                os.kill(server_id, signal.SIGUSR1)
 
     try:
-        _warm_up()
+        import_module("pronvar.cli.launch")
+        signal.signal(signal.SIGUSR1, _warm_up)
         signal.signal(signal.SIGTERM, lambda *_: sys.exit())
         with suppress(OSError), Server(address, Job) as server:  # the path may be too long
             client = [

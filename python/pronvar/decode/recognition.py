@@ -53,8 +53,7 @@ class Recognizer:
         return _Joined(utt, starts, joined(scores, starts))
 
     def _searcher(self, graphs: Iterable[Graph]) -> Searcher:
-        # Pauses leave few states. A beam widened there is still wide when the next word starts.
-        beams = self.beams._replace(min_active=1)
+        beams = self.beams
         if self.whole_lm:
             beams = beams._replace(lattice=max(beams.lattice, RESCORING_BEAM))
         beams = beams.under(self.weights)

@@ -28,7 +28,6 @@ class Beams(NamedTuple):
     lattice: float
     max_active: int
     min_start: float = 0.0  # in word decoding, no phone starts at a frame where that is less likely
-    min_active: int = 30  # with fewer states k2 widens its beam
 
     def under(self, weights: Weights) -> Beams:
         """Beams are given in units of the LM weight, as in Kaldi."""
@@ -95,7 +94,7 @@ def _intersect(graphs: Any, scores: Sequence[Matrix], beams: Beams, rows: int) -
         [[i, 0, rows * len(s)] for i, s in enumerate(scores)], dtype=torch.int32
     )
     dense = k2.DenseFsaVec(padded.to(graphs.device), segments)
-    least_active = min(beams.min_active, beams.max_active - 1)
+    least_active = min(30, beams.max_active - 1)
     found = k2.intersect_dense_pruned(
         graphs, dense, beams.search, beams.lattice, least_active, beams.max_active
     ).to("cpu")
