@@ -24,6 +24,7 @@ LAYERS = [
     "decode",
     "report",
     "jobs",
+    "adapt",
     "cli",
     "__main__",
 ]
@@ -74,7 +75,11 @@ def test_imports_run_one_way():
                 else []
             )
             for top, *rest in (name.split(".") for name in names):
-                assert top not in HEAVY or layer in ("acoustic", "decode"), path
+                assert (
+                    top not in HEAVY
+                    or layer in ("acoustic", "decode")
+                    or (top, layer) == ("kaldifst", "lm")
+                ), path
                 assert (
                     top != "pronvar" or not rest or LAYERS.index(rest[0]) <= LAYERS.index(layer)
                 ), (path, rest)

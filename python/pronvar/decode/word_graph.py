@@ -97,8 +97,14 @@ def model_entries(
     return [entry._replace(weight=entry.weight * scale) for entry in pooled.values()]
 
 
-def _lexicon_lines(entries: list[Entry], edges: EdgeSilence, outputs: Outputs) -> Iterator[str]:
-    """L in OpenFst's text form, from phones and disambiguation symbols to entries.
+def _lexicon_lines(
+    entries: list[Entry],
+    tags: Sequence[int],
+    edges: EdgeSilence,
+    outputs: Outputs,
+    backoff_tag: int = 0,
+) -> Iterator[str]:
+    """L in OpenFst's text form, from phones and disambiguation symbols to the entries' tags.
 
     State 1 follows speech and state 2 follows a pause; without silence probabilities they are one.
     """
@@ -119,11 +125,12 @@ def _lexicon_lines(entries: list[Entry], edges: EdgeSilence, outputs: Outputs) -
     yield f"{in_pause} {after_pause} {pause_end} 0 0"
     ends = {after_speech: edges.speech_at_end_factor, after_pause: edges.silence_at_end_factor}
     for state, factor in ends.items():
-        yield f"{state} {state} {backoff} {len(entries) + 1} 0"
+        if backoff_tag:
+            yield f"{state} {state} {backoff} {backoff_tag} 0"
         yield f"{state} {cost(factor)}"
     state = in_pause
     homophones: Counter[Phones] = Counter()
-    for tag, (_, phones, weight, silence) in enumerate(entries, 1):
+    for tag, (_, phones, weight, silence) in zip(tags, entries, strict=True):
         state += 1
         first, *others = labels(phones)
         starts = {
@@ -192,6 +199,21 @@ def _with_early_word_costs(graph: Graph) -> Graph:
     return graph._replace(score=graph.score + owed[graph.source] - owed[graph.target])
 
 
+def _expanded(fst: Any, outputs: Outputs) -> Graph:
+    kaldifst.determinize_star(fst, delta=1e-4)
+    kaldifst.minimize_encoded(fst, delta=1e-4)
+    fsa = _phone_fsa(_as_arrays(fst), len(outputs.phones) * outputs.hmms.places)
+    return expand(fsa, outputs.hmms, epsilons=True)
+
+
+def compile_lexicon(
+    entries: list[Entry], tags: Sequence[int], lexicon: Lexicon, outputs: Outputs
+) -> Graph:
+    """Any sequence of the entries, with no language model."""
+    lines = _lexicon_lines(entries, tags, lexicon.edge_silence or _EVEN_EDGES, outputs)
+    return _expanded(kaldifst.compile("\n".join(lines)), outputs)
+
+
 def compile_entries(
     entries: list[Entry], lexicon: Lexicon, grammar: Automaton, outputs: Outputs
 ) -> WordGraph:
@@ -203,19 +225,16 @@ def compile_entries(
             f"the graph would have {size:,} phone arcs and the limit is {MAX_GRAPH_PHONES:,}; "
             "prune the lexicon or the language model"
         )
+    tags, edges = range(1, len(entries) + 1), lexicon.edge_silence or _EVEN_EDGES
     lexicon_fst = kaldifst.compile(
-        "\n".join(_lexicon_lines(entries, lexicon.edge_silence or _EVEN_EDGES, outputs))
+        "\n".join(_lexicon_lines(entries, tags, edges, outputs, backoff_tag=len(entries) + 1))
     )
     grammar_fst = kaldifst.compile("\n".join(_grammar_lines(grammar, entries)))
     kaldifst.arcsort(lexicon_fst, sort_type="olabel")
     kaldifst.arcsort(grammar_fst, sort_type="ilabel")
     fst = kaldifst.compose(lexicon_fst, grammar_fst)
     del lexicon_fst, grammar_fst
-    kaldifst.determinize_star(fst, delta=1e-4)
-    kaldifst.minimize_encoded(fst, delta=1e-4)
-    hmms = outputs.hmms
-    fsa = _phone_fsa(_as_arrays(fst), len(outputs.phones) * hmms.places)
-    graph = _with_early_word_costs(expand(fsa, hmms, epsilons=True))
+    graph = _with_early_word_costs(_expanded(fst, outputs))
     return WordGraph(graph, [(entry.word, entry.phones) for entry in entries], lexicon.word_map)
 
 

@@ -1,7 +1,8 @@
 """OpenFst's binary files as arrays, and their symbol tables.
 
 kaldifst offers arcs only one Python object at a time, and cannot open the look-ahead and n-gram
-types that Vosk uses. So the header and the two plain layouts, const and vector, are read here.
+types that Vosk uses. So the header and the two plain layouts, const and vector, are read here,
+and const is written.
 """
 
 from __future__ import annotations
@@ -18,7 +19,8 @@ from pronvar.files.reading import open_binary
 
 _MAGIC = 2125659606
 _HAS_INPUT_SYMBOLS, _HAS_OUTPUT_SYMBOLS, _IS_ALIGNED = 1, 2, 4
-_ALIGNMENT = 16
+_ALIGNMENT, _CONST_VERSION = 16, 2
+_EXPANDED, _INPUT_SORTED, _OUTPUT_SORTED = 1, 1 << 28, 1 << 30  # of an FST's properties
 _STATE = np.dtype([("final", "<f4"), ("first", "<u4"), ("arcs", "<u4"), ("epsilons", "<u8")])
 _ARC = np.dtype([("input", "<i4"), ("output", "<i4"), ("cost", "<f4"), ("target", "<i4")])
 
@@ -113,3 +115,24 @@ class FstFile:
             -arcs["cost"].astype(float),
             -finals.astype(float),
         )
+
+
+def write_fst(path: Path, fst: Fst, by_output: bool = False) -> None:
+    """As a const FST, with each state's arcs sorted by their input label, or by their output."""
+    order = np.lexsort((fst.output if by_output else fst.input, fst.source))
+    arcs, states = np.empty(len(order), _ARC), np.empty(len(fst.final_scores), _STATE)
+    for name, column in zip(_ARC.names or (), (*fst[3:5], -fst.score, fst.target), strict=True):
+        arcs[name] = column[order]
+
+    def per_state(chosen: Any) -> NDArray[np.int64]:
+        return np.bincount(fst.source[chosen], minlength=len(states))
+
+    states["final"], states["arcs"] = -fst.final_scores, per_state(slice(None))
+    states["first"] = np.cumsum(states["arcs"]) - states["arcs"]
+    states["epsilons"] = per_state(fst.input == 0) + (per_state(fst.output == 0) << 32)
+    properties = _EXPANDED | (_OUTPUT_SORTED if by_output else _INPUT_SORTED)
+    header = struct.pack("<ii5si8s", _MAGIC, 5, b"const", 8, b"standard")
+    header += struct.pack(
+        "<iiQqqq", _CONST_VERSION, 0, properties, fst.start, len(states), len(arcs)
+    )
+    path.write_bytes(header + states.tobytes() + arcs.tobytes())

@@ -6,7 +6,8 @@ import random
 import subprocess
 import tempfile
 import unicodedata
-from collections.abc import Collection, Iterable
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
 from pronvar.errors import InputError
@@ -19,6 +20,8 @@ DEFAULT_MAX_ENTRIES = 30_000
 _MAX_ORDER = 7
 # Phonetisaurus reserves `_`, `|` and `}`, so letters travel as private-use characters.
 _FIRST_CODE = 0xF0000
+_LEAST_ENTRIES, _PIECE_SIZES, _EXAMPLES_A_PIECE = 2000, (3, 4, 5), 25
+Guesses = dict[str, dict[Phones, float]]  # each word's forms, best first, with log probabilities
 
 
 def _run(directory: Path, *command: str) -> str:
@@ -47,13 +50,44 @@ def _letters(word: str) -> str:
     return unicodedata.normalize("NFD", word.lower())
 
 
+def _entries(lexicon: Lexicon) -> list[tuple[str, Phones]]:
+    return sorted((w, v.phones) for w, v in lexicon.variants() if lexicon.is_speech(w))
+
+
 def predict(
     lexicon: Lexicon, words: Collection[str], nbest: int = 1, max_entries: int = DEFAULT_MAX_ENTRIES
 ) -> dict[str, list[Phones]]:
     """Up to `nbest` pronunciations a word, best first. A word of unseen letters gets none."""
-    entries = sorted((w, v.phones) for w, v in lexicon.variants() if lexicon.is_speech(w))
+    entries = _entries(lexicon)
     if len(entries) > max_entries:
         entries = random.Random(0).sample(entries, max_entries)
+    return {word: list(own) for word, own in _guesses(entries, words, nbest).items()}
+
+
+def _pieces(word: str) -> set[str]:
+    padded = f" {_letters(word)} "
+    return {padded[at : at + n] for n in _PIECE_SIZES for at in range(len(padded) - n + 1)}
+
+
+def guesses_for(lexicon: Lexicon, words: Collection[str], nbest: int) -> Guesses:
+    """Like `predict`, with scores, and trained on the entries that are spelled most like `words`.
+
+    For a few words that takes seconds where a large lexicon would take minutes.
+    """
+    entries = _entries(lexicon)
+    random.Random(0).shuffle(entries)
+    needed = Counter({piece: _EXAMPLES_A_PIECE for word in words for piece in _pieces(word)})
+    ranks = []
+    for word, _ in entries[_LEAST_ENTRIES:]:
+        shared = _pieces(word) & needed.keys()
+        ranks.append(max(map(needed.__getitem__, shared), default=0))
+        needed.subtract(shared)
+    alike = sorted(zip(ranks, entries[_LEAST_ENTRIES:], strict=True), key=lambda pair: -pair[0])
+    chosen = entries[:_LEAST_ENTRIES] + [entry for rank, entry in alike if rank > 0]
+    return _guesses(chosen[:DEFAULT_MAX_ENTRIES], words, nbest)
+
+
+def _guesses(entries: Sequence[tuple[str, Phones]], words: Collection[str], nbest: int) -> Guesses:
     alphabet = sorted({letter for word, _ in entries for letter in _letters(word)})
     letter_codes = {letter: chr(_FIRST_CODE + index) for index, letter in enumerate(alphabet)}
     phones = sorted({phone for _, pron in entries for phone in pron})
@@ -62,7 +96,7 @@ def predict(
     def coded(word: str) -> str:
         return "".join(letter_codes.get(letter, "") for letter in _letters(word))
 
-    guesses: dict[str, list[Phones]] = {coded(word): [] for word in sorted(words) if coded(word)}
+    guesses: Guesses = {coded(word): {} for word in sorted(words) if coded(word)}
     if not guesses:
         return {}
     with tempfile.TemporaryDirectory() as name:
@@ -87,10 +121,10 @@ def predict(
             work, "phonetisaurus-g2pfst", "--model=fst", "--wordlist=words", f"--nbest={nbest}"
         )
     for line in output.splitlines():
-        word, _, *codes = line.split()
+        word, cost, *codes = line.split()
         pron = tuple(phones[int(code[1:])] for code in codes)
-        if pron and pron not in guesses[word]:
-            guesses[word].append(pron)
+        if pron:
+            guesses[word].setdefault(pron, -float(cost))
     return {word: guesses[coded(word)] for word in words if guesses.get(coded(word))}
 
 

@@ -9,7 +9,9 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -25,6 +27,13 @@ from pronvar.lexicon.model import MAX_PHONES_PER_WORD
 _SUFFIXES = {"nonword": "", "begin": "_B", "end": "_E", "internal": "_I", "singleton": "_S"}
 _SHARPNESS = 8  # how much more a very like context counts than a fairly like one
 Units = tuple[int, ...]
+
+
+class WordPath(NamedTuple):
+    label: int
+    units: Units
+    state: int  # in which it ends
+    score: float  # from the start, without the HMMs' transitions
 
 
 def read_suffixes(path: Path) -> dict[int, str]:
@@ -95,35 +104,65 @@ class ModelGraph:
             (u for u in sorted(suffixes) if not suffixes[u]), key=counts.__getitem__, default=1
         )
 
-    def pronunciations(self, suffixes: Mapping[int, str]) -> Iterator[tuple[int, Units]]:
-        """(output label, units) for each path through an HCLr.fst that says one word.
+    @cached_property
+    def _steps(self) -> tuple[Ints, Ints, Floats]:
+        """Without self-loops: the arcs' rows, the units that they begin, and their scores in L."""
+        fst = self._fst
+        rows = np.flatnonzero((fst.source != fst.target) | (self._begun >= 0))
+        begun = self._begun[rows]
+        leave = np.array([state.onward[-1] for state in self._transitions.states])
+        units = np.where(begun < 0, 0, self._unit_of[begun])
+        return rows, units, fst.score[rows] - np.where(begun < 0, 0, leave[begun])
+
+    def endings(self, pause: int) -> Floats:
+        """For each state, the score of ending the sentence from it at once, and after a pause."""
+        (rows, units, scores), fst = self._steps, self._fst
+        source, target, wordless = fst.source[rows], fst.target[rows], fst.output[rows] == 0
+
+        def one_arc_before(values: Floats, unit: int) -> Floats:
+            arcs, found = wordless & (units == unit), np.full(len(values), -np.inf)
+            np.maximum.at(found, source[arcs], scores[arcs] + values[target[arcs]])
+            return found
+
+        def over_silent_arcs(values: Floats) -> Floats:
+            while ((earlier := one_arc_before(values, 0)) > values + 1e-9).any():
+                values = np.maximum(values, earlier)
+            return values
+
+        at_once = over_silent_arcs(fst.final_scores)
+        return np.column_stack([at_once, over_silent_arcs(one_arc_before(at_once, pause))])
+
+    @property
+    def start(self) -> int:
+        return self._fst.start
+
+    def pronunciations(self, suffixes: Mapping[int, str], pause: int = 0) -> Iterator[WordPath]:
+        """Each path through an HCLr.fst that says one word; with `pause`, after that unit.
 
         A word's label may come at any of its phones, or at the silent arcs that follow it.
         """
-        fst = self._fst
-        rows = np.flatnonzero(fst.source != fst.target)
-        rows = np.union1d(rows, np.flatnonzero(self._begun >= 0))
+        (rows, units, scores), fst = self._steps, self._fst
         starts = np.searchsorted(fst.source[rows], np.arange(len(fst.final_scores) + 1)).tolist()
-        units = np.where(self._begun < 0, 0, self._unit_of[self._begun])
-        arcs = list(zip(*(c[rows].tolist() for c in (units, fst.output, fst.target)), strict=True))
-        pending: list[tuple[int, int, Units]] = [(fst.start, 0, ())]
-        seen = set(pending)
+        columns = units, fst.output[rows], fst.target[rows], scores
+        arcs = list(zip(*(column.tolist() for column in columns), strict=True))
+        pending: list[tuple[int, int, Units, int, float]] = [(fst.start, 0, (), pause, 0.0)]
         while pending:
-            state, word, said = pending.pop()
+            state, word, said, owed_pause, score = pending.pop()
             ended = bool(said) and suffixes[said[-1]] in ("_E", "_S")
             if ended and word:
-                yield word, said
+                yield WordPath(word, said, state, score)
                 continue
             if len(said) > MAX_PHONES_PER_WORD:
                 raise InputError("has a word that never ends; is it an HCLr.fst?", self._path)
-            for unit, label, target in arcs[starts[state] : starts[state + 1]]:
-                if unit and (ended or not suffixes[unit]):
-                    continue  # the next word, or a pause
+            for unit, label, target, more in arcs[starts[state] : starts[state + 1]]:
                 if label and (word or not (said or unit)):
                     continue  # the language model's back-off symbol, which is no word
-                if (step := (target, word or label, (*said, unit) if unit else said)) not in seen:
-                    seen.add(step)
-                    pending.append(step)
+                if not unit:
+                    pending.append((target, word or label, said, owed_pause, score + more))
+                elif unit == owed_pause:
+                    pending.append((target, word or label, said, 0, score + more))
+                elif suffixes[unit] and not ended and not owed_pause:
+                    pending.append((target, word or label, (*said, unit), 0, score + more))
 
 
 def _likeness(pdfs: Ints) -> Floats:

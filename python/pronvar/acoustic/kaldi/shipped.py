@@ -11,6 +11,7 @@ import numpy as np
 
 from pronvar.acoustic.hmms import Question
 from pronvar.acoustic.kaldi import recovery
+from pronvar.acoustic.kaldi.graph_weights import weighted_variants
 from pronvar.acoustic.kaldi.layout import Layout, find_layout
 from pronvar.acoustic.kaldi.naming import Spoken, phone_names
 from pronvar.acoustic.kaldi.stream import Stream
@@ -19,7 +20,7 @@ from pronvar.errors import InputError
 from pronvar.files.openfst import FstFile
 from pronvar.files.reading import nfc, read_symbols
 from pronvar.lexicon.dict_dir import read_lexicon
-from pronvar.lexicon.model import Lexicon, Variant
+from pronvar.lexicon.model import Inventory, Lexicon
 from pronvar.lexicon.spelling import without_position
 from pronvar.progress import note
 
@@ -28,46 +29,47 @@ _ENGLISH_SHARE = 0.4  # of a model's words in CMUdict, from which its phones get
 
 class Shipped:
     def __init__(self, layout: Layout, transitions: Transitions) -> None:
-        self._files, self._directory = layout.files, layout.directory
-        self._transitions = transitions
+        self.files, self._directory = layout.files, layout.directory
+        self.transitions = transitions
         self.units = {state.unit for state in transitions.states}
 
     def _require(self, wanted: str, remedy: str, *names: str) -> None:
-        if lacking := [name for name in (*names, "word_boundary.int") if name not in self._files]:
+        if lacking := [name for name in (*names, "word_boundary.int") if name not in self.files]:
             problem = f"has no {wanted}, and no graph to recover it from ({lacking[0]} is missing)"
             raise InputError(f"{problem}; {remedy}", self._directory)
 
     @cached_property
     def _graph(self) -> recovery.ModelGraph:
-        path = self._files.get("HCLr.fst") or self._files["HCLG.fst"]
-        return recovery.ModelGraph(path, self._transitions)
+        path = self.files.get("HCLr.fst") or self.files["HCLG.fst"]
+        return recovery.ModelGraph(path, self.transitions)
 
     @cached_property
     def _suffixes(self) -> dict[int, str]:
-        suffixes = recovery.read_suffixes(path := self._files["word_boundary.int"])
+        suffixes = recovery.read_suffixes(path := self.files["word_boundary.int"])
         if suffixes.keys() != self.units:
             raise InputError("lists other phones than the model has; take the model's own", path)
         return suffixes
 
     def tree(self) -> tuple[list[Question], list[tuple[int, int]] | None]:
         """With the pairs of units that the graph has, if the tree was made from that."""
-        if "tree" in self._files:
-            return read_tree(self._files["tree"], self._transitions), None
-        graph = "HCLG.fst" if "HCLG.fst" in self._files else "HCLr.fst"
+        if "tree" in self.files:
+            return read_tree(self.files["tree"], self.transitions), None
+        graph = "HCLG.fst" if "HCLG.fst" in self.files else "HCLr.fst"
         self._require("tree", "name it with --tree", graph)
         seen = self._graph.contexts()
         attested = list(map(tuple, np.argwhere(seen >= 0).tolist()))
         note(f"the model has no tree; its graph shows {len(attested):,} pairs of phones")
         groups = recovery.phone_groups(self._suffixes)
-        filled = recovery.with_guesses(seen, self._transitions, groups)
-        return recovery.biphone_tree(filled, self._transitions), attested
+        filled = recovery.with_guesses(seen, self.transitions, groups)
+        return recovery.biphone_tree(filled, self.transitions), attested
 
+    @cached_property
     def _words(self) -> dict[int, str]:
         """The word of each output label of HCLr.fst. Gr.fst reads those labels and names words."""
-        grammar = FstFile(path := self._files["Gr.fst"])
-        if not grammar.output_symbols and "words.txt" not in self._files:
+        grammar = FstFile(path := self.files["Gr.fst"])
+        if not grammar.output_symbols and "words.txt" not in self.files:
             raise InputError("names no words, and there is no words.txt beside it", path)
-        words = grammar.output_symbols or read_symbols(self._files["words.txt"])
+        words = grammar.output_symbols or read_symbols(self.files["words.txt"])
         if grammar.kind != "ngram":  # which is an acceptor
             arcs = grammar.arrays()
             pairs = zip(arcs.input.tolist(), arcs.output.tolist(), strict=True)
@@ -75,17 +77,25 @@ class Shipped:
         return {label: nfc(word) for label, word in words.items() if word not in ("<eps>", "#0")}
 
     @cached_property
-    def spoken(self) -> Spoken:
+    def pause(self) -> int:
+        return self._graph.pause(self._suffixes)
+
+    @cached_property
+    def _paths(self) -> list[recovery.WordPath]:
         self._require("lexicon", "take the one that it was built from", "HCLr.fst", "Gr.fst")
-        words, spoken = self._words(), defaultdict(list)
-        for label, units in sorted(set(self._graph.pronunciations(self._suffixes))):
+        return list(self._graph.pronunciations(self._suffixes))
+
+    @cached_property
+    def spoken(self) -> Spoken:
+        paths, words, spoken = self._paths, self._words, defaultdict(list)
+        for label, units in sorted({path[:2] for path in paths}):
             if label in words:
                 spoken[words[label]].append(units)
         return spoken
 
     def names(self, lexicon: Lexicon) -> dict[int, str]:
         """Each unit's name. Without a table they follow `lexicon`."""
-        if path := self._files.get("phones.txt"):
+        if path := self.files.get("phones.txt"):
             table = read_symbols(path)
             if self.units != {u for u, name in table.items() if u and not name.startswith("#")}:
                 problem = f"does not list the model's {len(self.units)} phones"
@@ -93,7 +103,32 @@ class Shipped:
             return {unit: table[unit] for unit in self.units}
         self._require("phones.txt", "name it with --phones", "HCLr.fst", "Gr.fst")
         note(f"the model has no phone table; its graph has {len(self.spoken):,} words")
-        return phone_names(self.spoken, self._suffixes, self._graph.pause(self._suffixes), lexicon)
+        return phone_names(self.spoken, self._suffixes, self.pause, lexicon)
+
+    def own_lexicon(self) -> tuple[Lexicon, dict[int, str]]:
+        """The lexicon in HCLr.fst, with its weights and silence probabilities; and units' names."""
+        spoken, endings = self.spoken, self._graph.endings(self.pause)
+        names = self.names(_reference_for(spoken))
+        keys = [(word, units) for word, own in spoken.items() for units in own]
+        rows, scores = {key: i for i, key in enumerate(keys)}, np.full((len(keys), 2, 2), -np.inf)
+        after_pause = self._graph.pronunciations(self._suffixes, self.pause)
+        for paused, paths in enumerate((self._paths, after_pause)):
+            found = [(rows.get((self._words.get(p.label, ""), p.units), -1), *p[2:]) for p in paths]
+            row, state, score = map(
+                np.array, zip(*(own for own in found if own[0] >= 0), strict=True)
+            )
+            np.maximum.at(scores[:, paused], row, score[:, None] + endings[state])
+        if not np.isfinite([*scores.ravel(), *endings[self._graph.start]]).all():
+            problem = "does not allow an optional pause around every word, as Kaldi's lexica do"
+            raise InputError(problem, self.files["HCLr.fst"])
+        phones = {unit: without_position(name) for unit, name in names.items()}
+        entries = [(word, tuple(map(phones.__getitem__, units))) for word, units in keys]
+        variants, edges = weighted_variants(entries, scores, endings[self._graph.start])
+        groups = recovery.phone_groups(self._suffixes)
+        silent = [phones[unit] for unit in sorted(phones) if not self._suffixes[groups[unit]]]
+        silence = tuple(dict.fromkeys([phones[self.pause], *silent]))
+        inventory = Inventory(silence, tuple(sorted({*phones.values()} - {*silence})), silence[0])
+        return Lexicon({w: tuple(own) for w, own in variants.items()}, inventory, edges), names
 
 
 def _reference_for(spoken: Spoken) -> Lexicon:
@@ -105,15 +140,9 @@ def _reference_for(spoken: Spoken) -> Lexicon:
     return Lexicon.from_entries({})
 
 
+def open_shipped(layout: Layout) -> Shipped:
+    return Shipped(layout, read_transitions(Stream(layout.files["final.mdl"])))
+
+
 def lexicon_of_model(directory: Path) -> Lexicon:
-    """The words and pronunciations in a Vosk model's HCLr.fst, without their weights."""
-    layout = find_layout(directory, {})
-    shipped = Shipped(layout, read_transitions(Stream(layout.files["final.mdl"])))
-    names = shipped.names(_reference_for(shipped.spoken))
-    phones = {unit: without_position(name) for unit, name in names.items()}
-    return Lexicon.from_entries(
-        {
-            word: [Variant(tuple(map(phones.__getitem__, units))) for units in own]
-            for word, own in shipped.spoken.items()
-        }
-    )
+    return open_shipped(find_layout(directory, {})).own_lexicon()[0]

@@ -1,0 +1,26 @@
+"""Recognize speech with the vosk package, which cannot share a process with kaldifst.
+
+Standard input has, for each utterance, a line with its number of bytes and then 16-bit samples.
+Standard output gets a line of JSON for each: the words, and the processor seconds that they took.
+"""
+
+import json
+import sys
+import time
+
+CHUNK_BYTES = 8000  # as in Vosk's own examples
+
+if __name__ == "__main__":
+    import vosk
+
+    vosk.SetLogLevel(-1)
+    model, rate = vosk.Model(sys.argv[1]), int(sys.argv[2])
+    while size := sys.stdin.buffer.readline():
+        samples, started, parts = sys.stdin.buffer.read(int(size)), time.process_time(), []
+        recognizer = vosk.KaldiRecognizer(model, rate)
+        for at in range(0, len(samples), CHUNK_BYTES):
+            if recognizer.AcceptWaveform(samples[at : at + CHUNK_BYTES]):
+                parts.append(recognizer.Result())
+        parts.append(recognizer.FinalResult())
+        words = " ".join(json.loads(part)["text"] for part in parts).split()
+        print(json.dumps([words, time.process_time() - started]), flush=True)
