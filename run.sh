@@ -6,7 +6,7 @@
 #   --train-data DIR, --test-data DIR, --dict-dir DIR [--dev-data DIR]     your own corpus
 #   --conditions "A B"   conditions and groups from conf/conditions.conf; the baseline is always added
 #   --rules FILE_OR_NAME for the `rules` condition (default: english), and as candidates for `auto`
-#   --max-growth X       of the graph by `auto`, in times the baseline's size; or inf (default: 2)
+#   --max-growth X       of the graph by `auto`, in times the baseline's size; or inf (default: 2.3)
 #   --phone-classes FILE for phones other than ARPAbet and IPA
 #   --normalize max|sum  of each word's weights in lexiconp.txt (default: max)
 #   --lm ARPA            (default: Kneser-Ney of order --lm-order, 2, from the training text)

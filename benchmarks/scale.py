@@ -29,7 +29,7 @@ WORDS_AN_UTTERANCE = 12
 _CHANGED_SHARE, _WAYS_TO_CHANGE = 0.4, 50
 
 
-def _zipf(size: int) -> list[float]:
+def zipf(size: int) -> list[float]:
     shares = 1 / np.arange(2, size + 2)
     return list(shares / shares.sum())
 
@@ -40,12 +40,12 @@ class Corpus:
     def __init__(self, directory: Path, words: int) -> None:
         self._directory, self._rng = directory, np.random.default_rng(0)
         lengths = 1 + self._rng.poisson(np.log10(np.arange(words) + 2) * 1.2)
-        phones = iter(self._rng.choice(PHONES, lengths.sum(), p=_zipf(len(PHONES))).tolist())
+        phones = iter(self._rng.choice(PHONES, lengths.sum(), p=zipf(len(PHONES))).tolist())
         self._forms = [[next(phones) for _ in range(length)] for length in lengths]
         self.lexicon = directory / f"lexicon_{words}"
         write_lines(self.lexicon, (f"w{i} {' '.join(form)}" for i, form in enumerate(self._forms)))
 
-    def _said(self, word: int, way: int) -> str:
+    def said(self, word: int, way: int) -> str:
         form = list(self._forms[word])
         if way:
             at = way % len(form)
@@ -55,11 +55,11 @@ class Corpus:
     def tokens(self, count: int) -> Path:
         path = self._directory / f"{self.lexicon.name}_{count}.tsv"
         if not path.exists():
-            words = self._rng.choice(len(self._forms), count, p=_zipf(len(self._forms)))
+            words = self._rng.choice(len(self._forms), count, p=zipf(len(self._forms)))
             ways = self._rng.integers(1, _WAYS_TO_CHANGE, count) * (
                 self._rng.random(count) < _CHANGED_SHARE
             )
-            rows = map(cache(self._said), words.tolist(), ways.tolist())
+            rows = map(cache(self.said), words.tolist(), ways.tolist())
             lines = (f"u{i // WORDS_AN_UTTERANCE}\t{row}" for i, row in enumerate(rows))
             write_lines(path, ["utt\tword\tobserved", *lines])
         return path
@@ -67,7 +67,7 @@ class Corpus:
     def trigram(self, tokens: int) -> Path:
         """Pruned to the n-grams seen twice. Each word favours a few successors, as in real text."""
         size, words = len(self._forms), list[int]()
-        anywhere = self._rng.choice(size, tokens, p=_zipf(size)).tolist()
+        anywhere = self._rng.choice(size, tokens, p=zipf(size)).tolist()
         habits = self._rng.geometric(0.3, tokens) * (self._rng.random(tokens) < 0.6)
         for other, habit in zip(anywhere, habits.tolist(), strict=True):
             words.append(anywhere[(words[-1] * 7 + habit) % tokens] if habit and words else other)
@@ -140,7 +140,7 @@ def _noisy_posteriors(said: Sequence[str], frames: int, rng: np.random.Generator
     return log_softmax(scores, axis=1).astype(np.float32)
 
 
-def _speech(corpus: Corpus, utterances: int, words: int, directory: Path) -> None:
+def speech(corpus: Corpus, utterances: int, words: int, directory: Path) -> None:
     """A data dir with posteriors beside its text, at 10,000 words an hour."""
     rows = read_tokens(corpus.tokens(utterances * words)).to_numpy().reshape(utterances, words, -1)
     rng, frames = np.random.default_rng(0), round(words * 0.36 / OUTPUTS.frame_seconds)
@@ -152,7 +152,7 @@ def _speech(corpus: Corpus, utterances: int, words: int, directory: Path) -> Non
 
 def long(work: Path) -> list[bool]:
     corpus, data, words = Corpus(work, 5000), work / "long", 5000
-    _speech(corpus, 1, words, data)
+    speech(corpus, 1, words, data)
     taken, memory = timed("pronvar", "job", "align", data, corpus.lexicon, data, work / "aligned")
     lost = words - len(read_tokens(work / "aligned/tokens.tsv"))
     return [

@@ -3,7 +3,7 @@
 # If none surely beats DICT, OUT is DICT. OUT/verdict.txt says which. WORK/dict/ holds them all,
 # and WORK/budgets.tsv has the dev WER and search time at several budgets.
 # Usage: steps_pron/auto_lexicon.sh [options] DICT ARPA TOKENS POSTERIORS DEV_TEXT DEV_POSTERIORS WORK OUT
-#   --max-growth X    the graph may have X times the arcs that it has with DICT; or inf (default: 2)
+#   --max-growth X    the graph may have X times the arcs that it has with DICT; or inf (default: 2.3)
 #   --stages "A B"    the lexica to try (default: greedy soft trained silence)
 #   --sources "A B"   of candidates, from observed lattice tree transducer induced rules g2p
 #                     (default: observed tree, and rules if --rules is given)
@@ -16,7 +16,7 @@
 
 # shellcheck source=steps_pron/common.sh
 . "$(dirname "$0")/common.sh"
-stages="greedy soft trained silence" sources="observed tree rules" max_growth=2 keep='' max_harm=''
+stages="greedy soft trained silence" sources="observed tree rules" max_growth=2.3 keep='' max_harm=''
 rules='' phone_classes='' normalize=max choose=true config=''
 parse_options "stages sources max_growth keep max_harm rules phone_classes normalize choose config use_gpu nj cmd" 8 "$@"
 [[ $max_growth =~ ^(inf|[1-9][0-9]*(\.[0-9]+)?)$ ]] || die "--max-growth takes a number from 1 up, or inf"
@@ -27,7 +27,7 @@ classes=(${phone_classes:+--phone-classes "$phone_classes"})
 pool=$work/pool/candidates.json
 evidence=("${classes[@]}" "$dict" "$pool" "$work/scores")
 folds=4  # as FOLDS in jobs/training.py
-curve="1.25 1.5 3 inf" strengths="0.5 0.2"
+curve="1.25 1.6 4 inf" strengths="0.5 0.2"
 read_decode_config "$config" "$dev"
 keep_warm
 first_pass_lm "$dict" "$work"

@@ -4,7 +4,7 @@
 #  e.g.: steps_pron/learn_lexicon.sh --cmd "$train_cmd" --nj 8 --method dtree data/train data/local/dict data/local/dict_dtree
 # DATA is a Kaldi data dir or a lhotse manifest; DICT is a dict dir or a lexicon file.
 #   --method METHOD        auto (default), dtree, dtree_syl, phone_rec, surficial, pronprobs, rules, induced
-#   --max-growth X         of the graph by auto, in times the size with DICT; or inf (default: 2)
+#   --max-growth X         of the graph by auto, in times the size with DICT; or inf (default: 2.3)
 #   --rules FILE_OR_NAME   for --method rules, and as candidates for auto
 #   --silence-probs true   also write lexiconp_silprob.txt and silprob.txt
 #   --work-dir DIR         (default: exp/pronvar/NAME_OF_DATA)
