@@ -3,6 +3,7 @@
 import getpass
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import tempfile
@@ -150,3 +151,32 @@ def test_a_queue_gives_the_local_lexicon_and_a_failure_is_named_and_then_mended(
         tmp_path / "local/lexiconp.txt"
     ).read_text()
     assert (slurm / "finished").read_text().count("JobState=COMPLETED") >= 7
+
+
+def start_sleeper(tmp_path, *options):
+    """The launcher, and its array's id once the first job runs."""
+    command = ["launch", "--sbatch", "--max-jobs-run", "1", *options, "job.PART.log"]
+    launcher = subprocess.Popen(
+        [ROOT / "bin/pronvar", *command, "bash", "-c", "echo $SLURM_ARRAY_JOB_ID >id; sleep 99"],
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+    wait_for(lambda: (tmp_path / "id").exists() and (tmp_path / "id").read_text())
+    return launcher, int((tmp_path / "id").read_text())
+
+
+@pytest.mark.parametrize("interruption", [signal.SIGINT, signal.SIGTERM])
+def test_an_interrupted_launcher_cancels_its_jobs(slurm, tmp_path, interruption):
+    launcher, job = start_sleeper(tmp_path, "PART=1:2")
+    launcher.send_signal(interruption)
+    assert f"cancelled Slurm job {job}" in launcher.communicate(timeout=30)[1]
+    assert launcher.returncode == 130
+    assert not shell("squeue", "-h", "--states=PENDING,RUNNING", "--jobs", job).stdout
+
+
+def test_a_job_that_slurm_kills_is_named_with_the_reason(slurm, tmp_path):
+    launcher, job = start_sleeper(tmp_path, "PART=1:1")
+    shell("scancel", job)
+    assert f"Slurm job {job}_1 was ended as CANCELLED" in launcher.communicate(timeout=90)[1]
+    assert launcher.returncode == 1

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import re
 import shlex
-import shutil
 import subprocess
 import sys
 import threading
@@ -16,6 +15,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
+from pronvar.cli.slurm import submit_and_wait, why_killed
 from pronvar.errors import InputError
 from pronvar.progress import LOGGED_PROGRESS, note
 
@@ -35,6 +35,7 @@ _SLURM_OPTIONS = {
     "--partition": "--partition={}",
 }
 _OPERATORS = {"|", "<", ">", ">>", "&&", "||", ";", "2>", "2>&1"}
+_MOST_FATES = 5  # each takes a call to Slurm
 _QUIET_SECONDS, _ERASE_LINE = 5.0, "\r\033[K"
 _ENDED = "# Ended (code {}) at "
 
@@ -57,6 +58,9 @@ class _Job(NamedTuple):
 
     def log_lines(self) -> list[str]:
         return self.log.read_text(errors="replace").splitlines() if self.log.exists() else []
+
+    def ended(self) -> bool:
+        return any(line.startswith(_ENDED.partition("{")[0]) for line in self.log_lines()[-1:])
 
     def succeeded(self) -> bool:
         return any(line.startswith(_ENDED.format(0)) for line in self.log_lines()[-1:])
@@ -132,18 +136,23 @@ def _run_here(jobs: Sequence[_Job], at_a_time: int) -> None:
         list(pool.map(lambda job: subprocess.run(["bash", "-c", job.script()], check=False), jobs))
 
 
-def _run_on_slurm(jobs: Sequence[_Job], options: dict[str, str]) -> None:
-    if not shutil.which("sbatch"):
-        raise InputError("--sbatch needs Slurm's sbatch on PATH; leave it out to run here")
+def _fate(job: _Job, task: str) -> str | None:
+    """What to tell of a failed job beyond its log. Running out of memory may kill only a child."""
+    if reason := why_killed(task):
+        return f"Slurm job {task} was ended as {reason}"
+    return None if job.ended() else f"Slurm job {task} was killed"
+
+
+def _run_on_slurm(jobs: Sequence[_Job], options: dict[str, str]) -> list[str]:
+    """Returns what Slurm says of the jobs that it killed."""
     cases = "".join(f"{number})\n{job.script()};;\n" for number, job in enumerate(jobs, 1))
     script = "#!/usr/bin/env bash\n[ ! -f path.sh ] || . ./path.sh\n"
     script += f'case "$SLURM_ARRAY_TASK_ID" in\n{cases}esac\n'
     limit = f"%{options['--max-jobs-run']}" if "--max-jobs-run" in options else ""
     queue_log = jobs[0].log.parent / "q" / jobs[0].log.name
     queue_log.parent.mkdir(exist_ok=True)
+    queue_log.unlink(missing_ok=True)
     command = [
-        "sbatch",
-        "--wait",
         f"--array=1-{len(jobs)}{limit}",
         f"--job-name={jobs[0].log.stem}",
     ]
@@ -151,12 +160,17 @@ def _run_on_slurm(jobs: Sequence[_Job], options: dict[str, str]) -> None:
     command += [
         _SLURM_OPTIONS[k].format(v) for k, v in options.items() if k in _SLURM_OPTIONS and v != "0"
     ]
-    done = subprocess.run(command, input=script, capture_output=True, text=True, check=False)
-    if "Submitted" not in done.stdout:
-        raise InputError(f"sbatch refused the job: {done.stderr.strip()}")
-    deadline = time.monotonic() + (0 if done.returncode else 60)  # a shared disk may lag behind
-    while time.monotonic() < deadline and not all(job.succeeded() for job in jobs):
-        time.sleep(1)
+    array = submit_and_wait(script, command)
+    deadline = time.monotonic() + 60 * array.succeeded  # a shared disk may lag behind
+    while time.monotonic() < deadline and (late := [j for j in jobs if not j.ended()]):
+        if why_killed(f"{array.id}_{jobs.index(late[0]) + 1}"):
+            break  # sbatch reports success for a job that was cancelled in the queue
+        time.sleep(2)
+    failed = [(job, f"{array.id}_{n}") for n, job in enumerate(jobs, 1) if not job.succeeded()]
+    failed.sort(key=lambda pair: pair[0].ended())
+    fates = [fate for job, task in failed[:_MOST_FATES] if (fate := _fate(job, task))]
+    said = queue_log.read_text(errors="replace").splitlines() if queue_log.exists() else []
+    return [*fates, *(line for line in said[-_MOST_FATES:] if failed and "slurmstepd" in line)]
 
 
 def launch(arguments: list[str]) -> int:
@@ -167,13 +181,16 @@ def launch(arguments: list[str]) -> int:
     for job in jobs:
         job.log.parent.mkdir(parents=True, exist_ok=True)
         job.log.unlink(missing_ok=True)
+    killed = []
     with _showing_progress(jobs):
         if "--sbatch" in options:
-            _run_on_slurm(jobs, options)
+            killed = _run_on_slurm(jobs, options)
         else:
             cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count()
             _run_here(jobs, int(options.get("--max-jobs-run", cores or 1)))
     failed = [job for job in jobs if not job.succeeded()]
+    for line in killed:
+        note(f"pronvar launch: {line}")
     if failed:
         note(f"pronvar launch: {len(failed)} of {len(jobs)} jobs failed; see {failed[0].log}")
     return 1 if failed else 0
