@@ -24,6 +24,34 @@ missing_modules() {
 print(*(name for name in sys.argv[1].split() if not u.find_spec(name)))' "$2"
 }
 
+# Packages that install side by side, and then fail at their first use.
+check_versions() {
+  local problem
+  problem=$("$1" - <<'END'
+import re, sys
+from importlib import metadata
+
+import numpy
+
+def recorded(read, name):
+    try:
+        return read(name)
+    except metadata.PackageNotFoundError:  # built in place, and not installed
+        return None
+
+torch = (recorded(metadata.version, "torch") or sys.exit()).partition("+")[0]
+wanted = re.search(r"torch *\(?==([\d.]+)", " ".join(recorded(metadata.requires, "k2") or ()))
+release = [int(part) for part in re.findall(r"\d+", torch)[:2]]
+pip = f"{sys.executable} -m pip install"
+if int(numpy.__version__.split(".")[0]) >= 2 and release < [2, 3]:
+    print(f"torch {torch} cannot use numpy {numpy.__version__}. Run\n  {pip} 'numpy<2'")
+elif wanted and wanted[1].split(".")[:2] != torch.split(".")[:2]:
+    print(f"k2 was built for torch {wanted[1]}, not {torch}. Run\n  {pip} torch=={wanted[1]}")
+END
+  ) || die "$1 cannot import numpy; install it again"
+  [ -z "$problem" ] || die "$problem"
+}
+
 use_own() {
   local missing
   "$1" -c 'import sys; sys.exit(sys.version_info < (3, 10))' ||
@@ -32,6 +60,7 @@ use_own() {
   [ -z "$missing" ] || die "$1 lacks: $missing. It is yours, so nothing was installed. Run
   $1 -m pip install '${root}[recipe,sphinx]' pytest-xdist hypothesis playwright vosk
 (and install k2 for its torch), or leave that environment and this script makes its own."
+  check_versions "$1"
   "$1" -c 'import sys; print(sys.executable)' >"$root/.python"
 }
 
@@ -67,5 +96,6 @@ else
       die "could not install $file; check the network and the disk, and run this again"
     cp "$file" "$venv/"
   done
+  check_versions "$venv/bin/python"
   echo "$venv/bin/python" >"$root/.python"
 fi

@@ -4,6 +4,7 @@ import functools
 import hashlib
 import http.server
 import io
+import sys
 import tarfile
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -11,6 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import prepare_asterisk
+import prepare_librispeech
 from download import download
 from helpers import ROOT, shell, write
 from pronvar import InputError, read_lexicon
@@ -136,6 +138,45 @@ def test_official_layouts(tmp_path, corpus, layout):
     assert tuple(map(len, sets)) == sizes
     assert len({u.speaker for own in sets for u in own}) == sum(sizes)
     assert set(read_lexicon(tmp_path / "data" / corpus / "dict")) == {"<UNK>", "WE"}
+
+
+@pytest.mark.parametrize(
+    ("parts", "expected"),
+    [
+        ("train-clean-100 train-other-500 dev-clean test-clean", ("0" * 10, "2" * 10, "3" * 10)),
+        ("train-clean-5 dev-clean-2", ("0" * 8, "00", "1" * 10)),
+    ],
+    ids=["full", "mini"],
+)
+def test_either_official_librispeech_is_enough(tmp_path, parts, expected):
+    for index, part in enumerate(parts.split()):
+        for speaker in (f"{index}{n}" for n in range(10)):
+            folder = tmp_path / "LibriSpeech" / part / speaker / "7"
+            write(folder / f"{speaker}-7.trans.txt", f"{speaker}-7-0 WE\n")
+            write(folder / f"{speaker}-7-0.flac", "")
+    sets = prepare_librispeech.sets_in(tmp_path).values()
+    assert tuple("".join(u.id[0] for u in own) for own in sets) == expected
+    with pytest.raises(InputError, match="needs a training part"):
+        prepare_librispeech.sets_in(tmp_path / "LibriSpeech" / part)
+
+
+@pytest.mark.parametrize(
+    ("numpy", "torch", "built_for", "remedy"),
+    [
+        ("2.1.0", "1.13.1", "1.13.1", "pip install 'numpy<2'"),
+        ("2.1.0", "2.2.2+cpu", "2.2.2", "pip install 'numpy<2'"),
+        ("1.26.4", "2.4.0", "1.13.1", "pip install torch==1.13.1"),
+        ("2.1.0", "2.10.0+cpu", "2.10.0", None),
+    ],
+)
+def test_setup_refuses_packages_that_do_not_fit(tmp_path, numpy, torch, built_for, remedy):
+    site = write(tmp_path / "site/numpy.py", f"__version__ = '{numpy}'\n").parent
+    write(site / "torch-0.dist-info/METADATA", f"Name: torch\nVersion: {torch}\n")
+    write(site / "k2-0.dist-info/METADATA", f"Name: k2\nRequires-Dist: torch=={built_for}\n")
+    setup = write(tmp_path / "local/setup.sh", (ROOT / "local/setup.sh").read_text())
+    done = shell("bash", setup, check=False, PRONVAR_PYTHON=sys.executable, PYTHONPATH=str(site))
+    assert done.returncode == bool(remedy)
+    assert remedy in done.stderr if remedy else (tmp_path / ".python").exists()
 
 
 def test_setup_says_what_to_do_on_another_platform(tmp_path):
