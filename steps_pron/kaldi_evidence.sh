@@ -3,11 +3,13 @@
 # Writes OUT/ali/prons.*.gz, OUT/phones.*.ctm and OUT/recognized.*.ctm. DATA needs its features.
 # Run it from your recipe: it calls your steps/ and utils/.
 # Usage: steps_pron/kaldi_evidence.sh [options] DATA LANG ALI_DIR OUT
-#   --nj N, --cmd CMD     (default: run.pl)
+#   --frame-shift SECONDS   of the times in the CTMs (default: 0.01)
+#   --nj N, --cmd CMD       (default: run.pl)
 
 # shellcheck source=steps_pron/common.sh
 . "$(dirname "$0")/common.sh"
-parse_options "nj cmd" 4 "$@"
+frame_shift=0.01
+parse_options "frame_shift nj cmd" 4 "$@"
 data=${args[0]} lang=${args[1]} src=${args[2]} out=${args[3]}
 [[ $cmd != "pronvar launch" ]] || cmd=run.pl
 
@@ -18,9 +20,11 @@ done
 speakers=$(wc -l <"$data/spk2utt")
 [ "$nj" -le "$speakers" ] || nj=$speakers
 jobs=(--nj "$nj" --cmd "$cmd")
+to_ctm=(ali-to-phones --ctm-output)
+[ "$frame_shift" = 0.01 ] || to_ctm+=("--frame-shift=$frame_shift")
 
 # Kaldi's steps keep no record of their inputs, so a change starts them afresh.
-inputs="$nj $(find -L "$data" "$lang" "$src" -maxdepth 1 -type f -exec cksum {} + | sort | cksum)"
+inputs="$nj $frame_shift $(find -L "$data" "$lang" "$src" -maxdepth 1 -type f -exec cksum {} + | sort | cksum)"
 if [ "$(cat "$out/.inputs" 2>/dev/null)" != "$inputs" ]; then
   [[ ! -e $out || -f $out/.inputs ]] || die "$out exists and was not written by this script"
   rm -rf "$out"
@@ -44,7 +48,7 @@ fi
 once align "$align" "${jobs[@]}" "$out/data" "$lang" "$src" "$out/ali"
 once prons steps/get_prons.sh --cmd "$cmd" "$out/data" "$lang" "$out/ali"
 once phones submit "JOB=1:$nj" "$out/log/phones.JOB.log" \
-  ali-to-phones --ctm-output "$out/ali/final.mdl" "ark:gunzip -c $out/ali/ali.JOB.gz |" "$out/phones.JOB.ctm"
+  "${to_ctm[@]}" "$out/ali/final.mdl" "ark:gunzip -c $out/ali/ali.JOB.gz |" "$out/phones.JOB.ctm"
 
 once bigram utils/lang/make_phone_bigram_lang.sh "$lang" "$out/ali" "$out/lang_phones"
 once graph submit "$out/log/mkgraph.log" utils/mkgraph.sh "$out/lang_phones" "$out/ali" "$out/graph"
@@ -55,4 +59,4 @@ once decode steps/decode.sh "${jobs[@]}" "${transforms[@]}" --skip-scoring true 
 once best submit "JOB=1:$nj" "$out/log/best_path.JOB.log" \
   lattice-best-path --acoustic-scale=0.25 "ark:gunzip -c $out/ali/decode/lat.JOB.gz |" ark:/dev/null "ark:$out/best.JOB.ali"
 once recognized submit "JOB=1:$nj" "$out/log/recognized.JOB.log" \
-  ali-to-phones --ctm-output "$out/ali/final.mdl" "ark:$out/best.JOB.ali" "$out/recognized.JOB.ctm"
+  "${to_ctm[@]}" "$out/ali/final.mdl" "ark:$out/best.JOB.ali" "$out/recognized.JOB.ctm"

@@ -31,6 +31,21 @@ def test_formats_rates_pipes_and_truncation(tmp_path, kind, rate, channels):
         load(write(tmp_path / "cut", path.read_bytes()[: path.stat().st_size // 2]))
 
 
+def test_offsets_into_a_wave_archive(tmp_path):
+    archive, offsets = b"", []
+    for key, samples in (b"a ", tone(16000)), (b"b ", -tone(16000)[:800]):
+        soundfile.write(tmp_path / "one.wav", samples, 16000)
+        offsets.append(len(archive + key))
+        archive += key + (tmp_path / "one.wav").read_bytes()
+    path = write(tmp_path / "wav.ark", archive)
+    assert load(f"{path}:{offsets[0]}") == pytest.approx(tone(16000), abs=1e-4)
+    assert load(f"{path}:{offsets[1]}") == pytest.approx(-tone(16000)[:800], abs=1e-4)
+    with pytest.raises(InputError, match=r"wav\.scp:7: no WAV file starts at .*wav\.ark:9"):
+        load(f"{path}:9")
+    with pytest.raises(InputError, match="truncated"):
+        load(f"{write(tmp_path / 'cut.ark', archive[:-100])}:{offsets[1]}")
+
+
 def test_segments_and_channels(tmp_path):
     soundfile.write(
         path := tmp_path / "a.wav", np.stack([0 * tone(16000), tone(16000)], axis=1), 16000

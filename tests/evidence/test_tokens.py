@@ -50,3 +50,8 @@ def test_errors(tmp_path, text, message):
 def test_a_quoted_header_means_quoted_cells(tmp_path):
     table = read_tokens(write(tmp_path / "t", '"word"\t"observed"\n"CAT"\t"K AE"\n""""\t""\n'))
     assert table.to_dict("list") == {"word": ["CAT", '"'], "observed": ["K AE", ""]}
+
+
+def test_a_table_that_went_through_a_spreadsheet(tmp_path):
+    table = read_tokens(write(tmp_path / "t", "Word\tOBSERVED\tPause Before\na\tA\t1.0\nb\tB\t0\n"))
+    assert list(table["pause_before"]) == ["1", "0"]

@@ -52,3 +52,22 @@ def test_ranges_include_their_end_and_pipes_are_checked(tmp_path):
     assert read_matrix(ScpEntry("u", f"cat {path} |", "")).shape == (3, 2)
     with pytest.raises(InputError, match="f:3: the command failed"):
         read_matrix(ScpEntry("u", f"false | cat {path} |", "f:3"))
+
+
+TEXT = "é [\n 1 2\n 3 4 ]\nb [\n 5 6 ]\n"
+
+
+@pytest.mark.parametrize(
+    "content", [TEXT.encode("utf-8-sig"), TEXT.encode("utf-16"), TEXT.replace("\n", "\r").encode()]
+)
+def test_a_text_archive_as_an_editor_saves_it(tmp_path, content):
+    found = {key: matrix.tolist() for key, matrix in read_ark(write(tmp_path / "a", content))}
+    assert found == {"é": [[1, 2], [3, 4]], "b": [[5, 6]]}
+
+
+def test_a_key_in_a_legacy_encoding(tmp_path, monkeypatch):
+    path = write(tmp_path / "a", TEXT.encode("cp1252"))
+    with pytest.raises(InputError, match="is not UTF-8; name its encoding with --encoding"):
+        dict(read_ark(path))
+    monkeypatch.setenv("PRONVAR_ENCODING", "cp1252")
+    assert list(dict(read_ark(path))) == ["é", "b"]

@@ -1,9 +1,15 @@
+import bz2
 import gzip
+import io
+import lzma
+import shutil
+import tarfile
 import unicodedata
+import zipfile
 
 import pytest
 
-from helpers import pronvar, write
+from helpers import pronvar, shell, write
 from pronvar.acoustic.posteriors import Outputs
 from pronvar.decode.tuning import read_weights
 from pronvar.decode.word_graph import WordGraph
@@ -24,6 +30,14 @@ from pronvar.variants.trees import Trees
 CLEAN = "café k a f é\n你好 n i3 h ao3\nNA n a\n"
 
 
+def zipped(*names):
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name in names:
+            archive.writestr(name, CLEAN)
+    return content.getvalue()
+
+
 @pytest.mark.parametrize(
     "content",
     [
@@ -38,6 +52,10 @@ CLEAN = "café k a f é\n你好 n i3 h ao3\nNA n a\n"
         CLEAN.rstrip().encode(),
         unicodedata.normalize("NFD", CLEAN).encode(),
         gzip.compress(CLEAN.encode("utf-16")),
+        bz2.compress(CLEAN.encode()),
+        lzma.compress(CLEAN.encode()),
+        lzma.compress(CLEAN.encode(), lzma.FORMAT_ALONE),
+        zipped("a.txt", "__MACOSX/._a.txt"),
     ],
 )
 def test_files_as_people_save_them(tmp_path, content):
@@ -63,12 +81,35 @@ def test_a_legacy_encoding_names_the_line_and_the_option(tmp_path, capsys):
         (b"a b\n" + b"x" * (MAX_LINE_CHARS + 1), ":2: line longer"),
         (b"a b\n" * 20 + b"\0\n", ":21: holds NUL"),
         (b"u1 a\nu1 b\n", ":2: 'u1' already has another value on line 1"),
+        (bz2.compress(b"a b\n" * 999)[:-12], "cut-off bzip2"),
+        (bz2.compress(b"a b\n" * 999)[:12] + b"x" * 99, "damaged or cut-off bzip2"),
+        (lzma.compress(b"a b\n" * 999)[:-12], "cut-off xz"),
+        (zipped("a")[:-30], "cut-off zip"),
+        (zipped("a", "b"), "zip archive of 2 files"),
+        (zipped("[Content_Types].xml", "xl/workbook.xml"), "is a spreadsheet"),
+        (gzip.compress(tarfile.TarInfo("a").tobuf()), "is a tar archive"),
     ],
-    ids=["gzip", "long", "binary", "conflict"],
 )
 def test_damaged_files(tmp_path, content, message):
     with pytest.raises(InputError, match=message):
         keyed_lines(write(tmp_path / "f", content))
+
+
+@pytest.mark.skipif(not shutil.which("zstd"), reason="zstd is not installed")
+def test_zstd_is_read_through_its_program(tmp_path, monkeypatch):
+    shell("zstd", write(tmp_path / "f", "a b\n"))
+    assert keyed_lines(tmp_path / "f.zst") == {"a": (1, "b")}
+    monkeypatch.setenv("PATH", "")
+    with pytest.raises(InputError, match="compressed with zstd; install"):
+        keyed_lines(tmp_path / "f.zst")
+
+
+@pytest.mark.parametrize(("name", "module"), [("f.gz", gzip), ("f.BZ2", bz2), ("f.xz", lzma)])
+def test_an_output_is_compressed_as_its_name_says(tmp_path, name, module):
+    assert (
+        pronvar("convert", write(tmp_path / "f", "a b\n"), tmp_path / name, "--to", "sphinx") == 0
+    )
+    assert module.decompress((tmp_path / name).read_bytes()) == b"a b\n"
 
 
 def test_symbol_tables(tmp_path):

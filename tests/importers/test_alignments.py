@@ -194,6 +194,7 @@ def test_foreign_posteriors_as_probabilities_or_logits(tmp_path):
 
     rows = np.array([[0.1, 0.4, 0.4, 0.1], [0.5, 0.2, 0.2, 0.1]])
     assert converted(rows)[0] == pytest.approx([0.2, 0.2, 0.8, 0.9])
+    assert converted(rows)[1, :2] == pytest.approx([0.1 * (1 - 0.95 * 0.1), 0.6])
     assert converted(rows)[1, 2] == pytest.approx(0.4 * (1 - 0.95 * 0.8))
     assert converted(np.log(rows) + 3) == pytest.approx(converted(rows), abs=1e-6)
     with pytest.raises(InputError, match="4 columns, but the symbol table has 2"):

@@ -64,7 +64,7 @@ def test_a_dict_dir_takes_no_foreign_phone(tmp_path, capsys):
     assert "1 tokens have phones that the lexicon does not list (ZH)" in capsys.readouterr().err
     assert (tmp_path / "out" / "lexicon.txt").read_text() == "<UNK> SPN\nA AH\nA B\n"
     with pytest.raises(InputError, match="map the evidence"):
-        METHODS["phone_rec"](Request(read_lexicon(base), tokens(("A", "ə", 1))))
+        METHODS["phone_rec"](Request(read_lexicon(base), tokens(("A", "ZH", 1))))
 
 
 ROWS = st.lists(

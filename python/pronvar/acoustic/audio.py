@@ -7,6 +7,7 @@ import io
 import re
 import struct
 from pathlib import Path
+from typing import IO
 
 import numpy as np
 import scipy.signal  # noqa: F401  (lhotse resamples with it, but imports only `scipy`)
@@ -17,6 +18,7 @@ from numpy.typing import NDArray
 
 from pronvar.corpus.data_dir import Audio, Utterance
 from pronvar.errors import InputError
+from pronvar.files.compression import decompressed
 from pronvar.files.scp import run_pipe
 
 SAMPLE_RATE = 16_000
@@ -40,14 +42,27 @@ def _declared_size(content: bytes) -> int:
     return 0
 
 
+def _wave_at(stream: IO[bytes], offset: int, audio: Audio) -> bytes:
+    """One file of a Kaldi wave archive."""
+    stream.seek(offset)
+    header = stream.read(8)
+    if len(header) < 8 or header[:4] != b"RIFF":
+        problem = f"no WAV file starts at {audio.source}; write the archive and its scp again"
+        raise InputError(problem, audio.place)
+    return header + stream.read(int.from_bytes(header[4:], "little"))
+
+
 def _content(audio: Audio) -> bytes:
-    if not audio.is_pipe:
-        try:
-            return Path(audio.source).read_bytes()
-        except OSError as error:
-            problem = f"cannot read {audio.source}: {error.strerror}; check the path"
-            raise InputError(problem, audio.place) from None
-    return run_pipe(audio.source, audio.place)  # lhotse would ignore the exit status
+    if audio.is_pipe:
+        return run_pipe(audio.source, audio.place)  # lhotse would ignore the exit status
+    in_archive = None if Path(audio.source).exists() else re.fullmatch(r"(.+):(\d+)", audio.source)
+    path = Path(in_archive[1] if in_archive else audio.source)
+    try:
+        with open(path, "rb") as raw, decompressed(raw, path) as stream:
+            return _wave_at(stream, int(in_archive[2]), audio) if in_archive else stream.read()
+    except OSError as error:
+        problem = f"cannot read {path}: {error.strerror}; check the path"
+        raise InputError(problem, audio.place) from None
 
 
 @functools.lru_cache(maxsize=1)  # consecutive segments share a recording

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,41 +12,84 @@ from scipy.special import softmax
 
 from pronvar.acoustic.posteriors import SILENCE, Outputs
 from pronvar.errors import InputError
+from pronvar.evidence.coding import Floats
 from pronvar.files.ark import Matrix, read_ark, read_matrix
+from pronvar.files.compression import extension
 from pronvar.files.scp import read_scp
+from pronvar.importers.lhotse import Stretch
+from pronvar.lexicon.alphabets import translation
 from pronvar.lexicon.model import Inventory
 from pronvar.lexicon.spelling import without_position
 
-_BLANKS = {"<blk>", "<blank>", "<eps>", "<pad>", "<PAD>", "[PAD]", "<b>"}
-_NOT_PHONES = {"<unk>", "<UNK>", "[UNK]", "<sos/eos>", "<s>", "</s>", "|", "sil", "SIL"}
+# `|` and `▁` part words, with or without a pause.
+_BLANKS = {"<blk>", "<blank>", "<eps>", "<pad>", "[pad]", "<b>", "<ctc_blank>", "_", "|", "▁"}
 _REPEAT_SHARE = 0.05  # of a phone that goes on, the part that may be a second one of its kind
+# Blanks fill the time between any two spikes. Only a run far longer than most can be a pause.
+_LEAST_PAUSE_SECONDS, _LEAST_PAUSE_RUNS = 0.25, 3
+
+
+def _may_pause(blank: Floats, frame_seconds: float) -> Floats:
+    """1 for the frames at which a blank may start a pause."""
+    edges = np.flatnonzero(np.diff(np.pad(blank > 0.5, 1).astype(int))).reshape(-1, 2).tolist()
+    inner = [end - start for start, end in edges if start and end < len(blank)]
+    usual = sorted(inner)[(len(inner) - 1) // 2] if inner else 0
+    least = max(_LEAST_PAUSE_SECONDS / frame_seconds, _LEAST_PAUSE_RUNS * usual)
+    allowed = np.zeros(len(blank))
+    allowed[0] = 1  # no phone is there yet to go on
+    for start, end in edges:
+        if end - start >= least:
+            allowed[start + usual : end] = 1
+    return allowed
 
 
 class ForeignPosteriors:
     """A column for each symbol, as probabilities, log probabilities or logits.
 
-    A CTC blank may continue any phone, or be silence. A phone starts where its posterior rises.
+    A CTC blank continues any phone or silence. A phone starts where its posterior rises.
+    The matrix of one of `cuts` is divided among its utterances.
     """
 
     def __init__(
-        self, archive: Path, symbols: Mapping[int, str], inventory: Inventory, allow_pipes: bool
+        self,
+        archive: Path,
+        symbols: Mapping[int, str],
+        inventory: Inventory,
+        allow_pipes: bool,
+        frame_seconds: float = 0.01,
+        cuts: Mapping[str, Sequence[Stretch]] | None = None,
     ) -> None:
         self._archive, self._allow_pipes = archive, allow_pipes
+        self._frame_seconds, self._cuts = frame_seconds, cuts or {}
         named = {i: without_position(s) for i, s in symbols.items() if not s.startswith("#")}
-        noise = (_NOT_PHONES | set(inventory.silence)) - set(inventory.speech)
-        names = {i: SILENCE if s in noise else s for i, s in named.items() if s not in _BLANKS}
+        sounds = {
+            i: s for i, s in named.items() if s.lower() not in _BLANKS or s in inventory.speech
+        }
+        found = translation(
+            inventory, Counter(set(sounds.values())), "the symbol table", whole=True
+        )
+        names = {
+            i: found.first(s) if inventory.is_speech(s) else SILENCE for i, s in sounds.items()
+        }
         self.phones = (SILENCE, *sorted(set(names.values()) - {SILENCE}))
         self._pooling = np.zeros((max(named, default=0) + 1, len(self.phones) + 1))  # blank last
         for column in named:
             self._pooling[column, self.phones.index(names[column]) if column in names else -1] = 1
 
-    def _matrices(self) -> Iterator[tuple[str, Matrix]]:
-        if ".scp" not in self._archive.suffixes:
+    def _stored(self) -> Iterator[tuple[str, Matrix]]:
+        if extension(self._archive) != ".scp":
             return read_ark(self._archive)
         return (
             (utt, read_matrix(entry))
             for utt, entry in read_scp(self._archive, self._allow_pipes).items()
         )
+
+    def _matrices(self) -> Iterator[tuple[str, Matrix]]:
+        done = set()  # cuts may overlap
+        for key, matrix in self._stored():
+            for utt, start, end in self._cuts.get(key, [Stretch(key, 0, 1)]):
+                if utt not in done:
+                    done.add(utt)
+                    yield utt, matrix[int(start * len(matrix)) : math.ceil(end * len(matrix))]
 
     def __iter__(self) -> Iterator[tuple[str, Matrix]]:
         for utt, matrix in self._matrices():
@@ -63,14 +108,14 @@ class ForeignPosteriors:
             first = phones * (
                 1 - (1 - _REPEAT_SHARE) * np.pad(phones[:-1], ((1, 0), (0, 0))).clip(0, 1)
             )
-            first[:, 0] += blank[:, 0]
+            first[:, 0] += blank[:, 0] * _may_pause(blank[:, 0], self._frame_seconds)
             both = np.stack([first, phones + blank], axis=2).reshape(len(matrix), -1)
             yield utt, np.log(both + 1e-17).astype(np.float32)
 
-    def outputs(self, frame_seconds: float) -> Outputs:
+    def outputs(self) -> Outputs:
         total, frames = np.zeros(2 * len(self.phones)), 0
         for _, matrix in self:
             total, frames = total + np.exp(matrix).sum(axis=0), frames + len(matrix)
         if not frames:
             raise InputError("holds no matrices", self._archive)
-        return Outputs(self.phones, tuple((total / frames + 1e-5).tolist()), frame_seconds)
+        return Outputs(self.phones, tuple((total / frames + 1e-5).tolist()), self._frame_seconds)

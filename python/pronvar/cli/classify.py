@@ -8,6 +8,7 @@ import pandas as pd
 
 from pronvar.cli.options import add_json, add_lexicon, bounded, show
 from pronvar.errors import InputError
+from pronvar.evidence.conforming import conformed
 from pronvar.evidence.observations import FormCounts
 from pronvar.evidence.respelling import Respeller
 from pronvar.evidence.tokens import REQUIRED, phones_in, read_tokens, tally
@@ -48,7 +49,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def _samples(tokens: pd.DataFrame, respeller: Respeller, path: Path) -> Samples:
     samples = Samples()
     for (word, cell), count in sorted(tally(tokens, list(REQUIRED))):
-        samples[word, respeller.reduce(cell.split())] += count
+        samples[word, respeller.spoken(cell)] += count
     if not samples:
         raise InputError("holds no tokens", path)
     return samples
@@ -73,9 +74,10 @@ def _train(respeller: Respeller, train: Samples, iterations: int) -> dict[str, S
 
 
 def run(args: argparse.Namespace) -> None:
-    tables = {path: read_tokens(path, ()) for path in (args.train, args.test) if path}
+    lexicon = read_lexicon(args.lexicon, args.format)
+    tables = {p: conformed(read_tokens(p, ()), lexicon) for p in (args.train, args.test) if p}
     phones = {phone for table in tables.values() for phone in phones_in(table["observed"])}
-    respeller = Respeller(read_lexicon(args.lexicon, args.format), phones)
+    respeller = Respeller(lexicon, phones)
     test = _samples(tables[args.test], respeller, args.test)
     train = _samples(tables[args.train], respeller, args.train) if args.train else Samples()
     models = (

@@ -3,12 +3,13 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from pronvar.cli.options import add_lexicon
+from pronvar.cli.options import add_lexicon, bounded
 from pronvar.errors import InputError
-from pronvar.files.writing import refuse_to_overwrite, write_lines
+from pronvar.files.writing import refuse_to_overwrite
 from pronvar.jobs.output import produce
 from pronvar.lexicon.dict_dir import read_lexicon, write_dict_dir
-from pronvar.lexicon.formats import OUTPUT_FORMATS, lexicon_lines
+from pronvar.lexicon.export import warn_of_losses, write_lexicon_file
+from pronvar.lexicon.formats import OUTPUT_FORMATS
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -22,6 +23,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=Path,
         metavar="LANG_DIR",
         help="icefall: keep the ids of this lang dir, which the model was trained with",
+    )
+    parser.add_argument(
+        "--min-weight",
+        type=bounded(float, 0, 1),
+        default=0.1,
+        metavar="W",
+        help="icefall: leave out variants under this share of their word's best weight, since its "
+        "rescoring ignores weights (default: %(default)s)",
     )
     parser.add_argument(
         "--normalize",
@@ -43,21 +52,19 @@ def run(args: argparse.Namespace) -> None:
     if args.to == "dict":
         write_dict_dir(lexicon, args.out, args.normalize or "max")
     elif args.to == "icefall":
-        from pronvar.decode.icefall import fill_icefall_lang
+        from pronvar.decode.icefall import fill_icefall_lang, without_light_variants
 
         settings = {
             "lexicon": args.lexicon,
             "ids": args.ids_from,
-            "options": (args.format, args.normalize),
+            "options": (args.format, args.normalize, args.min_weight),
         }
-        weighted = lexicon.normalized(args.normalize or "max")
+        warn_of_losses(lexicon, args.to)
+        kept = without_light_variants(lexicon, args.min_weight)
+        weighted = kept.normalized(args.normalize or "max")
         produce(
             settings, args.out, lambda out: fill_icefall_lang(weighted, out.partial, args.ids_from)
         )
     else:
-        write_lines(
-            args.out,
-            lexicon_lines(
-                lexicon.normalized(args.normalize) if args.normalize else lexicon, args.to
-            ),
-        )
+        weighted = lexicon.normalized(args.normalize) if args.normalize else lexicon
+        write_lexicon_file(weighted, args.out, args.to)

@@ -1,15 +1,18 @@
 from __future__ import annotations
 
 import argparse
+from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pronvar.cli.options import add_json, add_lexicon, bounded, show
+from pronvar.corpus.data_dir import read_speakers
 from pronvar.corpus.skipping import DEFAULT_MAX_SKIPPED, SKIPPED_FILE, report_skipped
 from pronvar.errors import InputError
-from pronvar.files.reading import keyed_lines, read_symbols
+from pronvar.files.reading import read_symbols
 from pronvar.files.writing import refuse_to_overwrite
 from pronvar.lexicon.dict_dir import read_lexicon
+from pronvar.progress import examples
 
 if TYPE_CHECKING:
     from pronvar.evidence.timed import Timed
@@ -59,7 +62,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="freely recognized phones; without them the aligned phones count as observed",
     )
     add("--lang", type=Path, metavar="DIR", help="has the words.txt and phones.txt for integer ids")
-    add("--utt2spk", type=Path, metavar="FILE")
+    add(
+        "--utt2spk",
+        type=Path,
+        metavar="FILE",
+        help="with `segments` beside it, CTMs may name recordings",
+    )
     add(
         "--frame-shift",
         type=bounded(float, 1e-4),
@@ -78,18 +86,31 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_json(parser)
 
 
+def _check_ids(words: Collection[str], phones: Collection[str] | None, source: str) -> None:
+    if words and phones and set(words).isdisjoint(phones):
+        raise InputError(
+            f"the ids do not match: the words have {examples(words, 2)}, and {source} has "
+            f"{examples(phones, 2)}. For a CTM that names recordings, give --utt2spk from the data "
+            "dir that has `segments`, or run steps/get_train_ctm.sh with --use-segments false"
+        )
+
+
 def _read(
     args: argparse.Namespace, lexicon: Lexicon
 ) -> tuple[dict[str, Alignment], dict[str, list[Timed]] | None]:
     from pronvar.importers import kaldi, lhotse, textgrid
     from pronvar.importers.alignments import Alignment
+    from pronvar.importers.segments import Segments
 
+    has_ctm = args.word_ctm or args.phone_ctm or args.recognized_ctm
+    has_segments = has_ctm and args.utt2spk and args.utt2spk.with_name("segments").exists()
+    segments = Segments(args.utt2spk.parent) if has_segments else None
     words, phones = (
         args.lang and read_symbols(args.lang / name) for name in ("words.txt", "phones.txt")
     )
     known = (*lexicon.inventory.speech, *lexicon.inventory.silence)
     forced, recognized = (
-        paths and kaldi.read_ctm(paths, phones, known)
+        paths and kaldi.read_ctm(paths, phones, known, segments)
         for paths in (args.phone_ctm, args.recognized_ctm)
     )
     if args.textgrids:
@@ -99,7 +120,9 @@ def _read(
     elif args.word_ctm:
         alignments = {
             utt: Alignment(own)
-            for utt, own in kaldi.read_ctm(args.word_ctm, words, lexicon).items()
+            for utt, own in kaldi.read_ctm(
+                args.word_ctm, words, lexicon, segments, are_words=True
+            ).items()
         }
     elif not args.lang:
         raise InputError("--prons holds integer ids; give their lang dir with --lang")
@@ -110,6 +133,8 @@ def _read(
             for f in (sorted(path.glob("prons.*.gz")) if path.is_dir() else [path])
         ]
         alignments = kaldi.read_prons(files, words, phones, args.frame_shift)
+    _check_ids(alignments, forced, "--phone-ctm")
+    _check_ids(alignments, recognized, "--recognized-ctm")
     if forced is not None:
         alignments = {
             utt: own._replace(phones=forced.get(utt, ())) for utt, own in alignments.items()
@@ -134,11 +159,8 @@ def run(args: argparse.Namespace) -> None:
     refuse_to_overwrite(args.out, (item for item in given if isinstance(item, Path)))
     lexicon = read_lexicon(args.lexicon, args.format)
     alignments, recognized = _read(args, lexicon)
-    speakers = (
-        {utt: speaker for utt, (_, speaker) in keyed_lines(args.utt2spk).items()}
-        if args.utt2spk
-        else {}
-    )
+    speakers = read_speakers(args.utt2spk) if args.utt2spk else {}
+    _check_ids(alignments, speakers, str(args.utt2spk))
     tokens, skipped = to_tokens(alignments, recognized, lexicon, speakers, args.phone_classes)
     done = len(alignments) - len(skipped)
     skipped.update(

@@ -125,6 +125,7 @@ def run(args: argparse.Namespace) -> None:
         args.rules = next(args.lexicon.glob(SOURCE_RULES + ".*"), None)
 
     def make() -> Made:
+        from pronvar.evidence.conforming import conformed
         from pronvar.evidence.observations import COLUMNS
         from pronvar.evidence.tokens import read_tokens
         from pronvar.select.choice import auto_without_audio
@@ -143,7 +144,8 @@ def run(args: argparse.Namespace) -> None:
             *silence.COLUMNS * args.silence_probs,
             *rule_training.COLUMNS * (args.method in ("rule_probs", "auto")),
         ]
-        given["tokens"] = args.tokens and read_tokens(args.tokens, columns)
+        if args.tokens:
+            given["tokens"] = conformed(read_tokens(args.tokens, columns), given["lexicon"])
         learned = methods[args.method](Request(**given))
         base = given["lexicon"]
         lexicon = learned.lexicon.uniform() if args.no_priors else learned.lexicon

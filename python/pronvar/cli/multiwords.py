@@ -1,14 +1,17 @@
 from __future__ import annotations
 
 import argparse
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
 from pronvar.cli.options import Made, add_dict_output, add_lexicon, bounded, write_dict_output
-from pronvar.corpus.data_dir import read_text, write_text
+from pronvar.corpus.data_dir import write_text
+from pronvar.corpus.transcripts import read_transcripts
+from pronvar.files.writing import write_lines
 from pronvar.lexicon.dict_dir import read_lexicon
-from pronvar.lm.arpa import read_arpa
+from pronvar.lm.arpa import NgramModel, read_arpa
 from pronvar.lm.multiword_arpa import with_split_multiwords
 from pronvar.variants.multiwords import choose_multiwords, join_all, with_multiwords
 
@@ -39,14 +42,26 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _write_as_spelled(model: NgramModel, spelling: Mapping[str, str], path: Path) -> None:
+    """Kaldi matches the model's words with the dict dir's byte for byte."""
+    model.write(path)
+    if spelling:
+        text = path.read_text(encoding="utf-8")
+        write_lines(path, re.sub(r"\S+", lambda m: spelling.get(m[0], m[0]), text).splitlines())
+
+
 def run(args: argparse.Namespace) -> None:
     def make() -> Made:
-        lexicon, text = read_lexicon(args.lexicon, args.format), read_text(args.text)
+        lexicon, text = read_lexicon(args.lexicon, args.format), read_transcripts(args.text)
         chosen = choose_multiwords(list(text.values()), lexicon, args.most, args.min_count)
-        joined = dict(zip(text, join_all(text.values(), chosen), strict=True))
+        joined = {
+            utt: [lexicon.stored_spelling.get(word, word) for word in words]
+            for utt, words in zip(text, join_all(text.values(), chosen), strict=True)
+        }
         files: dict[str, Callable[[Path], None]] = {"text": partial(write_text, transcripts=joined)}
         if args.lm:
-            files["lm.arpa"] = with_split_multiwords(read_arpa(args.lm), chosen).write
+            model = with_split_multiwords(read_arpa(args.lm), chosen)
+            files["lm.arpa"] = partial(_write_as_spelled, model, lexicon.stored_spelling)
         return with_multiwords(lexicon, chosen), files, {"multiwords": len(chosen)}
 
     write_dict_output(args, make)

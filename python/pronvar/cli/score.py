@@ -5,7 +5,7 @@ from collections import Counter
 from pathlib import Path
 
 from pronvar.cli.options import add_json, show
-from pronvar.corpus.data_dir import read_text
+from pronvar.corpus.transcripts import read_transcripts
 from pronvar.errors import InputError
 from pronvar.measure.significance import p_text, paired_bootstrap, proportions_p_value
 from pronvar.measure.wer import Score, Transcripts, as_characters, score
@@ -13,7 +13,9 @@ from pronvar.progress import examples, note
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("reference", type=Path, metavar="REF", help="a Kaldi text file")
+    parser.add_argument(
+        "reference", type=Path, metavar="REF", help="a Kaldi text file, or sclite's trn"
+    )
     parser.add_argument("hypothesis", type=Path, metavar="HYP")
     parser.add_argument(
         "second",
@@ -32,11 +34,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _scored(references: Transcripts, path: Path, args: argparse.Namespace) -> Score:
-    hypotheses = read_text(path)
+    hypotheses = read_transcripts(path)
     if extra := hypotheses.keys() - references.keys():
         if len(extra) == len(hypotheses):
             raise InputError(
-                "shares no utterance id with the reference; each line must start with one", path
+                "shares no utterance id with the reference; each line must start with one, "
+                "or end with one in parentheses",
+                path,
             )
         note(
             f"warning: {path}: {len(extra)} utterances have no reference and are not scored "
@@ -63,7 +67,7 @@ def _scored(references: Transcripts, path: Path, args: argparse.Namespace) -> Sc
 
 
 def run(args: argparse.Namespace) -> None:
-    references = read_text(args.reference)
+    references = read_transcripts(args.reference)
     first = _scored(references, args.hypothesis, args)
     name = "CER" if args.chars else "WER"
     figures: dict[str, object] = {**first.figures()}

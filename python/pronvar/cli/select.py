@@ -49,7 +49,7 @@ def run(args: argparse.Namespace) -> None:
             if args.threshold is None
             else args.threshold
         )
-        lexicon = selection.lexicon(threshold).without_silence_probs()
+        lexicon = selection.lexicon(threshold).with_silence_probs_of(observations.lexicon)
         reached = lexicon.num_variants / len(lexicon)
         if args.vars_per_word and abs(reached - args.vars_per_word) > 0.02 * args.vars_per_word:
             note(f"warning: the nearest that a threshold gives is {reached:.3f} variants a word")

@@ -5,7 +5,7 @@ from collections import Counter
 from pathlib import Path
 
 from pronvar.cli.options import add_json, add_lexicon, lexicon_figures, show
-from pronvar.corpus.data_dir import read_text
+from pronvar.corpus.transcripts import read_transcripts
 from pronvar.lexicon.coverage import missing_words
 from pronvar.lexicon.dict_dir import read_lexicon
 
@@ -24,7 +24,7 @@ def run(args: argparse.Namespace) -> None:
     lexicon = read_lexicon(args.lexicon, args.format)
     figures = {**lexicon_figures(lexicon), "phones": len(lexicon.inventory.speech)}
     if args.text:
-        counts = Counter(word for words in read_text(args.text).values() for word in words)
+        counts = Counter(word for words in read_transcripts(args.text).values() for word in words)
         missing = missing_words(lexicon, counts, str(args.text))
         figures.update(missing_words=len(missing), missing_tokens=sum(counts[w] for w in missing))
     show(figures, args.json)

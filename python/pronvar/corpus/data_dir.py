@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import NamedTuple, TypeVar
 
 from pronvar.errors import InputError
-from pronvar.files.reading import finite_number, keyed_lines
+from pronvar.files.reading import by_key, finite_number, keyed_lines, numbered_lines
 from pronvar.files.scp import read_scp
 from pronvar.files.writing import write_lines
 
 T = TypeVar("T")
 Words = tuple[str, ...]
-_CHANNELS = {"A": 0, "B": 1, "1": 0, "2": 1}
+_CHANNELS = {"A": 0, "B": 1, "a": 0, "b": 1, "1": 0, "2": 1}
 
 
 class Audio(NamedTuple):
@@ -41,7 +41,11 @@ class Utterance(NamedTuple):
 
 def read_text(path: Path) -> dict[str, Words]:
     """Read a Kaldi `text` file. An id alone on its line is an empty transcript."""
-    return {utt: tuple(rest.split()) for utt, (_, rest) in keyed_lines(path).items()}
+    return text_of(numbered_lines(path), path)
+
+
+def text_of(lines: Iterable[tuple[int, str]], path: Path) -> dict[str, Words]:
+    return {utt: tuple(rest.split()) for utt, (_, rest) in by_key(lines, path).items()}
 
 
 def write_text(path: Path, transcripts: Mapping[str, Sequence[str]]) -> None:
@@ -63,20 +67,30 @@ def _read_recordings(directory: Path, allow_pipes: bool) -> dict[str, Audio]:
     return recordings
 
 
-def _read_segments(path: Path, recordings: Mapping[str, Audio]) -> dict[str, Audio]:
+def read_segments(path: Path, recordings: Mapping[str, Audio] | None = None) -> dict[str, Audio]:
+    """Without `recordings`, the segments have their times but no source."""
     segments = {}
     for utt, (number, rest) in keyed_lines(path).items():
         fields = rest.split()
         if len(fields) not in (3, 4) or not all(map(str.isdecimal, fields[3:])):
             raise InputError("expected utterance, recording, start, end [channel]", path, number)
-        if fields[0] not in recordings:
+        if recordings is not None and fields[0] not in recordings:
             raise InputError(f"recording {fields[0]!r} is not in wav.scp; add it", path, number)
         start, end = (finite_number(field, "a time", path, number) for field in fields[1:3])
         if start < 0 or (end <= start and end != -1):
             raise InputError("the end must follow the start (or be -1)", path, number)
-        audio = recordings[fields[0]]._replace(start=start, end=None if end == -1 else end)
+        whole = recordings[fields[0]] if recordings else Audio(fields[0], "")
+        audio = whole._replace(start=start, end=None if end == -1 else end)
         segments[utt] = audio._replace(channel=int(fields[3])) if fields[3:] else audio
     return segments
+
+
+def read_speakers(path: Path) -> dict[str, str]:
+    table = keyed_lines(path)
+    for number, speaker in table.values():
+        if len(speaker.split()) != 1:
+            raise InputError("expected an utterance and a speaker", path, number)
+    return {utt: speaker for utt, (_, speaker) in table.items()}
 
 
 def read_data_dir(directory: Path, allow_pipes: bool = True) -> list[Utterance]:
@@ -87,24 +101,19 @@ def read_data_dir(directory: Path, allow_pipes: bool = True) -> list[Utterance]:
         raise InputError("holds no utterances; write an id and its words on each line", text)
     speakers = audio = None
     if (directory / "utt2spk").exists():
-        speakers = keyed_lines(directory / "utt2spk")
-        for number, speaker in speakers.values():
-            if len(speaker.split()) != 1:
-                raise InputError(
-                    "expected an utterance and a speaker", directory / "utt2spk", number
-                )
+        speakers = read_speakers(directory / "utt2spk")
     audio_file = "segments" if (directory / "segments").exists() else "wav.scp"
     if (directory / "wav.scp").exists():
         audio = _read_recordings(directory, allow_pipes)
         if audio_file == "segments":
-            audio = _read_segments(directory / "segments", audio)
+            audio = read_segments(directory / "segments", audio)
     utterances = []
     for utt, (number, words) in sorted(transcripts.items()):
         for name, table in ("utt2spk", speakers), (audio_file, audio):
             if table is not None and utt not in table:
                 problem = f"utterance {utt!r} is not in {name}; add it there or drop it here"
                 raise InputError(problem, text, number)
-        speaker = speakers[utt][1] if speakers else utt
+        speaker = speakers[utt] if speakers else utt
         utterances.append(
             Utterance(utt, speaker, tuple(words.split()), audio[utt] if audio else None)
         )

@@ -11,11 +11,12 @@ import k2
 import torch
 
 from pronvar.errors import InputError
-from pronvar.files.reading import read_symbols
+from pronvar.files.reading import nfc, read_symbols
 from pronvar.files.writing import write_lines
+from pronvar.lexicon.export import check_writable
 from pronvar.lexicon.formats import lexicon_lines
 from pronvar.lexicon.model import Lexicon, Phones
-from pronvar.progress import examples
+from pronvar.progress import examples, note
 
 _Entry = tuple[str, Phones, float]
 _HALF = math.log(0.5)  # icefall's fixed probability of optional silence
@@ -43,54 +44,88 @@ def _save_l(
     path: Path,
 ) -> None:
     loop, pause, state = 1, 2, 2
-    arcs = [(0, loop, 0, 0, _HALF), (0, pause, 0, 0, _HALF), (pause, loop, tokens[silence], 0, 0.0)]
+    # Source, target, token, word, score, and the part of the score that is the variant's weight.
+    arcs = [(0, loop, 0, 0, _HALF, 0.0), (0, pause, 0, 0, _HALF, 0.0)]
+    arcs.append((pause, loop, tokens[silence], 0, 0.0, 0.0))
     if backoff:
-        arcs.append((loop, loop, tokens["#0"], words["#0"], 0.0))
+        arcs.append((loop, loop, tokens["#0"], words["#0"], 0.0, 0.0))
     for word, phones, weight in entries:
         source, output, score = loop, words[word], math.log(weight)
         for phone in phones[:-1]:
-            arcs.append((source, state := state + 1, tokens[phone], output, score))
+            arcs.append((source, state := state + 1, tokens[phone], output, score, score))
             source, output, score = state, 0, 0.0
-        arcs += [
-            (source, target, tokens[phones[-1]], output, score + _HALF) for target in (loop, pause)
-        ]
-    arcs.append((loop, state + 1, -1, -1, 0.0))
-    lines = [" ".join(map(str, arc)) for arc in sorted(arcs, key=lambda arc: arc[0])]
-    torch.save(k2.Fsa.from_str("\n".join([*lines, str(state + 1)]), acceptor=False).as_dict(), path)
+        last = tokens[phones[-1]]
+        arcs += [(source, target, last, output, score + _HALF, score) for target in (loop, pause)]
+    arcs.append((loop, state + 1, -1, -1, 0.0, 0.0))
+    arcs.sort(key=lambda arc: arc[0])
+    lines = [" ".join(map(str, arc[:-1])) for arc in arcs]
+    fsa = k2.Fsa.from_str("\n".join([*lines, str(state + 1)]), acceptor=False)
+    # k2 carries this through to HLG, where it tells the weights from G's scores.
+    fsa.pron_scores = torch.tensor([arc[-1] for arc in arcs], dtype=torch.float32)
+    torch.save(fsa.as_dict(), path)
 
 
-def _numbering(symbols: Sequence[str], kept: Path | None) -> dict[str, int]:
-    """Ids from an earlier lang dir stay, so that its model and G still fit."""
+def _numbering(symbols: Sequence[str], marks: Sequence[str], kept: Path | None) -> dict[str, int]:
+    """Ids from an earlier lang dir stay, so that its model and G still fit. `marks` may be new."""
     if kept is None:
-        return {symbol: index for index, symbol in enumerate(symbols)}
-    ids = {symbol: index for index, symbol in read_symbols(kept).items()}
-    if missing := [symbol for symbol in symbols if symbol not in ids and symbol[0] != "#"]:
+        return {symbol: index for index, symbol in enumerate([*symbols, *marks])}
+    ids = {symbol: index for index, symbol in read_symbols(kept, normalize=False).items()}
+    in_nfc = {nfc(symbol): index for symbol, index in ids.items()}
+    if missing := [symbol for symbol in symbols if nfc(symbol) not in in_nfc]:
         raise InputError(
             f"lacks {len(missing)} of the lexicon's symbols ({examples(missing)}); give the "
             "lang dir of its base lexicon",
             kept,
         )
-    for symbol in symbols:
+    for symbol in marks:
         if symbol not in ids:
             ids[symbol] = max(ids.values()) + 1
     return ids
 
 
+def without_light_variants(lexicon: Lexicon, min_weight: float) -> Lexicon:
+    """icefall's rescoring discards L's scores, and then a rare variant counts as much as any."""
+    heavy = {
+        word: [v for v in own if v.weight >= min_weight * max(other.weight for other in own)]
+        for word, own in lexicon.items()
+    }
+    kept = lexicon.updated(heavy)
+    if dropped := lexicon.num_variants - kept.num_variants:
+        words = examples(word for word, own in heavy.items() if len(own) < len(lexicon[word]))
+        note(
+            f"warning: left out {dropped} variants under {min_weight:g} of their word's best "
+            f"weight ({words}), since icefall's rescoring ignores weights; "
+            "--min-weight 0 keeps them"
+        )
+    return kept
+
+
 def fill_icefall_lang(lexicon: Lexicon, directory: Path, ids_from: Path | None) -> None:
+    check_writable(lexicon)
     silence = lexicon.inventory.optional_silence
-    entries = [(word, v.phones, v.weight) for word in sorted(lexicon) for v in lexicon[word]]
+    entries = [
+        (
+            lexicon.stored_spelling.get(word, word),
+            tuple(lexicon.stored_phones.get(phone, phone) for phone in v.phones),
+            v.weight,
+        )
+        for word in sorted(lexicon)
+        for v in lexicon[word]
+    ]
     marked = _disambiguated(entries)
     marks = max((int(phones[-1][1:]) for _, phones, _ in marked if phones[-1][0] == "#"), default=0)
     phones = sorted({silence, *(phone for _, own, _ in entries for phone in own)})
-    tokens = _numbering(
-        ["<eps>", *phones, *(f"#{i}" for i in range(marks + 1))],
-        ids_from and ids_from / "tokens.txt",
-    )
-    words = _numbering(
-        ["<eps>", *sorted(lexicon), "#0", "<s>", "</s>"], ids_from and ids_from / "words.txt"
-    )
-    for name, table in ("tokens.txt", tokens), ("words.txt", words):
+    tables = {
+        "tokens.txt": (phones, [f"#{i}" for i in range(marks + 1)]),
+        "words.txt": (sorted({word for word, _, _ in entries}), ["#0", "<s>", "</s>"]),
+    }
+    ids = []
+    for name, (symbols, extra) in tables.items():
+        table = _numbering(["<eps>", *symbols], extra, ids_from and ids_from / name)
         write_lines(directory / name, (f"{symbol} {index}" for symbol, index in table.items()))
+        in_nfc = {nfc(symbol): index for symbol, index in table.items()}
+        ids.append({**{symbol: in_nfc[nfc(symbol)] for symbol in symbols}, **table})
+    tokens, words = ids
     write_lines(directory / "lexicon.txt", lexicon_lines(lexicon, "lexicon"))
     write_lines(
         directory / "lexicon_disambig.txt", (" ".join((word, *own)) for word, own, _ in marked)

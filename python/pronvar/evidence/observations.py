@@ -9,10 +9,12 @@ from pathlib import Path
 import pandas as pd
 
 from pronvar.errors import InputError
+from pronvar.evidence.conforming import conformed
 from pronvar.evidence.respelling import Respeller
 from pronvar.evidence.tokens import REQUIRED, phones_in, tally
 from pronvar.lexicon.coverage import missing_words
-from pronvar.lexicon.model import Lexicon, Phones
+from pronvar.lexicon.model import Lexicon, Phones, is_pause_mark
+from pronvar.lexicon.spelling import without_position
 from pronvar.progress import examples, note
 
 FormCounts = dict[str, Counter[Phones]]
@@ -43,21 +45,42 @@ class Observations:
                 f"({examples(missing)})"
             )
         self.lexicon = lexicon
-        self.tokens = tokens
-        self.respeller = Respeller(lexicon, phones_in(tokens[column]), classes)
+        self.tokens = tokens = conformed(tokens, lexicon)
+        if not (phones := phones_in(tokens[column])):
+            note(f"warning: the token table's column `{column}` is empty")
+        self.respeller = Respeller(lexicon, phones, classes)
         for name in COLUMNS[1:]:
             if name in tokens:
                 self.respeller.phones.update(self.respeller.reduce(phones_in(tokens[name])))
         self._words = {w for w in word_counts if w not in missing and lexicon.is_speech(w)}
         self._form_of: dict[str, Phones] = {}
+        self._noises = self._noise_cells()
+
+    def _noise_cells(self) -> set[str]:
+        """Such as `spn`, under a word that the aligner lacked. That is not a dropped word."""
+        inventory, observed = self.lexicon.inventory, self.tokens["observed"]
+        marks = {
+            phone
+            for phone in phones_in(observed)
+            if not inventory.is_speech(plain := without_position(phone))
+            and not is_pause_mark(plain)
+            and plain != inventory.optional_silence
+        }
+        if not marks:
+            return set()
+        cells = {c for c in observed.unique() if marks.intersection(c.split()) and not self.form(c)}
+        words = self.tokens["word"][observed.isin(cells)]
+        if len(spoken := words[words.isin(self._words)]):
+            note(
+                f"warning: {len(spoken)} tokens are only marked as noise ({examples(cells)}) and "
+                f"give no variants ({examples(set(spoken))})"
+            )
+        return cells
 
     def form(self, cell: str) -> Phones:
         """A cell's phones at the evidence's level of detail, without pauses."""
         if cell not in self._form_of:
-            silence = self.lexicon.inventory.silence
-            self._form_of[cell] = tuple(
-                p for p in self.respeller.reduce(cell.split()) if p not in silence
-            )
+            self._form_of[cell] = self.respeller.spoken(cell)
         return self._form_of[cell]
 
     @cached_property
@@ -67,7 +90,7 @@ class Observations:
         rows = [
             (word, self.form(canonical), self.form(observed), count)
             for (word, observed, canonical), count in tally(tokens, list(COLUMNS))
-            if word in self._words
+            if word in self._words and observed not in self._noises
         ]
         candidates = [
             [said] if said else list(self.respeller.forms(word)) for word, said, _, _ in rows
@@ -82,7 +105,7 @@ class Observations:
         """For each word, how often each form was observed; the empty form is a dropped word."""
         counts: FormCounts = defaultdict(Counter)
         for (word, observed), count in sorted(tally(self.tokens, list(REQUIRED))):
-            if word in self._words:
+            if word in self._words and observed not in self._noises:
                 counts[word][self.form(observed)] += count
         return dict(counts)
 

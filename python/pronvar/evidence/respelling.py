@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 
 from pronvar.evidence.string_alignment import INSERTED, StringAligner
-from pronvar.lexicon.model import MAX_PHONES_PER_WORD, Lexicon, Phones, Variant
+from pronvar.lexicon.model import MAX_PHONES_PER_WORD, Lexicon, Phones, Variant, could_be_phone
 from pronvar.lexicon.phone_classes import PhoneClasses
 from pronvar.lexicon.spelling import Spelling, bare, with_positions, without_position
 
@@ -26,11 +26,17 @@ class Respeller:
         self.classes = PhoneClasses(speech, classes)
         self.phones = set(self.reduce((*speech, *lexicon.inventory.silence, *evidence_phones)))
         self._positioned = any(without_position(phone) != phone for phone in speech)
+        self._is_speech = cache(lexicon.inventory.is_speech)
+        self._may_join = cache(lambda phone: self._is_speech(phone) and could_be_phone(phone))
         self._forms: dict[str, dict[Phones, list[Variant]]] = {}
 
     @cached_property
     def aligner(self) -> StringAligner:
         return StringAligner(self.phones, self.classes)
+
+    def spoken(self, cell: str) -> Phones:
+        """The form in a cell of a token table, without pauses and noise."""
+        return tuple(filter(self._is_speech, self.reduce(cell.split())))
 
     def forms(self, word: str) -> dict[Phones, list[Variant]]:
         """The word's variants by form. Variants that differ in stress alone share one."""
@@ -59,8 +65,9 @@ class Respeller:
         """Silence cannot stand in a variant, nor can a phone that a dict dir does not list."""
         inventory = self.lexicon.inventory
         if inventory.closed:
-            return [phone for phone in form if phone not in self._spellings]
-        return [p for p in form if p in inventory.silence or p[0] == "#" or p == "<eps>"]
+            pairs = zip(form, self.reduce.in_lexicon_case(form), strict=True)
+            return [phone for phone, own in pairs if own not in self._spellings]
+        return [phone for phone in form if not self._may_join(phone)]
 
     def is_usable(self, form: Phones) -> bool:
         return 0 < len(form) <= MAX_PHONES_PER_WORD and not self.unusable_phones(form)
@@ -73,15 +80,15 @@ class Respeller:
 
     def restore(self, entries: Sequence[tuple[str, Phones]]) -> list[Phones]:
         """Spell new (word, form) pairs as the lexicon would, after the word's nearest variant."""
-        forms = [form for _, form in entries]
+        forms = [self.reduce.in_lexicon_case(form) for _, form in entries]
         if any(options != [phone] for phone, options in self._spellings.items()):
-            reduced = [self.reduce(form) for form in forms]
+            reduced = [self.reduce(form) for _, form in entries]
             nearest = self.aligner.nearest([list(self.forms(word)) for word, _ in entries], reduced)
             partners = iter(self.aligner.align_all(nearest, reduced)[0].tolist())
-            for i, (word, form) in enumerate(entries):
+            for i, (word, _) in enumerate(entries):
                 model = self.forms(word)[nearest[i]][0].phones
                 forms[i] = tuple(
                     self._spell(phone, "" if at == INSERTED else without_position(model[at]))
-                    for phone, at in zip(form, partners, strict=False)
+                    for phone, at in zip(forms[i], partners, strict=False)
                 )
         return [with_positions(form) for form in forms] if self._positioned else forms

@@ -17,7 +17,19 @@ from pronvar.files.reading import finite_number, nfc, numbered_lines
 from pronvar.files.writing import write_lines
 
 REQUIRED = ("word", "observed")
-_KNOWN = (*REQUIRED, "utt", "speaker", "canonical", "start", "end")
+_KNOWN = (
+    *REQUIRED,
+    "utt",
+    "speaker",
+    "canonical",
+    "start",
+    "end",
+    "pause_before",
+    "pause_after",
+    "realized",
+    "canonical_times",
+    "observed_times",
+)
 _TIMES = ("start", "end")
 _VERSION = 1  # a later version will say so in a `format_version` column
 _CHUNK_ROWS = 100_000
@@ -31,7 +43,9 @@ def _unquoted(line: str) -> str:
 
 def _header(line: str, path: Path, number: int) -> list[str]:
     names = [name.strip() for name in line.rstrip().split("\t")]
-    names = [name.lower() if name.lower() in _KNOWN else name for name in names]
+    names = [
+        own if (own := re.sub("[ -]", "_", name.lower())) in _KNOWN else name for name in names
+    ]
     if missing := [name for name in REQUIRED if name not in names]:
         raise InputError(
             f"the header lacks {' and '.join(missing)}; the first line of a token table names "
@@ -61,6 +75,8 @@ def _clean(name: str, cell: str, path: Path, number: int) -> str:
     if name == "word" and (not value or " " in value):
         problem = f"the word is {value!r}; write one word a row, and a tab before the next cell"
         raise InputError(problem, path, number)
+    if name.startswith("pause_") and value in ("0.0", "1.0"):  # as pandas may write them
+        return value[0]
     if name in _TIMES and value:
         finite_number(value, name, path, number)
     if name == "format_version" and value != str(_VERSION):

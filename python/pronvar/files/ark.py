@@ -19,12 +19,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pronvar.errors import InputError
-from pronvar.files.reading import nfc, open_binary
+from pronvar.files.reading import decoded, open_binary, open_text
 from pronvar.files.scp import ScpEntry, read_scp, run_pipe
 from pronvar.files.writing import write_lines
 
 Matrix = NDArray[np.float32]
 _SCP_ENTRY = re.compile(r"(?P<path>.+?)(?::(?P<offset>\d+))?(?:\[(?P<range>[\d:,]*)\])?")
+# A text archive that an editor has saved with a BOM, as UTF-16, or with bare carriage returns.
+_RESAVED_TEXT = re.compile(rb"^(\xef\xbb\xbf|\xff\xfe|\xfe\xff)|\r[^\n]")
 _MAX_MATRIX_BYTES = 1 << 32
 
 
@@ -39,12 +41,12 @@ def _take(stream: IO[bytes], dtype: str, *shape: int) -> Matrix:
     return np.frombuffer(content, dtype).astype(np.float32).reshape(shape)
 
 
-def _token(stream: IO[bytes]) -> str:
+def _token(stream: IO[bytes]) -> bytes:
     """The next word and the space after it; empty at the end of the file."""
     word = b""
     while len(word) < 4096 and (byte := stream.read(1)) and not (word and byte.isspace()):
         word += byte.strip()
-    return word.decode(errors="replace")
+    return word
 
 
 def _compressed(stream: IO[bytes], kind: str) -> Matrix:
@@ -76,7 +78,7 @@ def _matrix(stream: IO[bytes], utt: str, place: str) -> Matrix:
     try:
         if (head := stream.read(2)) != b"\0B":
             return _text_matrix(stream, head)
-        kind = _token(stream)
+        kind = _token(stream).decode(errors="replace")
         if kind in ("CM", "CM2", "CM3"):
             return _compressed(stream, kind)
         if kind not in ("FM", "DM"):
@@ -91,13 +93,20 @@ def _matrix(stream: IO[bytes], utt: str, place: str) -> Matrix:
 
 
 def matrices_in(stream: IO[bytes], place: str) -> Iterator[tuple[str, Matrix]]:
-    while utt := nfc(_token(stream)):
-        yield utt, _matrix(stream, utt, place)
+    while key := _token(stream):
+        matrix = _matrix(stream, key.decode(errors="replace"), place)
+        yield decoded(key, place), matrix
 
 
 def read_ark(path: Path) -> Iterator[tuple[str, Matrix]]:
     with open_binary(path) as stream:
-        yield from matrices_in(stream, str(path))
+        head = stream.read(4096)
+        stream.seek(0)
+        if b" \0B" in head[: head.find(b" ") + 3] or not _RESAVED_TEXT.search(head):
+            yield from matrices_in(stream, str(path))
+            return
+    with open_text(path) as text:
+        yield from matrices_in(io.BytesIO(text.read().encode()), str(path))
 
 
 @contextmanager

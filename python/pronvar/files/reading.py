@@ -1,21 +1,20 @@
-"""Text files as people save them: gzip, a BOM, UTF-16, any line ending, NFC or NFD."""
+"""Text files as people save them: compressed, a BOM, UTF-16, any line ending, NFC or NFD."""
 
 from __future__ import annotations
 
 import codecs
-import gzip
 import io
 import json
 import math
 import os
 import unicodedata
-import zlib
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import IO, Any, cast
+from typing import IO, Any
 
 from pronvar.errors import InputError
+from pronvar.files.compression import decompressed
 
 MAX_LINE_CHARS = 1_000_000
 # Set by --encoding. It is an environment variable so that child jobs inherit it.
@@ -27,6 +26,12 @@ _BOMS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_NOT_TEXT = (
+    (257, b"ustar\0", "is a tar archive; unpack it"),
+    (257, b"ustar  \0", "is a tar archive; unpack it"),
+    (0, b"\xd0\xcf\x11\xe0", "is a spreadsheet or a document; save it as tab-separated text"),
+    (0, b"{\\rtf1", "is a rich-text document; save it as plain text"),
+)
 _BLOCK = 1 << 20
 
 
@@ -36,16 +41,13 @@ def nfc(text: str) -> str:
 
 @contextmanager
 def open_binary(path: Path) -> Iterator[IO[bytes]]:
-    """Open `path`, through gzip when its content says so."""
+    """Open `path`, and decompress it when its content says so."""
     try:
         with open(path, "rb") as raw:
-            zipped = raw.peek(2)[:2] == b"\x1f\x8b"
-            if not raw.seekable():  # `<(command)`: callers look ahead and rewind
-                yield io.BytesIO(gzip.decompress(raw.read()) if zipped else raw.read())
-            else:
-                yield cast(IO[bytes], gzip.GzipFile(fileobj=raw)) if zipped else raw
-    except (EOFError, gzip.BadGzipFile, zlib.error) as error:
-        raise InputError(f"damaged or cut-off gzip file ({error}); copy it again", path) from None
+            # `<(command)` cannot be rewound, and callers look ahead.
+            seekable = raw if raw.seekable() else io.BytesIO(raw.read())
+            with decompressed(seekable, path) as stream:
+                yield stream
     except (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
         raise InputError(f"cannot read it: {error.strerror}; check the path", path) from None
 
@@ -65,6 +67,9 @@ def _first_undecodable_line(stream: IO[bytes], encoding: str) -> int | None:
 
 def _encoding_of(stream: IO[bytes], path: Path) -> str:
     head = stream.read(4096)
+    for offset, signature, problem in _NOT_TEXT:
+        if head.startswith(signature, offset):
+            raise InputError(problem, path)
     candidates = [name for bom, name in _BOMS if head.startswith(bom)][:1]
     if not candidates and head.count(0) > len(head) // 10:  # UTF-16 without a BOM
         candidates = ["utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"]
@@ -80,6 +85,22 @@ def _encoding_of(stream: IO[bytes], path: Path) -> str:
         path,
         bad_line,
     )
+
+
+def decoded(raw: bytes, place: str) -> str:
+    """A name within a binary file."""
+    for encoding in filter(None, ["utf-8", os.environ.get(ENCODING_VARIABLE)]):
+        with suppress(UnicodeDecodeError):
+            return nfc(raw.decode(encoding))
+    raise InputError(f"the key {raw[:40]!r} is not UTF-8; name its encoding with --encoding", place)
+
+
+def is_legacy_text(path: Path) -> bool:
+    """Whether the file can only be read through --encoding."""
+    if not os.environ.get(ENCODING_VARIABLE):
+        return False
+    with open_binary(path) as stream:
+        return not _encoding_of(stream, path).startswith("utf")
 
 
 @contextmanager
@@ -114,8 +135,12 @@ def numbered_fields(path: Path, normalize: bool = True) -> Iterator[tuple[int, l
 
 def keyed_lines(path: Path, normalize: bool = True) -> dict[str, tuple[int, str]]:
     """Read a Kaldi table: key -> (line number, rest of the line). Exact repeats are allowed."""
+    return by_key(numbered_lines(path, normalize), path)
+
+
+def by_key(lines: Iterable[tuple[int, str]], path: Path) -> dict[str, tuple[int, str]]:
     table: dict[str, tuple[int, str]] = {}
-    for number, line in numbered_lines(path, normalize):
+    for number, line in lines:
         key, rest = (*line.strip().split(maxsplit=1), "")[:2]
         first, earlier = table.setdefault(nfc(key), (number, rest))
         if earlier.split() != rest.split():
@@ -153,10 +178,12 @@ def read_table(path: Path, text: Sequence[str], numbers: Sequence[str]) -> list[
     return rows
 
 
-def read_symbols(path: Path) -> dict[int, str]:
+def read_symbols(path: Path, normalize: bool = True) -> dict[int, str]:
     """Read an OpenFst symbol table, or a bare list of symbols numbered from 0."""
     symbols: dict[int, str] = {}
-    rows = list(numbered_fields(path))
+    rows = list(numbered_fields(path, normalize))
+    if not rows:
+        raise InputError("is empty; a symbol table has a symbol and its id on each line", path)
     if all(len(fields) == 1 for _, fields in rows):
         return {index: fields[0] for index, (_, fields) in enumerate(rows)}
     for number, fields in rows:

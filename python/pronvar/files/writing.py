@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from pronvar.errors import InputError
+from pronvar.files.compression import text_writer
 
 
 def _sibling(path: Path, suffix: str) -> Path:
@@ -62,7 +63,7 @@ def refuse_to_overwrite(output: Path, inputs: Iterable[Path | None]) -> None:
 
 
 def write_lines(path: Path, lines: Iterable[str]) -> None:
-    with atomic_file(path) as partial, open(partial, "w", encoding="utf-8", newline="\n") as out:
+    with atomic_file(path) as partial, text_writer(partial, path.name) as out:
         out.writelines(line + "\n" for line in lines)
 
 

@@ -11,8 +11,11 @@ from pronvar.errors import InputError
 from pronvar.evidence.timed import Timed, spread
 from pronvar.files.reading import finite_number, numbered_fields
 from pronvar.importers.alignments import Alignment
+from pronvar.importers.segments import Segments
+from pronvar.lexicon.columns import NUMBER
 
 Symbols = Mapping[int, str]
+_NO_CONFIDENCE = ("NA", "<NA>", "nan", "-nan", "-")
 
 
 def _symbol(field: str, table: Symbols, path: Path, line: int) -> str:
@@ -26,9 +29,16 @@ def _symbol(field: str, table: Symbols, path: Path, line: int) -> str:
 
 
 def read_ctm(
-    paths: Iterable[Path], table: Symbols | None, known: Collection[str]
+    paths: Iterable[Path],
+    table: Symbols | None,
+    known: Collection[str],
+    segments: Segments | None = None,
+    are_words: bool = False,
 ) -> dict[str, list[Timed]]:
-    """Labels are ids if all are integers, unless they are all among the `known` symbols too."""
+    """Labels are ids if all are integers, unless they are all among the `known` symbols too.
+
+    With `segments`, the files may name recordings.
+    """
     channels: dict[tuple[str, str], set[Timed]] = defaultdict(set)
     for path in paths:
         rows = [
@@ -41,6 +51,9 @@ def read_ctm(
                 raise InputError(
                     "expected utterance, channel, start, duration and label", path, number
                 )
+            if fields[5:] and not NUMBER.fullmatch(fields[5]) and fields[5] not in _NO_CONFIDENCE:
+                problem = f"{fields[5]!r} follows the label and is no confidence; join them with _"
+                raise InputError(problem, path, number)
         labels = {fields[4] for _, fields in rows}
         are_ids = bool(rows) and all(map(str.isdecimal, labels)) and not labels <= set(known)
         if are_ids and table is None:
@@ -53,12 +66,13 @@ def read_ctm(
                 raise InputError("a start or a duration is negative; correct it", path, number)
             label = _symbol(fields[2], table, path, number) if are_ids and table else fields[2]
             channels[utt, channel].add(Timed(label, start, start + duration))
-    two_sided = len({utt for utt, _ in channels}) < len(channels)
+    found = segments.by_utterance(channels, shared=not are_words) if segments else channels
+    two_sided = len({utt for utt, _ in found}) < len(found)
     return {
-        f"{utt}-{channel}" if two_sided else utt: sorted(
+        f"{utt}-{channel}" if two_sided and channel else utt: sorted(
             items, key=lambda item: (item.start, item.end, item.label)
         )
-        for (utt, channel), items in channels.items()
+        for (utt, channel), items in found.items()
     }
 
 

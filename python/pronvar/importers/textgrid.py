@@ -11,7 +11,8 @@ from pathlib import Path
 
 from pronvar.errors import InputError
 from pronvar.evidence.timed import Timed
-from pronvar.files.reading import numbered_lines
+from pronvar.files.compression import extension, without_compression
+from pronvar.files.reading import nfc, numbered_lines
 from pronvar.importers.alignments import Alignment
 
 _TIER = re.compile(r"(?:(?P<speaker>.+) - )?(?P<kind>word|phone)s?", re.IGNORECASE)
@@ -31,7 +32,7 @@ def _read_one(path: Path) -> Iterator[tuple[str | None, Alignment]]:
         _, kind, _, end, count = value(), value(), value(), float(value()), int(value())
         for _ in range(count if kind == "TextGrid" else 0):
             tier_class, title, _, _, size = value(), value(), value(), value(), int(value())
-            name = _TIER.fullmatch(title)
+            name = _TIER.fullmatch(title.strip())
             rows = [
                 [value() for _ in range(3 if tier_class == "IntervalTier" else 2)]
                 for _ in range(size)
@@ -59,13 +60,11 @@ def read_textgrids(root: Path) -> dict[str, Alignment]:
     paths = (
         [root]
         if root.is_file()
-        else sorted(
-            p for p in root.rglob("*") if ".textgrid" in p.name.lower() and p.name[0] != "."
-        )
+        else sorted(p for p in root.rglob("*") if extension(p) == ".textgrid" and p.name[0] != ".")
     )
     if not paths:
         raise InputError("holds no .TextGrid file; check the path", root)
-    stems = [re.sub(r"\.textgrid(\.gz)?$", "", path.name, flags=re.IGNORECASE) for path in paths]
+    stems = [re.sub(r"(?i)\.textgrid$", "", nfc(without_compression(p.name))) for p in paths]
     unique = len(set(stems)) == len(stems)
     alignments = {}
     for path, stem in zip(paths, stems, strict=True):

@@ -7,6 +7,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from pronvar.corpus.data_dir import fill_data_dir, read_data_dir, read_text, write_text
+from pronvar.errors import InputError
 from pronvar.files.reading import read_symbols
 from pronvar.files.scp import read_scp
 from pronvar.files.writing import write_lines
@@ -14,6 +15,7 @@ from pronvar.jobs.output import Output
 from pronvar.lexicon.coverage import missing_words
 from pronvar.lexicon.dict_dir import fill_dict_dir, read_lexicon
 from pronvar.lexicon.g2p import with_missing_words
+from pronvar.progress import examples, note
 
 
 def import_data(
@@ -54,15 +56,26 @@ def import_posteriors(
     *,
     frame_shift: float,
     allow_pipes: bool = True,
+    cuts: Path | None = None,
+    dev_cuts: Path | None = None,
+    test_cuts: Path | None = None,
 ) -> None:
-    """Convert another model's ark or scp of phone posteriors."""
+    """Convert another model's ark or scp of phone posteriors. Its keys may be the ids of CUTS."""
     from pronvar.acoustic.imported import ForeignPosteriors
     from pronvar.acoustic.posteriors import write_posteriors
+    from pronvar.importers.lhotse import read_cuts
 
+    if not 0 < frame_shift < 1:
+        raise InputError(f"--frame-shift is {frame_shift:g}; give it in seconds, such as 0.04")
     foreign = ForeignPosteriors(
-        archive, read_symbols(symbols), read_lexicon(lexicon).inventory, allow_pipes
+        archive,
+        read_symbols(symbols),
+        read_lexicon(lexicon).inventory,
+        allow_pipes,
+        frame_shift,
+        read_cuts(filter(None, [cuts, dev_cuts, test_cuts])),
     )
-    write_posteriors(foreign.outputs(frame_shift), foreign, out.partial, out.final)
+    write_posteriors(foreign.outputs(), foreign, out.partial, out.final)
 
 
 def has_k2(out: Path) -> None:
@@ -78,4 +91,6 @@ def model_fits(out: Output, lexicon: Path) -> None:
     from pronvar.jobs.recognizer import BUNDLED_MODEL
 
     lacking = outputs_of(load_network(BUNDLED_MODEL)).lacking_phones(read_lexicon(lexicon))
+    if lacking:
+        note(f"the bundled recognizer lacks {len(lacking)} phones: {examples(lacking, 20)}")
     write_lines(out / "answer", ["false" if lacking else "true"])

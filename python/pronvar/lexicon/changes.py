@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from pronvar.errors import InputError
-from pronvar.files.reading import numbered_fields
-from pronvar.lexicon.formats import format_weight, parse_entry, without_comment
+from pronvar.files.reading import nfc, numbered_fields
+from pronvar.lexicon.formats import format_weight, parse_entry
 from pronvar.lexicon.model import Lexicon, Phones, Variant, normalized
+from pronvar.lexicon.rows import without_comment
 
 CHANGES_FILE = "changes.txt"
 _MARK = "# pronvar-changes 1"
@@ -44,19 +45,20 @@ def change_lines(old: Lexicon, new: Lexicon) -> Iterator[str]:
 def apply_changes(lexicon: Lexicon, path: Path) -> Lexicon:
     edited: dict[str, dict[Phones, Variant]] = {}
     last_line = {}
-    for number, fields in numbered_fields(path):
+    for number, fields in numbered_fields(path, normalize=False):
         if fields[0].startswith("#"):
             if fields[:2] == _MARK.split()[:2] and fields != _MARK.split():
                 raise InputError("this list is of a later version; upgrade pronvar", path, number)
             continue
-        action, entry = fields[0], without_comment(fields[1:])
+        action, entry = fields[0].lower(), without_comment(fields[1:])
         if action not in _ACTIONS or len(entry) < 2:
             raise InputError(
                 f"expected one of {', '.join(_ACTIONS)}, then a word, a weight and phones",
                 path,
                 number,
             )
-        word, variant = entry[0], parse_entry(entry, "lexiconp", lexicon.inventory, path, number)
+        word = lexicon.key(entry[0])
+        variant = parse_entry(list(map(nfc, entry)), "lexiconp", lexicon.inventory, path, number)
         if word not in lexicon and action != "add":
             raise InputError(
                 f"{word!r} is not in the lexicon; is this the one that the list was made from?",
@@ -84,4 +86,4 @@ def apply_changes(lexicon: Lexicon, path: Path) -> Lexicon:
             )
     return lexicon.updated(
         {word: own.values() for word, own in edited.items()}
-    ).without_silence_probs()
+    ).with_silence_probs_of(lexicon)

@@ -8,14 +8,31 @@ from dataclasses import replace
 from pathlib import Path
 
 from pronvar.errors import InputError
-from pronvar.files.reading import finite_number, keyed_lines, numbered_fields, numbered_lines
+from pronvar.files.reading import (
+    finite_number,
+    is_legacy_text,
+    keyed_lines,
+    nfc,
+    numbered_fields,
+    numbered_lines,
+)
 from pronvar.files.writing import atomic_dir, write_lines
-from pronvar.lexicon.formats import format_weight, lexicon_lines, read_lexicon_file
-from pronvar.lexicon.model import EdgeSilence, Inventory, Lexicon, Normalization, Phones, Variant
+from pronvar.lexicon.export import check_writable
+from pronvar.lexicon.formats import SILPROB_LEXICON, format_weight, lexicon_lines, read_lexicon_file
+from pronvar.lexicon.model import (
+    USUAL_EDGES,
+    EdgeSilence,
+    Inventory,
+    Lexicon,
+    Normalization,
+    Phones,
+    Variant,
+)
+from pronvar.progress import note
 
 # In Kaldi's order of precedence.
 _LEXICON_FILES = {
-    "lexiconp_silprob.txt": "lexiconp",
+    SILPROB_LEXICON: "lexiconp",
     "lexiconp.txt": "lexiconp",
     "lexicon.txt": "lexicon",
 }
@@ -72,7 +89,7 @@ def _read_edge_silence(path: Path) -> EdgeSilence:
 def _with_origins(lexicon: Lexicon, path: Path) -> Lexicon:
     """Add what Kaldi's files cannot hold. They stay the authority on entries and weights."""
     notes = {}
-    for number, line in numbered_lines(path):
+    for number, line in numbered_lines(path, normalize=False):
         if number <= len(_ORIGINS_HEADER):
             if line != _ORIGINS_HEADER[number - 1]:
                 problem = "not a variants table that this pronvar reads; upgrade, or delete it"
@@ -80,7 +97,7 @@ def _with_origins(lexicon: Lexicon, path: Path) -> Lexicon:
             continue
         word, phones, _, origin, tokens, applied, skipped = (*line.split("\t"), *[""] * 6)[:7]
         count = finite_number(tokens, "tokens", path, number)
-        notes[word, tuple(phones.split())] = (
+        notes[lexicon.key(word), tuple(nfc(phones).split())] = (
             origin,
             count,
             tuple(applied.split()),
@@ -116,7 +133,17 @@ def _read_dict_dir(directory: Path) -> Lexicon:
                 "delete the stale one",
                 directory,
             )
-    if present[0] == "lexiconp_silprob.txt":
+    if inventory:  # the phones must be spelled as their lists have them
+        listed = (
+            p for name in _PHONE_LISTS for line in inventory.files[name] for p in line.split()
+        )
+        lexicon = replace(lexicon, stored_phones={nfc(p): p for p in listed if nfc(p) != p})
+    if is_legacy_text(directory / present[0]):
+        note(
+            f"warning: {directory} is not in UTF-8, but what is written from it will be; convert "
+            "your text and language model too, and build G.fst again"
+        )
+    if present[0] == SILPROB_LEXICON:
         lexicon = replace(lexicon, edge_silence=_read_edge_silence(directory / "silprob.txt"))
     if (directory / WORD_MAP_FILE).exists():
         table = keyed_lines(directory / WORD_MAP_FILE)
@@ -131,7 +158,12 @@ def _read_dict_dir(directory: Path) -> Lexicon:
 def read_lexicon(path: str | os.PathLike[str], file_format: str = "auto") -> Lexicon:
     """Read a Kaldi dict dir, or a lexicon file in any supported format."""
     path = Path(path)
-    return _read_dict_dir(path) if path.is_dir() else read_lexicon_file(path, file_format)
+    if path.is_dir():
+        return _read_dict_dir(path)
+    lexicon = read_lexicon_file(path, file_format)
+    if path.name == SILPROB_LEXICON and (edges := path.with_name("silprob.txt")).exists():
+        return replace(lexicon, edge_silence=_read_edge_silence(edges))
+    return lexicon
 
 
 def _origin_lines(lexicon: Lexicon) -> Iterator[str]:
@@ -144,17 +176,23 @@ def _origin_lines(lexicon: Lexicon) -> Iterator[str]:
 
 def fill_dict_dir(lexicon: Lexicon, directory: Path, normalize: Normalization = "max") -> None:
     """Write a dict dir's files into `directory`, which the caller makes appear atomically."""
+    check_writable(lexicon)
     lexicon = lexicon.normalized(normalize)
     inventory = lexicon.inventory
-    lists = (inventory.silence, inventory.speech, (inventory.optional_silence,))
+    if not inventory.speech:
+        raise InputError("the lexicon has only silence and noise; a dict dir needs a spoken word")
+    lists = (
+        tuple(lexicon.stored_phones.get(phone, phone) for phone in own)
+        for own in (inventory.silence, inventory.speech, (inventory.optional_silence,))
+    )
     files = {"extra_questions.txt": (), **dict(zip(_PHONE_LISTS, lists, strict=True))}
     for name, lines in (inventory.files or files).items():
         write_lines(directory / name, lines)
     write_lines(directory / "lexicon.txt", lexicon_lines(lexicon, "lexicon"))
     write_lines(directory / "lexiconp.txt", lexicon_lines(lexicon, "lexiconp"))
-    if lexicon.edge_silence:
-        write_lines(directory / "lexiconp_silprob.txt", lexicon_lines(lexicon, "silprob"))
-        values = zip(_SILPROB_KEYS, lexicon.edge_silence, strict=True)
+    if lexicon.edge_silence or lexicon.has_silence_probs:
+        write_lines(directory / SILPROB_LEXICON, lexicon_lines(lexicon, "silprob"))
+        values = zip(_SILPROB_KEYS, lexicon.edge_silence or USUAL_EDGES, strict=True)
         write_lines(directory / "silprob.txt", (f"{key} {value:.15g}" for key, value in values))
     if lexicon.word_map:
         write_lines(

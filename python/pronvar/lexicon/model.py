@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
 
 from pronvar.errors import InputError
+from pronvar.files.reading import nfc
 
 Phones = tuple[str, ...]
 Normalization = Literal["max", "sum"]
@@ -16,7 +18,42 @@ MAX_VARIANTS_PER_WORD = 10_000
 MAX_PHONES_PER_WORD = 200
 MIN_WEIGHT = 1e-10  # Kaldi rejects a weight of 0
 # Taken as silence or noise when a lexicon comes without silence_phones.txt.
-_SILENCE_NAMES = ("SIL", "sil", "SP", "sp", "SPN", "spn", "NSN", "nsn", "LAU", "lau")
+_SILENCE_NAMES = (
+    "SIL",
+    "sil",
+    "SP",
+    "sp",
+    "SPN",
+    "spn",
+    "NSN",
+    "nsn",
+    "LAU",
+    "lau",
+    "silB",
+    "silE",
+)
+# As in <unk>, [noise], {breath} and ++UM++.
+_BRACKETED = re.compile(r"<.+>|\[.+\]|\{[^{}]{2,}\}|\+.+\+")
+_PAUSE = re.compile(r"<?(sil[be]?|silence|sp|pau|epi|eps|blk|blank)>?|h#|#\d*", re.IGNORECASE)
+_NOISE = re.compile(r"spn|nsn|lau|noise|oov|unk|garbage|gbg|brth|cgh|smk", re.IGNORECASE)
+# A fraction, a signed number, a percentage, a spreadsheet's missing value, or a control code.
+_NOT_A_PHONE = re.compile(
+    r"[-+]?\d*[.,]\d+([eE][-+]?\d+)?%?|[-+]\d+|\d+(%|[eE]-\d+)|[nN]/[aA]|NaN|NULL|#.*|.*[\0-\x1f].*"
+)
+
+
+def could_be_phone(symbol: str) -> bool:
+    return not _NOT_A_PHONE.fullmatch(symbol)
+
+
+def is_pause_mark(symbol: str) -> bool:
+    """Whether aligners write `symbol` where nothing was said."""
+    return bool(_PAUSE.fullmatch(symbol))
+
+
+def is_noise_mark(symbol: str) -> bool:
+    """Whether aligners write `symbol` for a noise, or for a word that they do not know."""
+    return bool(_NOISE.fullmatch(symbol) or _BRACKETED.fullmatch(symbol))
 
 
 class SilenceProbs(NamedTuple):
@@ -34,6 +71,10 @@ class EdgeSilence(NamedTuple):
     silence_at_end_factor: float
     speech_at_end_factor: float
     overall: float
+
+
+# What Kaldi and MFA assume for a lexicon that says nothing of silence.
+USUAL_SILENCE, USUAL_EDGES = SilenceProbs(0.5, 1.0, 1.0), EdgeSilence(0.5, 1.0, 1.0, 0.5)
 
 
 class Variant(NamedTuple):
@@ -66,12 +107,19 @@ class Inventory:
     def closed(self) -> bool:
         return bool(self.files)
 
+    def is_speech(self, phone: str) -> bool:
+        """False for silence and noise, also under a name that only the evidence has."""
+        if phone in self.phones:
+            return phone not in self.silence
+        return not is_pause_mark(phone) and not is_noise_mark(phone)
+
     @classmethod
-    def from_phones(cls, phones: Iterable[str]) -> Inventory:
+    def from_phones(cls, phones: Iterable[str], noise: Iterable[str] = ()) -> Inventory:
         used = set(phones)
         silence = [name for name in _SILENCE_NAMES if name in used]
         if not silence or silence[0].upper() not in ("SIL", "SP"):
             silence.insert(0, "SIL")
+        silence += sorted({*noise, *filter(_BRACKETED.fullmatch, used)}.difference(silence))
         return cls(tuple(silence), tuple(sorted(used - set(silence))), silence[0])
 
 
@@ -82,10 +130,12 @@ class Lexicon(Mapping[str, tuple[Variant, ...]]):
     entries: Mapping[str, tuple[Variant, ...]]
     inventory: Inventory
     edge_silence: EdgeSilence | None = None
-    # Symbols are NFC in memory; these are the ones that a dict dir spelled otherwise.
+    # Symbols are NFC in memory; these are the words that were spelled otherwise.
     stored_spelling: Mapping[str, str] = field(default_factory=dict)
     # The plain words behind a multiword, or behind a variant that is a word of its own.
     word_map: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    # As `stored_spelling`, for the phones.
+    stored_phones: Mapping[str, str] = field(default_factory=dict)
 
     def __getitem__(self, word: str) -> tuple[Variant, ...]:
         return self.entries[word]
@@ -110,6 +160,10 @@ class Lexicon(Mapping[str, tuple[Variant, ...]]):
     def variants(self) -> Iterator[tuple[str, Variant]]:
         return ((word, variant) for word, own in self.entries.items() for variant in own)
 
+    def key(self, word: str) -> str:
+        """`word` in NFC, unless a dict dir has it as a second word beside its NFC spelling."""
+        return word if word in self.entries else nfc(word)
+
     def plain_words(self, tokens: Iterable[str]) -> tuple[str, ...]:
         return tuple(word for token in tokens for word in self.word_map.get(token, (token,)))
 
@@ -129,10 +183,7 @@ class Lexicon(Mapping[str, tuple[Variant, ...]]):
                 )
         inventory = self.inventory
         if not inventory.closed:
-            used = {p for own in changed.values() for variant in own for p in variant.phones}
-            if self.entries:
-                used.update(inventory.speech, inventory.silence)
-            inventory = Inventory.from_phones(used)
+            inventory = _opened_to(changed, inventory if self.entries else None)
         return replace(self, entries={**self.entries, **changed}, inventory=inventory)
 
     def normalized(self, how: Normalization) -> Lexicon:
@@ -144,9 +195,13 @@ class Lexicon(Mapping[str, tuple[Variant, ...]]):
         entries = {w: tuple(v._replace(weight=1.0) for v in own) for w, own in self.entries.items()}
         return replace(self, entries=entries)
 
+    @property
+    def has_silence_probs(self) -> bool:
+        return any(variant.silence for _, variant in self.variants())
+
     def with_silence_probs_of(self, base: Lexicon) -> Lexicon:
         """A variant keeps those that it has in `base`. A new one takes its best sibling's."""
-        if not any(variant.silence for _, variant in base.variants()):
+        if not base.has_silence_probs:
             return self
         entries = {}
         for word, own in self.items():
@@ -154,7 +209,7 @@ class Lexicon(Mapping[str, tuple[Variant, ...]]):
             known = {variant.phones: variant.silence for variant in theirs}
             usual = max(theirs, key=lambda v: v.weight).silence if theirs else None
             entries[word] = tuple(
-                v._replace(silence=known.get(v.phones) or usual or base.even_silence) for v in own
+                v._replace(silence=known.get(v.phones, usual or base.even_silence)) for v in own
             )
         return replace(self, entries=entries, edge_silence=base.edge_silence)
 
@@ -164,10 +219,21 @@ class Lexicon(Mapping[str, tuple[Variant, ...]]):
         return self.edge_silence and SilenceProbs(self.edge_silence.overall, 1.0, 1.0)
 
     def without_silence_probs(self) -> Lexicon:
-        if not any(variant.silence for _, variant in self.variants()):
+        if not self.has_silence_probs:
             return self
         entries = {w: tuple(v._replace(silence=None) for v in own) for w, own in self.items()}
         return replace(self, entries=entries, edge_silence=None)
+
+
+def _opened_to(entries: Mapping[str, tuple[Variant, ...]], old: Inventory | None) -> Inventory:
+    """The phones of `old` and of `entries`. One that only spells the likes of <unk> is noise."""
+    in_words, alone = set(old.speech if old else ()), set[str]()
+    for word, own in entries.items():
+        for variant in own:
+            is_filler = len(variant.phones) == 1 and _BRACKETED.fullmatch(word)
+            (alone if is_filler else in_words).update(variant.phones)
+    noise = (alone - in_words).union(old.silence if old else ())
+    return Inventory.from_phones(in_words | noise, noise)
 
 
 def normalized(variants: tuple[Variant, ...], how: Normalization) -> tuple[Variant, ...]:

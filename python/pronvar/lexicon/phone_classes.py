@@ -26,6 +26,8 @@ def _read_table(path: Path) -> _Table:
             raise InputError("expected a class and its phones, as in `nasal = M N`", path, number)
         for phone in fields[2:]:
             classes[phone].add(fields[0])
+    if not classes:
+        raise InputError("holds no classes; write lines such as `nasal = M N`", path)
     return {phone: frozenset(names) for phone, names in classes.items()}
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from pronvar.evidence.coding import Floats
 from pronvar.evidence.observations import Observations
 from pronvar.lexicon.model import Phones
+from pronvar.lexicon.spelling import Spelling
 from pronvar.variants.trees import BOUNDARY, Context, Trees, phone_samples
 
 DEFAULT_MAX_RULES = 40
@@ -25,7 +26,8 @@ class _Induced(NamedTuple):
     sites: int
 
 
-def _written(phone: str) -> str:
+def _written(phone: str, spelling: Spelling) -> str:
+    (phone,) = spelling.in_lexicon_case((phone,))
     return f"{{{phone}}}" if phone in _SYNTAX else phone
 
 
@@ -34,7 +36,10 @@ def _is_writable(phone: str) -> bool:
 
 
 def _rules_for(
-    phone: str, samples: Counter[tuple[Context, Phones]], contexts: dict[str, frozenset[str] | None]
+    phone: str,
+    samples: Counter[tuple[Context, Phones]],
+    contexts: dict[str, frozenset[str] | None],
+    spelling: Spelling,
 ) -> Iterator[_Induced]:
     """For each realization, cover its tokens greedily with the most useful pair of contexts.
 
@@ -75,10 +80,8 @@ def _rules_for(
                 break
             open_places *= 1 - left[i] * right[j]
             where = f" / {labels[i]} _ {labels[j]}".replace("  ", " ").rstrip() if i or j else ""
-            text = (
-                f"{_written(phone)} -> {' '.join(map(_written, realized)) or 0}{where} "
-                f"(p={probability[i, j]:.2f})"
-            )
+            before, *after = (_written(own, spelling) for own in (phone, *realized))
+            text = f"{before} -> {' '.join(after) or 0}{where} (p={probability[i, j]:.2f})"
             yield _Induced(usefulness[i, j], text, int(applied[i, j]), int(sites[i, j]))
 
 
@@ -94,14 +97,14 @@ def induce_rules(observations: Observations, max_rules: int = DEFAULT_MAX_RULES)
         for name in respeller.classes.names
     }
     contexts.update(sorted(classes.items(), key=lambda item: -len(item[1] or ())))
-    contexts.update({_written(phone): frozenset([phone]) for phone in phones})
+    contexts.update({_written(phone, respeller.reduce): frozenset([phone]) for phone in phones})
     samples = phone_samples(observations, Trees({}, set(), {}))
     found = sorted(
         (
             rule
             for phone in phones
             if phone in samples
-            for rule in _rules_for(phone, samples[phone], contexts)
+            for rule in _rules_for(phone, samples[phone], contexts, respeller.reduce)
         ),
         reverse=True,
     )

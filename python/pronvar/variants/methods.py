@@ -15,6 +15,7 @@ from pronvar.errors import InputError
 from pronvar.evidence.observations import FormCounts, Observations
 from pronvar.evidence.tokens import read_tokens, tally
 from pronvar.files.ark import MatrixTable
+from pronvar.files.compression import extension
 from pronvar.files.reading import numbered_lines
 from pronvar.files.writing import write_lines
 from pronvar.lexicon.model import Lexicon
@@ -88,7 +89,7 @@ def _pronprobs(request: Request) -> Learned:
 def _read_rules(request: Request, path: Path | None) -> list[Rule]:
     if path is None:
         raise InputError("this method needs --rules: a rule file, `english` or `dutch`")
-    if {".yaml", ".yml"} & set(path.suffixes):
+    if extension(path) in (".yaml", ".yml"):
         return read_mfa_rules(path, request.dialect)
     return read_rules(
         path, request.lexicon, PhoneClasses(request.lexicon.inventory.speech, request.phone_classes)

@@ -8,7 +8,15 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from itertools import accumulate, islice, pairwise, product
 
-from pronvar.lexicon.model import BASE, Lexicon, Phones, Variant
+from pronvar.lexicon.model import (
+    BASE,
+    MAX_PHONES_PER_WORD,
+    USUAL_SILENCE,
+    Lexicon,
+    Phones,
+    SilenceProbs,
+    Variant,
+)
 from pronvar.lexicon.spelling import with_positions, without_position
 
 MULTIWORD_JOINER = "_"
@@ -94,6 +102,7 @@ def choose_multiwords(
                 or token in lexicon
                 or len(words) > _MAX_WORDS
                 or not all(w in lexicon and lexicon.is_speech(w) for w in words)
+                or max(map(len, _concatenations(lexicon, words))) > MAX_PHONES_PER_WORD
             ):
                 continue
             tried.add(token)
@@ -120,18 +129,24 @@ def inner_boundaries(lexicon: Lexicon, word: str, phones: Phones) -> list[int]:
     return list(accumulate(len(v.phones) for v in _concatenations(lexicon, words).get(phones, ())))
 
 
+def _outer_silence(first: Variant, last: Variant) -> SilenceProbs | None:
+    if not first.silence and not last.silence:
+        return None
+    return (first.silence or USUAL_SILENCE)._replace(after=(last.silence or USUAL_SILENCE).after)
+
+
 def with_multiwords(lexicon: Lexicon, word_map: WordMap) -> Lexicon:
     """A multiword's base forms are its words' base forms, end to end."""
     positioned = any(without_position(phone) != phone for phone in lexicon.inventory.speech)
     entries = {
         token: [
             Variant(
-                with_positions(phones) if positioned else phones, math.prod(v.weight for v in parts)
+                with_positions(phones) if positioned else phones,
+                math.prod(v.weight for v in parts),
+                silence=_outer_silence(parts[0], parts[-1]),
             )
             for phones, parts in _concatenations(lexicon, words).items()
         ]
         for token, words in word_map.items()
     }
-    return replace(
-        lexicon.without_silence_probs().updated(entries), word_map={**lexicon.word_map, **word_map}
-    )
+    return replace(lexicon.updated(entries), word_map={**lexicon.word_map, **word_map})

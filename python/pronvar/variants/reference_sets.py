@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pronvar.lexicon.g2p import predict
-from pronvar.lexicon.model import Lexicon, Variant
+from pronvar.lexicon.model import MAX_PHONES_PER_WORD, Lexicon, Variant
 
 
 def longest_only(lexicon: Lexicon) -> Lexicon:
@@ -24,7 +24,11 @@ def with_g2p_variants(lexicon: Lexicon, teacher: Lexicon, nbest: int) -> Lexicon
     changes = {
         word: [
             *lexicon[word],
-            *(Variant(p, origin="g2p") for p in own if all(p != v.phones for v in lexicon[word])),
+            *(
+                Variant(p, origin="g2p")
+                for p in own
+                if len(p) <= MAX_PHONES_PER_WORD and all(p != v.phones for v in lexicon[word])
+            ),
         ]
         for word, own in guesses.items()
     }

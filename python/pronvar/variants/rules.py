@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from pronvar.errors import InputError
 from pronvar.evidence.respelling import Respeller
-from pronvar.lexicon.model import Lexicon, Phones, Variant
+from pronvar.lexicon.model import MAX_PHONES_PER_WORD, Lexicon, Phones, Variant
 from pronvar.lexicon.spelling import bare, without_position
 from pronvar.progress import examples
 from pronvar.variants.multiwords import inner_boundaries
@@ -115,7 +115,7 @@ def derive(
         combinations, added = _combinations(sites), 0
         for edits in islice(combinations, cap * _TRIES_PER_VARIANT):
             result = _rewritten(phones, sites, edits)
-            if not result or respeller.reduce(result) in seen:
+            if not 0 < len(result) <= MAX_PHONES_PER_WORD or respeller.reduce(result) in seen:
                 continue
             if (added := added + 1) > cap:
                 break

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, TypeVar
@@ -11,6 +12,7 @@ from pronvar.files.reading import numbered_lines
 
 T = TypeVar("T")
 _TRUTH = {"true": True, "t": True, "1": True, "": True, "false": False, "f": False, "0": False}
+_CHOICES = {"window-type": ("povey", "hamming", "hanning", "rectangular", "sine", "blackman")}
 
 
 class Options:
@@ -44,6 +46,10 @@ class Options:
             raise self.error(
                 name, f"is {text!r}; write a value such as {default}".lower()
             ) from None
+        if isinstance(value, float) and not math.isfinite(value):
+            raise self.error(name, f"is {text!r}; write a number such as {default}")
+        if name in _CHOICES and value not in _CHOICES[name]:
+            raise self.error(name, f"is {text!r}; choose from {', '.join(_CHOICES[name])}")
         return value
 
     def arguments(self) -> list[str]:

@@ -10,7 +10,7 @@ from pronvar.acoustic.hmms import WORD_END, WORD_START
 from pronvar.acoustic.posteriors import SILENCE
 from pronvar.errors import InputError
 from pronvar.lexicon.model import Lexicon
-from pronvar.lexicon.spelling import bare, without_position
+from pronvar.lexicon.spelling import bare, case_change, without_position
 from pronvar.progress import examples
 
 _PLACES = {"_I": 0, "_B": WORD_START, "_E": WORD_END, "_S": WORD_START + WORD_END}
@@ -23,12 +23,17 @@ def match_phones(
     """The phones that evidence will be written in, silence first, with their units by place.
 
     Stress and tone marks are kept if both sides have them. If only the lexicon has, AH0 and AH1
-    are both the model's AH. If only the model has, AH is any of its AH0, AH1 and AH2.
+    are both the model's AH. If only the model has, AH is any of its AH0, AH1 and AH2. The model's
+    phones may be in the other case.
     """
+    inventory = lexicon.inventory
+    plain = {unit: without_position(name) for unit, name in names.items()}
+    speech = {unit: phone for unit, phone in plain.items() if inventory.is_speech(phone)}
+    if recase := case_change(speech.values(), inventory.speech):
+        names = {**names, **{u: names[u].replace(p, recase(p), 1) for u, p in speech.items()}}
     positioned = any(without_position(name) != name for name in names.values())
     places = sorted(_PLACES, key=_PLACES.__getitem__) if positioned else [""]
     ids = {name: unit for unit, name in names.items()}
-    inventory = lexicon.inventory
     pause = next((ids[n] for n in (inventory.optional_silence, *_SILENCE_NAMES) if n in ids), None)
     if pause is None:
         problem = f"has no phone {inventory.optional_silence}, the lexicon's optional silence"

@@ -1,0 +1,44 @@
+"""A token table in the lexicon's alphabet."""
+
+from __future__ import annotations
+
+from collections import Counter
+
+import pandas as pd
+
+from pronvar.evidence.tokens import tally
+from pronvar.lexicon.alphabets import Translation, translation
+from pronvar.lexicon.model import Lexicon
+
+
+def _phone_counts(column: pd.Series) -> Counter[str]:
+    counts = Counter[str]()
+    for cell, count in column.value_counts(sort=False).items():
+        for phone in cell.split() if count else ():
+            counts[phone] += count
+    return counts
+
+
+def _translated(tokens: pd.DataFrame, name: str, lexicon: Lexicon, found: Translation) -> pd.Series:
+    cells = {
+        (word, cell): " ".join(
+            found(tuple(cell.split()), lexicon[word][0].phones if word in lexicon else ())
+        )
+        for (word, cell), _ in tally(tokens, ["word", name])
+    }
+    pairs = zip(tokens["word"], tokens[name], strict=True)
+    return pd.Series([cells[pair] for pair in pairs], tokens.index, dtype="category")
+
+
+def conformed(tokens: pd.DataFrame, lexicon: Lexicon) -> pd.DataFrame:
+    """Phones that differ in case alone stay as the recognizer has them: `Spelling` sees to that."""
+    in_lexicon = tokens["word"].isin(set(lexicon))
+    for name in ("observed", "canonical") if in_lexicon.any() else ():
+        if name not in tokens:
+            continue
+        counts = _phone_counts(tokens[name][in_lexicon])
+        found = translation(lexicon.inventory, counts, f"the token table's column `{name}`")
+        if found.alphabets:
+            tokens = tokens.assign(**{name: _translated(tokens, name, lexicon, found)})
+            tokens = tokens.drop(columns="realized", errors="ignore")  # it is in the old alphabet
+    return tokens

@@ -1,0 +1,96 @@
+"""Rows of cells, as spreadsheets and statistics programs save them."""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+from pronvar.errors import InputError
+
+T = TypeVar("T")
+Line = tuple[int, str]
+Row = tuple[int, list[str]]
+_SAMPLE = 2000
+_QUOTED = {quote: re.compile(f"{quote}(?:[^{quote}]|{quote}{quote})*{quote}") for quote in "\"'"}
+_DECIMAL_COMMA = re.compile(r"\d,\d+([eE][-+]?\d+)?")
+
+
+def mostly(test: Callable[[T], object], items: Sequence[T]) -> bool:
+    """Whether over half of `items` pass. Of very many, an even sample decides."""
+    sample = items[:: 1 + len(items) // _SAMPLE]
+    return 2 * sum(bool(test(item)) for item in sample) > len(sample)
+
+
+def _separator(texts: Sequence[str]) -> str:
+    """What parts the cells of most lines. A word may hold a comma, but not most words."""
+    tabless = [text if "\t" not in text else "" for text in texts]
+    for mark in ";|,":
+        # Right after the first word, or between two cells with no space around it.
+        parted = re.compile(
+            rf'\s*("[^"]*"|[^\s{mark}]+) *[{mark}](?!\d{{3}}\b)|.*[^\s\d][{mark}]\S'
+        )
+        if mostly(parted.match, tabless):
+            return mark
+    quoted_pair = re.compile(r'\s*("([^"]|"")*"|[^\s"]+)( +[\d.eE-]+)* +"([^"]|"")*"[^\t]*')
+    return " " if mostly(quoted_pair.fullmatch, texts) else "\t"
+
+
+def _csv_cells(line: Line, separator: str, path: Path) -> list[str]:
+    number, text = line
+    try:
+        (cells,) = csv.reader(
+            [text.strip()],
+            delimiter=separator,
+            skipinitialspace=True,
+            strict=text.count('"') % 2 > 0,
+        )
+    except csv.Error:
+        problem = "a quote is not closed; keep each row on one line, and double a quote in a cell"
+        raise InputError(problem, path, number) from None
+    return cells
+
+
+def _unquoted(rows: list[Row], quote: str) -> list[Row]:
+    """A first cell alone may be a word with quotes, so it takes more than that to remove them."""
+    is_quoted = _QUOTED[quote].fullmatch
+
+    def ends_quoted(row: Row) -> bool:
+        return any(cell[:1] == quote and is_quoted(cell) for cell in row[1][1:])
+
+    if quote == '"':
+        in_use = any(map(ends_quoted, rows)) or (
+            len(rows) > 1 and mostly(lambda row: is_quoted(row[1][0]), rows)
+        )
+    else:
+        in_use = mostly(ends_quoted, rows)
+    if not in_use:
+        return rows
+    return [
+        (number, [c[1:-1].replace(2 * quote, quote) if is_quoted(c) else c for c in cells])
+        for number, cells in rows
+    ]
+
+
+def tab_cells(lines: Iterable[Line]) -> list[Row]:
+    return [(number, [cell.strip() for cell in text.split("\t")]) for number, text in lines]
+
+
+def sheet_rows(lines: Sequence[Line], path: Path) -> list[Row]:
+    """Split at tabs, commas, semicolons or bars, whichever the file has, and remove quotes."""
+    if lines and (declared := re.fullmatch(r'"?sep=(.)"?', lines[0][1], re.IGNORECASE)):
+        separator, lines = declared[1], lines[1:]
+    else:
+        separator = _separator([text for _, text in lines])
+    if separator == "\t":
+        rows = _unquoted(tab_cells(lines), '"')
+    else:
+        rows = [(line[0], [c.strip() for c in _csv_cells(line, separator, path)]) for line in lines]
+    rows = [row for row in _unquoted(rows, "'") if any(row[1])]
+    for _, cells in rows:
+        for index, cell in enumerate(cells):
+            if index and "," in cell and _DECIMAL_COMMA.fullmatch(cell):
+                cells[index] = cell.replace(",", ".")
+    return rows

@@ -1,0 +1,70 @@
+"""Another tool's words and phones, as the lexicon spells them."""
+
+from __future__ import annotations
+
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+
+from pronvar.evidence.timed import AlignedWord, Timed, labels
+from pronvar.lexicon.alphabets import Translation, translation
+from pronvar.lexicon.formats import NUMBERED_WORD
+from pronvar.lexicon.model import Lexicon, Phones
+from pronvar.lexicon.spelling import bare
+from pronvar.progress import examples, note
+
+
+def _lowered(word: str) -> str:
+    """What MFA does to a word by default."""
+    return unicodedata.normalize("NFKC", word).lower()
+
+
+def _sounds(phones: Iterable[str]) -> Phones:
+    return tuple(bare(phone).lower() for phone in phones)
+
+
+class WordSpellings:
+    """MFA writes `the` for `THE`, and pocketsphinx `the(2)` for its second variant."""
+
+    def __init__(self, lexicon: Lexicon) -> None:
+        self._lexicon = lexicon
+        self._originals: dict[str, list[str]] = defaultdict(list)
+        for word in lexicon:
+            self._originals[_lowered(word)].append(word)
+        self._changed: set[str] = set()
+
+    def __call__(self, label: str, phones: Phones = ()) -> str:
+        """Of `Polish` and `polish`, the one that has these `phones`. In doubt, `label` stays."""
+        word = label
+        if word not in self._lexicon and (numbered := NUMBERED_WORD.fullmatch(word)):
+            word = numbered[1]
+        options = self._originals.get(word, [])
+        if len(options) > 1:
+            said = _sounds(phones)
+            options = [w for w in options if said in (_sounds(v.phones) for v in self._lexicon[w])]
+        word = options[0] if len(options) == 1 else word if word in self._lexicon else label
+        if word != label:
+            self._changed.add(f"{label} as {word}")
+        return word
+
+    def report(self) -> None:
+        if self._changed:
+            note(
+                f"{len(self._changed)} words are written as the lexicon spells them "
+                f"({examples(self._changed, 3)})"
+            )
+
+
+def phone_translation(phones: Iterable[Timed], lexicon: Lexicon, what: str) -> Translation:
+    return translation(lexicon.inventory, Counter(phone.label for phone in phones), what)
+
+
+def translated(
+    phones: Sequence[Timed], words: Sequence[AlignedWord], lexicon: Lexicon, found: Translation
+) -> Sequence[Timed]:
+    """The phones that were said for `words`, whose own phones settle what a table leaves open."""
+    if not found.phones:
+        return phones
+    like = tuple(p for word in words if word.word in lexicon for p in lexicon[word.word][0].phones)
+    names = found(labels(phones), like)
+    return [phone._replace(label=name) for phone, name in zip(phones, names, strict=True)]
