@@ -18,6 +18,10 @@
 #   --model FILE         a recognizer from steps_pron/train_recognizer.sh (default: bundled)
 #   --train-model none|fine-tune|scratch     first train the recognizer on the training set
 #   --boost false        no speaker adaptation in the flexible alignment of rule_probs lexica
+#   --keep-data DATA       speech that must not get worse: `auto` trains on half, and the rest checks
+#       --max-harm PERCENT     more errors on it, at most (default: 2)
+#   --groups FILE          a speaker and a group a line, for the WER of each group
+#       --group-lexica true    also write a dict dir for each group
 #   --audio-mb MB        the cap on speech clips in the report; 0 for private audio (default: 8)
 #   --work-dir DIR       holds data/, exp/ and downloads/ (default: beside run.sh)
 #   --stage N, --stop-stage N, --nj N, --cmd CMD, --use-gpu true
@@ -30,6 +34,8 @@ root=$(dirname "$0")
 . "$root/steps_pron/common.sh"
 # shellcheck source=steps_pron/kaldi_model.sh
 . "$root/steps_pron/kaldi_model.sh"
+# shellcheck source=steps_pron/other_speakers.sh
+. "$root/steps_pron/other_speakers.sh"
 # shellcheck source=cmd.sh
 . "$root/cmd.sh"
 
@@ -39,8 +45,9 @@ rules='' max_growth='' phone_classes='' normalize=max lm='' lm_order=2 model='' 
 work_dir=$root stage=0 stop_stage=8 audio_mb=8 cmd=$train_cmd
 parse_options "corpus corpus_dir train_data dev_data test_data dict_dir conditions rules max_growth
   phone_classes normalize lm lm_order decode_config entropy_orders model train_model boost audio_mb
-  work_dir stage stop_stage $kaldi_options use_gpu nj cmd" 0 "$@"
+  work_dir stage stop_stage keep_data $speaker_options $kaldi_options use_gpu nj cmd" 0 "$@"
 check_kaldi_options
+check_speaker_options
 
 if [ -n "$train_data$dev_data$test_data$dict_dir" ]; then
   prepare=("$root/local/prepare_own.py" ${train_data:+--train-data "$train_data"} ${dev_data:+--dev-data "$dev_data"}
@@ -71,6 +78,19 @@ classes=(${phone_classes:+--phone-classes "$phone_classes"})
 recognizer=(${model:+--model "$model"})
 [ "$train_model" = none ] || recognizer=(--model "$exp/recognizer/final/model.safetensors")
 
+keep=${keep_data:+$exp/keep}
+# The conditions that decode any speech with the baseline's recognizer and nothing else.
+plain=$(tr " " "\n" <<<"$conditions" | grep -v '+\|^oracle$' | xargs)
+
+# score_set DATA OUT
+score_set() {
+  if [ -n "$kaldi_model" ]; then
+    kaldi_scores "$exp/kaldi_model" "$1" "$2"
+  else
+    "$steps_dir/make_posteriors.sh" "${jobs[@]}" "${recognizer[@]}" "$1" "$2"
+  fi
+}
+
 at_stage() {
   [[ $stage -le $1 && $1 -le $stop_stage ]] && echo "Stage $1: $2"
 }
@@ -82,6 +102,8 @@ keep_warm
 
 if at_stage 0 "data dirs and the base lexicon"; then
   pronvar-python "${prepare[@]}" --downloads "$work_dir/downloads" "$data"
+  [ -z "$groups" ] || pronvar job check_groups "$data/test" "$groups"
+  [ -z "$keep" ] || pronvar job import_data "$keep_data" "$keep/data"
 fi
 
 if at_stage 1 "language model"; then
@@ -102,23 +124,21 @@ if at_stage 2 "the recognizer's scores"; then
   fi
   [ -z "$kaldi_model" ] || import_kaldi_model "$data/dict" "$exp/lm/lm.arpa" "$exp/kaldi_model"
   for set in $sets; do
-    if [ -n "$kaldi_model" ]; then
-      kaldi_scores "$exp/kaldi_model" "$data/$set" "$exp/posteriors/$set"
-    else
-      "$steps_dir/make_posteriors.sh" "${jobs[@]}" "${recognizer[@]}" "$data/$set" "$exp/posteriors/$set"
-    fi
+    score_set "$data/$set" "$exp/posteriors/$set"
   done
 fi
 
 if at_stage 3 "forced alignment and phone recognition of the training set"; then
   "$steps_dir/get_tokens.sh" "${jobs[@]}" "${classes[@]}" "$data/train" "$data/dict" "$exp/posteriors/train" "$exp/evidence"
+  [ -z "$keep" ] || prepare_keep "$keep/data" "$data/dict"
 fi
 
 if at_stage 4 "lexica"; then
   for lexicon in $lexica; do
     echo " $lexicon"
     "$root/local/make_condition.sh" "${jobs[@]}" "${classes[@]}" "${recognizer[@]}" ${rules:+--rules "$rules"} \
-      ${max_growth:+--max-growth "$max_growth"} --normalize "$normalize" --boost "$boost" --config "$decode_config" "$data" "$exp" "$lexicon"
+      ${max_growth:+--max-growth "$max_growth"} ${keep:+--keep "$keep"} ${max_harm:+--max-harm "$max_harm"} \
+      --normalize "$normalize" --boost "$boost" --config "$decode_config" "$data" "$exp" "$lexicon"
   done
 fi
 
@@ -129,6 +149,9 @@ if at_stage 5 "decoding: tune on dev, apply to test"; then
     in_background "$root/local/decode_condition.sh" "${jobs[@]}" "${recognizer[@]}" --config "$decode_config" "$data" "$exp" "$condition"
   done
   finish_background
+  read_decode_config "$decode_config" "$exp/posteriors/dev"
+  # shellcheck disable=SC2086
+  decode_keep "$exp" $plain
 fi
 
 lms=("entropy=$exp/lm/lm.arpa")
@@ -156,8 +179,11 @@ if at_stage 7 "results, in $exp/results.tsv"; then
   done
   echo
   cat "$exp/results.txt"
+  speaker_results "$exp" "$data/test" "$plain"
+  [ -z "$keep$groups" ] || pronvar job other_speakers --conditions "$plain" "$data" "$exp"
+  ! $group_lexica || make_group_lexica "$exp" "$(pronvar job best_lexicon "$data" "$exp")" "$exp/groups"
   [ "$corpus" != asterisk ] || echo "One speaker and few words: this is a quick demonstration, not a result."
-  [[ $corpus != librispeech || ${#recognizer[@]} -gt 0 || -n $kaldi_model ]] || echo "The bundled recognizer was trained on this train and dev; only test is unseen."
+  [[ $corpus != librispeech || ${#recognizer[@]} -gt 0 || -n $kaldi_model ]] || echo "The bundled recognizer was trained on train-clean-5 and dev-clean, so any set drawn from those flatters it."
 fi
 
 if at_stage 8 "report"; then

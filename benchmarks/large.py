@@ -118,6 +118,5 @@ if __name__ == "__main__":
         sys.exit(__doc__)
     directory = Path(sys.argv[1])
     directory.mkdir(parents=True)
-    sys.exit(
-        not all([ok for name in sys.argv[2:] or benchmarks for ok in benchmarks[name](directory)])
-    )
+    met = [ok for name in sys.argv[2:] or benchmarks for ok in benchmarks[name](directory)]
+    sys.exit(not all(met))

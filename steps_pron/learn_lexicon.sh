@@ -7,6 +7,7 @@
 #   --max-growth X         of the graph by auto, in times the size with DICT; or inf (default: 2.3)
 #   --rules FILE_OR_NAME   for --method rules, and as candidates for auto
 #   --silence-probs true   also write lexiconp_silprob.txt and silprob.txt
+#   --new-words true       add the words of DATA that DICT lacks, as their audio has them
 #   --work-dir DIR         (default: exp/pronvar/NAME_OF_DATA)
 #   --nj N, --cmd CMD, --use-gpu true
 # The verdict: word error rates before and after, and an HTML report. It needs audio or posteriors.
@@ -16,6 +17,10 @@
 #   --config FILE          overrides the search settings of steps_pron/decode.conf
 #   --audio-mb MB          the cap on speech clips in the report; 0 for private audio (default: 8,
 #                          but 0 with --posteriors, or with a Kaldi model and a feats.scp)
+#   --keep-data DATA       speech that must not get worse: `auto` trains on half, and the rest checks
+#       --max-harm PERCENT     more errors on it, at most (default: 2)
+#   --groups FILE          a speaker and a group a line, for the WER of each group
+#       --group-lexica true    also write a dict dir for each group
 #   --judge false          stop when OUT is written
 # Evidence. By default it comes from the bundled recognizer, or, if that lacks DICT's phones, from
 # one trained on DATA. Or choose one of:
@@ -23,7 +28,7 @@
 #       --tree FILE, --phones FILE, --feature-config FILE, --ivector-extractor DIR     if not found
 #       --nnet3-opts "OPTIONS"            for nnet3-compute, when Kaldi is on PATH
 #   --model FILE                          from train_recognizer.sh
-#   --ali-dir DIR --lang DIR              for auto, as --kaldi-model; else your recipe's steps/ run
+#   --ali-dir DIR --lang DIR [--frame-shift SECONDS]     for auto, as --kaldi-model; else your recipe's steps/ run
 #   --posteriors ARK_OR_SCP --symbols FILE [--frame-shift SECONDS]     any other model's output
 #   --tokens TSV                          a token table
 #   --prons PATH --lang DIR [--frame-shift SECONDS]     prons.N.gz, or their directory
@@ -41,14 +46,16 @@
 . "$(dirname "$0")/common.sh"
 # shellcheck source=steps_pron/kaldi_model.sh
 . "$steps_dir/kaldi_model.sh"
+# shellcheck source=steps_pron/other_speakers.sh
+. "$steps_dir/other_speakers.sh"
 method=auto max_growth='' rules='' silence_probs=false work_dir='' model='' ali_dir='' lang='' posteriors=''
 symbols='' frame_shift=0.01 tokens='' prons='' word_ctm='' phone_ctm='' textgrids='' manifest=''
 recognized_ctm='' recordings='' encoding='' format=auto phone_classes='' allow_pipes=true
-dev_data='' test_data='' lm='' config='' audio_mb='' judge=true
+dev_data='' test_data='' lm='' config='' audio_mb='' judge=true new_words=false
 parse_options "method max_growth rules silence_probs work_dir model ali_dir lang posteriors symbols frame_shift
   tokens prons word_ctm phone_ctm textgrids manifest recognized_ctm recordings encoding format
   phone_classes allow_pipes max_skipped dev_data test_data lm config audio_mb judge $kaldi_options
-  use_gpu nj cmd" 3+ "$@"
+  new_words keep_data $speaker_options use_gpu nj cmd" 3+ "$@"
 data=${args[0]} dict=${args[1]} out=${args[2]}
 work=${work_dir:-exp/pronvar/$(basename "$data")}
 
@@ -71,11 +78,11 @@ text=(${encoding:+--encoding "$encoding"})
 classes=(${phone_classes:+--phone-classes "$phone_classes"})
 learn=(${rules:+--rules "$rules"} "${text[@]}" "${classes[@]}" "${args[@]:3}")
 ! $silence_probs || learn+=(--silence-probs)
-scores=
+scores='' base=$work/dict
 
 pronvar job "${text[@]}" import_dict --format "$format" "$dict" "$work/dict"
 
-if [[ -n $ali_dir && ($method == auto || -n $dev_data$test_data$lm) ]]; then
+if [[ -n $ali_dir && ($method == auto || $new_words == true || -n $dev_data$test_data$lm$keep_data$groups) ]]; then
   pronvar job has_k2 "$work/has_k2"
   if [ "$(<"$work/has_k2")" = true ]; then
     kaldi_model=$ali_dir ali_dir=''
@@ -86,8 +93,12 @@ if [[ -n $ali_dir && ($method == auto || -n $dev_data$test_data$lm) ]]; then
   fi
 fi
 check_kaldi_options
+check_speaker_options
 [[ -z $dev_data$test_data$lm || -z $tokens$prons$word_ctm$textgrids$manifest ]] ||
   die "--dev-data, --test-data and --lm need a recognizer; evidence from files gives no WER"
+if [[ -n $keep_data$groups || $new_words == true ]]; then
+  [ -z "$ali_dir$tokens$prons$word_ctm$textgrids$manifest" ] || die "--keep-data, --groups and --new-words need a recognizer"
+fi
 
 # import_data DATA OUT
 import_data() {
@@ -106,7 +117,7 @@ score_set() {
 }
 
 if [ -n "$ali_dir" ]; then
-  "$steps_dir/kaldi_evidence.sh" "${jobs[@]}" "$data" "$lang" "$ali_dir" "$work/kaldi"
+  "$steps_dir/kaldi_evidence.sh" "${jobs[@]}" --frame-shift "$frame_shift" "$data" "$lang" "$ali_dir" "$work/kaldi"
   files=(--prons "$work/kaldi/ali")
   for file in "$work"/kaldi/phones.*.ctm; do
     files+=(--phone-ctm "$file" --recognized-ctm "$work/kaldi/recognized.${file##*/phones.}")
@@ -124,9 +135,10 @@ if [ ${#files[@]} -gt 0 ]; then
   submit "$work/log/import.log" pronvar import "${text[@]}" "${classes[@]}" "${files[@]}" ${lang:+--lang "$lang"} \
     --frame-shift "$frame_shift" ${max_skipped:+--max-skipped "$max_skipped"} "$work/dict" "$tokens"
   grep 'were skipped' "$work/log/import.log" || true
-elif [[ -z $tokens && ($method != rules || $silence_probs == true || -n $kaldi_model$dev_data$test_data) ]]; then
+elif [[ -z $tokens && ($method != rules || $silence_probs == true || $new_words == true || -n $kaldi_model$dev_data$test_data$keep_data$groups) ]]; then
   keep_warm
   import_data "$data" "$work/data"
+  [ -z "$groups" ] || pronvar job check_groups "$work/data" "$groups"
   submit "$work/log/g2p.log" pronvar job import_dict --text "$work/data/text" "$work/dict" "$work/align_dict"
   scores=$work/posteriors
   if [ -n "$posteriors" ]; then
@@ -161,8 +173,20 @@ elif [[ -z $tokens && ($method != rules || $silence_probs == true || -n $kaldi_m
   elif [ -z "$posteriors" ]; then
     score_set "$work/data" "$scores"
   fi
+  aligning=$work/align_dict
+  if $new_words; then
+    submit "$work/log/new_words.log" pronvar job new_words "$work/data" "$work/dict" "$scores" "$work/dict_with_new_words"
+    grep '^new words' "$work/log/new_words.log" || true
+    base=$work/dict_with_new_words aligning=$work/dict_with_new_words
+    learn+=(--changes-from "$work/dict")
+  fi
+  if [ -n "$keep_data" ]; then
+    keep=$work/keep
+    import_data "$keep_data" "$keep/data"
+    prepare_keep "$keep/data" "$base"
+  fi
   "$steps_dir/get_tokens.sh" "${jobs[@]}" "${classes[@]}" ${max_skipped:+--max-skipped "$max_skipped"} \
-    "$work/data" "$work/align_dict" "$scores" "$work/evidence"
+    "$work/data" "$aligning" "$scores" "$work/evidence"
   tokens=$work/evidence/tokens.tsv train_tokens=$work/evidence/tokens.tsv
 
   if [ -n "$dev_data" ]; then
@@ -177,12 +201,13 @@ fi
 
 # make_lexicon TOKENS WORK OUT
 make_lexicon() {
-  "$steps_dir/make_lexicon.sh" "${jobs[@]}" --method "$method" ${scores:+--posteriors "$scores"} "$work/dict" "$@" "${learn[@]}"
+  "$steps_dir/make_lexicon.sh" "${jobs[@]}" --method "$method" ${scores:+--posteriors "$scores"} "$base" "$@" "${learn[@]}"
 }
 
 if [[ $method == auto && -n $scores ]]; then
   "$steps_dir/auto_lexicon.sh" "${jobs[@]}" "${classes[@]}" ${rules:+--rules "$rules"} ${config:+--config "$config"} \
-    ${max_growth:+--max-growth "$max_growth"} "$work/dict" "$arpa" "$train_tokens" "$scores" "$dev/text" "$dev_scores" "$work/auto" "$work/auto/chosen"
+    ${max_growth:+--max-growth "$max_growth"} ${keep:+--keep "$keep"} ${max_harm:+--max-harm "$max_harm"} \
+    "$base" "$arpa" "$train_tokens" "$scores" "$dev/text" "$dev_scores" "$work/auto" "$work/auto/chosen"
   # Through `learn`, for its options; the list of changes is against DICT.
   pronvar learn --if-changed --method baseline --tokens "$tokens" --changes-from "$work/dict" "${learn[@]}" "$work/auto/chosen" "$out" >/dev/null
 else
@@ -190,11 +215,12 @@ else
   grep -h '^warning\|^skipped\|^auto' "$work/$method/log/learn.log" || true
 fi
 echo "$0: wrote $out; $out/changes.txt lists what differs from $dict"
+! $new_words || echo "$0: new words change words.txt, so add them to your language model and build G.fst again"
 [[ -n $scores && $judge == true && $method != baseline ]] || exit 0
 
 # A verdict that nobody asked for must not fail a run that has written its lexicon.
 no_verdict() {
-  [[ -z $dev_data$test_data$lm$kaldi_model ]] || exit 1
+  [[ -z $dev_data$test_data$lm$kaldi_model$keep_data$groups ]] || exit 1
   echo "$0: warning: there is no WER, for the reason above; $out is whole" >&2
   exit 0
 }
@@ -214,6 +240,7 @@ fi
 # The audio may be gone where posteriors or features stood in for it.
 [[ -z $posteriors && (-z $kaldi_model || ! -f $work/data/feats.scp) ]] || : "${audio_mb:=0}"
 "$steps_dir/judge_lexicon.sh" "${jobs[@]}" ${config:+--config "$config"} ${audio_mb:+--audio-mb "$audio_mb"} \
-  "$method" "$arpa" "$work/verdict" "dict/baseline=$work/dict" "dict/$method=$judged" "evidence=$work/evidence" \
+  ${keep:+--keep "$keep"} ${max_harm:+--max-harm "$max_harm"} ${groups:+--groups "$groups"} --group-lexica "$group_lexica" \
+  "$method" "$arpa" "$work/verdict" "dict/baseline=$base" "dict/$method=$judged" "evidence=$work/evidence" \
   "data/train=$train" "data/dev=$dev" "data/test=$test" \
   "posteriors/train=$scores" "posteriors/dev=$dev_scores" "posteriors/test=$test_scores" "${places[@]}" || no_verdict

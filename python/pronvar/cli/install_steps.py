@@ -4,9 +4,8 @@ import argparse
 from pathlib import Path
 
 from pronvar.errors import InputError
+from pronvar.files.steps import steps_directory
 from pronvar.files.writing import atomic_dir
-
-_PACKAGE = Path(__file__).parent.parent
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -16,9 +15,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    source = _PACKAGE / "steps_pron"  # in a wheel
-    if not source.is_dir():
-        source = _PACKAGE.parent.parent / "steps_pron"
+    source = steps_directory()
     target = args.recipe / "steps_pron"
     if not args.recipe.is_dir():
         raise InputError("is not a directory; name your recipe's", args.recipe)

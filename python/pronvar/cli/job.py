@@ -19,12 +19,14 @@ from pronvar.jobs import (
     importing,
     kaldi,
     measuring,
+    other_speakers,
     preparing,
     recognizer,
     results,
     sphinx,
     token_words,
     training,
+    vocabulary,
 )
 from pronvar.jobs.output import Output, produce
 
@@ -45,6 +47,8 @@ JOBS: dict[str, Callable[..., None]] = {
         budgeting,
         choosing,
         results,
+        other_speakers,
+        vocabulary,
     )
     for name, function in vars(module).items()
     if inspect.isfunction(function) and function.__module__ == module.__name__ and name[0] != "_"

@@ -18,6 +18,7 @@ from pronvar.files.reading import ENCODING_VARIABLE
 from pronvar.progress import note
 
 COMMANDS = {
+    "adapt": "add words and accents to a Vosk model",
     "validate": "check a lexicon or dict dir",
     "convert": "write a lexicon in another format",
     "import": "make a token table from Kaldi, MFA or lhotse alignments",
@@ -81,6 +82,10 @@ def guarded(action: Callable[[], int | None]) -> int:
             f"pronvar: error: this step needs {error.name}; install k2 with its torch and then "
             "`pip install 'pronvar[recipe]'`, or use the recipe's environment (local/setup.sh)"
         )
+    except RuntimeError as error:
+        if str(error) != "Numpy is not available":  # torch's words
+            raise
+        note("pronvar: error: this torch is too old for numpy 2; run `pip install 'numpy<2'`")
     except KeyboardInterrupt:
         return 130
     return 1

@@ -6,7 +6,7 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
-from pronvar.corpus.data_dir import read_data_dir, read_text
+from pronvar.corpus.data_dir import by_speaker, read_data_dir, read_text
 from pronvar.files.reading import open_json, read_table
 from pronvar.files.writing import write_lines
 from pronvar.jobs.decoding import SECONDS_FILE
@@ -185,9 +185,11 @@ def results(out: Path, data: Path, *, conditions: str, entropies: str = "entropy
             f"{row['condition']:{width}}  {row['vars_per_word']:>9}  {on_dev['wer']:>7}  "
             f"{row['wer']:>8}{comparison}{'  CHEATING' if row['cheating'] else ''}"
         )
+    speakers = by_speaker(read_data_dir(data / "test"))
     table.append(
         f"Weights tuned on {dev[0]['words']} dev words; gains and p-values on "
-        f"{test[0]['words']} test words."
+        f"{test[0]['words']} test words of {len(speakers)} speakers. "
+        "Other speakers may fare worse."
     )
     write_lines(out / "results.txt", [*table, *_guesses(out, names)])
 
@@ -203,7 +205,8 @@ def summary(out: Path, data: Path, *, condition: str) -> None:
         f"points (95% interval {row['gain_low']:.2f} to {row['gain_high']:.2f}, "
         f"p = {row['p_value']:.4f})."
     )
-    print(*_guesses(out, [condition]), experiment.tested_on(condition), sep="\n")
+    others = experiment.other_speakers(condition)
+    print(*_guesses(out, [condition]), experiment.tested_on(condition), *others, sep="\n")
     print(f"The report is {out / 'report.html'}")
 
 
@@ -214,7 +217,7 @@ def report(out: Path, data: Path, *, audio_mb: float) -> None:
 
     experiment = Experiment(out, data)
     shown = experiment.shown(None)
-    inputs = ["results.tsv", "dict", "evidence", "learn/auto/budgets.tsv", "groups.tsv"]
+    inputs = ["results.tsv", "dict", "evidence", "learn/auto/budgets.tsv", "groups.tsv", "keep.tsv"]
     inputs += [f"{kind}/{name}/{own}" for kind, own in _SHOWN for name in (BASELINE, shown)]
     settings = {name: out / name for name in inputs if (out / name).exists()}
     produce(
@@ -225,3 +228,10 @@ def report(out: Path, data: Path, *, audio_mb: float) -> None:
     shutil.copyfile(out / ".report/report.html", out / "report.html")
     chosen = experiment.dict_dir(experiment.verdict.chosen)
     print(f"Use {chosen}. The report is {out / 'report.html'}")
+
+
+def best_lexicon(out: Path, data: Path) -> None:
+    """Print the condition of OUT that the report looks into."""
+    from pronvar.report.experiment import Experiment
+
+    print(Experiment(out, data).shown(None))

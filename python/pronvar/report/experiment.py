@@ -18,7 +18,15 @@ from pronvar.select.choice import BASELINE, SIGNIFICANCE
 
 _NUMBERS = "wer errors words gain gain_low gain_high p_value vars_per_word cheating"
 _MEASURES = "confusability entropy"
+_OF_GROUPS = "speakers words before wer gain_low gain_high p_value harmful"
 Row = dict[str, Any]
+
+
+def _comparison(row: Row) -> str:
+    return (
+        f"{row['words']:,.0f} words of {row['speakers']:.0f} speakers: WER {row['before']:.2f} "
+        f"before and {row['wer']:.2f} after (p = {row['p_value']:.4f})"
+    )
 
 
 class Verdict(NamedTuple):
@@ -65,9 +73,11 @@ class Experiment:
     def verdict(self) -> Verdict:
         """Dev alone decides."""
         dev = self.results["dev"]
+        harmful = {row["condition"] for row in self.kept if row["harmful"]}
         others = [name for name in self.lexica if name != BASELINE]
+        others = [name for name in others if name not in harmful] or others
         best = min(others, key=lambda name: (dev[name]["errors"], len(name)), default=BASELINE)
-        sure = dev[best]["gain"] > 0 and dev[best]["p_value"] < SIGNIFICANCE
+        sure = dev[best]["gain"] > 0 and dev[best]["p_value"] < SIGNIFICANCE and best not in harmful
         return Verdict(best if sure else BASELINE, best)
 
     def shown(self, condition: str | None) -> str:
@@ -100,12 +110,39 @@ class Experiment:
         if (self.data / "test").resolve() == (self.data / "dev").resolve():
             sentences.append(
                 "These words also chose the weights and the lexicon, which flatters the gain; "
-                "--test-data gives a fair figure."
+                "a separate test set gives a fair figure."
             )
         if condition != BASELINE and seconds:
             both = f"{seconds[condition]:.1f} s, against {seconds[BASELINE]:.1f} s"
             sentences.append(f"The search took {both} with the base lexicon.")
         return " ".join(sentences)
+
+    def _by_group(self, name: str) -> list[Row]:
+        path = self.directory / name
+        return read_table(path, ["condition", "group"], _OF_GROUPS.split()) if path.exists() else []
+
+    @cached_property
+    def kept(self) -> list[Row]:
+        """Each condition on the speech that must not get worse, if any was given."""
+        return self._by_group("keep.tsv")
+
+    @cached_property
+    def groups(self) -> list[Row]:
+        return self._by_group("groups.tsv")
+
+    def group_lines(self, condition: str) -> list[str]:
+        own = (row for row in self.groups if row["condition"] == condition)
+        return [f"Group {row['group']}, {_comparison(row)}." for row in own]
+
+    def other_speakers(self, condition: str) -> list[str]:
+        """Sentences on the speech to keep, and on each group."""
+        sentences = [
+            f"Held out from --keep-data, {_comparison(row)}."
+            + (" That is too much harm." if row["harmful"] else "")
+            for row in self.kept
+            if row["condition"] == condition
+        ]
+        return sentences + self.group_lines(condition)
 
     @cached_property
     def budgets(self) -> list[Row]:

@@ -29,11 +29,12 @@ def verdict(experiment: Experiment) -> Iterator[Markup]:
     yield tag("h1", *advice)
     if closest != BASELINE:
         relative = f", or {100 * row['gain'] / base['wer']:.1f}% relative" if base["wer"] else ""
+        harmless = " and harmless to the speech to keep" if experiment.kept else ""
         yield tag(
             "p",
             ""
             if chosen == closest
-            else f"No lexicon is surely better on dev; {closest} is closest. ",
+            else f"No lexicon is surely better on dev{harmless}; {closest} is closest. ",
             f"It takes test WER from {base['wer']:.2f}% to {row['wer']:.2f}%: a gain of ",
             tag("strong", f"{row['gain']:.2f} points"),
             f" (95% interval {_interval(row)}){relative}.",
@@ -42,6 +43,7 @@ def verdict(experiment: Experiment) -> Iterator[Markup]:
             else "",
             class_="lead",
         )
+    yield from (tag("p", sentence) for sentence in experiment.other_speakers(closest))
     yield tag("p", "Dict dir: ", tag("code", experiment.dict_dir(chosen).resolve(), id="path"))
     yield tag(
         "p",
@@ -108,6 +110,27 @@ def plots(experiment: Experiment) -> Iterator[Markup]:
             against.append(tag("figure", tag("figcaption", f"WER against {name}"), plot))
     caption = tag("figcaption", "WER, with the 95% interval of its difference from the baseline")
     yield tag("div", tag("figure", caption, wer_plot(experiment)), *against, class_="figures")
+
+
+def other_speakers(experiment: Experiment) -> Iterator[Markup]:
+    def cells(row: Row, whom: str) -> list[str]:
+        counts = (f"{row[name]:.0f}" for name in ("speakers", "words"))
+        rates = (f"{row[name]:.2f}" for name in ("before", "wer"))
+        return [whom, row["condition"], *counts, *rates, _interval(row), f"{row['p_value']:.4f}"]
+
+    rows = [cells(row, "speech to keep") for row in experiment.kept]
+    rows += [cells(row, row["group"]) for row in experiment.groups]
+    header = [
+        "who",
+        "condition",
+        "speakers",
+        "words",
+        "baseline WER",
+        "WER",
+        "gain's interval",
+        "p",
+    ]
+    yield table("group-table", header, (row for row in rows if row[1] != BASELINE))
 
 
 def budgets(experiment: Experiment) -> Iterator[Markup]:

@@ -79,6 +79,11 @@ def page(experiment: Experiment, condition: str, audio_bytes: float) -> str:
         **({"Budget": outcome.budgets(experiment)} if experiment.budgets else {}),
         "Words": _words(experiment, condition, audio_bytes),
         "Speakers": outcome.speakers(experiment, condition),
+        **(
+            {"Groups": outcome.other_speakers(experiment)}
+            if experiment.kept or experiment.groups
+            else {}
+        ),
         "Phones": variation.confusions(experiment),
         "Rules": variation.rules(experiment),
         "Trees": variation.trees(experiment),

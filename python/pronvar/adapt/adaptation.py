@@ -1,0 +1,220 @@
+"""The steps of `pronvar adapt`, in their order."""
+
+from __future__ import annotations
+
+import argparse
+import shutil
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from pronvar.adapt.additions import read_additions
+from pronvar.adapt.deployed import RESULTS_DIR, open_deployed
+from pronvar.adapt.judging import ADAPTED, Trial, compare, write_report
+from pronvar.adapt.learning import Workshop, pronounced, with_variants
+from pronvar.adapt.listening import require_vosk
+from pronvar.adapt.recordings import Vocabulary, read_recordings
+from pronvar.corpus.data_dir import Utterance, by_speaker, hold_out
+from pronvar.errors import InputError
+from pronvar.files.writing import atomic_dir, write_lines
+from pronvar.jobs.other_speakers import thinned
+from pronvar.lexicon.changes import CHANGES_FILE, apply_changes, change_lines
+from pronvar.lexicon.dict_dir import read_lexicon
+from pronvar.lexicon.model import Lexicon
+from pronvar.progress import examples, note
+from pronvar.report.experiment import Experiment
+from pronvar.select.choice import BASELINE, VERDICT_FILE
+from pronvar.select.groups import read_groups
+from pronvar.select.harm import cautious, is_harmless
+
+CAUTIOUS_STRENGTH = 0.3
+_MOST_HELD_SPEAKERS, _MOST_HELD_WORDS = 25, 4000
+_MOST_KEPT_WORDS, _LEAST_UTTERANCES = 16_000, 10
+
+
+class Adaptation:
+    """`lexicon` is the one that OUT will have, and `verdict` what the user is told."""
+
+    def __init__(self, args: argparse.Namespace) -> None:
+        self._args, self.verdict = args, list[str]()
+        self._speech = read_recordings(args.data) if args.data else []
+        self._kept = read_recordings(args.keep_data) if args.keep_data else []
+        if args.data:
+            require_vosk()
+        if args.groups:
+            read_groups(args.groups, by_speaker(self._speech))
+        note("Reading the model")
+        self._model = open_deployed(args.model, args.lexicon, args.lm)
+        self._shop = Workshop(self._model, args.work_dir, args.nj, args.cmd)
+        self.lexicon = self._model.lexicon
+        self._unmatched: Counter[str] = Counter()
+        self._results: list[Path] = []  # to be handed over
+        self._built: Lexicon | None = None
+        self._added: set[str] = set()
+        self.utterances = len(self._speech)
+
+    @property
+    def _new_words(self) -> dict[str, float]:
+        return dict.fromkeys(sorted(self._added), self._args.word_prob)
+
+    def _match_transcripts(self, bare_words: Sequence[str]) -> None:
+        vocabulary = Vocabulary([*self.lexicon, *bare_words])
+        self._speech, self._kept = (
+            [u._replace(words=vocabulary.match(u.words)) for u in own]
+            for own in (self._speech, self._kept)
+        )
+        said = [word for u in self._speech + self._kept for word in u.words]
+        self._unmatched.update(word for word in said if word not in vocabulary)
+        if self._unmatched.total() > len(said) / 2:
+            problem = f"most of its words are unknown to the model ({examples(self._unmatched)})"
+            raise InputError(f"{problem}; is it in the model's language?", self._args.data)
+        if self._unmatched:
+            self.verdict.append(
+                f"{len(self._unmatched)} words of the transcripts are not in the model "
+                f"({examples(self._unmatched)}). unmatched_words.txt lists them, for --add."
+            )
+
+    def add_words(self) -> None:
+        """Apply --changes and --add, and match the transcripts to the words that there then are."""
+        args, old, bare_words = self._args, self._model.lexicon, list[str]()
+        if args.changes:
+            self.lexicon = apply_changes(self.lexicon, args.changes).with_silence_probs_of(old)
+        if args.add:
+            self.lexicon, bare_words = read_additions(args.add, self.lexicon)
+        self._added = {*bare_words, *(self.lexicon.keys() - old.keys())}
+        if self._added:
+            self._model.check_takes_new_words()
+        self._match_transcripts(bare_words)
+        if bare_words:
+            note(f"Finding pronunciations for {len(bare_words)} words")
+            found = pronounced(self._shop, self.lexicon, bare_words, self._speech + self._kept)
+            self.lexicon = self.lexicon.updated(found)
+        if self._added:
+            heard = sum(self.lexicon[word][0].origin == "heard" for word in bare_words)
+            self.verdict.append(
+                f"Added {len(self._added)} words, each with a unigram probability of "
+                f"{args.word_prob:g}. Pronunciations: {len(self._added) - len(bare_words)} given, "
+                f"{heard} chosen by their audio, {len(bare_words) - heard} guessed from spelling."
+            )
+
+    def _build(self, lexicon: Lexicon) -> Path:
+        """The model with this lexicon: the original, if that has it."""
+        if lexicon is self._model.lexicon:
+            return self._model.directory
+        if lexicon is not self._built:
+            note("Building the graph")
+            with atomic_dir(self._shop / "model") as partial:
+                self._model.write(lexicon, self._new_words, partial)
+            self._built = lexicon
+        return self._shop / "model"
+
+    def _split(self) -> tuple[Sequence[Utterance], Sequence[Utterance]]:
+        held_speakers = min(_MOST_HELD_SPEAKERS, len(by_speaker(self._speech)) // 5)
+        train, held = hold_out(self._speech, held_speakers)
+        if not held_speakers:
+            self.verdict.append("With under five speakers, utterances were held out, not speakers.")
+        return train, thinned(held, _MOST_HELD_WORDS)
+
+    def _proposal(self) -> Lexicon:
+        """The lexicon with variants; or the same object as now, if the learning kept the base."""
+        args, shop = self._args, self._shop
+        train, dev = map(shop.data_dir, ("train", "dev"), self._split())
+        options = ["--dev-data", dev, "--max-growth", args.max_growth, "--max-skipped", 0.5]
+        if kept := thinned(self._kept, _MOST_KEPT_WORDS):
+            options += [
+                "--keep-data",
+                shop.data_dir("keep_data", kept),
+                "--max-harm",
+                args.max_harm,
+            ]
+        said = {word for u in (*self._speech, *kept) for word in u.words}
+        note("Learning variants")
+        learned = with_variants(shop, self.lexicon, self._new_words, said, train, *options)
+        if "kept the base" in (shop / "learn/auto/chosen" / VERDICT_FILE).read_text():
+            return self.lexicon
+        if self._kept or args.full_gain:
+            return self.lexicon.updated(learned).with_silence_probs_of(self.lexicon)
+        return cautious(learned, self.lexicon, CAUTIOUS_STRENGTH)
+
+    def _trials(self, lexicon: Lexicon) -> list[Trial]:
+        model, shop = self._build(lexicon), self._shop
+        note("Decoding the held-out speech with Vosk")
+        sets = {"test": shop / "dev", **({"keep": shop / "learn/keep/dev"} if self._kept else {})}
+        return [compare(shop, model, data, name) for name, data in sets.items()]
+
+    def _objection(self, trials: Sequence[Trial]) -> str:
+        if not trials[0].surely_helps:
+            return "do not surely lower the WER in Vosk"
+        errors = [(own.before.score.errors, own.after.score.errors) for own in trials[1:]]
+        if not all(is_harmless(*pair, self._args.max_harm) for pair in errors):
+            return f"add over {self._args.max_harm:g}% to the errors on --keep-data in Vosk"
+        return ""
+
+    def learn_variants(self) -> None:
+        """Take the learned variants if Vosk confirms them, and measure the model that results."""
+        args, proposal = self._args, self._proposal()
+        trials = self._trials(proposal)
+        if proposal is self.lexicon:
+            self.verdict.append("No variants surely help, so none were added.")
+        elif objection := self._objection(trials):
+            figures = " and ".join(f"{own.after.score.wer:.2f}" for own in trials)
+            self.verdict.append(f"The variants {objection} (WER {figures}), so none were added.")
+            trials = self._trials(self.lexicon)
+        else:
+            count = proposal.num_variants - self.lexicon.num_variants
+            self.verdict.append(f"Added {count:,} variants.")
+            self.lexicon = proposal
+        for trial, whom in zip(
+            trials, ("Held out from --data", "Held out from --keep-data"), strict=False
+        ):
+            self.verdict += trial.lines(whom)
+        self.verdict.append("This speech also took part in the choice, which flatters it a little.")
+        if self.lexicon is proposal and not self._kept:
+            self.verdict.append(
+                "No other speakers were tested. They may fare worse: see --keep-data."
+            )
+        note("Writing the report")
+        options = ["--audio-mb", args.audio_mb, "--max-harm", args.max_harm]
+        options += ["--keep", self._shop / "learn/keep"] if self._kept else []
+        options += ["--groups", args.groups] if args.groups else []
+        options += ["--group-lexica", "true"] if args.group_lexica else []
+        lexica = {BASELINE: self._model.lexicon, ADAPTED: self.lexicon}
+        experiment = write_report(self._shop, lexica, *options)
+        self.verdict += Experiment(experiment, experiment / "data").group_lines(ADAPTED)
+        self._results.append(experiment / "report.html")
+
+    def write(self) -> None:
+        built, old = self._build(self.lexicon), self._model.lexicon
+        with atomic_dir(self._args.out) as out:
+            if built == self._model.directory:
+                self._model.copy_to(out)
+            else:
+                shutil.copytree(built, out, dirs_exist_ok=True)
+            results = out / RESULTS_DIR
+            write_lines(results / CHANGES_FILE, change_lines(old, self.lexicon))
+            write_lines(results / VERDICT_FILE, self.verdict)
+            if self._unmatched:
+                words = (word for word, _ in self._unmatched.most_common())
+                write_lines(results / "unmatched_words.txt", words)
+            for path in self._results:
+                shutil.copyfile(path, results / path.name)
+            for own in (
+                (self._shop / "verdict/groups").glob("*/") if self._args.group_lexica else ()
+            ):
+                lines = change_lines(old, self.lexicon.updated(read_lexicon(own)))
+                write_lines(results / f"changes_{own.name}.txt", lines)
+
+
+def adapt(args: argparse.Namespace) -> list[str]:
+    """Write OUT, and give the verdict."""
+    adaptation = Adaptation(args)
+    adaptation.add_words()
+    if adaptation.utterances >= _LEAST_UTTERANCES:
+        adaptation.learn_variants()
+    else:
+        adaptation.verdict.append(
+            f"No variants were learned and no WER was measured: that takes --data with "
+            f"{_LEAST_UTTERANCES} recordings or more."
+        )
+    adaptation.write()
+    return adaptation.verdict

@@ -1,0 +1,113 @@
+"""Jobs about who gains and who loses: speech that must not get worse, and groups of speakers."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+from pronvar.corpus.data_dir import (
+    Utterance,
+    by_speaker,
+    fill_data_dir,
+    hold_out,
+    read_data_dir,
+    read_text,
+)
+from pronvar.errors import InputError
+from pronvar.files.writing import write_lines
+from pronvar.jobs.output import Output
+from pronvar.jobs.results import BASELINE
+from pronvar.lexicon.changes import CHANGES_FILE, change_lines
+from pronvar.lexicon.dict_dir import fill_dict_dir, read_lexicon
+from pronvar.select.harm import MAX_HARM, is_harmless
+
+_MOST_KEPT_WORDS = {"train": 12_000, "dev": 4_000}  # more would only cost time
+_COLUMNS = "condition\tgroup\tspeakers\twords\tbefore\twer\tgain_low\tgain_high\tp_value\tharmful"
+
+
+def thinned(utterances: Sequence[Utterance], most_words: int) -> Sequence[Utterance]:
+    """Evenly spaced ones, with about `most_words` words or fewer."""
+    step = max(1.0, sum(len(u.words) for u in utterances) / most_words)
+    return [utterances[int(i * step)] for i in range(round(len(utterances) / step))]
+
+
+def split_keep(out: Output, data: Path) -> None:
+    """Half of the speakers as OUT/train, and the others, for the check, as OUT/dev."""
+    utterances = read_data_dir(data)
+    sets = hold_out(utterances, len(by_speaker(utterances)) // 2)
+    if not all(sets):
+        raise InputError("--keep-data needs three utterances or more", data)
+    for (name, most), own in zip(_MOST_KEPT_WORDS.items(), sets, strict=True):
+        fill_data_dir(thinned(own, most), out / name)
+
+
+def _lines(
+    decodings: Mapping[str, Path], groups: Mapping[str, Sequence[Utterance]], max_harm: float
+) -> Iterator[str]:
+    from pronvar.measure.significance import paired_bootstrap
+    from pronvar.measure.wer import score
+
+    yield _COLUMNS
+    heard = {name: read_text(path / "hyp.txt") for name, path in decodings.items()}
+    for condition in heard:
+        for group, own in sorted(groups.items()):
+            references = {u.id: u.words for u in own}
+            before, after = (score(references, heard[name]) for name in (BASELINE, condition))
+            test = paired_bootstrap(before, after)
+            figures = (f"{x:.2f}" for x in (before.wer, after.wer, test.gain_low, test.gain_high))
+            harmful = int(not is_harmless(before.errors, after.errors, max_harm))
+            cells = condition, group, len(by_speaker(own)), after.words, *figures
+            yield "\t".join(map(str, (*cells, f"{test.p_value:.4f}", harmful)))
+
+
+def keep_results(out: Path, data: Path, *, conditions: str, max_harm: float = MAX_HARM) -> None:
+    """Write OUT/keep.tsv, from the decodings of DATA in OUT/decode/CONDITION/keep."""
+    decodings = {name: out / "decode" / name / "keep" for name in conditions.split()}
+    write_lines(out / "keep.tsv", _lines(decodings, {"keep": read_data_dir(data)}, max_harm))
+
+
+def group_results(out: Path, data: Path, groups: Path, *, conditions: str) -> None:
+    """Write OUT/groups.tsv: the test WER of each group of DATA's speakers."""
+    from pronvar.select.groups import read_groups
+
+    speakers, members = by_speaker(read_data_dir(data)), dict[str, list[Utterance]]()
+    group_of = read_groups(groups, speakers)
+    for speaker, own in speakers.items():
+        if any(u.words for u in own):
+            members.setdefault(group_of.get(speaker, "(no group)"), []).extend(own)
+    decodings = {name: out / "decode" / name / "test" for name in conditions.split()}
+    write_lines(out / "groups.tsv", _lines(decodings, members, MAX_HARM))
+
+
+def check_groups(groups: Path, data: Path) -> None:
+    """Stop, before any long step, if GROUPS does not fit DATA's speakers."""
+    from pronvar.select.groups import read_groups
+
+    read_groups(groups, by_speaker(read_data_dir(data)))
+
+
+def group_lexica(out: Output, base: Path, lexicon: Path, aligned: Path, groups: Path) -> None:
+    """A dict dir OUT/GROUP for each group: LEXICON, weighted by that group's ALIGNED tokens."""
+    from pronvar.evidence.observations import Observations
+    from pronvar.evidence.tokens import read_tokens
+    from pronvar.select import groups as grouping
+
+    observations, old = (
+        Observations(read_lexicon(lexicon), read_tokens(aligned)),
+        read_lexicon(base),
+    )
+    group_of = grouping.read_groups(groups, set(observations.tokens["speaker"]))
+    for group, own in grouping.group_lexica(observations, group_of).items():
+        fill_dict_dir(own, out / group)
+        write_lines(out / group / CHANGES_FILE, change_lines(old, own))
+
+
+def other_speakers(out: Path, data: Path, *, conditions: str) -> None:
+    """Print what OUT/keep.tsv and OUT/groups.tsv say of CONDITIONS."""
+    from pronvar.report.experiment import Experiment
+
+    experiment = Experiment(out, data)
+    for condition in conditions.split():
+        if condition != BASELINE:
+            for sentence in experiment.other_speakers(condition):
+                print(f"{condition}: {sentence}")
