@@ -1,7 +1,8 @@
 """Time the recipe, and the search against its peers, on speechocean762. Use an idle machine.
 
-Usage: local/setup.sh --dev; . ./path.sh; pronvar-python benchmarks/speech.py CORPUS_DIR WORK_DIR
+Usage: . ./path.sh; pronvar-python benchmarks/speech.py CORPUS_DIR WORK_DIR [CHAIN_WORK_DIR]
 The recipe is run and timed unless WORK_DIR has its results. Pairs are processor seconds on dev.
+CHAIN_WORK_DIR is that of chain.py, for the same pairs with its model.
 """
 
 from __future__ import annotations
@@ -10,7 +11,7 @@ import math
 import re
 import sys
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -23,7 +24,6 @@ from pronvar.acoustic.bundled.network import load_network
 from pronvar.acoustic.posteriors import Posteriors
 from pronvar.acoustic.sphinx import recognize_with_sphinx
 from pronvar.corpus.data_dir import read_data_dir
-from pronvar.decode.graph import FINAL
 from pronvar.decode.lattice import best_tags
 from pronvar.decode.recognition import Recognizer
 from pronvar.decode.search import Beams
@@ -38,8 +38,9 @@ from timing import report, timed
 ROOT = Path(__file__).parent.parent
 CORPUS = "speechocean762"
 _EQUAL_WER = 0.2
-_BEAMS = (6, 7, 8, 9, 10, 12)  # in units of the LM weight
+_BEAMS = (7, 7.5, 8, 8.5, 9, 10, 12)  # in units of the LM weight
 _SPHINX_WEIGHTS = (13.0, 6.0)  # what steps_pron/decode_sphinx.sh chooses for the baseline on dev
+_COST = {"auto": 1.3, "phone_rec": 2}  # the most search time, in times the baseline's
 Hypotheses = Iterable[tuple[str, Sequence[str]]]
 
 
@@ -54,14 +55,20 @@ class Dev:
     def __init__(self, work: Path, condition: str) -> None:
         self.exp = work / "exp" / CORPUS
         self.utterances = read_data_dir(work / f"data/{CORPUS}/dev")
-        text = "".join((ROOT / f"conf/decode{own}.conf").read_text() for own in ("", f"_{CORPUS}"))
+        self.posteriors = Posteriors(self.exp / "posteriors/dev")
+        own = (
+            "steps_pron/decode_kaldi"
+            if self.posteriors.outputs.own_hmms
+            else f"conf/decode_{CORPUS}"
+        )
+        text = "".join((ROOT / f"{name}.conf").read_text() for name in ("conf/decode", own))
         conf = dict(re.findall(r"^(\w+)=(.+)", text, re.MULTILINE))
         self.beams = Beams(
             float(conf["beam"]), 0.02, int(conf["max_active"]), float(conf["min_start"])
         )
         self.graph = WordGraph.read(self.exp / "decode" / condition / "graph")
         self.weights = read_weights(self.exp / "decode" / condition / "dev/weights.json")
-        self.posteriors, self._words = Posteriors(self.exp / "posteriors/dev"), self.graph.words
+        self._words = self.graph.words
 
     def measure(self, name: str, hypotheses: Hypotheses) -> Result:
         started = time.process_time()
@@ -88,19 +95,15 @@ class Dev:
         graph = self.graph.graph.where(self.graph.graph.source.argsort(kind="stable"))
         for source, target, label, tag, value in zip(*(c.tolist() for c in graph[:5]), strict=True):
             cost = self.weights.penalty * (tag > 0) - self.weights.lm * value
-            lines.append(
-                f"{source} {cost}"
-                if label == FINAL
-                else f"{source} {target} {label + 1} {tag} {cost}"
-            )
-        return kaldifst.compile("\n".join(lines))
+            lines.append(f"{source} {target} {max(label + 1, 0)} {tag} {cost}")
+        return kaldifst.compile("\n".join([*lines, str(graph.target.max())]))
 
-    def peer(self, graph: object, beam: float, join: bool = False) -> Hypotheses:
+    def peer(self, graph: object, beam: float) -> Hypotheses:
         options = kaldi_decoder.FasterDecoderOptions(beam * self.weights.lm, self.beams.max_active)
         decoder = kaldi_decoder.FasterDecoder(graph, options)
         for utt in self.posteriors.utterances:
             scores = self.posteriors.scores(utt, self.weights.prior)
-            if join:
+            if not self.posteriors.outputs.own_hmms:  # the same frames as k2 has
                 scores = joined(scores, run_starts(self.posteriors[utt], self.beams.min_start))
             decoder.decode(kaldi_decoder.DecodableCtc(scores))
             tags = kaldifst.get_linear_symbol_sequence(decoder.get_best_path()[1])[2]
@@ -130,8 +133,7 @@ def against_kaldi_decoder(dev: Dev, name: str) -> bool:
     wer = dev.measure(f"{name}: the WER to reach", peer(dev.beams.search)).wer
     ours = dev.seconds_to_reach(wer, "k2", dev.k2)
     theirs = dev.seconds_to_reach(wer, "kaldi-decoder", peer)
-    dev.seconds_to_reach(wer, "kaldi-decoder on joined frames", partial(peer, join=True))
-    return report(f"{name}: k2 against kaldi-decoder", ours / theirs, 1.5, "times")
+    return report(f"{name}: k2 against kaldi-decoder", ours / theirs, 1.2, "times")
 
 
 def against_pocketsphinx(dev: Dev, search: Result) -> list[bool]:
@@ -153,20 +155,37 @@ def against_pocketsphinx(dev: Dev, search: Result) -> list[bool]:
     ]
 
 
-def main(corpus: Path, work: Path) -> list[bool]:
-    met = [] if (work / "exp" / CORPUS / "results.tsv").exists() else recipe(corpus, work)
-    devs = {name: Dev(work, name) for name in ("baseline", "phone_rec")}
-    dict(devs["baseline"].k2(_BEAMS[0]))  # loads numba's functions
-    met += [against_kaldi_decoder(dev, name) for name, dev in devs.items()]
-    small, large = (
-        dev.measure(f"{name}, as in the recipe", dev.k2(dev.beams.search))
+def against_baseline(devs: Mapping[str, Dev], model: str) -> tuple[list[bool], Result]:
+    """At the recipe's settings. Also gives the baseline's result."""
+    dict(devs["baseline"].k2(1))  # loads numba's functions
+    found = {
+        name: dev.measure(f"{model}, {name}, as in the recipe", dev.k2(dev.beams.search))
         for name, dev in devs.items()
-    )
-    met.append(
-        report("phone_rec against the baseline, in k2", large.seconds / small.seconds, 2, "times")
-    )
-    return met + against_pocketsphinx(devs["baseline"], small)
+    }
+    base = found.pop("baseline")
+    met = [
+        report(
+            f"{model}: {name} against the baseline",
+            own.seconds / base.seconds,
+            _COST[name],
+            "times",
+        )
+        for name, own in found.items()
+    ]
+    return met + [
+        against_kaldi_decoder(devs[n], f"{model}, {n}") for n in ("baseline", "auto")
+    ], base
+
+
+def main(corpus: Path, work: Path, chain_work: Path | None = None) -> list[bool]:
+    met = [] if (work / "exp" / CORPUS / "results.tsv").exists() else recipe(corpus, work)
+    devs = {name: Dev(work, name) for name in ("baseline", *_COST)}
+    costs, base = against_baseline(devs, "bundled")
+    if chain_work:
+        chain = {name: Dev(chain_work, name) for name in ("baseline", "auto")}
+        costs += against_baseline(chain, "chain")[0]
+    return met + costs + against_pocketsphinx(devs["baseline"], base)
 
 
 if __name__ == "__main__":
-    sys.exit(not all(main(*map(Path, sys.argv[1:]))) if len(sys.argv) == 3 else __doc__)
+    sys.exit(not all(main(*map(Path, sys.argv[1:]))) if len(sys.argv) in (3, 4) else __doc__)

@@ -134,7 +134,7 @@ if [ ${#files[@]} -gt 0 ]; then
   [[ -n $textgrids$manifest || ! -f $data/utt2spk ]] || files+=(--utt2spk "$data/utt2spk")
   submit "$work/log/import.log" pronvar import "${text[@]}" "${classes[@]}" "${files[@]}" ${lang:+--lang "$lang"} \
     --frame-shift "$frame_shift" ${max_skipped:+--max-skipped "$max_skipped"} "$work/dict" "$tokens"
-  grep 'were skipped' "$work/log/import.log" || true
+  grep 'were skipped\|^warning\|^skipped' "$work/log/import.log" || true
 elif [[ -z $tokens && ($method != rules || $silence_probs == true || $new_words == true || -n $kaldi_model$dev_data$test_data$keep_data$groups) ]]; then
   keep_warm
   import_data "$data" "$work/data"
@@ -142,9 +142,13 @@ elif [[ -z $tokens && ($method != rules || $silence_probs == true || $new_words 
   submit "$work/log/g2p.log" pronvar job import_dict --text "$work/data/text" "$work/dict" "$work/align_dict"
   scores=$work/posteriors
   if [ -n "$posteriors" ]; then
-    scores=$work/imported_posteriors
+    scores=$work/imported_posteriors cuts=()
+    # icefall keys its outputs by cut, and not by supervision.
+    [ ! -f "$data" ] || cuts+=(--cuts "$data")
+    [ ! -f "$dev_data" ] || cuts+=(--dev-cuts "$dev_data")
+    [ ! -f "$test_data" ] || cuts+=(--test-cuts "$test_data")
     "$steps_dir/import_posteriors.sh" --cmd "$cmd" --frame-shift "$frame_shift" --allow-pipes "$allow_pipes" \
-      "$posteriors" "$symbols" "$work/dict" "$scores"
+      "${cuts[@]}" "$posteriors" "$symbols" "$work/dict" "$scores"
   fi
 
   if [ -n "$dev_data" ]; then

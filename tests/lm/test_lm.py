@@ -54,7 +54,10 @@ def test_the_automaton_scores_as_the_model_does(text, order, sentence):
     ("old", "new", "message"),
     [
         ("\\end\\", "", "cut off"),
-        ("1=2", "1=3", "declares 3"),
+        ("1=2", "1=1", "declares 1 1-grams but holds 2"),
+        ("\\data\\", "iARPA\n\\data\\", ":1: is IRSTLM's iARPA"),
+        ("-0.3 a", "0.5 a", ":5: 0.5 is above 0"),
+        ("-0.3", "-0.6931", "natural logs"),
         ("-0.3 a", "x a", ":5: a log probability"),
         ("-0.3 a", "-0.3", ":5: expected"),
         ("\\data\\", "", "ARPA text"),
@@ -63,6 +66,19 @@ def test_the_automaton_scores_as_the_model_does(text, order, sentence):
 def test_damaged_arpa_files(tmp_path, old, new, message):
     with pytest.raises(InputError, match=message):
         read_arpa(write(tmp_path / "lm", ARPA.replace(old, new)))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ARPA.replace("1=2", "1=3"),  # after `grep -v unk`
+        ARPA.upper().replace(" A", " a"),
+        ARPA.replace("</s>", "!EXIT").replace("ngram 1=2", "ngram  1=   2"),
+        "Beginning of data mark: \\data\\\n\\1-grams:\np_1 wd_1 bo_wt_1\n" + ARPA,
+    ],
+)
+def test_arpa_files_as_other_tools_leave_them(tmp_path, text):
+    assert read_arpa(write(tmp_path / "lm", text)).log_probs == {("a",): -0.3, ("</s>",): -0.3}
 
 
 def test_a_pruned_bigram_keeps_its_commonest_pairs_and_still_sums_to_one():

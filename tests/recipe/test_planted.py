@@ -1,6 +1,7 @@
 """`auto` on a tiny GMM system, with features drawn from the forms that a test plants."""
 
 import re
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -27,7 +28,7 @@ SAID = [
 ]
 
 
-def write_system(recipe):
+def write_system(recipe, **more_sets):
     random, tiny = np.random.default_rng(0), TinyHmms(" ".join(PHONES))
     centres = dict(zip(["S", *PHONES], 12 * np.eye(9), strict=True))
     means = np.array([centres[tiny.names[u][0]] + random.normal(0, 1, 9) for u, *_ in tiny.pdfs])
@@ -39,10 +40,10 @@ def write_system(recipe):
     (recipe / "ali/phones.txt").rename(recipe / "lang/phones.txt")
     entries = "".join(f"{word} {' '.join(form)}\n" for word, form in BASE.items())
     dict_dir(recipe / "dict", entries, "\n".join(PHONES) + "\n")
-    for name in "train", "dev", "test":
+    for name, said in {"train": SAID, "dev": SAID, "test": SAID, **more_sets}.items():
         text, speakers, features = "", "", []
-        for number, chosen in enumerate(random.permutation(len(SAID)).reshape(-1, 5)):
-            words, forms = zip(*(SAID[i] for i in chosen), strict=True)
+        for number, chosen in enumerate(random.permutation(len(said)).reshape(-1, 5)):
+            words, forms = zip(*(said[i] for i in chosen), strict=True)
             units = [1, *(unit for form in forms for unit in tiny.units(form)), 1]
             pdfs = np.repeat(np.concatenate(tiny.pdfs_in_context(units)), 2)
             utt = f"{name}{number:03}"
@@ -60,6 +61,7 @@ def test_auto_recovers_a_planted_variant_and_each_stage_lowers_held_out_wer(tmp_
     inputs = [snapshot(tmp_path / name) for name in ("ali", "dict", "train")]
     write(tmp_path / "quick.conf", "max_rounds=1\n")
     options = "--nj 1 --ali-dir ali --lang lang --dev-data dev --test-data test --config quick.conf"
+    options += " --max-growth inf"
     script = ROOT / "steps_pron/learn_lexicon.sh"
     printed = shell(script, *options.split(), "train", "dict", "out", cwd=tmp_path).stdout
     assert weights(read_lexicon(tmp_path / "out"), "TARGET")["A B D"] > 0.5
@@ -76,3 +78,40 @@ def test_auto_recovers_a_planted_variant_and_each_stage_lowers_held_out_wer(tmp_
     assert "1,000 words of 10 speakers, of whom none spoke" in printed and "flatters" not in printed
     assert f"from {before:.2f}% to {after:.2f}%" in (verdict / "report.html").read_text()
     assert [snapshot(tmp_path / name) for name in ("ali", "dict", "train")] == inputs
+
+
+@pytest.mark.usefixtures("no_kaldi_programs")
+def test_keep_data_groups_and_a_new_word(tmp_path):
+    """The speakers to keep say RIVAL often, so a strong TARGET variant would take their words."""
+    write_system(tmp_path, keep=[*[("RIVAL", "ABD")] * 300, *[("COMMON", "EBC")] * 700])
+    spellings = "".join(f"{a}{b}{c} {a} {b} {c}\n" for a, b, c in product("CEH", repeat=3))
+    lexicon = (tmp_path / "dict/lexicon.txt").read_text().replace("COMMON E B C\n", "")
+    write(tmp_path / "dict/lexicon.txt", lexicon + spellings)
+    for name in "train", "dev", "test", "keep":
+        write(path := tmp_path / name / "text", path.read_text().replace("COMMON", "ECC"))
+    write(path := tmp_path / "dict/lexicon.txt", path.read_text().replace("ECC E C C\n", ""))
+    groups = (
+        f"{name}{n},{'old' if n % 2 else 'young'}\n"
+        for name in ("train", "test")
+        for n in range(10)
+    )
+    write(tmp_path / "groups.csv", "".join(groups))
+    write(tmp_path / "quick.conf", "max_rounds=1\n")
+    options = "--nj 1 --ali-dir ali --lang lang --dev-data dev --test-data test --config quick.conf"
+    options += " --max-growth inf --keep-data keep --groups groups.csv --group-lexica true --new-words true"
+    script = ROOT / "steps_pron/learn_lexicon.sh"
+    printed = shell(script, *options.split(), "train", "dict", "out", cwd=tmp_path).stdout
+
+    learned, verdict = read_lexicon(tmp_path / "out"), tmp_path / "exp/pronvar/train/verdict"
+    assert max((own := weights(learned, "ECC")), key=own.get) == "E B C"  # not as it is spelled
+    assert (
+        "build G.fst again" in printed and "add ECC" in (tmp_path / "out/changes.txt").read_text()
+    )
+    assert re.search(r"soft .* too much harm", printed)
+    kept = pd.read_csv(verdict / "keep.tsv", sep="\t").iloc[-1]
+    assert kept.wer <= 1.02 * kept.before and f"--keep-data, {kept.words} words" in printed
+    by_group = pd.read_csv(verdict / "groups.tsv", sep="\t").query("condition == 'auto'")
+    assert list(by_group.group) == ["old", "young"] and list(by_group.words) == [500, 500]
+    assert (by_group.wer < by_group.before).all()
+    assert "speech to keep" in (verdict / "report.html").read_text()
+    assert read_lexicon(verdict / "groups/old").keys() == learned.keys()

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import time
 
+import pandas as pd
 import pytest
 
 from helpers import ROOT, Recipe, shell, snapshot, weights
@@ -13,12 +14,12 @@ from pronvar.corpus.data_dir import read_text
 from pronvar.decode.tuning import read_weights
 from pronvar.measure.wer import score
 
-SEVEN = ["baseline", "pronprobs", "rules", "phone_rec", "dtree", "dtree_syl", "surficial"]
+DEFAULT = "baseline pronprobs rules phone_rec dtree dtree_syl surficial auto"
 
 
-def test_the_seven_conditions_are_decoded_and_measured(recipe, small):
+def test_the_default_conditions_are_decoded_and_measured(recipe, small):
     table = recipe.table
-    assert list(table.index) == SEVEN
+    assert list(table.index) == DEFAULT.split()
     assert set(table.words) == {sum(map(len, read_text(small / "test" / "text").values()))}
     assert (table.wer < 30).all()
     assert (
@@ -38,9 +39,14 @@ def test_the_seven_conditions_are_decoded_and_measured(recipe, small):
         .all(axis=None)
     )
     assert table.confusability["phone_rec"] > table.confusability["baseline"]
-    assert recipe.printed.count("%WER") == 7
+    assert recipe.printed.count("%WER") == 8
     assert "18_gonna" in recipe.printed
-    for part in "data:audio", "<td>18_gonna</td>", "<summary>AH</summary>":
+    for part in (
+        "data:audio",
+        "<td>18_gonna</td>",
+        "<summary>AH</summary>",
+        "WER against search time",
+    ):
         assert part in recipe.report
 
 
@@ -51,9 +57,17 @@ def test_the_planted_variant_is_recovered_with_its_stress(recipe, condition):
     assert max(learned, key=learned.get) == "N AH1 M B ER0"
 
 
+def test_a_smaller_budget_gives_a_smaller_graph(recipe):
+    table = pd.read_csv(recipe.exp / "learn/auto/budgets.tsv", sep="\t")
+    cut = table[table.lexicon.str.contains("@")]
+    assert len(cut) > 1 and cut.arcs.is_unique
+    assert (cut.growth <= cut.lexicon.str.partition("@")[2].astype(float)).all()
+
+
 def test_a_rerun_redoes_nothing_and_a_changed_option_only_what_depends_on_it(recipe):
     before = recipe.stamps()
     recipe("--conditions", "rules dtree")
+    before["exp/own/.report"] = recipe.stamps()["exp/own/.report"]  # of fewer conditions
     assert recipe.stamps() == before
     (recipe.work / "one.rules").write_text("NG -> N\n")
     recipe("--conditions", "rules dtree", "--rules", recipe.work / "one.rules", "--stop-stage", 4)

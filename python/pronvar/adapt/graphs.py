@@ -13,7 +13,7 @@ from pronvar.acoustic.kaldi.shipped import Shipped
 from pronvar.acoustic.kaldi.transitions import Transitions
 from pronvar.acoustic.posteriors import SILENCE, Outputs
 from pronvar.decode.graph import FINAL, Graph
-from pronvar.decode.word_graph import EVEN_SILENCE, Entry, compile_entries, compile_lexicon
+from pronvar.decode.word_graph import EVEN_SILENCE, Entry, compile_lexicon, compile_tagged
 from pronvar.errors import InputError
 from pronvar.files.openfst import Fst
 from pronvar.lexicon.model import Lexicon
@@ -88,6 +88,5 @@ class GraphMaker:
     def hclg(self, lexicon: Lexicon, model: NgramModel, ids: Mapping[str, int]) -> Fst:
         words = {word: ids[word] for word in model.vocabulary if word in lexicon and word in ids}
         entries = self._entries(lexicon, words)
-        graph = compile_entries(entries, lexicon, model.automaton(words), self._outputs).graph
-        id_of_tag = np.array([0, *(words[entry.word] for entry in entries)])
-        return _as_fst(graph._replace(tag=id_of_tag[graph.tag]))
+        tags, grammar = [words[entry.word] for entry in entries], model.automaton(words)
+        return _as_fst(compile_tagged(entries, tags, lexicon, grammar, self._outputs))

@@ -147,16 +147,18 @@ def _lexicon_lines(
         yield f"{state} {before_pause} {end_mark} 0 {cost(silence.after)}"
 
 
-def _grammar_lines(grammar: Automaton, entries: list[Entry]) -> Iterator[str]:
-    """G over entries, not words, so that a hypothesis names its variants."""
-    tags = defaultdict(list)
-    for tag, entry in enumerate(entries, 1):
-        tags[entry.word].append(tag)
+def _grammar_lines(
+    grammar: Automaton, entries: list[Entry], tags: Sequence[int], backoff_tag: int
+) -> Iterator[str]:
+    """G over the tags of each word's entries."""
+    of_word: dict[str, dict[int, None]] = defaultdict(dict)
+    for tag, entry in zip(tags, entries, strict=True):
+        of_word[entry.word][tag] = None
     for source, target, word, score in sorted(grammar.arcs, key=lambda arc: arc[0]):
         if word is None:
-            yield f"{source} {target} {len(entries) + 1} 0 {-score:.6f}"
+            yield f"{source} {target} {backoff_tag} 0 {-score:.6f}"
         else:
-            yield from (f"{source} {target} {tag} {tag} {-score:.6f}" for tag in tags[word])
+            yield from (f"{source} {target} {tag} {tag} {-score:.6f}" for tag in of_word[word])
     yield from (f"{state} {-score:.6f}" for state, score in grammar.finals.items())
 
 
@@ -214,9 +216,14 @@ def compile_lexicon(
     return _expanded(kaldifst.compile("\n".join(lines)), outputs)
 
 
-def compile_entries(
-    entries: list[Entry], lexicon: Lexicon, grammar: Automaton, outputs: Outputs
-) -> WordGraph:
+def compile_tagged(
+    entries: list[Entry],
+    tags: Sequence[int],
+    lexicon: Lexicon,
+    grammar: Automaton,
+    outputs: Outputs,
+) -> Graph:
+    """The sentences of `grammar`. A path has the tag of each entry that it says."""
     sizes: Counter[str | None] = Counter()
     for entry in entries:
         sizes[entry.word] += len(entry.phones)
@@ -225,16 +232,23 @@ def compile_entries(
             f"the graph would have {size:,} phone arcs and the limit is {MAX_GRAPH_PHONES:,}; "
             "prune the lexicon or the language model"
         )
-    tags, edges = range(1, len(entries) + 1), lexicon.edge_silence or _EVEN_EDGES
+    backoff_tag, edges = max(tags) + 1, lexicon.edge_silence or _EVEN_EDGES
     lexicon_fst = kaldifst.compile(
-        "\n".join(_lexicon_lines(entries, tags, edges, outputs, backoff_tag=len(entries) + 1))
+        "\n".join(_lexicon_lines(entries, tags, edges, outputs, backoff_tag))
     )
-    grammar_fst = kaldifst.compile("\n".join(_grammar_lines(grammar, entries)))
+    grammar_fst = kaldifst.compile("\n".join(_grammar_lines(grammar, entries, tags, backoff_tag)))
     kaldifst.arcsort(lexicon_fst, sort_type="olabel")
     kaldifst.arcsort(grammar_fst, sort_type="ilabel")
     fst = kaldifst.compose(lexicon_fst, grammar_fst)
     del lexicon_fst, grammar_fst
-    graph = _with_early_word_costs(_expanded(fst, outputs))
+    return _with_early_word_costs(_expanded(fst, outputs))
+
+
+def compile_entries(
+    entries: list[Entry], lexicon: Lexicon, grammar: Automaton, outputs: Outputs
+) -> WordGraph:
+    """Each entry has a tag of its own, so that a hypothesis names its variants."""
+    graph = compile_tagged(entries, range(1, len(entries) + 1), lexicon, grammar, outputs)
     return WordGraph(graph, [(entry.word, entry.phones) for entry in entries], lexicon.word_map)
 
 

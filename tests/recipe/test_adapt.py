@@ -1,0 +1,122 @@
+"""`pronvar adapt` on the released chain model, judged by the vosk package."""
+
+import json
+import shutil
+import sys
+from dataclasses import replace
+
+import pytest
+import soundfile
+
+from helpers import pronvar, shell, snapshot, write
+from pronvar import read_lexicon, write_dict_dir
+from pronvar.acoustic.audio import load_samples
+from pronvar.adapt.deployed import open_deployed, write_symbols
+from pronvar.adapt.learning import with_words
+from pronvar.adapt.listening import listen
+from pronvar.corpus.data_dir import fill_data_dir, read_data_dir, read_text
+from pronvar.lexicon.model import EdgeSilence, SilenceProbs, Variant
+from pronvar.lm.kneser_ney import train_kneser_ney
+
+pytestmark = [
+    pytest.mark.xdist_group("adapt"),
+    pytest.mark.skipif(not shutil.which("fstconvert"), reason="needs OpenFst's programs"),
+    pytest.mark.usefixtures("no_kaldi_programs"),
+]
+WITH_GRAMMAR = """
+import json, sys, vosk, wave
+recognizer = vosk.KaldiRecognizer(vosk.Model(sys.argv[1]), 16000, sys.argv[2])
+recognizer.SetWords(True)
+recognizer.AcceptWaveform(wave.open(sys.argv[3]).readframes(10**9))
+print(recognizer.FinalResult())
+"""
+
+
+@pytest.fixture(scope="module")
+def shipped(vosk_model):
+    return open_deployed(vosk_model, None, None)
+
+
+@pytest.fixture(scope="module")
+def prompts(small):
+    """Short ones. The model has no word `konferens`, which stands for `conference` in them."""
+    own = [u for u in read_data_dir(small / "train") if len(u.words) <= 7]
+    respelled = [
+        u._replace(words=" ".join(u.words).lower().replace("conference", "konferens").split())
+        for u in own
+    ]
+    return sorted(respelled, key=lambda u: "konferens" not in u.words)[:12]
+
+
+def test_a_folder_of_recordings_gives_a_model_that_hears_a_new_word(vosk_model, prompts, tmp_path):
+    for utterance in prompts:
+        path = write(
+            tmp_path / f"speech/{utterance.id}.txt", " ".join(utterance.words).title() + "."
+        )
+        soundfile.write(path.with_suffix(".wav"), load_samples(utterance), 16000, "PCM_16")
+    write(path, path.read_text() + " Xyzzyx!")
+    write(tmp_path / "words.txt", "Konferens\nzorblax Z AO1 R B L AE2 K S\n")
+    before, out = snapshot(vosk_model), tmp_path / "adapted"
+    options = "--data speech --add words.txt --word-prob 0.5 --max-growth 1.2 --nj 1"
+    printed = shell("pronvar", "adapt", *options.split(), vosk_model, out, cwd=tmp_path).stdout
+    assert snapshot(vosk_model) == before
+    assert "1 given, 1 chosen by their audio" in printed
+    assert (out / "adaptation/unmatched_words.txt").read_text() == "xyzzyx\n"
+    changes = (out / "adaptation/changes.txt").read_text().splitlines()[2:]
+    assert [line.split()[:2] for line in changes] == [["add", "konferens"], ["add", "zorblax"]]
+    assert "so none were added" in printed
+
+    dev = tmp_path / "adapted.work/dev"
+    heard = listen(out, dev, tmp_path / "heard", 1).score
+    assert f"and {heard.wer:.2f} after" in printed
+    assert "konferens" in (tmp_path / "heard/hyp.txt").read_text()
+    assert f"to {heard.wer:.2f}%" in (out / "adaptation/report.html").read_text()
+
+    first = prompts[0]
+    grammar = json.dumps([" ".join(first.words), "zorblax", "[unk]"])
+    audio = tmp_path / f"speech/{first.id}.wav"
+    found = json.loads(shell(sys.executable, "-c", WITH_GRAMMAR, out, grammar, audio).stdout)
+    assert [word["word"] for word in found["result"]] == first.words
+
+
+def test_weights_and_silence_probabilities_survive_the_graph(shipped, tmp_path):
+    plain = SilenceProbs(0.2, 1.0, 1.0)
+    words = {
+        w: [v._replace(silence=plain) for v in shipped.lexicon[w]]
+        for w in list(shipped.lexicon)[::300]
+    }
+    words["to"] = [Variant(("T", "UW"), 0.25, silence=SilenceProbs(0.6, 2.0, 0.5))]
+    words["to"] += [Variant(("T", "AH"), 1.0, silence=SilenceProbs(0.05, 0.7, 1.1))]
+    words["two"] = [Variant(("T", "UW"), 1.0, silence=plain)]
+    words |= {w: [v._replace(silence=plain) for v in shipped.lexicon[w]] for w in ("[unk]", "a")}
+    edges = EdgeSilence(0.9, 2.0, 0.3, 0.2)
+    (tmp_path / "model").mkdir()
+    shipped.write(
+        replace(shipped.lexicon, entries=words, edge_silence=edges), {}, tmp_path / "model"
+    )
+    write_symbols(tmp_path / "model/graph/phones.txt", shipped.phone_names)
+    assert pronvar("convert", "--to", "dict", tmp_path / "model", tmp_path / "dict") == 0
+    read = read_lexicon(tmp_path / "dict")
+    assert read.edge_silence == edges
+    assert {w: set(own) for w, own in read.items()} == {w: set(own) for w, own in words.items()}
+
+
+def test_a_static_graph_needs_its_lexicon_and_lm(shipped, vosk_model, prompts, tmp_path, capsys):
+    model = shutil.copytree(vosk_model, tmp_path / "static")
+    (model / "graph/HCLr.fst").rename(model / "graph/HCLG.fst")  # which has the model's contexts
+    (model / "graph/Gr.fst").unlink()
+    words = sorted({word for u in prompts for word in u.words} - {"konferens"})
+    write_symbols(model / "graph/words.txt", dict(enumerate(["<eps>", *words])))
+    write_symbols(model / "graph/phones.txt", shipped.phone_names)
+    write_dict_dir(with_words(shipped.lexicon, words), tmp_path / "dict")
+    train_kneser_ney([[w for w in u.words if w in words] for u in prompts], 2).write(
+        tmp_path / "lm"
+    )
+    added = write(tmp_path / "new", "konferens K AA N F ER AH N S\n")
+    command = "adapt", "--add", added, "--word-prob", 0.01, "--lexicon", tmp_path / "dict"
+    assert pronvar(*command, model, tmp_path / "out") == 1
+    assert "with --lm ARPA" in capsys.readouterr().err
+    assert pronvar(*command, "--lm", tmp_path / "lm", model, tmp_path / "out") == 0
+    fill_data_dir(prompts[:4], tmp_path / "data")
+    assert listen(tmp_path / "out", tmp_path / "data", tmp_path / "heard", 1).score.wer < 20
+    assert "konferens" in read_text(tmp_path / "heard/hyp.txt")[prompts[0].id]
