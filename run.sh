@@ -19,7 +19,7 @@
 #   --train-model none|fine-tune|scratch     first train the recognizer on the training set
 #   --boost false        no speaker adaptation in the flexible alignment of rule_probs lexica
 #   --keep-data DATA       speech that must not get worse: `auto` trains on half, and the rest checks
-#       --max-harm PERCENT     more errors on it, at most (default: 2)
+#       --max-harm PERCENT     more errors on it, at most (default: 3)
 #   --groups FILE          a speaker and a group a line, for the WER of each group
 #       --group-lexica true    also write a dict dir for each group
 #   --audio-mb MB        the cap on speech clips in the report; 0 for private audio (default: 8)

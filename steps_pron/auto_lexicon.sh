@@ -8,7 +8,7 @@
 #   --sources "A B"   of candidates, from observed lattice tree transducer induced rules g2p
 #                     (default: observed tree, and rules if --rules is given)
 #   --keep DIR        speech that must not get worse: the keep/ that learn_lexicon.sh --keep-data makes
-#   --max-harm PERCENT     more errors on that speech, at most (default: 2)
+#   --max-harm PERCENT     more errors on that speech, at most (default: 3)
 #   --rules FILE_OR_NAME, --phone-classes FILE, --normalize max|sum
 #   --choose false    only build the lexica
 #   --config FILE     for decode.sh
@@ -27,7 +27,7 @@ classes=(${phone_classes:+--phone-classes "$phone_classes"})
 pool=$work/pool/candidates.json
 evidence=("${classes[@]}" "$dict" "$pool" "$work/scores")
 folds=4  # as FOLDS in jobs/training.py
-curve="1.25 1.6 4 inf" strengths="0.5 0.2"
+curve="1.25 1.6 4 inf" strengths="0.5 0.2 0.1 0.04 0.015"
 read_decode_config "$config" "$dev"
 keep_warm
 first_pass_lm "$dict" "$work"
@@ -124,9 +124,15 @@ if [ "$best" != baseline ]; then
   # Where the model's contexts were read off its graph, the best is tried without those that it lacks.
   job attested "$work/finalists/$best" "$dev/posteriors.json" "$work/dict/attested"
   [ ! -f "$work/dict/attested/lexicon.txt" ] || enter attested attested "$work/dict/attested"
+
+  # While it harms the speech to keep, its new variants are tried ever weaker, beside DICT's weights.
+  tried=$best
   for strength in ${keep:+$strengths}; do
-    job cautious --strength "$strength" "$dict" "$work/finalists/$best" "$work/dict/cautious$strength"
-    enter "cautious$strength" "cautious$strength" "$work/dict/cautious$strength"
+    harmless=$(pronvar job harmless ${max_harm:+--max-harm "$max_harm"} "$keep/dev/text" "$work/keep_hypotheses/$tried")
+    ! $harmless || break
+    tried=cautious$strength
+    job cautious --strength "$strength" "$dict" "$work/finalists/$best" "$work/dict/$tried"
+    enter "$tried" "$tried" "$work/dict/$tried"
   done
 fi
 job choose --outputs "$dev/posteriors.json" --normalize "$normalize" ${max_harm:+--max-harm "$max_harm"} \

@@ -5,6 +5,7 @@
 # DATA is a Kaldi data dir or a lhotse manifest; DICT is a dict dir or a lexicon file.
 #   --method METHOD        auto (default), dtree, dtree_syl, phone_rec, surficial, pronprobs, rules, induced
 #   --max-growth X         of the graph by auto, in times the size with DICT; or inf (default: 2.3)
+#   --stages "A B"         the lexica that auto tries, as in auto_lexicon.sh
 #   --rules FILE_OR_NAME   for --method rules, and as candidates for auto
 #   --silence-probs true   also write lexiconp_silprob.txt and silprob.txt
 #   --new-words true       add the words of DATA that DICT lacks, as their audio has them
@@ -18,7 +19,7 @@
 #   --audio-mb MB          the cap on speech clips in the report; 0 for private audio (default: 8,
 #                          but 0 with --posteriors, or with a Kaldi model and a feats.scp)
 #   --keep-data DATA       speech that must not get worse: `auto` trains on half, and the rest checks
-#       --max-harm PERCENT     more errors on it, at most (default: 2)
+#       --max-harm PERCENT     more errors on it, at most (default: 3)
 #   --groups FILE          a speaker and a group a line, for the WER of each group
 #       --group-lexica true    also write a dict dir for each group
 #   --judge false          stop when OUT is written
@@ -48,11 +49,11 @@
 . "$steps_dir/kaldi_model.sh"
 # shellcheck source=steps_pron/other_speakers.sh
 . "$steps_dir/other_speakers.sh"
-method=auto max_growth='' rules='' silence_probs=false work_dir='' model='' ali_dir='' lang='' posteriors=''
+method=auto stages='' max_growth='' rules='' silence_probs=false work_dir='' model='' ali_dir='' lang='' posteriors=''
 symbols='' frame_shift=0.01 tokens='' prons='' word_ctm='' phone_ctm='' textgrids='' manifest=''
 recognized_ctm='' recordings='' encoding='' format=auto phone_classes='' allow_pipes=true
 dev_data='' test_data='' lm='' config='' audio_mb='' judge=true new_words=false
-parse_options "method max_growth rules silence_probs work_dir model ali_dir lang posteriors symbols frame_shift
+parse_options "method stages max_growth rules silence_probs work_dir model ali_dir lang posteriors symbols frame_shift
   tokens prons word_ctm phone_ctm textgrids manifest recognized_ctm recordings encoding format
   phone_classes allow_pipes max_skipped dev_data test_data lm config audio_mb judge $kaldi_options
   new_words keep_data $speaker_options use_gpu nj cmd" 3+ "$@"
@@ -211,7 +212,7 @@ make_lexicon() {
 if [[ $method == auto && -n $scores ]]; then
   "$steps_dir/auto_lexicon.sh" "${jobs[@]}" "${classes[@]}" ${rules:+--rules "$rules"} ${config:+--config "$config"} \
     ${max_growth:+--max-growth "$max_growth"} ${keep:+--keep "$keep"} ${max_harm:+--max-harm "$max_harm"} \
-    "$base" "$arpa" "$train_tokens" "$scores" "$dev/text" "$dev_scores" "$work/auto" "$work/auto/chosen"
+    ${stages:+--stages "$stages"} "$base" "$arpa" "$train_tokens" "$scores" "$dev/text" "$dev_scores" "$work/auto" "$work/auto/chosen"
   # Through `learn`, for its options; the list of changes is against DICT.
   pronvar learn --if-changed --method baseline --tokens "$tokens" --changes-from "$work/dict" "${learn[@]}" "$work/auto/chosen" "$out" >/dev/null
 else

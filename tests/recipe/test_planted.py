@@ -98,7 +98,8 @@ def test_keep_data_groups_and_a_new_word(tmp_path):
     write(tmp_path / "groups.csv", "".join(groups))
     write(tmp_path / "quick.conf", "max_rounds=1\n")
     options = "--nj 1 --ali-dir ali --lang lang --dev-data dev --test-data test --config quick.conf"
-    options += " --max-growth inf --keep-data keep --groups groups.csv --group-lexica true --new-words true"
+    options += " --max-growth inf --keep-data keep --new-words true"
+    options += " --groups groups.csv --group-lexica true"
     script = ROOT / "steps_pron/learn_lexicon.sh"
     printed = shell(script, *options.split(), "train", "dict", "out", cwd=tmp_path).stdout
 
@@ -109,7 +110,7 @@ def test_keep_data_groups_and_a_new_word(tmp_path):
     )
     assert re.search(r"soft .* too much harm", printed)
     kept = pd.read_csv(verdict / "keep.tsv", sep="\t").iloc[-1]
-    assert kept.wer <= 1.02 * kept.before and f"--keep-data, {kept.words} words" in printed
+    assert kept.wer <= 1.03 * kept.before and f"--keep-data, {kept.words} words" in printed
     by_group = pd.read_csv(verdict / "groups.tsv", sep="\t").query("condition == 'auto'")
     assert list(by_group.group) == ["old", "young"] and list(by_group.words) == [500, 500]
     assert (by_group.wer < by_group.before).all()

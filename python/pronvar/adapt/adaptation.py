@@ -25,11 +25,14 @@ from pronvar.progress import examples, note
 from pronvar.report.experiment import Experiment
 from pronvar.select.choice import BASELINE, VERDICT_FILE
 from pronvar.select.groups import read_groups
-from pronvar.select.harm import cautious, is_harmless
+from pronvar.select.harm import cautious
 
-CAUTIOUS_STRENGTH = 0.3
+# On dev, the strongest that kept the harm to native speakers under 3%.
+CAUTIOUS_STRENGTH = 0.04
+_MOST_TRIES, _WEAKENING = 3, 0.5  # where Vosk finds more harm than our own search did
+_HELD_OUT = {"test": ("dev", "Held out from --data"), "keep": ("learn/keep/dev", "Held out from --keep-data")}
 _MOST_HELD_SPEAKERS, _MOST_HELD_WORDS = 25, 4000
-_MOST_KEPT_WORDS, _LEAST_UTTERANCES = 16_000, 10
+_MOST_KEPT_WORDS, _LEAST_UTTERANCES = 24_000, 10
 
 
 class Adaptation:
@@ -136,43 +139,41 @@ class Adaptation:
             return self.lexicon.updated(learned).with_silence_probs_of(self.lexicon)
         return cautious(learned, self.lexicon, CAUTIOUS_STRENGTH)
 
-    def _trials(self, lexicon: Lexicon) -> list[Trial]:
-        model, shop = self._build(lexicon), self._shop
-        note("Decoding the held-out speech with Vosk")
-        sets = {"test": shop / "dev", **({"keep": shop / "learn/keep/dev"} if self._kept else {})}
-        return [compare(shop, model, data, name) for name, data in sets.items()]
+    def _trial(self, lexicon: Lexicon, name: str) -> Trial:
+        model, data = self._build(lexicon), self._shop / _HELD_OUT[name][0]
+        note(f"Decoding with Vosk: {_HELD_OUT[name][1].lower()}")
+        return compare(self._shop, model, data, name)
 
-    def _objection(self, trials: Sequence[Trial]) -> str:
-        if not trials[0].surely_helps:
-            return "do not surely lower the WER in Vosk"
-        errors = [(own.before.score.errors, own.after.score.errors) for own in trials[1:]]
-        if not all(is_harmless(*pair, self._args.max_harm) for pair in errors):
-            return f"add over {self._args.max_harm:g}% to the errors on --keep-data in Vosk"
-        return ""
+    def _confirmed(self, proposal: Lexicon) -> Lexicon | None:
+        """`proposal`, weakened until Vosk finds it harmless, if it then surely helps in Vosk."""
+        tries = 1
+        while self._kept and not self._trial(proposal, "keep").is_harmless(self._args.max_harm):
+            if tries == _MOST_TRIES:
+                self.verdict.append("Even weak variants harm --keep-data, so none were added.")
+                return None
+            proposal, tries = cautious(proposal, self.lexicon, _WEAKENING), tries + 1
+        if self._trial(proposal, "test").surely_helps:
+            return proposal
+        self.verdict.append("The variants do not surely lower Vosk's WER, so none were added.")
+        return None
 
     def learn_variants(self) -> None:
         """Take the learned variants if Vosk confirms them, and measure the model that results."""
-        args, proposal = self._args, self._proposal()
-        trials = self._trials(proposal)
+        proposal, confirmed = self._proposal(), None
         if proposal is self.lexicon:
-            self.verdict.append("No variants surely help, so none were added.")
-        elif objection := self._objection(trials):
-            figures = " and ".join(f"{own.after.score.wer:.2f}" for own in trials)
-            self.verdict.append(f"The variants {objection} (WER {figures}), so none were added.")
-            trials = self._trials(self.lexicon)
-        else:
-            count = proposal.num_variants - self.lexicon.num_variants
+            self.verdict.append("No variants surely help without harm, so none were added.")
+        elif confirmed := self._confirmed(proposal):
+            count = confirmed.num_variants - self.lexicon.num_variants
             self.verdict.append(f"Added {count:,} variants.")
-            self.lexicon = proposal
-        for trial, whom in zip(
-            trials, ("Held out from --data", "Held out from --keep-data"), strict=False
-        ):
-            self.verdict += trial.lines(whom)
+            self.lexicon = confirmed
+        for name in ("test", "keep") if self._kept else ("test",):
+            self.verdict += self._trial(self.lexicon, name).lines(_HELD_OUT[name][1])
         self.verdict.append("This speech also took part in the choice, which flatters it a little.")
-        if self.lexicon is proposal and not self._kept:
-            self.verdict.append(
-                "No other speakers were tested. They may fare worse: see --keep-data."
-            )
+        if confirmed and not self._kept:
+            self.verdict.append("No other speakers were tested, and they may fare worse.")
+
+    def report(self) -> None:
+        args = self._args
         note("Writing the report")
         options = ["--audio-mb", args.audio_mb, "--max-harm", args.max_harm]
         options += ["--keep", self._shop / "learn/keep"] if self._kept else []
@@ -211,6 +212,7 @@ def adapt(args: argparse.Namespace) -> list[str]:
     adaptation.add_words()
     if adaptation.utterances >= _LEAST_UTTERANCES:
         adaptation.learn_variants()
+        adaptation.report()
     else:
         adaptation.verdict.append(
             f"No variants were learned and no WER was measured: that takes --data with "

@@ -15,6 +15,7 @@ from pronvar.decode.tuning import write_weights
 from pronvar.lexicon.model import Lexicon
 from pronvar.measure.significance import paired_bootstrap
 from pronvar.select.choice import BASELINE, SIGNIFICANCE
+from pronvar.select.harm import is_harmless
 
 ADAPTED = "adapted"
 
@@ -28,6 +29,10 @@ class Trial(NamedTuple):
     def surely_helps(self) -> bool:
         test = paired_bootstrap(self.before.score, self.after.score)
         return test.gain > 0 and test.p_value < SIGNIFICANCE
+from pronvar.select.harm import is_harmless
+
+    def is_harmless(self, max_harm: float) -> bool:
+        return is_harmless(self.before.score.errors, self.after.score.errors, max_harm)
 
     def lines(self, whom: str) -> Iterator[str]:
         (old, old_seconds), (new, new_seconds) = self.before, self.after
@@ -43,11 +48,11 @@ class Trial(NamedTuple):
 
 def compare(shop: Workshop, candidate: Path, data: Path, name: str) -> Trial:
     """The decodings go where an experiment of run.sh has them, under the set's `name`."""
-    before, after = (
-        listen(model, data, shop / f"vosk/{condition}/{name}", shop.jobs)
-        for condition, model in ((BASELINE, shop.model.directory), (ADAPTED, candidate))
-    )
-    return Trial(data, before, after)
+    old, new = (shop / f"vosk/{condition}/{name}" for condition in (BASELINE, ADAPTED))
+    before = listen(shop.model.directory, data, old, shop.jobs)
+    if candidate == shop.model.directory:  # Vosk dithers, so a second decoding would differ
+        shutil.copytree(old, new, dirs_exist_ok=True)
+    return Trial(data, before, listen(candidate, data, new, shop.jobs))
 
 
 def write_report(shop: Workshop, lexica: Mapping[str, Lexicon], *options: object) -> Path:

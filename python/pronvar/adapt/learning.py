@@ -129,6 +129,7 @@ def with_variants(
         "learn_lexicon.sh",
         *("--kaldi-model", shop.model.directory, "--phones", shop.phone_table()),
         *("--lm", shop / "lm/lm.arpa", "--config", shop / "search.conf"),
+        *("--stages", "soft trained"),  # `silence` would replace the model's silence probabilities
         *("--judge", "false", "--work-dir", shop / "learn", *options),
         *(train, base, shop / "learned"),
     )

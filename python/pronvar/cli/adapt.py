@@ -9,7 +9,7 @@ from pronvar.errors import InputError
 from pronvar.files.writing import refuse_to_overwrite
 from pronvar.select.harm import MAX_HARM
 
-_MAX_GROWTH, _WORD_PROB = 2.3, 1e-4
+_MAX_GROWTH, _WORD_PROB = 4.0, 1e-4
 _MARK = ".pronvar-adapt"  # in a work dir
 
 

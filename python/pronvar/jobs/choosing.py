@@ -29,6 +29,13 @@ def fewest_errors(hypotheses: Path, text: Path) -> None:
     print(min(scores, key=lambda name: scores[name].wer))
 
 
+def harmless(hypotheses: Path, text: Path, *, max_harm: float = harm.MAX_HARM) -> None:
+    """Print `true` if HYPOTHESES have few enough errors beside the file `baseline` next to them."""
+    scores = _dev_scores(text, hypotheses.parent)
+    errors = scores["baseline"].errors, scores[hypotheses.name].errors
+    print("true" if harm.is_harmless(*errors, max_harm) else "false")
+
+
 def attested(out: Output, lexicon: Path, outputs: Path) -> None:
     """LEXICON without the new variants whose contexts were guessed. Nothing if it has none."""
     from pronvar.acoustic.posteriors import Outputs

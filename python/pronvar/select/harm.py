@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pronvar.lexicon.model import Lexicon, normalized
 
-MAX_HARM = 2.0  # percent more errors on the speech to keep, at most
+MAX_HARM = 3.0  # percent more errors on the speech to keep, at most
 
 
 def is_harmless(errors_before: float, errors_after: float, max_harm: float = MAX_HARM) -> bool:
