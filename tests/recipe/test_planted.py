@@ -104,7 +104,7 @@ def test_keep_data_groups_and_a_new_word(tmp_path):
     printed = shell(script, *options.split(), "train", "dict", "out", cwd=tmp_path).stdout
 
     learned, verdict = read_lexicon(tmp_path / "out"), tmp_path / "exp/pronvar/train/verdict"
-    assert max((own := weights(learned, "ECC")), key=own.get) == "E B C"  # not as it is spelled
+    assert weights(learned, "ECC")["E B C"] == 1  # not as it is spelled
     assert (
         "build G.fst again" in printed and "add ECC" in (tmp_path / "out/changes.txt").read_text()
     )

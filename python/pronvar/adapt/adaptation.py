@@ -30,7 +30,10 @@ from pronvar.select.harm import cautious
 # On dev, the strongest that kept the harm to native speakers under 3%.
 CAUTIOUS_STRENGTH = 0.04
 _MOST_TRIES, _WEAKENING = 3, 0.5  # where Vosk finds more harm than our own search did
-_HELD_OUT = {"test": ("dev", "Held out from --data"), "keep": ("learn/keep/dev", "Held out from --keep-data")}
+_HELD_OUT = {
+    "test": ("dev", "Held out from --data"),
+    "keep": ("learn/keep/dev", "Held out from --keep-data"),
+}
 _MOST_HELD_SPEAKERS, _MOST_HELD_WORDS = 25, 4000
 _MOST_KEPT_WORDS, _LEAST_UTTERANCES = 24_000, 10
 
@@ -45,11 +48,12 @@ class Adaptation:
         if args.data:
             require_vosk()
         if args.groups:
-            read_groups(args.groups, by_speaker(self._speech))
+            for own in self._split():
+                read_groups(args.groups, by_speaker(own))
         note("Reading the model")
         self._model = open_deployed(args.model, args.lexicon, args.lm)
         self._shop = Workshop(self._model, args.work_dir, args.nj, args.cmd)
-        self.lexicon = self._model.lexicon
+        self.lexicon = self._without_variants = self._model.lexicon
         self._unmatched: Counter[str] = Counter()
         self._results: list[Path] = []  # to be handed over
         self._built: Lexicon | None = None
@@ -114,8 +118,6 @@ class Adaptation:
     def _split(self) -> tuple[Sequence[Utterance], Sequence[Utterance]]:
         held_speakers = min(_MOST_HELD_SPEAKERS, len(by_speaker(self._speech)) // 5)
         train, held = hold_out(self._speech, held_speakers)
-        if not held_speakers:
-            self.verdict.append("With under five speakers, utterances were held out, not speakers.")
         return train, thinned(held, _MOST_HELD_WORDS)
 
     def _proposal(self) -> Lexicon:
@@ -159,7 +161,7 @@ class Adaptation:
 
     def learn_variants(self) -> None:
         """Take the learned variants if Vosk confirms them, and measure the model that results."""
-        proposal, confirmed = self._proposal(), None
+        self._without_variants, proposal, confirmed = self.lexicon, self._proposal(), None
         if proposal is self.lexicon:
             self.verdict.append("No variants surely help without harm, so none were added.")
         elif confirmed := self._confirmed(proposal):
@@ -169,6 +171,8 @@ class Adaptation:
         for name in ("test", "keep") if self._kept else ("test",):
             self.verdict += self._trial(self.lexicon, name).lines(_HELD_OUT[name][1])
         self.verdict.append("This speech also took part in the choice, which flatters it a little.")
+        if len(by_speaker(self._speech)) < 5:
+            self.verdict.append("With under five speakers, utterances were held out, not speakers.")
         if confirmed and not self._kept:
             self.verdict.append("No other speakers were tested, and they may fare worse.")
 
@@ -179,7 +183,7 @@ class Adaptation:
         options += ["--keep", self._shop / "learn/keep"] if self._kept else []
         options += ["--groups", args.groups] if args.groups else []
         options += ["--group-lexica", "true"] if args.group_lexica else []
-        lexica = {BASELINE: self._model.lexicon, ADAPTED: self.lexicon}
+        lexica = {BASELINE: self._without_variants, ADAPTED: self.lexicon}
         experiment = write_report(self._shop, lexica, *options)
         self.verdict += Experiment(experiment, experiment / "data").group_lines(ADAPTED)
         self._results.append(experiment / "report.html")

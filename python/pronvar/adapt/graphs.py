@@ -13,10 +13,16 @@ from pronvar.acoustic.kaldi.shipped import Shipped
 from pronvar.acoustic.kaldi.transitions import Transitions
 from pronvar.acoustic.posteriors import SILENCE, Outputs
 from pronvar.decode.graph import FINAL, Graph
-from pronvar.decode.word_graph import EVEN_SILENCE, Entry, compile_lexicon, compile_tagged
+from pronvar.decode.word_graph import (
+    EVEN_EDGES,
+    EVEN_SILENCE,
+    Entry,
+    compile_lexicon,
+    compile_tagged,
+)
 from pronvar.errors import InputError
 from pronvar.files.openfst import Fst
-from pronvar.lexicon.model import Lexicon
+from pronvar.lexicon.model import MIN_WEIGHT, Lexicon
 from pronvar.lexicon.spelling import with_positions
 from pronvar.lm.arpa import NgramModel
 
@@ -83,7 +89,11 @@ class GraphMaker:
     def hcl(self, lexicon: Lexicon, ids: Mapping[str, int]) -> Fst:
         entries = self._entries(lexicon, ids)
         tags = [ids[entry.word] for entry in entries]
-        return _as_fst(compile_lexicon(entries, tags, lexicon, self._outputs))
+        fst = _as_fst(compile_lexicon(entries, tags, lexicon, self._outputs))
+        edges = lexicon.edge_silence or EVEN_EDGES
+        empty_sentence = (1 - edges.at_start) * edges.speech_at_end_factor  # which takes no frame
+        fst.final_scores[fst.start] = np.log(max(empty_sentence, MIN_WEIGHT))
+        return fst
 
     def hclg(self, lexicon: Lexicon, model: NgramModel, ids: Mapping[str, int]) -> Fst:
         words = {word: ids[word] for word in model.vocabulary if word in lexicon and word in ids}

@@ -29,7 +29,6 @@ class Trial(NamedTuple):
     def surely_helps(self) -> bool:
         test = paired_bootstrap(self.before.score, self.after.score)
         return test.gain > 0 and test.p_value < SIGNIFICANCE
-from pronvar.select.harm import is_harmless
 
     def is_harmless(self, max_harm: float) -> bool:
         return is_harmless(self.before.score.errors, self.after.score.errors, max_harm)

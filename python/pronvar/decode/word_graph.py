@@ -34,7 +34,7 @@ from pronvar.progress import examples, note
 MAX_GRAPH_PHONES = 60_000_000
 _FORMAT, _VERSION = "pronvar-graph", 2
 _EARLY_COST = 1.0  # chosen on dev; at 2 a lexicon with many variants loses words
-EVEN_SILENCE, _EVEN_EDGES = SilenceProbs(0.5, 1, 1), EdgeSilence(0.5, 1, 1, 0.5)
+EVEN_SILENCE, EVEN_EDGES = SilenceProbs(0.5, 1, 1), EdgeSilence(0.5, 1, 1, 0.5)
 
 
 class Entry(NamedTuple):
@@ -117,7 +117,7 @@ def _lexicon_lines(
 
     num_symbols = len(outputs.phones) * outputs.hmms.places
     backoff, pause_end, first_homophone = (num_symbols + i for i in (1, 2, 3))
-    same = edges == _EVEN_EDGES and all(entry.silence == EVEN_SILENCE for entry in entries)
+    same = edges == EVEN_EDGES and all(entry.silence == EVEN_SILENCE for entry in entries)
     after_speech, after_pause, before_pause, in_pause = 1, 1 if same else 2, 3, 4
     yield f"0 {after_speech} 0 0 {cost(1 - edges.at_start)}"
     yield f"0 {before_pause} 0 0 {cost(edges.at_start)}"
@@ -143,8 +143,15 @@ def _lexicon_lines(
             yield f"{state} {(state := state + 1)} {label} 0 0"
         end_mark = first_homophone + homophones[phones]
         homophones[phones] += 1
-        yield f"{state} {after_speech} {end_mark} 0 {cost(1 - silence.after)}"
-        yield f"{state} {before_pause} {end_mark} 0 {cost(silence.after)}"
+        if same:
+            yield f"{state} {after_speech} {end_mark} 0 {cost(1 - silence.after)}"
+            yield f"{state} {before_pause} {end_mark} 0 {cost(silence.after)}"
+        else:
+            # The two ways on have different labels. With one, determinization would copy the arcs
+            # that begin a word for every probability of a pause.
+            yield f"{state} {(state := state + 1)} {end_mark} 0 0"
+            yield f"{state} {after_speech} {pause_end} 0 {cost(1 - silence.after)}"
+            yield f"{state} {in_pause} {labels((SILENCE,))[0]} 0 {cost(silence.after)}"
 
 
 def _grammar_lines(
@@ -212,7 +219,7 @@ def compile_lexicon(
     entries: list[Entry], tags: Sequence[int], lexicon: Lexicon, outputs: Outputs
 ) -> Graph:
     """Any sequence of the entries, with no language model."""
-    lines = _lexicon_lines(entries, tags, lexicon.edge_silence or _EVEN_EDGES, outputs)
+    lines = _lexicon_lines(entries, tags, lexicon.edge_silence or EVEN_EDGES, outputs)
     return _expanded(kaldifst.compile("\n".join(lines)), outputs)
 
 
@@ -232,7 +239,7 @@ def compile_tagged(
             f"the graph would have {size:,} phone arcs and the limit is {MAX_GRAPH_PHONES:,}; "
             "prune the lexicon or the language model"
         )
-    backoff_tag, edges = max(tags) + 1, lexicon.edge_silence or _EVEN_EDGES
+    backoff_tag, edges = max(tags) + 1, lexicon.edge_silence or EVEN_EDGES
     lexicon_fst = kaldifst.compile(
         "\n".join(_lexicon_lines(entries, tags, edges, outputs, backoff_tag))
     )

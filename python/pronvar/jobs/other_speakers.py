@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
@@ -39,6 +40,8 @@ def split_keep(out: Output, data: Path) -> None:
         raise InputError("--keep-data needs three utterances or more", data)
     for (name, most), own in zip(_MOST_KEPT_WORDS.items(), sets, strict=True):
         fill_data_dir(thinned(own, most), out / name)
+        if (data / "feats.scp").is_file():
+            shutil.copyfile(data / "feats.scp", out / name / "feats.scp")
 
 
 def _lines(

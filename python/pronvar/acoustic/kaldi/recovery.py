@@ -34,6 +34,7 @@ class WordPath(NamedTuple):
     units: Units
     state: int  # in which it ends
     score: float  # from the start, without the HMMs' transitions
+    has_paused: bool = False  # after the word
 
 
 def read_suffixes(path: Path) -> dict[int, str]:
@@ -136,16 +137,17 @@ class ModelGraph:
     def start(self) -> int:
         return self._fst.start
 
-    def pronunciations(self, suffixes: Mapping[int, str], pause: int = 0) -> Iterator[WordPath]:
-        """Each path through an HCLr.fst that says one word; with `pause`, after that unit.
+    def pronunciations(self, suffixes: Mapping[int, str], after_pause: bool) -> Iterator[WordPath]:
+        """Each path through an HCLr.fst that says one word, from the start or after a pause.
 
-        A word's label may come at any of its phones, or at the silent arcs that follow it.
+        A word's label may come at any of its phones, or at the silent arcs or the pause after it.
         """
         (rows, units, scores), fst = self._steps, self._fst
         starts = np.searchsorted(fst.source[rows], np.arange(len(fst.final_scores) + 1)).tolist()
         columns = units, fst.output[rows], fst.target[rows], scores
         arcs = list(zip(*(column.tolist() for column in columns), strict=True))
-        pending: list[tuple[int, int, Units, int, float]] = [(fst.start, 0, (), pause, 0.0)]
+        pause = self.pause(suffixes)
+        pending = [(fst.start, 0, Units(), pause if after_pause else 0, 0.0)]
         while pending:
             state, word, said, owed_pause, score = pending.pop()
             ended = bool(said) and suffixes[said[-1]] in ("_E", "_S")
@@ -161,6 +163,8 @@ class ModelGraph:
                     pending.append((target, word or label, said, owed_pause, score + more))
                 elif unit == owed_pause:
                     pending.append((target, word or label, said, 0, score + more))
+                elif unit == pause and ended and label:
+                    yield WordPath(label, said, target, score + more, has_paused=True)
                 elif suffixes[unit] and not ended and not owed_pause:
                     pending.append((target, word or label, (*said, unit), 0, score + more))
 

@@ -83,7 +83,7 @@ class Shipped:
     @cached_property
     def _paths(self) -> list[recovery.WordPath]:
         self._require("lexicon", "take the one that it was built from", "HCLr.fst", "Gr.fst")
-        return list(self._graph.pronunciations(self._suffixes))
+        return list(self._graph.pronunciations(self._suffixes, after_pause=False))
 
     @cached_property
     def spoken(self) -> Spoken:
@@ -111,13 +111,17 @@ class Shipped:
         names = self.names(_reference_for(spoken))
         keys = [(word, units) for word, own in spoken.items() for units in own]
         rows, scores = {key: i for i, key in enumerate(keys)}, np.full((len(keys), 2, 2), -np.inf)
-        after_pause = self._graph.pronunciations(self._suffixes, self.pause)
+        after_pause = self._graph.pronunciations(self._suffixes, after_pause=True)
         for paused, paths in enumerate((self._paths, after_pause)):
             found = [(rows.get((self._words.get(p.label, ""), p.units), -1), *p[2:]) for p in paths]
-            row, state, score = map(
+            row, state, score, has_paused = map(
                 np.array, zip(*(own for own in found if own[0] >= 0), strict=True)
             )
-            np.maximum.at(scores[:, paused], row, score[:, None] + endings[state])
+            rest = endings[state]
+            rest[has_paused] = np.column_stack([np.full(len(rest), -np.inf), rest[:, 0]])[
+                has_paused
+            ]
+            np.maximum.at(scores[:, paused], row, score[:, None] + rest)
         if not np.isfinite([*scores.ravel(), *endings[self._graph.start]]).all():
             problem = "does not allow an optional pause around every word, as Kaldi's lexica do"
             raise InputError(problem, self.files["HCLr.fst"])
