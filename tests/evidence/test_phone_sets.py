@@ -53,6 +53,10 @@ def test_pronunciation_probabilities_count_the_form_that_was_said(tmp_path, caps
     assert "is in IPA, and is read in the lexicon's ARPAbet (eɪ as EY)" in capsys.readouterr().err
 
 
+def test_a_syllable_without_its_tone_is_no_noise():
+    assert list(observations("w lau4 pau2", ("w", "lau pau", 1)).heard["w"]) == [("lau", "pau")]
+
+
 def test_in_sampa_the_cases_are_different_phones():
     assert list(observations("a s a; b S a", ("a", "S a", 1)).heard["a"]) == [("S", "a")]
 

@@ -182,17 +182,26 @@ def ctc_inputs(tmp_path, spikes, symbols="<blk> G OW |"):
     return tmp_path / "A.SCP", table, write(tmp_path / "lex", "GO G OW\n"), tmp_path / "post"
 
 
-@pytest.mark.parametrize("symbols", ["<blk> G OW |", "<PAD> g ow |", "<eps> ɡ oʊ |"])
-def test_only_a_long_run_of_blanks_is_a_pause(tmp_path, symbols):
-    word = "10002000"
-    spikes = {"u": f"00{word}{word}3{word}{'0' * 12}{word}"}
+@pytest.mark.parametrize(
+    ("symbols", "pauses"),
+    [
+        ("<blk> G OW |", "00100"),
+        ("<PAD> g ow |", "00100"),
+        ("<eps> ɡ oʊ |", "00100"),
+        ("<blk> G OW SIL", "01000"),
+    ],
+)
+def test_blanks_are_a_pause_only_in_a_long_run_and_without_a_silence_symbol(
+    tmp_path, symbols, pauses
+):
+    spikes = {"u": f"0010200001000200030100002{'0' * 14}1000200000102"}
     inputs = ctc_inputs(tmp_path, spikes, symbols)
     assert pronvar("job", "import_posteriors", "--frame-shift", 0.04, *inputs) == 0
-    write(tmp_path / "data/text", "u GO GO GO GO\n")
+    write(tmp_path / "data/text", "u GO GO GO GO GO\n")
     assert pronvar("job", "align", tmp_path / "data", *inputs[2:], tmp_path / "out") == 0
     table = read_tokens(tmp_path / "out/tokens.tsv")
-    assert list(table["observed"]) == ["G OW"] * 4
-    assert "".join(table["pause_after"]) == "0010"
+    assert list(table["observed"]) == ["G OW"] * 5
+    assert "".join(table["pause_after"]) == pauses
 
 
 def test_posteriors_keyed_by_cut(tmp_path):

@@ -109,6 +109,8 @@ def test_mfas_silence_columns(tmp_path, columns, silence):
         ("sun S AH N\nmoon M UW N\nstar S T AA R, S T AA\n", ":3: 'R,' is not a phone"),
         ("sun [] S AH N\nmoon [moon] M UW N\nstar [star]\n", ":3: 'star' has no phones"),
         ("My English lexicon\nsun S AH N\nmoon M UW N\n", ":1: .* looks like a title"),
+        ("Word list\nsun S AH N\nmoon M UW N\n", ":1: .* looks like a title"),
+        ("Item\tIPA\nsun\tS AH N\nmoon\tM UW N\n", ":1: .* looks like a title or a header"),
         ("Vocable\tSounds\nsun\tS AH N\nmoon\tM UW N\n", ":1: .* looks like a title or a header"),
         ("sun S AH N\nmoon M UW N\nTotal: 2 entries\n", ":3: .* looks like a title"),
         ('"sun","S AH N\n"moon","M UW N"\n"a","A"\n', ":1: a quote is not closed"),

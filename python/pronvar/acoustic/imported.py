@@ -18,28 +18,25 @@ from pronvar.files.compression import extension
 from pronvar.files.scp import read_scp
 from pronvar.importers.lhotse import Stretch
 from pronvar.lexicon.alphabets import translation
-from pronvar.lexicon.model import Inventory
+from pronvar.lexicon.model import Inventory, is_pause_mark
 from pronvar.lexicon.spelling import without_position
 
 # `|` and `▁` part words, with or without a pause.
 _BLANKS = {"<blk>", "<blank>", "<eps>", "<pad>", "[pad]", "<b>", "<ctc_blank>", "_", "|", "▁"}
 _REPEAT_SHARE = 0.05  # of a phone that goes on, the part that may be a second one of its kind
-# Blanks fill the time between any two spikes. Only a run far longer than most can be a pause.
-_LEAST_PAUSE_SECONDS, _LEAST_PAUSE_RUNS = 0.25, 3
+_LEAST_PAUSE_SECONDS = 0.12
 
 
-def _may_pause(blank: Floats, frame_seconds: float) -> Floats:
-    """1 for the frames at which a blank may start a pause."""
-    edges = np.flatnonzero(np.diff(np.pad(blank > 0.5, 1).astype(int))).reshape(-1, 2).tolist()
-    inner = [end - start for start, end in edges if start and end < len(blank)]
-    usual = sorted(inner)[(len(inner) - 1) // 2] if inner else 0
-    least = max(_LEAST_PAUSE_SECONDS / frame_seconds, _LEAST_PAUSE_RUNS * usual)
-    allowed = np.zeros(len(blank))
-    allowed[0] = 1  # no phone is there yet to go on
-    for start, end in edges:
-        if end - start >= least:
-            allowed[start + usual : end] = 1
-    return allowed
+def _outlying_blanks(blank: Floats, frame_seconds: float) -> Floats:
+    """1 in a run of blanks of over twice the upper quartile, once it has outlasted that."""
+    runs = np.flatnonzero(np.diff(np.pad(blank > 0.5, 1).astype(int))).reshape(-1, 2).tolist()
+    inner = sorted(end - start for start, end in runs if start and end < len(blank))
+    usual = inner[3 * (len(inner) - 1) // 4] if inner else 0
+    outlying = np.zeros(len(blank))
+    for start, end in runs:
+        if end - start > max(2 * usual, _LEAST_PAUSE_SECONDS / frame_seconds):
+            outlying[start + usual : end] = 1
+    return outlying
 
 
 class ForeignPosteriors:
@@ -70,6 +67,10 @@ class ForeignPosteriors:
         names = {
             i: found.first(s) if inventory.is_speech(s) else SILENCE for i, s in sounds.items()
         }
+        self._has_silence = any(
+            names[i] == SILENCE and (is_pause_mark(s) or s == inventory.optional_silence)
+            for i, s in sounds.items()
+        )
         self.phones = (SILENCE, *sorted(set(names.values()) - {SILENCE}))
         self._pooling = np.zeros((max(named, default=0) + 1, len(self.phones) + 1))  # blank last
         for column in named:
@@ -91,6 +92,14 @@ class ForeignPosteriors:
                     done.add(utt)
                     yield utt, matrix[int(start * len(matrix)) : math.ceil(end * len(matrix))]
 
+    def _may_start_pause(self, blank: Floats) -> Floats:
+        """Blanks lie between any two spikes. They stand in only for a missing silence symbol."""
+        allowed = np.zeros(len(blank))
+        if not self._has_silence:
+            allowed = _outlying_blanks(blank, self._frame_seconds)
+        allowed[0] = 1  # no phone is there yet to go on
+        return allowed
+
     def __iter__(self) -> Iterator[tuple[str, Matrix]]:
         for utt, matrix in self._matrices():
             if matrix.shape[1] != len(self._pooling) or not len(matrix):
@@ -108,7 +117,7 @@ class ForeignPosteriors:
             first = phones * (
                 1 - (1 - _REPEAT_SHARE) * np.pad(phones[:-1], ((1, 0), (0, 0))).clip(0, 1)
             )
-            first[:, 0] += blank[:, 0] * _may_pause(blank[:, 0], self._frame_seconds)
+            first[:, 0] += blank[:, 0] * self._may_start_pause(blank[:, 0])
             both = np.stack([first, phones + blank], axis=2).reshape(len(matrix), -1)
             yield utt, np.log(both + 1e-17).astype(np.float32)
 

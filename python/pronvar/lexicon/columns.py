@@ -171,14 +171,13 @@ def as_fields(rows: list[Row], listed: frozenset[str], guess: bool, path: Path) 
 def refuse_titles(rows: list[Row], path: Path) -> None:
     """A first or last row may be prose: its "phones" are long, and no entry has them."""
 
+    def is_prose(field: str) -> bool:
+        is_long = len(field) > _LONGEST_USUAL_PHONE and field.rstrip(":,.").isalpha()
+        return is_long or _named(_PHONES_NAMES, field) or field.lower() == "list"
+
     def has_long_words(row: Row) -> bool:
         word, *rest = row[1]
-        return any(
-            len(f) > _LONGEST_USUAL_PHONE
-            and f.rstrip(":,.").isalpha()
-            and f.lower() != word.lower()
-            for f in rest
-        )
+        return any(is_prose(field) and field.lower() != word.lower() for field in rest)
 
     suspects = [
         row for row in (rows[0], rows[-1]) if row[1][0][0].isalpha() and has_long_words(row)

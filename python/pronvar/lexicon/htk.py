@@ -31,9 +31,11 @@ def without_output_symbols(lines: list[Line], path: Path) -> list[Line]:
     if not found:
         return lines
     # A compiled grammar has a category's number for the word, and the word for the output.
-    by_category = len(found) > 1 and not any(
-        not text.split()[0].isdecimal() for _, text in lines if text != "DICEND"
+    by_category = len(found) > 1 and all(
+        text.split()[0].isdecimal() for _, text in lines if text != "DICEND"
     )
+    if by_category:
+        note(f"warning: {path}: read as a Julius grammar, whose words are those in brackets")
     weighted = any(match["log"] for match in found.values())
     plain, dropped = [], []
     for number, text in lines:

@@ -111,7 +111,12 @@ class Inventory:
         """False for silence and noise, also under a name that only the evidence has."""
         if phone in self.phones:
             return phone not in self.silence
-        return not is_pause_mark(phone) and not is_noise_mark(phone)
+        return phone in self._unmarked or not (is_pause_mark(phone) or is_noise_mark(phone))
+
+    @cached_property
+    def _unmarked(self) -> frozenset[str]:
+        """Where the lexicon has the syllable `lau4`, `lau` is no laughter."""
+        return frozenset(re.sub(r"\d*(_[BIES])?$", "", phone) for phone in self.speech)
 
     @classmethod
     def from_phones(cls, phones: Iterable[str], noise: Iterable[str] = ()) -> Inventory:
