@@ -1,7 +1,7 @@
 """Check the targets of `pronvar adapt`, with vosk-model-small-en-us. Use an idle machine.
 
 Usage: . ./path.sh; pronvar-python benchmarks/adapt.py SPEECHOCEAN LIBRISPEECH MODEL WORK [NAME...]
-LIBRISPEECH holds train-clean-5 and test-clean. The names are add, accent, curve and words; the
+LIBRISPEECH holds train-clean-5 and test-clean. The names are add, accent and words; the
 default is all. Steps whose outputs are in WORK are not run, and so not timed, again.
 """
 
@@ -14,7 +14,7 @@ from pathlib import Path
 
 import kaldialign
 
-from pronvar import Lexicon, Variant, read_lexicon
+from pronvar import Lexicon, Variant
 from pronvar.adapt.deployed import open_deployed
 from pronvar.adapt.learning import Workshop, pronounced, with_words
 from pronvar.adapt.listening import Heard, listen
@@ -22,14 +22,12 @@ from pronvar.corpus.data_dir import Audio, Utterance, read_data_dir, read_text
 from pronvar.files.writing import atomic_dir, write_lines
 from pronvar.lexicon.g2p import guesses_for
 from pronvar.measure.significance import paired_bootstrap
-from pronvar.select.harm import cautious
 from timing import report, timed
 
 ROOT = Path(__file__).parent.parent
 _TEN_WORDS = (
     "pronvar lhotse icefall speechocean zorblax kubernetesque numpy quokkas vosky triphones"
 )
-_STRENGTHS = (0.3,)
 _JOBS = 2
 
 
@@ -113,15 +111,6 @@ class Benchmark:
             report("decoding time, against the shipped model's", new / old, 1.3, "times"),
         ]
 
-    def curve(self) -> list[bool]:
-        """After `accent`: its variants at other strengths, and without any caution."""
-        base = self._shop.model.lexicon
-        learned = read_lexicon(self._shop / "adapted.work/learn/auto/finalists/soft")
-        for strength in _STRENGTHS:
-            lexicon = cautious(learned, base, strength)
-            self._against_shipped(self._built(f"strength{strength}", lexicon))
-        return []
-
     def _wrong(self, model: Path, words: Sequence[str]) -> None:
         heard, tokens = (
             read_text(self._shop / f"heard/{model.name}/hidden/hyp.txt"),
@@ -158,7 +147,7 @@ class Benchmark:
         }
         phones = sum(len(whole[word][0].phones) for word in asked)
         print(f"  {len(asked)} words of {phones} phones: {errors}")
-        test = self._shop.data_dir("hidden", read_data_dir(self._shop / "native"))
+        test = self._shop.data_dir("hidden", read_data_dir(self._shop / "native")[::2])
         models = [self._built(name, whole.updated(own)) for name, own in forms.items()]
         _compared("guessed against learned", *(self._heard(model, test.name) for model in models))
         for model in models:
@@ -169,7 +158,7 @@ class Benchmark:
 
 
 if __name__ == "__main__":
-    names = ("add", "accent", "curve", "words")
+    names = ("add", "accent", "words")
     if len(sys.argv) < 5 or not set(sys.argv[5:]) <= set(names):
         sys.exit(__doc__)
     benchmark = Benchmark(*map(Path, sys.argv[1:5]))

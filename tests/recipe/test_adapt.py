@@ -79,6 +79,11 @@ def test_a_folder_of_recordings_gives_a_model_that_hears_a_new_word(vosk_model, 
     assert [word["word"] for word in found["result"]] == first.words
 
 
+def products(variants):
+    rows = sorted((v.phones, v.weight, *v.silence) for v in variants)
+    return [x for _, weight, after, a, b in rows for x in (after, weight * a, weight * b)]
+
+
 def test_weights_and_silence_probabilities_survive_the_graph(shipped, tmp_path):
     plain = SilenceProbs(0.2, 1.0, 1.0)
     words = {
@@ -98,7 +103,9 @@ def test_weights_and_silence_probabilities_survive_the_graph(shipped, tmp_path):
     assert pronvar("convert", "--to", "dict", tmp_path / "model", tmp_path / "dict") == 0
     read = read_lexicon(tmp_path / "dict")
     assert read.edge_silence == edges
-    assert {w: set(own) for w, own in read.items()} == {w: set(own) for w, own in words.items()}
+    assert read.keys() == words.keys()
+    for word, own in words.items():  # a graph keeps only the product of a weight and its factors
+        assert products(read[word]) == pytest.approx(products(own), rel=0.01)
 
 
 def test_a_static_graph_needs_its_lexicon_and_lm(shipped, vosk_model, prompts, tmp_path, capsys):
