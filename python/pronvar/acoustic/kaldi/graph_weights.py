@@ -6,9 +6,9 @@ Kaldi's L gives the sentence `[pause] WORD [pause]` the probability
 
 where x and y say whether a pause comes before and after (Chen et al., 2015). Determinization moves
 these terms along the path, but keeps their product. The four sentences of each pronunciation and
-the two without a word give back every product that any sentence can have. How a product divides into its
-terms is open, and is settled much as Kaldi has it: most words have equal factors, since they were
-never heard; a variant's two factors average to its word's; and a word's best weight is 1.
+the two without a word give back every product that any sentence can have. How a product divides
+into its terms is open, and is settled much as Kaldi has it: most words have equal factors, since
+they were never heard; a variant's factors average to its word's; and a word's best weight is 1.
 """
 
 from __future__ import annotations
