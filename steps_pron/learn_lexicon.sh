@@ -135,7 +135,7 @@ if [ ${#files[@]} -gt 0 ]; then
   [[ -n $textgrids$manifest || ! -f $data/utt2spk ]] || files+=(--utt2spk "$data/utt2spk")
   submit "$work/log/import.log" pronvar import "${text[@]}" "${classes[@]}" "${files[@]}" ${lang:+--lang "$lang"} \
     --frame-shift "$frame_shift" ${max_skipped:+--max-skipped "$max_skipped"} "$work/dict" "$tokens"
-  grep 'were skipped\|^warning\|^skipped' "$work/log/import.log" || true
+  grep 'were skipped\|^warning\|^skipped [0-9]' "$work/log/import.log" || true
 elif [[ -z $tokens && ($method != rules || $silence_probs == true || $new_words == true || -n $kaldi_model$dev_data$test_data$keep_data$groups) ]]; then
   keep_warm
   import_data "$data" "$work/data"

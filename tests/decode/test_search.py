@@ -201,7 +201,8 @@ def test_joined_frames_keep_scores_times_and_rescoring(tmp_path):
         recognizer = Recognizer(compiled, scores, Weights(), Beams(20, 20, 999, min_start))
         ((_, lattice),) = recognizer.lattices(["u"])
         path = best_path(lattice, Weights(0.0, 0.0, 0.3), priors)
-        found[min_start] = len(path), lattice.score[path].sum(), recognizer.timed_words(lattice)
+        steps = np.count_nonzero(lattice.frames[path])
+        found[min_start] = steps, lattice.score[path].sum(), recognizer.timed_words(lattice)
     assert (found[0.0][0], found[0.1][0]) == (26, 6)
     assert found[0.1][1] == pytest.approx(found[0.0][1], abs=1e-3)
     assert found[0.1][2] == found[0.0][2]

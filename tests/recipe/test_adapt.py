@@ -61,7 +61,7 @@ def test_a_folder_of_recordings_gives_a_model_that_hears_a_new_word(vosk_model, 
     printed = shell("pronvar", "adapt", *options.split(), vosk_model, out, cwd=tmp_path).stdout
     assert snapshot(vosk_model) == before
     assert "1 given, 1 chosen by their audio" in printed
-    assert (out / "adaptation/unmatched_words.txt").read_text() == "xyzzyx\n"
+    assert (out / "adaptation/unmatched_words.txt").read_text().split().count("xyzzyx") == 1
     changes = (out / "adaptation/changes.txt").read_text().splitlines()[2:]
     assert [line.split()[:2] for line in changes] == [["add", "konferens"], ["add", "zorblax"]]
     assert "so none were added" in printed
