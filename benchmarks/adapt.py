@@ -26,7 +26,7 @@ from timing import report, timed
 
 ROOT = Path(__file__).parent.parent
 _TEN_WORDS = (
-    "pronvar lhotse icefall speechocean zorblax kubernetesque numpy quokkas vosky triphones"
+    "pronvar lhotsify icefalling speechocean zorblax kubernetesque numpy quokkas voskish triphones"
 )
 _JOBS = 2
 

@@ -124,7 +124,7 @@ class Adaptation:
         """The lexicon with variants; or the same object as now, if the learning kept the base."""
         args, shop = self._args, self._shop
         train, dev = map(shop.data_dir, ("train", "dev"), self._split())
-        options = ["--dev-data", dev, "--max-growth", args.max_growth, "--max-skipped", 0.5]
+        options = ["--dev-data", dev, "--max-growth", f"{args.max_growth:g}", "--max-skipped", 0.5]
         if kept := thinned(self._kept, _MOST_KEPT_WORDS):
             options += [
                 "--keep-data",
