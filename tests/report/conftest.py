@@ -30,7 +30,7 @@ def tsv(path, text):
 def exp(tmp_path):
     """THREE gains the form of TREE, which fixes two of its tokens and takes one of TREE's."""
     exp, data = tmp_path / "exp/toy", tmp_path / "data/toy"
-    base = lexicon("THREE TH R IY; TREE T R IY; </script> S; <unk> AH")
+    base = lexicon("THREE TH R IY; TREE T R IY; </script> R; <unk> IY")
     learned = base.updated({"THREE": [*base["THREE"], Variant(("T", "R", "IY"), 0.5, "tree")]})
     write_dict_dir(learned, exp / "dict/learned")
     tsv(exp / "results.tsv", f"{HEADER}\n{RESULTS}")
@@ -38,7 +38,7 @@ def exp(tmp_path):
     write(data / "test/utt2spk", "a <b>ann\nb bob\n")
     write(exp / "decode/baseline/test/hyp.txt", "a TREE <unk>\nb TREE </script>\n")
     write(exp / "decode/learned/test/hyp.txt", "a THREE THREE\nb THREE </script>\n")
-    said = "a THREE T_R_IY\n" * 2 + "b THREE T_R_IY\nb </script> S"
+    said = "a THREE T_R_IY\n" * 2 + "b THREE T_R_IY\nb </script> R"
     tsv(exp / "decode/learned/test/tokens.tsv", "utt word observed\n" + said)
     rows = "utt word observed start end canonical realized\nu THREE T_R_IY 0.2 0.6 TH_R_IY T_R_-"
     for name in "evidence", "measure/learned/aligned":
