@@ -1,7 +1,8 @@
 """Check `auto` on 3, 30 and 300 hours, and a language model of 20 M n-grams. Use an idle machine.
 
 Usage: . ./path.sh; pronvar-python benchmarks/large.py WORK_DIR [NAME...]
-The names are auto and lm; the default is both. The data is synthetic, and needs 5 GB of disk.
+The names are auto and lm; the default is both. Times are processor seconds.
+The data is synthetic, and needs 5 GB of disk.
 """
 
 from __future__ import annotations
@@ -20,7 +21,7 @@ from pronvar.files.reading import numbered_lines
 from pronvar.files.writing import write_lines
 from pronvar.measure.wer import score
 from scale import WORDS_AN_UTTERANCE, Corpus, speech, zipf
-from timing import Run, report, timed
+from timing import Run, costed, report, timed
 
 STEPS = Path(__file__).parent.parent / "steps_pron"
 _UTTERANCES_AN_HOUR = 10_000 // WORDS_AN_UTTERANCE
@@ -52,14 +53,16 @@ def auto(work: Path) -> list[bool]:
     speech(corpus, _HOURS[0] * _UTTERANCES_AN_HOUR, WORDS_AN_UTTERANCE, train)
     speech(corpus, 100, WORDS_AN_UTTERANCE, dev)
     timed("pronvar", "job", "lm", train / "text", corpus.lexicon, work / "lm")
-    aligning, _ = timed(STEPS / "get_tokens.sh", train, corpus.lexicon, train, work / "aligned")
-    print(f"aligning and recognizing phones, {_HOURS[0]} hours: {aligning:.0f} s")
+    aligning, _ = costed(STEPS / "get_tokens.sh", train, corpus.lexicon, train, work / "aligned")
+    print(f"aligning and recognizing phones, {_HOURS[0]} hours: {aligning:.0f} processor seconds")
     runs: dict[int, Run] = {}
     for hours in _HOURS:
         own = work / f"{hours}h"
         _repeated(train, work / "aligned/tokens.tsv", hours // _HOURS[0], own)
         inputs = corpus.lexicon, work / "lm/lm.arpa", own / "tokens.tsv", own, dev / "text", dev
-        runs[hours] = timed(STEPS / "auto_lexicon.sh", *inputs, work / f"auto{hours}", work / "out")
+        runs[hours] = costed(
+            STEPS / "auto_lexicon.sh", *inputs, work / f"auto{hours}", work / "out"
+        )
         report(
             f"auto, {hours} hours ({runs[hours][0]:.0f} s): largest job", runs[hours][1], 4, "GB"
         )
@@ -104,7 +107,7 @@ def lm(work: Path) -> list[bool]:
     write_lines(lexicon := work / "two_forms", sorted(entries))
     write_lines(config := work / "one_round.conf", ["max_rounds=1"])
     inputs = lexicon, arpa, dev / "text", dev, "-", work / "decode"
-    seconds, memory = timed(STEPS / "decode.sh", "--config", config, *inputs)
+    seconds, memory = costed(STEPS / "decode.sh", "--config", config, *inputs)
     scored = score(read_text(dev / "text"), read_text(work / "decode/dev/hyp.txt"))
     return [
         report(f"decoding with a 4-gram of 20 M n-grams ({seconds:.0f} s)", memory, 8, "GB"),

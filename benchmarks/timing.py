@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import subprocess
 import sys
 import tempfile
@@ -21,6 +22,13 @@ def timed(*command: object) -> Run:
         started = time.perf_counter()
         subprocess.run(list(words), stdout=subprocess.DEVNULL, check=True)
         return time.perf_counter() - started, int(peak.read()) / 2**20
+
+
+def costed(*command: object) -> Run:
+    """Like `timed`, but the processor seconds of all its jobs, which is what a cluster charges."""
+    before = os.times()
+    memory, after = timed(*command)[1], os.times()
+    return sum(after[2:4]) - sum(before[2:4]), memory
 
 
 def report(what: str, value: float, limit: float, unit: str) -> bool:
