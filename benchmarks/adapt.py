@@ -14,7 +14,7 @@ from pathlib import Path
 
 import kaldialign
 
-from pronvar import Lexicon, Variant
+from pronvar import Lexicon, Variant, read_lexicon
 from pronvar.adapt.adaptation import CAUTIOUS_STRENGTH
 from pronvar.adapt.deployed import open_deployed
 from pronvar.adapt.learning import Workshop, pronounced, with_words
