@@ -14,8 +14,7 @@ from pathlib import Path
 
 import kaldialign
 
-from pronvar import Lexicon, Variant, read_lexicon
-from pronvar.adapt.adaptation import CAUTIOUS_STRENGTH
+from pronvar import Lexicon, Variant
 from pronvar.adapt.deployed import open_deployed
 from pronvar.adapt.learning import Workshop, pronounced, with_words
 from pronvar.adapt.listening import Heard, listen
@@ -23,7 +22,6 @@ from pronvar.corpus.data_dir import Audio, Utterance, read_data_dir, read_text
 from pronvar.files.writing import atomic_dir, write_lines
 from pronvar.lexicon.g2p import guesses_for
 from pronvar.measure.significance import paired_bootstrap
-from pronvar.select.harm import cautious
 from timing import report, timed
 
 ROOT = Path(__file__).parent.parent
@@ -104,12 +102,8 @@ class Benchmark:
             seconds, memory = timed("pronvar", "adapt", *sets, self._model, out)
             met.append(report("adapt --data --keep-data", seconds / 60, 30, "min"))
             met.append(report("its largest process", memory, 4, "GB"))
-        # That run's variants at the default strength, which needs no speech to keep.
-        learned = read_lexicon(self._shop / "adapted.work/learn/auto/finalists/soft")
-        lexicon = cautious(learned, self._shop.model.lexicon, CAUTIOUS_STRENGTH)
-        default = self._built(f"strength{CAUTIOUS_STRENGTH}", lexicon)
-        accented, native = self._against_shipped(default)
-        old, new = (self._heard(model, "accented").seconds for model in (self._model, default))
+        accented, native = self._against_shipped(out)
+        old, new = (self._heard(model, "accented").seconds for model in (self._model, out))
         return [
             *met,
             report("accented WER, of the shipped model's", accented, 88, "%"),

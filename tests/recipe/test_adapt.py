@@ -90,7 +90,7 @@ def test_weights_and_silence_probabilities_survive_the_graph(shipped, tmp_path):
         w: [v._replace(silence=plain) for v in shipped.lexicon[w]]
         for w in list(shipped.lexicon)[::300]
     }
-    words["to"] = [Variant(("T", "UW"), 0.25, silence=SilenceProbs(0.6, 2.0, 0.5))]
+    words["to"] = [Variant(("T", "UW"), 0.025, silence=SilenceProbs(0.6, 2.0, 0.5))]
     words["to"] += [Variant(("T", "AH"), 1.0, silence=SilenceProbs(0.05, 0.7, 1.1))]
     words["two"] = [Variant(("T", "UW"), 1.0, silence=plain)]
     words |= {w: [v._replace(silence=plain) for v in shipped.lexicon[w]] for w in ("[unk]", "a")}

@@ -29,7 +29,7 @@ from pronvar.select.harm import cautious
 
 # On dev, the strongest that kept the harm to native speakers under 3%.
 CAUTIOUS_STRENGTH = 0.04
-_MOST_TRIES, _WEAKENING = 4, 0.3  # where Vosk finds more harm than our own search did
+_MOST_TRIES, _WEAKENING = 3, 0.4  # where Vosk finds more harm than our own search did
 _HELD_OUT = {
     "test": ("dev", "Held out from --data"),
     "keep": ("learn/keep/dev", "Held out from --keep-data"),
