@@ -99,7 +99,7 @@ class Benchmark:
                 "--keep-data",
                 self._shop / "native_train",
             )
-            seconds, memory = timed("pronvar", "adapt", *sets, self._model, out)
+            seconds, memory = timed("pronvar", "adapt", *sets, "--max-harm", 6, self._model, out)
             met.append(report("adapt --data --keep-data", seconds / 60, 30, "min"))
             met.append(report("its largest process", memory, 4, "GB"))
         accented, native = self._against_shipped(out)

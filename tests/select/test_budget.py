@@ -45,7 +45,9 @@ def test_a_cautious_lexicon_keeps_the_bases_weights_and_silence():
     base = lexicon("the 1 DH AH; the 0.4 DH IY")
     base = base.updated({"the": [v._replace(silence=silence) for v in base["the"]]})
     base = type(base)(base.entries, base.inventory, EdgeSilence(0.9, 1, 1, 0.2))
-    mixed = cautious(lexicon("the 0.01 DH AH; the 0.02 DH IY; the 1 D AH"), base, 0.3)
+    mixed = cautious(
+        lexicon("the 0.01 DH AH; the 0.02 DH IY; the 1 D AH; the 0.1 Z AH"), base, 0.3, least=0.05
+    )
     assert weights(mixed, "the") == {"DH AH": 1, "DH IY": 0.4, "D AH": 0.3}
     assert {v.silence for v in mixed["the"]} == {
         silence

@@ -27,8 +27,10 @@ from pronvar.select.choice import BASELINE, VERDICT_FILE
 from pronvar.select.groups import read_groups
 from pronvar.select.harm import cautious
 
-# On dev, the strongest that kept the harm to native speakers under 3%.
-CAUTIOUS_STRENGTH = 0.04
+# On dev, in our own search, the strongest that added under 3% to native speakers' errors.
+_CAUTIOUS_STRENGTH = 0.04
+# In Vosk even a very weak variant costs time and rare words, so the weakest are left out.
+_LEAST_WEIGHT = 0.002
 _MOST_TRIES, _WEAKENING = 3, 0.4  # where Vosk finds more harm than our own search did
 _HELD_OUT = {
     "test": ("dev", "Held out from --data"),
@@ -135,11 +137,14 @@ class Adaptation:
         said = {word for u in (*self._speech, *kept) for word in u.words}
         note("Learning variants")
         learned = with_variants(shop, self.lexicon, self._new_words, said, train, *options)
-        if "kept the base" in (shop / "learn/auto/chosen" / VERDICT_FILE).read_text():
+        choice = (shop / "learn/auto/chosen" / VERDICT_FILE).read_text()
+        if choice.startswith("auto kept the base"):
             return self.lexicon
+        if choice.startswith("auto chose `cautious"):
+            return cautious(learned, self.lexicon, 1, _LEAST_WEIGHT)
         if self._kept or args.full_gain:
             return self.lexicon.updated(learned).with_silence_probs_of(self.lexicon)
-        return cautious(learned, self.lexicon, CAUTIOUS_STRENGTH)
+        return cautious(learned, self.lexicon, _CAUTIOUS_STRENGTH, _LEAST_WEIGHT)
 
     def _trial(self, lexicon: Lexicon, name: str) -> Trial:
         model, data = self._build(lexicon), self._shop / _HELD_OUT[name][0]
@@ -153,7 +158,7 @@ class Adaptation:
             if tries == _MOST_TRIES:
                 self.verdict.append("Even weak variants harm --keep-data, so none were added.")
                 return None
-            proposal, tries = cautious(proposal, self.lexicon, _WEAKENING), tries + 1
+            proposal, tries = cautious(proposal, self.lexicon, _WEAKENING, _LEAST_WEIGHT), tries + 1
         if self._trial(proposal, "test").surely_helps:
             return proposal
         self.verdict.append("The variants do not surely lower Vosk's WER, so none were added.")

@@ -33,7 +33,6 @@ from pronvar.progress import examples, note
 # Phones summed over the pronunciations of all n-grams: about 150 bytes each while compiling.
 MAX_GRAPH_PHONES = 60_000_000
 _FORMAT, _VERSION = "pronvar-graph", 2
-_MOST_TREES = 5
 _EARLY_COST = 1.0  # chosen on dev; at 2 a lexicon with many variants loses words
 EVEN_SILENCE, EVEN_EDGES = SilenceProbs(0.5, 1, 1), EdgeSilence(0.5, 1, 1, 0.5)
 
@@ -104,13 +103,10 @@ def _lexicon_lines(
     edges: EdgeSilence,
     outputs: Outputs,
     backoff_tag: int = 0,
-    trees: Sequence[int] = (),
 ) -> Iterator[str]:
     """L in OpenFst's text form, from phones and disambiguation symbols to the entries' tags.
 
     State 1 follows speech and state 2 follows a pause; without silence probabilities they are one.
-    `trees` has a number for each entry. Determinization never joins entries whose numbers differ,
-    because each number above 0 begins with a disambiguation symbol of its own.
     """
 
     def cost(probability: float) -> float:
@@ -132,20 +128,14 @@ def _lexicon_lines(
         if backoff_tag:
             yield f"{state} {state} {backoff} {backoff_tag} 0"
         yield f"{state} {cost(factor)}"
-    state, roots = in_pause, {0: (after_speech, after_pause)}
+    state = in_pause
     homophones: Counter[Phones] = Counter()
-    for tag, (_, phones, weight, silence), tree in zip(
-        tags, entries, trees or [0] * len(entries), strict=True
-    ):
-        if tree not in roots:
-            roots[tree], state = (state + 1, state + (1 if same else 2)), state + 2
-            for source, root in dict(zip(roots[0], roots[tree], strict=True)).items():
-                yield f"{source} {root} {first_homophone + tree} 0 0"
+    for tag, (_, phones, weight, silence) in zip(tags, entries, strict=True):
         state += 1
         first, *others = labels(phones)
         starts = {
-            roots[tree][0]: silence.speech_before_factor,
-            roots[tree][1]: silence.silence_before_factor,
+            after_speech: silence.speech_before_factor,
+            after_pause: silence.silence_before_factor,
         }
         for source, factor in starts.items():
             yield (f"{source} {state} {first} {tag} {cost(weight) + cost(factor)}")
@@ -228,15 +218,8 @@ def _expanded(fst: Any, outputs: Outputs) -> Graph:
 def compile_lexicon(
     entries: list[Entry], tags: Sequence[int], lexicon: Lexicon, outputs: Outputs
 ) -> Graph:
-    """Any sequence of the entries, for a decoder that looks ahead into a language model.
-
-    Such a decoder credits a state with the best weight below it, and apart from that with the
-    likeliest words below it. A weak variant of THE among rare words of weight 1 would get both
-    credits, and push true words out of the beam. So each decade of weights has its own prefix tree.
-    """
-    trees = [min(_MOST_TREES - 1, max(0, int(-math.log10(entry.weight)))) for entry in entries]
-    edges = lexicon.edge_silence or EVEN_EDGES
-    lines = _lexicon_lines(entries, tags, edges, outputs, trees=trees)
+    """Any sequence of the entries, with no language model."""
+    lines = _lexicon_lines(entries, tags, lexicon.edge_silence or EVEN_EDGES, outputs)
     return _expanded(kaldifst.compile("\n".join(lines)), outputs)
 
 
