@@ -46,6 +46,10 @@ def lattices_by_mode(
         for (word, start, end), mode in zip(words, modes, strict=True):
             if word in model.words:
                 changes = changes_by_tag(word, model.weights(word, "mode", mode))
-                change += changes[lattice.tag] * ((times > start) & (times < end))
+                # A homophone is named only as it ends, which counts as the frame after it.
+                within = (times > start) & (times < end + outputs.frame_seconds)
+                change = np.where(
+                    within & (changes[lattice.tag] != 0), changes[lattice.tag], change
+                )
         score = lattice.score + np.float32(recognizer.weights.lm) * change
         yield utt, lattice._replace(graph_score=lattice.graph_score + change, score=score)
