@@ -153,6 +153,11 @@ def test_a_queue_gives_the_local_lexicon_and_a_failure_is_named_and_then_mended(
     assert (slurm / "finished").read_text().count("JobState=COMPLETED") >= 7
 
 
+def heed_ctrl_c():
+    """Tests that were started in the background would pass on that it is ignored."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def start_sleeper(tmp_path, *options):
     """The launcher, and its array's id once the first job runs."""
     command = ["launch", "--sbatch", "--max-jobs-run", "1", *options, "job.PART.log"]
@@ -160,6 +165,7 @@ def start_sleeper(tmp_path, *options):
         [ROOT / "bin/pronvar", *command, "bash", "-c", "echo $SLURM_ARRAY_JOB_ID >id; sleep 99"],
         cwd=tmp_path,
         stderr=subprocess.PIPE,
+        preexec_fn=heed_ctrl_c,
         text=True,
     )
     wait_for(lambda: (tmp_path / "id").exists() and (tmp_path / "id").read_text())
