@@ -59,8 +59,8 @@ def pruned_bigram(
 ) -> NgramModel:
     """The unigrams of `vocabulary`, and the `most` bigrams that differ most from backing off.
 
-    A bigram counts P(v) P(w | v) log(P(w | v) / P'(w | v)), where P' backs off (Seymore and
-    Rosenfeld, 1996). Back-off weights are then set so that each history sums to 1 again.
+    A bigram counts P(v) P(w | v) log(P(w | v) / P'(w | v)), where P' backs off. Back-off
+    weights are then set so that each history sums to 1 again.
     """
     root = model.empty_history
     labels, states, scores = (c[model.arcs_of(root)] for c in model[2:5])
