@@ -134,12 +134,18 @@ if at_stage 3 "forced alignment and phone recognition of the training set"; then
 fi
 
 if at_stage 4 "lexica"; then
+  # These share no directory, so they are built side by side, and the slowest starts first.
+  independent=" auto baseline pronprobs rules phone_rec dtree dtree_syl surficial "
+  [[ " $lexica " != *" auto "* ]] || lexica="auto $(tr " " "\n" <<<"$lexica" | grep -vx auto | xargs)"
   for lexicon in $lexica; do
     echo " $lexicon"
-    "$root/local/make_condition.sh" "${jobs[@]}" "${classes[@]}" "${recognizer[@]}" ${rules:+--rules "$rules"} \
+    [[ $independent == *" $lexicon "* ]] || finish_background
+    in_background "$root/local/make_condition.sh" "${jobs[@]}" "${classes[@]}" "${recognizer[@]}" ${rules:+--rules "$rules"} \
       ${max_growth:+--max-growth "$max_growth"} ${keep:+--keep "$keep"} ${max_harm:+--max-harm "$max_harm"} \
       --normalize "$normalize" --boost "$boost" --config "$decode_config" "$data" "$exp" "$lexicon"
+    [[ $independent == *" $lexicon "* ]] || finish_background
   done
+  finish_background
 fi
 
 if at_stage 5 "decoding: tune on dev, apply to test"; then

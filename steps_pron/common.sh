@@ -71,6 +71,10 @@ keep_warm() {
 background=()
 in_background() {
   if [ ${#background[@]} -ge 2 ]; then
+    while kill -0 "${background[0]}" 2>/dev/null && kill -0 "${background[1]}" 2>/dev/null; do
+      sleep 0.05
+    done
+    ! kill -0 "${background[0]}" 2>/dev/null || background=("${background[1]}" "${background[0]}")
     wait "${background[0]}" || { wait "${background[1]}"; exit 1; }
     background=("${background[1]}")
   fi

@@ -76,7 +76,7 @@ def _run_for(client: socket.socket, main: Main) -> None:
     arguments, directory, environment = marshal.load(client.makefile("rb"))
     os.chdir(directory)
     os.environ.clear()
-    os.environ.update(environment)
+    os.environb.update(environment)
     sys.stdout = open(1, "w", closefd=False)  # noqa: SIM115 (buffered as suits the new stream)
 
     def stop_with_client() -> None:
