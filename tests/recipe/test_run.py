@@ -5,13 +5,13 @@ import signal
 import subprocess
 import time
 
-import pandas as pd
 import pytest
 
-from helpers import ROOT, Recipe, shell, snapshot, weights
+from helpers import ROOT, Recipe, pronvar, shell, snapshot, weights
 from pronvar import read_lexicon
 from pronvar.corpus.data_dir import read_text
 from pronvar.decode.tuning import read_weights
+from pronvar.decode.word_graph import WordGraph
 from pronvar.measure.wer import score
 
 DEFAULT = "baseline pronprobs rules phone_rec dtree dtree_syl surficial auto"
@@ -57,11 +57,16 @@ def test_the_planted_variant_is_recovered_with_its_stress(recipe, condition):
     assert max(learned, key=learned.get) == "N AH1 M B ER0"
 
 
-def test_a_smaller_budget_gives_a_smaller_graph(recipe):
-    table = pd.read_csv(recipe.exp / "learn/auto/budgets.tsv", sep="\t")
-    cut = table[table.lexicon.str.contains("@")]
-    assert len(cut) > 1 and cut.arcs.is_unique
-    assert (cut.growth <= cut.lexicon.str.partition("@")[2].astype(float)).all()
+@pytest.mark.parametrize("growth", [1.2, 1.5])
+def test_a_budget_bounds_the_graph_and_is_used(recipe, tmp_path, growth):
+    work, base = recipe.exp / "learn/auto", recipe.exp / "decode/baseline/graph"
+    model = recipe.exp / "lm/lm.arpa", recipe.exp / "posteriors/dev/posteriors.json"
+    lexica = recipe.exp / "dict/baseline", work / "dict/trained", work / "pool/counts.txt"
+    cut = tmp_path / "cut"
+    assert pronvar("job", "within_budget", "--growth", growth, *lexica, *model, base, cut) == 0
+    assert pronvar("job", "graph", cut, *model, tmp_path / "graph") == 0
+    small, large = (len(WordGraph.read(own).graph.source) for own in (base, tmp_path / "graph"))
+    assert 0.9 * growth < large / small <= growth
 
 
 def test_a_rerun_redoes_nothing_and_a_changed_option_only_what_depends_on_it(recipe):
