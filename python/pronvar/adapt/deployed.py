@@ -49,7 +49,9 @@ class Deployed(ABC):
         """With the word of each label."""
 
     @abstractmethod
-    def _write_graphs(self, lexicon: Lexicon, new_words: NewWords, directory: Path) -> None: ...
+    def _write_graphs(
+        self, lexicon: Lexicon, new_words: NewWords, penalty: float, directory: Path
+    ) -> None: ...
 
     @cached_property
     def _maker(self) -> GraphMaker:
@@ -78,10 +80,16 @@ class Deployed(ABC):
             if path.name != RESULTS_DIR and not path.name.startswith("."):
                 _copy(path, out / path.name)
 
-    def write(self, lexicon: Lexicon, new_words: NewWords, out: Path) -> None:
+    def write(self, lexicon: Lexicon, new_words: NewWords, out: Path, penalty: float = 0) -> None:
+        """`penalty` is a cost that the language model adds for each word, in nats."""
         self.copy_to(out)
         graph = self._files.get("HCLG.fst") or self._files["HCLr.fst"]
-        self._write_graphs(lexicon, new_words, out / graph.parent.relative_to(self.directory))
+        directory = out / graph.parent.relative_to(self.directory)
+        self._write_graphs(lexicon, new_words, penalty, directory)
+
+
+def _with_penalty(fst: Fst, penalty: float) -> Fst:
+    return fst._replace(score=fst.score - penalty * (fst.output > 0))
 
 
 def _copy(source: Path, target: Path) -> None:
@@ -130,7 +138,7 @@ class LookAhead(Deployed):
     def language_model(self, new_words: NewWords) -> tuple[BackoffFst, list[str]]:
         return BackoffFst.from_fst(self._grammar(new_words)), self._words_with(new_words)
 
-    def _write_graphs(self, lexicon: Lexicon, new_words: NewWords, directory: Path) -> None:
+    def _write_graphs(self, lexicon: Lexicon, new_words: NewWords, penalty: float, directory: Path) -> None:
         """As Kaldi's mkgraph_lookahead.sh does.
 
         The look-ahead type numbers the words anew, so that those which a state can reach lie in
@@ -138,7 +146,8 @@ class LookAhead(Deployed):
         the symbol table follows: run-time grammars depend on that.
         """
         symbols, ids = self._symbols_with(new_words), self._ids_with(new_words)
-        hcl, grammar = self._maker.hcl(lexicon, ids), self._grammar(new_words)
+        hcl = self._maker.hcl(lexicon, ids)
+        grammar = _with_penalty(self._grammar(new_words), penalty)
         with tempfile.TemporaryDirectory(dir=directory) as name:
             plain, pairs, table = (Path(name, own) for own in ("fst", "pairs", "words"))
             write_fst(plain, hcl, by_output=True)
@@ -193,9 +202,9 @@ class Static(Deployed):
         words = ["", *sorted(model.vocabulary)]
         return BackoffFst.from_model(model, words), words
 
-    def _write_graphs(self, lexicon: Lexicon, new_words: NewWords, directory: Path) -> None:
+    def _write_graphs(self, lexicon: Lexicon, new_words: NewWords, penalty: float, directory: Path) -> None:
         hclg = self._maker.hclg(lexicon, self._model_with(new_words), self._ids_with(new_words))
-        write_fst(directory / "HCLG.fst", hclg)
+        write_fst(directory / "HCLG.fst", _with_penalty(hclg, penalty))
         write_symbols(directory / "words.txt", self._symbols_with(new_words))
 
 
