@@ -38,6 +38,8 @@ root=$(dirname "$0")
 . "$root/steps_pron/other_speakers.sh"
 # shellcheck source=cmd.sh
 . "$root/cmd.sh"
+# shellcheck source=local/conditions.sh
+. "$root/local/conditions.sh"
 
 corpus='' corpus_dir='' train_data='' dev_data='' test_data='' dict_dir=''
 conditions=default entropy_orders='' decode_config=''
@@ -59,7 +61,9 @@ else
 fi
 [[ $stage:$stop_stage =~ ^[0-9]+:[0-9]+$ ]] || die "--stage and --stop-stage take a number"
 [[ $train_model =~ ^(none|fine-tune|scratch)$ ]] || die "--train-model must be none, fine-tune or scratch"
-conditions=$("$root/local/list_conditions.sh" "$conditions")
+read -ra names <<<"baseline ${conditions//$'\n'/ }"
+list_conditions "${names[@]}"
+conditions=${listed[*]}
 lexica=$(tr " " "\n" <<<"$conditions" | sed "s/+.*//" | awk '!seen[$0]++' | xargs)
 [[ -z $lm || ! $conditions =~ \+(mw)?lm ]] ||
   echo "$0: warning: +lm and +mwlm train their own LM on the training text, while the baseline uses --lm" >&2
@@ -75,6 +79,7 @@ data=$work_dir/data/$corpus exp=$work_dir/exp/$corpus
 [[ -z $decode_config || -f $decode_config ]] || die "--decode-config $decode_config does not exist"
 jobs=(--nj "$nj" --cmd "$cmd")
 classes=(${phone_classes:+--phone-classes "$phone_classes"})
+config=(${decode_config:+--config "$decode_config"})
 recognizer=(${model:+--model "$model"})
 [ "$train_model" = none ] || recognizer=(--model "$exp/recognizer/final/model.safetensors")
 
@@ -134,16 +139,13 @@ if at_stage 3 "forced alignment and phone recognition of the training set"; then
 fi
 
 if at_stage 4 "lexica"; then
-  # These share no directory, so they are built side by side, and the slowest starts first.
-  independent=" auto baseline pronprobs rules phone_rec dtree dtree_syl surficial "
+  # The slowest starts first.
   [[ " $lexica " != *" auto "* ]] || lexica="auto $(tr " " "\n" <<<"$lexica" | grep -vx auto | xargs)"
   for lexicon in $lexica; do
-    echo " $lexicon"
-    [[ $independent == *" $lexicon "* ]] || finish_background
-    in_background "$root/local/make_condition.sh" "${jobs[@]}" "${classes[@]}" "${recognizer[@]}" ${rules:+--rules "$rules"} \
-      ${max_growth:+--max-growth "$max_growth"} ${keep:+--keep "$keep"} ${max_harm:+--max-harm "$max_harm"} \
-      --normalize "$normalize" --boost "$boost" --config "$decode_config" "$data" "$exp" "$lexicon"
-    [[ $independent == *" $lexicon "* ]] || finish_background
+    echo " $lexicon: $(command_for "$lexicon")"
+    stands_alone "$lexicon" || finish_background
+    in_background build_lexicon "$lexicon"
+    stands_alone "$lexicon" || finish_background
   done
   finish_background
 fi
@@ -152,7 +154,8 @@ if at_stage 5 "decoding: tune on dev, apply to test"; then
   for condition in $conditions; do
     echo " $condition"
     [[ $condition != *+* ]] || finish_background  # modifiers share directories
-    in_background "$root/local/decode_condition.sh" "${jobs[@]}" "${recognizer[@]}" --config "$decode_config" "$data" "$exp" "$condition"
+    in_background decode_condition "$condition"
+    [[ ! $condition =~ \+(pm|fta) ]] || finish_background  # training is slow beside other work
   done
   finish_background
   read_decode_config "$decode_config" "$exp/posteriors/dev"
@@ -179,7 +182,7 @@ if at_stage 6 "confusability and entropy"; then
 fi
 
 if at_stage 7 "results, in $exp/results.tsv"; then
-  pronvar job results --conditions "$conditions" --entropies "${lms[*]%%=*}" "$data" "$exp"
+  pronvar job results --conditions "$conditions" --entropies "${lms[*]%%=*}" --families "$families" "$data" "$exp"
   for condition in $conditions; do
     echo "$(head -n 1 "$exp/decode/$condition/wer_test") $exp/decode/$condition/test"
   done

@@ -7,6 +7,7 @@ default is all. Steps whose outputs are in WORK are not run, and so not timed, a
 
 from __future__ import annotations
 
+import re
 import sys
 from collections import Counter
 from collections.abc import Sequence
@@ -15,13 +16,13 @@ from pathlib import Path
 import kaldialign
 
 from pronvar import Lexicon, Variant
-from pronvar.adapt.deployed import open_deployed
 from pronvar.adapt.learning import Workshop, pronounced, with_words
 from pronvar.adapt.listening import Heard, listen
 from pronvar.corpus.data_dir import Audio, Utterance, read_data_dir, read_text
 from pronvar.files.writing import atomic_dir, write_lines
+from pronvar.formats.vosk.model_dir import open_deployed
 from pronvar.lexicon.g2p import guesses_for
-from pronvar.measure.significance import paired_bootstrap
+from pronvar.scoring.significance import paired_bootstrap
 from timing import report, timed
 
 ROOT = Path(__file__).parent.parent
@@ -79,10 +80,10 @@ class Benchmark:
             for name in ("accented", "native")
         ]
 
-    def _built(self, name: str, lexicon: Lexicon) -> Path:
+    def _built(self, name: str, lexicon: Lexicon, penalty: float = 0) -> Path:
         if not (self._shop / name).exists():
             with atomic_dir(self._shop / name) as partial:
-                self._shop.model.write(lexicon, {}, partial)
+                self._shop.model.write(lexicon, {}, partial, penalty)
         return self._shop / name
 
     def add(self) -> list[bool]:
@@ -99,10 +100,20 @@ class Benchmark:
                 "--keep-data",
                 self._shop / "native_train",
             )
-            seconds, memory = timed("pronvar", "adapt", *sets, "--max-harm", 6, self._model, out)
+            seconds, memory = timed("pronvar", "adapt", *sets, self._model, out)
             met.append(report("adapt --data --keep-data", seconds / 60, 30, "min"))
             met.append(report("its largest process", memory, 4, "GB"))
         accented, native = self._against_shipped(out)
+        # The same penalty without variants, so that the lexicon's share is plain.
+        found = re.search(r"costs (\S+) more", (out / "adaptation/verdict.txt").read_text())
+        tuned = self._built(
+            "penalty_only", self._shop.model.lexicon, float(found[1]) if found else 0
+        )
+        self._against_shipped(tuned)
+        for name in "accented", "native":
+            _compared(
+                f"the variants alone, {name}", self._heard(tuned, name), self._heard(out, name)
+            )
         old, new = (self._heard(model, "accented").seconds for model in (self._model, out))
         return [
             *met,

@@ -11,7 +11,8 @@ from pathlib import Path
 
 from pronvar import read_lexicon
 from pronvar.acoustic.posteriors import Outputs
-from pronvar.decode.word_graph import compile_tagged, model_entries
+from pronvar.decode.transducers import model_entries
+from pronvar.decode.word_graph import compile_tagged
 from pronvar.lm.arpa import read_arpa
 from pronvar.report.experiment import Experiment
 from timing import report, timed

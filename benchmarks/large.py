@@ -19,7 +19,7 @@ from pronvar.corpus.data_dir import read_text
 from pronvar.evidence.coding import Ints
 from pronvar.files.reading import numbered_lines
 from pronvar.files.writing import write_lines
-from pronvar.measure.wer import score
+from pronvar.scoring.wer import score
 from scale import WORDS_AN_UTTERANCE, Corpus, speech, zipf
 from timing import Run, costed, report, timed
 

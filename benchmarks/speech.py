@@ -32,7 +32,7 @@ from pronvar.decode.tuning import read_weights
 from pronvar.decode.word_graph import WordGraph
 from pronvar.jobs.recognizer import BUNDLED_MODEL
 from pronvar.lexicon.dict_dir import read_lexicon
-from pronvar.measure.wer import score
+from pronvar.scoring.wer import score
 from timing import report, timed
 
 ROOT = Path(__file__).parent.parent

@@ -14,7 +14,7 @@ from typing import NoReturn
 from pronvar.cli.main import guarded
 from pronvar.corpus.data_dir import Audio, Utterance, fill_data_dir
 from pronvar.errors import InputError
-from pronvar.jobs.output import Output, produce
+from pronvar.files.outputs import Output, produce
 from pronvar.lexicon.coverage import missing_words
 from pronvar.lexicon.dict_dir import fill_dict_dir, read_lexicon
 from pronvar.lexicon.g2p import DEFAULT_MAX_ENTRIES, with_missing_words
@@ -77,7 +77,7 @@ def write_corpus(
 
     content = {name: [(*u[:3], u.audio and u.audio[:5]) for u in own] for name, own in sets.items()}
     digest = hashlib.sha256(repr(content).encode()).hexdigest()
-    produce({"sets": digest, "lexicon": lexicon_path, "g2p": g2p_entries}, out, fill)
+    produce({"sets": digest, "lexicon": lexicon_path, "g2p": g2p_entries}, out, fill, __file__)
 
 
 def run(

@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
 # Build lexica of new variants, cut each to a budget, decode dev with it, and write the best as OUT.
 # If none surely beats DICT, OUT is DICT. OUT/verdict.txt says which. WORK/dict/ holds them all,
-# and WORK/budgets.tsv has the dev WER and search time at several budgets.
+# and WORK/budgets.tsv has the dev WER and search time at several budgets. The jobs are in
+# python/pronvar/auto/jobs/.
 # Usage: steps_pron/auto_lexicon.sh [options] DICT ARPA TOKENS POSTERIORS DEV_TEXT DEV_POSTERIORS WORK OUT
 #   --max-growth X    the graph may have X times the arcs that it has with DICT; or inf (default: 2.3)
 #   --stages "A B"    the lexica to try (default: greedy soft trained silence)
@@ -26,7 +27,7 @@ work=${args[6]} out=${args[7]}
 classes=(${phone_classes:+--phone-classes "$phone_classes"})
 pool=$work/pool/candidates.json
 evidence=("${classes[@]}" "$dict" "$pool" "$work/scores")
-folds=4  # as FOLDS in jobs/training.py
+folds=4
 curve="1.25 1.6 4 inf" strengths="0.5 0.2 0.1 0.04 0.015"
 read_decode_config "$config" "$dev"
 keep_warm
@@ -56,9 +57,9 @@ build() {
       build soft
       on_dev soft "$work/dict/soft"
       local lattices=(fold_lattices --min-start "$min_start" "${evidence[@]}") search=("$arpa" "$work/decode/soft/dev/weights.json")
-      nj=$(((nj + folds - 1) / folds * folds)) array_job "$work/folds" "${lattices[@]}" "$tokens" "$posteriors" "${search[@]}"
-      [ -z "$keep" ] || array_job "$work/keep_lattices" "${lattices[@]}" "$keep/evidence/tokens.tsv" "$keep/posteriors/train" "${search[@]}" --unseen true
-      job discriminate ${keep:+--keep "$work/keep_lattices"} "${evidence[@]}" "$work/folds" "$work/dict/trained"
+      nj=$(((nj + folds - 1) / folds * folds)) array_job "$work/folds" "${lattices[@]}" "$tokens" "$posteriors" "${search[@]}" --folds "$folds"
+      [ -z "$keep" ] || array_job "$work/keep_lattices" "${lattices[@]}" "$keep/evidence/tokens.tsv" "$keep/posteriors/train" "${search[@]}" --folds 1
+      job discriminate --folds "$folds" ${keep:+--keep "$work/keep_lattices"} "${evidence[@]}" "$work/folds" "$work/dict/trained"
       ;;
     silence)
       build trained
@@ -126,7 +127,9 @@ if [ "$best" != baseline ]; then
   [ ! -f "$work/dict/attested/lexicon.txt" ] || enter attested attested "$work/dict/attested"
 
   # While it harms the speech to keep, its new variants are tried ever weaker, beside DICT's weights.
+  # Those of `trained` have heard that speech, so they are taken if they are there.
   tried=$best
+  [ ! -e "$work/finalists/trained" ] || best=trained
   for strength in ${keep:+$strengths}; do
     harmless=$(pronvar job harmless ${max_harm:+--max-harm "$max_harm"} "$keep/dev/text" "$work/keep_hypotheses/$tried")
     ! $harmless || break

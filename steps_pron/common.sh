@@ -78,7 +78,7 @@ in_background() {
     wait "${background[0]}" || { wait "${background[1]}"; exit 1; }
     background=("${background[1]}")
   fi
-  (trap - INT && exec "$@") &  # or it would ignore Ctrl-C
+  (trap - INT && "$@") &  # or it would ignore Ctrl-C
   background+=($!)
 }
 

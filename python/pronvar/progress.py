@@ -35,3 +35,7 @@ def progress(items: Collection[T], label: str) -> Iterator[T]:
             note(f"{label}: {done} of {len(items)}")
             reported = time.monotonic()
         yield item
+
+
+def counted(number: float, noun: str) -> str:
+    return f"{number:,.0f} {noun}" if number == 1 else f"{number:,.0f} {noun}s"

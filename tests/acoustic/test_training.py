@@ -8,8 +8,9 @@ import torch
 from helpers import lexicon
 from pronvar.acoustic.bundled import training
 from pronvar.acoustic.bundled.inference import recognize
-from pronvar.acoustic.bundled.network import load_network, save_network
+from pronvar.acoustic.bundled.network import load_checkpoint, load_network, save_network
 from pronvar.acoustic.bundled.occupancy import Targets, occupancy
+from pronvar.acoustic.bundled.validation import Validation
 from pronvar.corpus.data_dir import Audio, Utterance
 from pronvar.errors import InputError
 from pronvar.jobs.recognizer import BUNDLED_MODEL
@@ -109,6 +110,22 @@ def test_a_killed_fine_tuning_goes_on_to_the_same_weights(tones, tmp_path, monke
         patch.setattr(training, "save_network", save_and_die)
         run("killed")
     assert torch.equal(run("killed").output.weight, run("whole").output.weight)
+
+
+def test_validation_keeps_what_training_gains_and_undoes_what_it_ruins(tones, tmp_path):
+    utterances, _, lex = tones
+
+    def trained(name, rate, initial):
+        check = Validation(utterances[18:], lex, tmp_path / f"{name}.best")
+        schedule = training.Schedule(3, rate, batch_seconds=2)
+        kept = training.train(utterances[:18], lex, schedule, tmp_path / name, initial, check)
+        return kept, check.loss(kept), check.loss(load_network(tmp_path / name))
+
+    good, good_loss, _ = trained("good", 0.003, None)
+    assert load_checkpoint(tmp_path / "good.best")[1]["epoch"] > 0
+    save_network(good, tmp_path / "start")
+    _, kept_loss, last_loss = trained("wild", 3.0, tmp_path / "start")
+    assert kept_loss <= good_loss + 0.01 < last_loss
 
 
 def test_weights_that_do_not_fit_the_header_are_named(tmp_path):

@@ -1,10 +1,12 @@
 import pytest
 
-from helpers import lexicon, pronvar, weights, write
+from helpers import lexicon, outputs, posteriors, pronvar, spoken, weights, write
 from pronvar.adapt.additions import read_additions
-from pronvar.adapt.openfst_tools import run_tool
+from pronvar.adapt.penalty import best_penalty
 from pronvar.adapt.recordings import Vocabulary, read_recordings
 from pronvar.errors import InputError
+from pronvar.formats.vosk.openfst_tools import run_tool
+from pronvar.lm.arpa import NgramModel
 
 WORDS = "no no. i don't dogs' u.s. well known e-mail [unk] unk mr café"
 
@@ -76,3 +78,15 @@ def test_refusals_touch_nothing_of_the_users(tmp_path, monkeypatch, capsys, comm
     assert message in capsys.readouterr().err
     assert [list(path.parent.iterdir()) for path in files[1:]] == [[path] for path in files[1:]]
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(("said", "penalty"), [("ab", 1.0), ("a b", 0.0)])
+def test_the_penalty_is_chosen_by_the_errors_that_it_saves(tmp_path, said, penalty):
+    """Without a penalty, `a b` leads `ab` by 0.7."""
+    model = outputs("A B")
+    unigrams = {"a": -0.5, "b": -0.5, "ab": -1.605, "</s>": -1.0, "<s>": -99.0}
+    NgramModel({(word,): value for word, value in unigrams.items()}, {}).write(tmp_path / "lm")
+    posteriors(tmp_path / "p", model, {"u": spoken(model, "A B")})
+    write(tmp_path / "data/text", f"u {said}\n")
+    sets = {tmp_path / "data": tmp_path / "p"}
+    assert best_penalty(lexicon("a A; b B; ab A B"), tmp_path / "lm", sets) == penalty

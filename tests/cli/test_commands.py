@@ -1,33 +1,22 @@
 import ast
+import re
 import sys
+from pathlib import Path
 
 import pytest
 
 from helpers import ROOT, pronvar, shell, write
 from pronvar.cli.main import COMMANDS
+from pronvar.jobs.catalog import JOBS
 
 HEAVY = {"torch", "lhotse", "k2", "kaldifst"}
 # Each layer imports only from those before it.
 LAYERS = [
-    "errors",
-    "progress",
-    "files",
-    "lexicon",
-    "corpus",
-    "lm",
-    "evidence",
-    "importers",
-    "variants",
-    "measure",
-    "select",
-    "acoustic",
-    "decode",
-    "report",
-    "jobs",
-    "adapt",
-    "cli",
-    "__main__",
+    *("errors", "progress", "files", "lexicon", "corpus", "lm", "evidence", "scoring", "acoustic"),
+    *("decode", "formats", "variants", "measure", "select", "auto", "report", "jobs", "adapt"),
+    *("cli", "__main__"),
 ]
+PACKAGE = ROOT / "python/pronvar"
 
 
 def imported_by(*arguments):
@@ -53,6 +42,34 @@ def test_every_command_has_help(command, capsys):
     assert f"usage: pronvar {command}" in capsys.readouterr().out
 
 
+def test_every_listed_job_is_used_by_a_script_and_has_help(capsys):
+    scripts = [ROOT / "run.sh", *ROOT.glob("steps_pron/*.sh"), *ROOT.glob("local/*.sh")]
+    words = {word for path in scripts for word in re.findall(r"\w+", path.read_text())}
+    assert JOBS.keys() <= words
+    for name, function in JOBS.items():
+        with pytest.raises(SystemExit):
+            pronvar("job", name, "--help")
+        printed = " ".join(capsys.readouterr().out.split())
+        assert " ".join(function.__doc__.split()[:5]) in printed
+        assert function.__module__ in printed
+
+
+def test_the_manual_and_the_wheel_list_every_package():
+    page = (ROOT / "docs/architecture.md").read_text()
+    assert re.findall(r"^\| `(\w+)` \|", page, re.MULTILINE) == LAYERS[2:-1]
+    folders = {p.parent.relative_to(PACKAGE) for p in PACKAGE.rglob("*.py")} - {Path()}
+    assert {folder.parts[0] for folder in folders} == set(LAYERS[2:-1])
+    assert all(f"`{folder.name}/`" in page for folder in folders if len(folder.parts) > 1)
+    for name in re.findall(r"`([\w/]+\.(?:py|sh|conf))`", page):
+        assert (ROOT / name).exists() or (PACKAGE / name).exists(), name
+    listed = (ROOT / "pyproject.toml").read_text()
+    for folder in (
+        *folders,
+        *(p.relative_to(PACKAGE) for p in PACKAGE.glob("data/*/") if p.is_dir()),
+    ):
+        assert f'"pronvar.{".".join(folder.parts)}"' in listed
+
+
 def test_lexicon_tools_start_without_the_heavy_packages(tmp_path):
     base, table = write(tmp_path / "lex", "a A\n"), write(tmp_path / "t", "word\tobserved\na\tB\n")
     assert not imported_by("validate", base) & {"numpy", "pandas"}
@@ -63,9 +80,8 @@ def test_lexicon_tools_start_without_the_heavy_packages(tmp_path):
 
 
 def test_imports_run_one_way():
-    package = ROOT / "python" / "pronvar"
-    for path in set(package.rglob("*.py")) - {package / "__init__.py"}:
-        layer = path.relative_to(package).parts[0].removesuffix(".py")
+    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
+        layer = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
         for node in ast.walk(ast.parse(path.read_text())):
             names = (
                 [node.module]
@@ -77,8 +93,8 @@ def test_imports_run_one_way():
             for top, *rest in (name.split(".") for name in names):
                 assert (
                     top not in HEAVY
-                    or layer in ("acoustic", "decode")
-                    or (top, layer) == ("kaldifst", "lm")
+                    or layer in ("acoustic", "decode", "formats")
+                    or (top == "kaldifst" and layer in ("files", "lm"))
                 ), path
                 assert (
                     top != "pronvar" or not rest or LAYERS.index(rest[0]) <= LAYERS.index(layer)

@@ -11,9 +11,9 @@ from helpers import lexicon, posteriors, pronvar
 from kaldi_models import TinyHmms, gmm_text, linear_network, unit_gaussians
 from pronvar import write_dict_dir
 from pronvar.acoustic.posteriors import Outputs
+from pronvar.auto.candidates import Candidate
+from pronvar.auto.context_scores import ContextScorer
 from pronvar.decode import alignment, expansion
-from pronvar.decode.context_scores import ContextScorer
-from pronvar.decode.flexible import align_flexibly
 from pronvar.decode.graph import EPSILON
 from pronvar.decode.lattice import Weights, arc_frames, best_arcs, best_path, best_tags
 from pronvar.decode.recognition import Recognizer
@@ -21,7 +21,7 @@ from pronvar.decode.search import EXACT, Beams, Searcher, to_fsa
 from pronvar.decode.thinning import thinned
 from pronvar.decode.word_graph import compile_graph
 from pronvar.lm.kneser_ney import train_kneser_ney
-from pronvar.variants.candidates import Candidate
+from pronvar.variants.mode.flexible_alignment import align_flexibly
 
 WORDS = lexicon("x 1 A; x 0.3 A B; y 1 A B; z 1 B A B; z 0.5 A")
 TEXT = [s.split() for s in ("x y", "x y z", "z", "y x y", "z z x")]
@@ -129,7 +129,7 @@ def test_a_thinned_lattice_keeps_the_best_sentences_and_their_times(system):
     )
 
     def best(lattice, change):
-        path = best_path(lattice, change, np.zeros(0))
+        path = best_path(lattice, change, np.zeros(0), np.sign(np.arange(graph.tag.max() + 1)))
         return lattice.tag[path][lattice.tag[path] > 0].tolist(), arc_frames(lattice)[path][
             lattice.tag[path] > 0
         ].tolist()

@@ -8,15 +8,17 @@ import pytest
 from helpers import lexicon, outputs, posteriors, spoken
 from pronvar.decode import alignment, word_graph
 from pronvar.decode.graph import Graph
-from pronvar.decode.lattice import Weights, best_path, best_tags
+from pronvar.decode.lattice import Lattice, Weights, best_arcs, best_path, best_tags
 from pronvar.decode.recognition import Recognizer
 from pronvar.decode.search import EXACT, Beams, Searcher, to_fsa
-from pronvar.decode.tuning import Rescorer, best_point
+from pronvar.decode.tuning import Rescorer, centre_of_good_points, weights_at
 from pronvar.decode.word_graph import compile_graph
 from pronvar.errors import InputError
 from pronvar.lexicon.model import EdgeSilence, SilenceProbs
 from pronvar.lexicon.phone_graph import Choice
 from pronvar.lm.kneser_ney import train_kneser_ney
+from pronvar.variants.multiwords.arpa import with_split_multiwords
+from pronvar.variants.multiwords.joining import with_multiwords
 
 MODEL = outputs("A B")
 # Homophones, a prefix, and weights.
@@ -90,9 +92,7 @@ def test_k2_finds_the_best_of_all_sentences(lex, order):
         batch, Searcher([to_fsa(compiled.graph, weights)], EXACT)(batch), strict=True
     ):
         score, words = brute_force(scores, lex, lm, weights)
-        assert lattice.score[best_path(lattice, Weights(0, 0, 0), PRIORS)].sum() == pytest.approx(
-            score, abs=2e-3
-        )
+        assert lattice.score[best_arcs(lattice)].sum() == pytest.approx(score, abs=2e-3)
         assert sorted(compiled.entries[tag - 1][0] for tag in best_tags(lattice) if tag) == sorted(
             words
         )
@@ -129,9 +129,61 @@ def test_rescoring_a_lattice_equals_searching_again():
     )
 
 
-def test_the_grid_widens_until_the_best_point_is_inside():
-    assert best_point(lambda p: (p[0] - 7) ** 2 + (p[1] + 5) ** 2 + (p[2] - 3) ** 2) == (7, -5, 3)
-    assert best_point(lambda p: 9) == (0, 0, 0)
+def tuned(errors):
+    return centre_of_good_points(errors, lambda point: True)
+
+
+def test_tuning_walks_to_a_distant_optimum_and_stays_put_on_a_plain():
+    found = tuned(lambda p: 900 + 5 * math.dist(p, (7, -5, 3)) ** 2)
+    assert found == pytest.approx((7, -5, 3), abs=0.1)
+    assert tuned(lambda p: 9) == pytest.approx((0, 0, 0), abs=0.3)
+
+
+def test_one_lucky_point_hardly_moves_the_weights():
+    def errors(point):
+        return 1300 + 2 * math.hypot(*point) ** 2 - (12 if point == (2, 0, 0) else 0)
+
+    assert errors((2, 0, 0)) < errors((0, 0, 0))
+    assert tuned(errors) == pytest.approx((0, 0, 0), abs=0.15)
+
+
+@pytest.mark.parametrize(("prior", "bound"), [(-3.0, 0), (4.0, 1)])
+def test_the_prior_scale_stays_between_0_and_1(monkeypatch, prior, bound):
+    rescorer = Rescorer({}, [], Weights(1.0, 0.0, 0.4), [0.5, 0.5])
+    monkeypatch.setattr(
+        rescorer, "hypotheses", lambda w: {"u": ("x",) * round(200 * abs(w.prior - prior))}
+    )
+    point = rescorer.tune({"u": ()})
+    assert weights_at(rescorer.searched, point).prior == pytest.approx(bound)
+
+
+@pytest.mark.parametrize("silence", [None, SilenceProbs(0.2, 1.3, 0.8)])
+def test_a_multiword_costs_exactly_what_its_words_cost(tmp_path, silence):
+    plain = lexicon("x A; y B; z A A B")
+    if silence:
+        plain = plain.updated({w: [plain[w][0]._replace(silence=silence)] for w in plain})
+    model, joined = train_kneser_ney(TEXT, 2), {"x_y": ("x", "y")}
+    scores = posteriors(tmp_path / "p", MODEL, {"u": spoken(MODEL, "A B")})
+
+    def best_score(words, grammar, wanted):
+        graph = compile_graph(words, grammar, MODEL)
+        recognizer = Recognizer(graph, scores, Weights(2.0, 1.5, 0.0), Beams(50, 50, 999))
+        ((_, lattice),) = recognizer.lattices(["u"])
+        names = np.array(["", *(word for word, _ in graph.entries)])
+        lattice = lattice.where(np.isin(names[lattice.tag], ["", *wanted]))
+        return lattice.score[best_arcs(lattice)].sum()
+
+    together = with_multiwords(plain, joined), with_split_multiwords(model, joined)
+    assert best_score(*together, ["x_y"]) == pytest.approx(best_score(plain, model, "xy"), abs=1e-3)
+
+
+def test_rescoring_charges_a_multiword_for_each_word():
+    columns = [0, 0, 1], [1, 1, 2], [0, 0, -1], [1, 2, 0]
+    scores, ones = np.array([0, -1, 0], np.float32), np.ones(3, np.int32)
+    lattice = Lattice(*(np.array(c, np.int32) for c in columns), scores, scores, ones, ones)
+    rescorer = Rescorer({"u": lattice}, [("x", "y"), ("z",)], Weights(1.0, 0.0, 0.0), [1.0])
+    found = [rescorer.hypotheses(Weights(1.0, penalty, 0.0))["u"] for penalty in (0.5, 1.5)]
+    assert found == [("x", "y"), ("z",)]
 
 
 def test_a_lost_path_is_retried_and_an_impossible_one_is_reported(tmp_path):
@@ -200,7 +252,7 @@ def test_joined_frames_keep_scores_times_and_rescoring(tmp_path):
     for min_start in 0.0, 0.1:
         recognizer = Recognizer(compiled, scores, Weights(), Beams(20, 20, 999, min_start))
         ((_, lattice),) = recognizer.lattices(["u"])
-        path = best_path(lattice, Weights(0.0, 0.0, 0.3), priors)
+        path = best_path(lattice, Weights(0.0, 0.0, 0.3), priors, np.zeros(0, int))
         steps = np.count_nonzero(lattice.frames[path])
         found[min_start] = steps, lattice.score[path].sum(), recognizer.timed_words(lattice)
     assert (found[0.0][0], found[0.1][0]) == (26, 6)

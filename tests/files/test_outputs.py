@@ -1,11 +1,14 @@
 import errno
 import os
+import shutil
+import sys
 
 import pytest
 
-from helpers import pronvar, snapshot, write
+from helpers import ROOT, pronvar, shell, snapshot, write
 from pronvar.errors import InputError
-from pronvar.jobs.output import produce
+from pronvar.files.outputs import produce
+from pronvar.files.sources import sources_of
 
 
 def test_work_is_redone_exactly_when_content_or_options_change(tmp_path):
@@ -13,7 +16,10 @@ def test_work_is_redone_exactly_when_content_or_options_change(tmp_path):
 
     def run(option=1):
         produce(
-            {"in": source.parent, "option": option}, out, lambda o: runs.append(write(o / "x", "y"))
+            {"in": source.parent, "option": option},
+            out,
+            lambda o: runs.append(write(o / "x", "y")),
+            __file__,
         )
         return len(runs)
 
@@ -32,7 +38,7 @@ def test_changed_audio_counts_as_a_changed_input(tmp_path):
     for content in "one", None, "other":
         if content:
             write(audio, content)
-        produce({"in": scp}, tmp_path / "out", runs.append)
+        produce({"in": scp}, tmp_path / "out", runs.append, __file__)
     assert len(runs) == 2
 
 
@@ -68,5 +74,36 @@ def test_inputs_and_strangers_directories_are_never_replaced(tmp_path):
     assert pronvar("convert", source, source, "--to", "mfa") == 1
     assert pronvar("convert", source.parent, source, "--to", "mfa") == 1
     with pytest.raises(InputError, match="not written by pronvar"):
-        produce({}, notes.parent, print)
+        produce({}, notes.parent, print, __file__)
     assert snapshot(tmp_path) == before
+
+
+def test_an_edited_method_is_run_again(tmp_path):
+    package = tmp_path / "code/pronvar"
+    shutil.copytree(ROOT / "python/pronvar", package, ignore=shutil.ignore_patterns("__pycache__"))
+    source, out = write(tmp_path / "lex", "a A\na A B\n"), tmp_path / "out"
+
+    def learn():
+        command = "-m", "pronvar", "learn", "--if-changed", "--method", "longest", source, out
+        printed = shell(sys.executable, *command, PYTHONPATH=str(package.parent)).stderr
+        return "up to date" in printed, (out / "lexicon.txt").read_text()
+
+    assert learn() == (False, "a A B\n")
+    method = package / "variants/reference_sets.py"
+    os.utime(method, (5, 5))
+    write(package / "acoustic/sphinx.py", "# of no concern to it\n")
+    assert learn() == (True, "a A B\n")
+    write(method, method.read_text() + "\n\ndef longest_only(lexicon):\n    return lexicon\n")
+    assert learn() == (False, "a A\na A B\n")
+
+
+def test_scores_depend_on_the_recognizer_and_on_no_method():
+    package = ROOT / "python/pronvar"
+    names = {
+        str(path.relative_to(package))
+        for module in ("jobs/recognizer.py", "jobs/kaldi.py")
+        for path in sources_of(package / module)
+    }
+    assert {"acoustic/bundled/training.py", "acoustic/kaldi/nnet3.py"} <= names
+    assert not [name for name in names if name.startswith(("variants", "auto", "data/rules"))]
+    assert package / "data/phones/ipa.txt" in sources_of(package / "cli/learn.py")

@@ -11,6 +11,7 @@ import pytest
 
 from helpers import pronvar, shell, write
 from pronvar.acoustic.posteriors import Outputs
+from pronvar.auto.candidates import read_pool
 from pronvar.decode.tuning import read_weights
 from pronvar.decode.word_graph import WordGraph
 from pronvar.errors import InputError
@@ -22,10 +23,9 @@ from pronvar.files.reading import (
     read_symbols,
 )
 from pronvar.files.writing import write_json
-from pronvar.variants.candidates import read_pool
-from pronvar.variants.rule_model import RuleModel
-from pronvar.variants.surficial import SurficialModel
-from pronvar.variants.trees import Trees
+from pronvar.variants.mode.model import RuleModel
+from pronvar.variants.surficial.model import SurficialModel
+from pronvar.variants.trees.model import Trees
 
 CLEAN = "café k a f é\n你好 n i3 h ao3\nNA n a\n"
 

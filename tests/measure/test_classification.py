@@ -7,8 +7,8 @@ import pytest
 from helpers import figures, pronvar, tokens_file, write
 from pronvar.evidence.coding import Alphabet
 from pronvar.measure.classification import Classifier, lower_bound
-from pronvar.variants.surficial import SurficialModel
-from pronvar.variants.transducer import forward
+from pronvar.variants.surficial.model import SurficialModel
+from pronvar.variants.surficial.transducer import forward
 
 
 def test_the_shared_forward_pass_equals_the_sum_over_each_words_entries():

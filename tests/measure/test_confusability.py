@@ -23,9 +23,18 @@ def test_by_hand_across_word_boundaries_but_not_utterances(tmp_path, capsys):
         "confusability": 1.9,
         "confusions": 3 + 2 + 5 + 2 + 3 + 4,
         "phones": 10,
+        "weighted_confusability": 1.9,
         "homophone_rate": 40,
     }
     assert (tmp_path / "v").read_text().splitlines()[1] == "de\td @\t0\t"
+
+
+def test_the_weighted_figure_counts_a_variant_by_its_weight():
+    found = confusability(observations("A 1 AH; THE 0.8 DH AH; THE 0.2 AH", ("THE", "DH AH", 1)))
+    assert (found.confusability, found.weighted_confusability) == (
+        (2 + 1 + 1) / 2,
+        (2 + 1 + 0.25) / 2,
+    )
 
 
 @given(
@@ -46,7 +55,7 @@ def test_against_every_substring(entries, rows):
         for f in forms
         if s[i : i + len(f)] == f
     )
-    assert confusability(Observations(lex, table))[1:] == (covered, sum(map(len, strings)))
+    assert confusability(Observations(lex, table))[1:3] == (covered, sum(map(len, strings)))
 
 
 @pytest.mark.parametrize(

@@ -11,11 +11,12 @@ import soundfile
 from helpers import pronvar, shell, snapshot, write
 from pronvar import read_lexicon, write_dict_dir
 from pronvar.acoustic.audio import load_samples
-from pronvar.adapt.deployed import open_deployed, write_symbols
 from pronvar.adapt.learning import with_words
 from pronvar.adapt.listening import listen
 from pronvar.corpus.data_dir import fill_data_dir, read_data_dir, read_text
+from pronvar.formats.vosk.model_dir import open_deployed, write_symbols
 from pronvar.lexicon.model import EdgeSilence, SilenceProbs, Variant
+from pronvar.lm.backoff_fst import step
 from pronvar.lm.kneser_ney import train_kneser_ney
 
 pytestmark = [
@@ -84,7 +85,9 @@ def products(variants):
     return [x for _, weight, after, a, b in rows for x in (after, weight * a, weight * b)]
 
 
-def test_weights_and_silence_probabilities_survive_the_graph(shipped, tmp_path):
+def test_weights_and_silence_probabilities_survive_and_a_penalty_goes_into_the_lm(
+    shipped, tmp_path
+):
     plain = SilenceProbs(0.2, 1.0, 1.0)
     words = {
         w: [v._replace(silence=plain) for v in shipped.lexicon[w]]
@@ -97,8 +100,13 @@ def test_weights_and_silence_probabilities_survive_the_graph(shipped, tmp_path):
     edges = EdgeSilence(0.9, 2.0, 0.3, 0.2)
     (tmp_path / "model").mkdir()
     shipped.write(
-        replace(shipped.lexicon, entries=words, edge_silence=edges), {}, tmp_path / "model"
+        replace(shipped.lexicon, entries=words, edge_silence=edges), {}, tmp_path / "model", 1.5
     )
+    old, new = (
+        own.language_model({}) for own in (shipped, open_deployed(tmp_path / "model", None, None))
+    )
+    before, after = (step(lm, lm.empty_history, names.index("two"))[1] for lm, names in (old, new))
+    assert after == pytest.approx(before - 1.5, abs=1e-3)
     write_symbols(tmp_path / "model/graph/phones.txt", shipped.phone_names)
     assert pronvar("convert", "--to", "dict", tmp_path / "model", tmp_path / "dict") == 0
     read = read_lexicon(tmp_path / "dict")

@@ -7,12 +7,14 @@ import time
 
 import pytest
 
+import paper_tables
 from helpers import ROOT, Recipe, pronvar, shell, snapshot, weights
 from pronvar import read_lexicon
 from pronvar.corpus.data_dir import read_text
 from pronvar.decode.tuning import read_weights
 from pronvar.decode.word_graph import WordGraph
-from pronvar.measure.wer import score
+from pronvar.scoring.significance import Comparison
+from pronvar.scoring.wer import score
 
 DEFAULT = "baseline pronprobs rules phone_rec dtree dtree_syl surficial auto"
 
@@ -31,6 +33,7 @@ def test_the_default_conditions_are_decoded_and_measured(recipe, small):
                 "p_value",
                 "decode_seconds",
                 "confusability",
+                "weighted_confusability",
                 "entropy",
                 "homophone_rate",
             ]
@@ -67,6 +70,19 @@ def test_a_budget_bounds_the_graph_and_is_used(recipe, tmp_path, growth):
     assert pronvar("job", "graph", cut, *model, tmp_path / "graph") == 0
     small, large = (len(WordGraph.read(own).graph.source) for own in (base, tmp_path / "graph"))
     assert 0.9 * growth < large / small <= growth
+
+
+def test_the_papers_tables_have_the_results_and_star_only_what_is_beyond_luck(recipe):
+    layout = {"title": "T", "theirs": ["Theirs"], "rows": [["dtree", "baseline", "9.90"]]}
+    shell("pronvar-python", ROOT / "local/tuning_luck.py", recipe.exp, "dtree")
+    experiment, row = paper_tables.Experiment(recipe.exp), recipe.table.loc["dtree"]
+    cells = list(paper_tables.table_lines(layout, experiment))[-2].replace("−", "-").split(" | ")
+    assert cells[1:4] == ["9.90", f"{row.wer:.2f}", "`baseline`"]
+    assert float(cells[4].rstrip("\\*")) == pytest.approx(row.gain)
+    sure = Comparison(experiment.luck + 0.01, 0, 0, 0.001, 1)
+    cases = [sure], [sure._replace(gain=experiment.luck)], [sure._replace(p_value=0.02)]
+    cases += ([sure, sure._replace(gain=-sure.gain)],)
+    assert [experiment.star(*tests) for tests in cases] == ["\\*", "", "", ""]
 
 
 def test_a_rerun_redoes_nothing_and_a_changed_option_only_what_depends_on_it(recipe):
@@ -124,6 +140,9 @@ def test_a_failed_job_fails_the_stage_and_names_its_log(recipe, tmp_path):
         ["--what", "1"],
         ["--corpus", "x"],
         ["--conditions", "x"],
+        ["--conditions", "rules+pm+lm"],
+        ["--conditions", "pf_count@"],
+        ["--conditions", "oracle+lm"],
         ["--decode-config", "x"],
         ["--kaldi-model", "x", "--conditions", "rules+pm"],
     ],
@@ -156,15 +175,16 @@ def test_pruned_and_selected_conditions(recipe):
 def test_multiwords_speaking_mode_the_other_levels_and_the_oracle(recipe):
     recipe(
         "--conditions",
-        "multiwords+mwlm finke_prw+mode rules+lm+pm baseline+fta oracle baseline+sphinx",
+        "multiwords+mwlm finke_prw+mode rules+lm+pm2 baseline+fta2 oracle baseline+sphinx",
     )
     table = recipe.results()
-    retrained = ["baseline+pm", "rules+lm+pm", "baseline+fta"]
-    assert list(table.index[table.against == "baseline+pm"]) == retrained
+    retrained = ["baseline+pm2", "rules+lm+pm2", "baseline+fta2"]
+    assert list(table.index[table.against == "baseline+pm2"]) == retrained
     printed = (recipe.exp / "results.txt").read_text().splitlines()
     assert [row.split()[0] for row in printed if "against baseline+pm" in row] == retrained[1:]
+    assert "the best on dev" in (recipe.exp / "pm2/rules/log/train.log").read_text()
     assert table.against["baseline+sphinx"] == "baseline+sphinx"
-    assert "PLEASE_ENTER" in (recipe.exp / "fta/labels/data/text").read_text()
+    assert "PLEASE_ENTER" in (recipe.exp / "fta2/labels/data/text").read_text()
     assert list(table.index[table.cheating == 1]) == ["oracle"]
     assert (table.wer.drop("baseline+sphinx") < 30).all()
     assert table.errors["oracle"] < table.errors["baseline"]

@@ -15,7 +15,7 @@ from pronvar.acoustic.audio import load_samples
 from pronvar.acoustic.posteriors import Outputs, Posteriors
 from pronvar.corpus.data_dir import fill_data_dir, read_data_dir, read_text
 from pronvar.evidence.tokens import UtteranceRows, read_tokens
-from pronvar.measure.wer import score
+from pronvar.scoring.wer import score
 
 pytestmark = pytest.mark.xdist_group("vosk")
 # vosk and kaldifst cannot share a process.

@@ -1,3 +1,4 @@
+import re
 from itertools import product
 
 import pytest
@@ -5,7 +6,7 @@ import pytest
 from helpers import dict_dir, figures, lexicon, pronvar, weights, write
 from pronvar import InputError, read_lexicon
 from pronvar.variants.methods import METHODS, Request
-from pronvar.variants.rule_language import rule_file
+from pronvar.variants.rules.language import rule_file
 
 
 @pytest.fixture
@@ -83,6 +84,36 @@ def test_finkes_rules_use_stand_ins_only_where_phones_are_missing(expand):
     assert [v.applied for v in lex["GOING_TO"] if len(v.phones) == 4] == [("18_gonna",)]
 
 
+STRESSED = """COME K AH1 M; TREE T R IY1; FILM F IH1 L M; BECOME B IH0 K AH1 M; OPEN OW1 P AH0 N;
+PETROL P EH1 T R AH0 L; IAN IY1 AH0 N; DRUM D R AH1 M"""
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        STRESSED,
+        re.sub(r"\d", "", STRESSED),
+        STRESSED.replace("COME K AH1", "COME K AH0")
+        .replace("IH1", "IH0")
+        .replace("R AH1", "R AH0"),
+    ],
+    ids=["stress", "no stress", "monosyllables unstressed"],
+)
+def test_the_english_rules_reduce_only_weak_syllables(expand, text):
+    lex = expand("english", text)
+    new = {w: [re.sub(r"\d", "", form) for form in list(weights(lex, w))[1:]] for w in lex}
+    assert not any(new[word] for word in ("COME", "TREE", "FILM", "BECOME", "DRUM"))
+    assert new["OPEN"] == ["OW P N"]
+    assert "P EH D AH L" in new["PETROL"]
+    assert new["IAN"] == ["Y AH N", "IY N"]
+
+
+def test_a_real_reduced_vowel_and_a_plain_fallback_match_anywhere(expand):
+    assert list(weights(expand("english", "AN AX N; X EN; Y IX"), "AN")) == ["AX N", "EN"]
+    lex = expand("fallback AX = AH\nAX -> 0", "COME K AH M")
+    assert list(weights(lex, "COME")) == ["K AH M", "K M"]
+
+
 def test_every_rule_is_counted_and_records_survive_in_the_dict_dir(tmp_path, capsys):
     base = write(tmp_path / "lex", "SING S IH NG\nA AH N\n")
     fired = figures(
@@ -112,6 +143,8 @@ def test_every_rule_is_counted_and_records_survive_in_the_dict_dir(tmp_path, cap
         "T -> D (p=2)",
         "T -> D S _",
         "T -> ZH",
+        "reduced",
+        "reduced SCHWAA",
     ],
 )
 def test_a_bad_rule_names_its_line(tmp_path, capsys, rule):

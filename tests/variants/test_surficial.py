@@ -5,8 +5,8 @@ import pytest
 
 from helpers import lexicon, tokens, weights
 from pronvar.variants.methods import METHODS, Request
-from pronvar.variants.surficial import SurficialModel, train_surficial
-from pronvar.variants.transducer import add_expected_edits, forward
+from pronvar.variants.surficial.model import SurficialModel, train_surficial
+from pronvar.variants.surficial.transducer import add_expected_edits, forward
 
 
 def edit_sequences(x, y, none):

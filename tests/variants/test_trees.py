@@ -6,8 +6,8 @@ import pytest
 
 from helpers import lexicon, observations, tokens, weights
 from pronvar.variants.methods import METHODS, Request
-from pronvar.variants.smoothing import _NATS_PER_EDIT, _closest_paths, likeliest_forms
-from pronvar.variants.trees import Trees, grow_trees
+from pronvar.variants.trees.model import Trees, grow_trees
+from pronvar.variants.trees.smoothing import _NATS_PER_EDIT, _closest_paths, likeliest_forms
 
 WORDS = "CAT K AE T; BIT B IH T; TEA T IY; TAB T AE B; KIT K IH T"
 # A final T is dropped 60% of the time; K is misheard 5% of the time.

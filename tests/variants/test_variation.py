@@ -24,17 +24,22 @@ from helpers import (
 from pronvar import read_lexicon, write_dict_dir
 from pronvar.acoustic.prosody import prosody
 from pronvar.corpus.data_dir import read_text
+from pronvar.decode.lattice import Weights
+from pronvar.decode.recognition import Recognizer
+from pronvar.decode.search import Beams
+from pronvar.decode.word_graph import compile_graph
 from pronvar.errors import InputError
 from pronvar.evidence.timed import Timed
 from pronvar.evidence.tokens import read_tokens
 from pronvar.files.ark import write_ark
 from pronvar.lm.kneser_ney import train_kneser_ney
-from pronvar.lm.multiword_arpa import with_split_multiwords
-from pronvar.variants.induction import induce_rules
 from pronvar.variants.methods import METHODS, Request
-from pronvar.variants.multiwords import choose_multiwords, join_all, with_multiwords
-from pronvar.variants.rule_model import RuleModel
-from pronvar.variants.speaking_mode import Durations, _energy_rate
+from pronvar.variants.mode.features import Durations, _energy_rate
+from pronvar.variants.mode.model import RuleModel
+from pronvar.variants.multiwords.arpa import with_split_multiwords
+from pronvar.variants.multiwords.joining import choose_multiwords, join_all, with_multiwords
+from pronvar.variants.rules.induction import induce_rules
+from pronvar.variants.rules.language import rule_file
 from pronvar.variants.variant_tokens import variants_as_words
 
 MULTIWORDS = {"a_b": ("a", "b"), "b_b_c": ("b", "b", "c")}
@@ -94,6 +99,14 @@ def test_rules_cross_the_words_of_a_multiword(tmp_path):
     lex = METHODS["rules"](Request(joined, rules=rules)).lexicon
     assert list(weights(lex, "AT_THE")) == ["AE T DH AH", "AE DH AH", "AE T AH", "AE AH"]
     assert list(weights(lex, "AT")) == ["AE T"]
+
+
+def test_a_weak_word_can_be_a_context_but_keeps_its_vowel():
+    words = lexicon("GET G EH1 T; A AH0; COME K AH0 M; D D")
+    joined = with_multiwords(words, {"GET_A": ("GET", "A"), "COME_GET": ("COME", "GET")})
+    lex = METHODS["rules"](Request(joined, rules=rule_file("english"))).lexicon
+    assert list(weights(lex, "GET_A")) == ["G EH1 T AH0", "G EH1 D AH0"]
+    assert list(weights(lex, "COME_GET")) == ["K AH0 M G EH1 T"]
 
 
 def test_variants_become_words_of_the_aligned_text():
@@ -189,11 +202,11 @@ def test_a_planted_cross_word_reduction_is_recovered(tmp_path, capsys):
 
 
 @pytest.fixture
-def by_rate(tmp_path, capsys):
+def by_rate(tmp_path, capsys, request):
     """Fast speakers drop a final T 90% of the time, slow ones 10%; and nobody does after S."""
-    rng, rows = random.Random(0), []
+    rng, rows, lengths = random.Random(0), [], getattr(request, "param", [0.18, 0.54])
     for i in range(600):
-        seconds = rng.choice([0.18, 0.54])
+        seconds = rng.choice(lengths)
         word, phones = rng.choice([("CAT", "K AE T")] * 3 + [("AST", "AE S T")])
         dropped = word == "CAT" and rng.random() < (0.9 if seconds < 0.3 else 0.1)
         rows.append(
@@ -237,11 +250,17 @@ def test_a_planted_rate_dependent_rule_is_recovered(by_rate, tmp_path):
     assert len(read_tokens(tmp_path / "t")) == by_rate["sites"]
 
 
-def test_the_second_pass_follows_the_rate_and_is_given_no_reference(by_rate, tmp_path):
+@pytest.mark.parametrize(
+    ("by_rate", "first_pass"),
+    [([0.18, 0.54], "CAT"), ([0.18, *[0.54] * 7], "CAB")],
+    indirect=["by_rate"],
+    ids=["a wrong CAT is demoted", "the right CAT is promoted"],
+)
+def test_the_second_pass_follows_the_rate_and_is_given_no_reference(by_rate, first_pass, tmp_path):
     model = outputs("K AE T S B")
     matrices = {}
     for utt, frames in ("fast", 3), ("slow", 9):
-        # CAT without its T, or CAB with a weak B: the first pass leans to CAT at both rates.
+        # CAT without its T, or CAB with a weak B: the first pass hears one word at both rates.
         last = np.logaddexp(spoken(model, "AE:2")[1:], spoken(model, "B:1") - np.float32(1.0))
         matrices[utt] = np.vstack([spoken(model, f"K:{frames} AE:{frames - 1}"), last])
     posteriors(tmp_path / "p", model, matrices)
@@ -268,7 +287,7 @@ def test_the_second_pass_follows_the_rate_and_is_given_no_reference(by_rate, tmp
         tmp_path / "p",
     )
     run_job(*search, tmp_path / "static")
-    assert read_text(tmp_path / "static/hyp.txt") == {"fast": ("CAT",), "slow": ("CAT",)}
+    assert read_text(tmp_path / "static/hyp.txt") == {"fast": (first_pass,), "slow": (first_pass,)}
     # No transcript of these utterances exists anywhere, so none can have been used.
     run_job(
         *search,
@@ -281,6 +300,19 @@ def test_the_second_pass_follows_the_rate_and_is_given_no_reference(by_rate, tmp
         tmp_path / "mode",
     )
     assert read_text(tmp_path / "mode/hyp.txt") == {"fast": ("CAT",), "slow": ("CAB",)}
+
+
+def test_every_word_of_a_lattice_has_its_own_span(tmp_path):
+    model = outputs("T IY EH N")
+    words = lexicon("TEA T IY; TEE T IY; TEEN T IY N; E IY; N EH N; KNEE N IY")
+    graph = compile_graph(words, train_kneser_ney([list(words)], 1), model)
+    scores = posteriors(tmp_path / "p", model, {"u": spoken(model, "SIL:2 T IY:4 N:5 IY:2 SIL")})
+    recognizer = Recognizer(graph, scores, Weights(1.0, 0.0, 0.0), Beams(30, 2, 999))
+    ((_, lattice),) = recognizer.lattices(["u"])
+    spans = {
+        (w, round(a / 0.03), round(b / 0.03)) for w, a, b in recognizer.timed_arcs(lattice).values()
+    }
+    assert spans == {("TEA", 2, 9), ("TEE", 2, 9), ("KNEE", 9, 16), ("TEEN", 2, 14), ("E", 14, 16)}
 
 
 @pytest.mark.parametrize("times", ["0-0.1", "0-0.1 soon", "0-0.1 0.1-0.2 0.2-0.3"])

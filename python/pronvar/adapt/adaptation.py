@@ -9,35 +9,36 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from pronvar.adapt.additions import read_additions
-from pronvar.adapt.deployed import RESULTS_DIR, open_deployed
 from pronvar.adapt.judging import ADAPTED, Trial, compare, write_report
-from pronvar.adapt.learning import Workshop, pronounced, with_variants
+from pronvar.adapt.learning import Workshop, pronounced, with_variants, with_words
 from pronvar.adapt.listening import require_vosk
+from pronvar.adapt.penalty import best_penalty
 from pronvar.adapt.recordings import Vocabulary, read_recordings
-from pronvar.corpus.data_dir import Utterance, by_speaker, hold_out
+from pronvar.auto.harm import cautious
+from pronvar.auto.jobs.choosing import CHOICE_FILE
+from pronvar.corpus.data_dir import Utterance, by_speaker, evenly_sampled, train_and_dev
 from pronvar.errors import InputError
 from pronvar.files.writing import atomic_dir, write_lines
-from pronvar.jobs.other_speakers import thinned
+from pronvar.formats.vosk.model_dir import RESULTS_DIR, open_deployed
 from pronvar.lexicon.changes import CHANGES_FILE, apply_changes, change_lines
 from pronvar.lexicon.dict_dir import read_lexicon
 from pronvar.lexicon.model import Lexicon
-from pronvar.progress import examples, note
+from pronvar.progress import counted, examples, note
 from pronvar.report.experiment import Experiment
-from pronvar.select.choice import BASELINE, VERDICT_FILE
+from pronvar.scoring.verdicts import BASELINE, VERDICT_FILE
 from pronvar.select.groups import read_groups
-from pronvar.select.harm import cautious
 
 # On dev, in our own search, the strongest that added under 3% to native speakers' errors.
 _CAUTIOUS_STRENGTH = 0.04
-# In Vosk even a very weak variant costs time and rare words, so the weakest are left out.
-_LEAST_WEIGHT = 0.002
+# A weak variant still draws Vosk's look-ahead, which costs time and rare words. So of the weakened
+# variants, only those stay that were learned at this share of their word's best weight.
+_LEAST_SHARE = 0.1
 _MOST_TRIES, _WEAKENING = 3, 0.4  # where Vosk finds more harm than our own search did
 _HELD_OUT = {
     "test": ("dev", "Held out from --data"),
     "keep": ("learn/keep/dev", "Held out from --keep-data"),
 }
-_MOST_HELD_SPEAKERS, _MOST_HELD_WORDS = 25, 4000
-_MOST_KEPT_WORDS, _LEAST_UTTERANCES = 24_000, 10
+_MOST_HELD_WORDS, _MOST_KEPT_WORDS, _LEAST_UTTERANCES = 4000, 24_000, 10
 
 
 class Adaptation:
@@ -57,10 +58,13 @@ class Adaptation:
         self._shop = Workshop(self._model, args.work_dir, args.nj, args.cmd)
         self.lexicon = self._without_variants = self._model.lexicon
         self._unmatched: Counter[str] = Counter()
-        self._results: list[Path] = []  # to be handed over
-        self._built: Lexicon | None = None
+        self._penalty: float = args.penalty or 0.0
+        self._built: tuple[Lexicon, float] | None = None
         self._added: set[str] = set()
-        self.utterances = len(self._speech)
+
+    @property
+    def can_learn(self) -> bool:
+        return len(self._speech) >= _LEAST_UTTERANCES
 
     @property
     def _new_words(self) -> dict[str, float]:
@@ -79,7 +83,7 @@ class Adaptation:
             raise InputError(f"{problem}; is it in the model's language?", self._args.data)
         if self._unmatched:
             self.verdict.append(
-                f"{len(self._unmatched)} words of the transcripts are not in the model "
+                f"The model lacks {counted(len(self._unmatched), 'word')} of the transcripts "
                 f"({examples(self._unmatched)}). unmatched_words.txt lists them, for --add."
             )
 
@@ -101,33 +105,32 @@ class Adaptation:
         if self._added:
             heard = sum(self.lexicon[word][0].origin == "heard" for word in bare_words)
             self.verdict.append(
-                f"Added {len(self._added)} words, each with a unigram probability of "
+                f"Added {counted(len(self._added), 'word')}, each with a unigram probability of "
                 f"{args.word_prob:g}. Pronunciations: {len(self._added) - len(bare_words)} given, "
                 f"{heard} chosen by their audio, {len(bare_words) - heard} guessed from spelling."
             )
 
     def _build(self, lexicon: Lexicon) -> Path:
-        """The model with this lexicon: the original, if that has it."""
-        if lexicon is self._model.lexicon:
+        """The model with this lexicon and the current penalty: the original, if nothing differs."""
+        if lexicon is self._model.lexicon and not self._penalty:
             return self._model.directory
-        if lexicon is not self._built:
+        if not self._built or self._built[0] is not lexicon or self._built[1] != self._penalty:
             note("Building the graph")
             with atomic_dir(self._shop / "model") as partial:
-                self._model.write(lexicon, self._new_words, partial)
-            self._built = lexicon
+                self._model.write(lexicon, self._new_words, partial, self._penalty)
+            self._built = lexicon, self._penalty
         return self._shop / "model"
 
     def _split(self) -> tuple[Sequence[Utterance], Sequence[Utterance]]:
-        held_speakers = min(_MOST_HELD_SPEAKERS, len(by_speaker(self._speech)) // 5)
-        train, held = hold_out(self._speech, held_speakers)
-        return train, thinned(held, _MOST_HELD_WORDS)
+        train, held = train_and_dev(self._speech)
+        return train, evenly_sampled(held, _MOST_HELD_WORDS)
 
     def _proposal(self) -> Lexicon:
         """The lexicon with variants; or the same object as now, if the learning kept the base."""
         args, shop = self._args, self._shop
         train, dev = map(shop.data_dir, ("train", "dev"), self._split())
         options = ["--dev-data", dev, "--max-growth", f"{args.max_growth:g}", "--max-skipped", 0.5]
-        if kept := thinned(self._kept, _MOST_KEPT_WORDS):
+        if kept := evenly_sampled(self._kept, _MOST_KEPT_WORDS):
             options += [
                 "--keep-data",
                 shop.data_dir("keep_data", kept),
@@ -137,14 +140,28 @@ class Adaptation:
         said = {word for u in (*self._speech, *kept) for word in u.words}
         note("Learning variants")
         learned = with_variants(shop, self.lexicon, self._new_words, said, train, *options)
-        choice = (shop / "learn/auto/chosen" / VERDICT_FILE).read_text()
-        if choice.startswith("auto kept the base"):
+        choice = (shop / "learn/auto/chosen" / CHOICE_FILE).read_text().strip()
+        if choice == BASELINE:
             return self.lexicon
-        if choice.startswith("auto chose `cautious"):
-            return cautious(learned, self.lexicon, 1, _LEAST_WEIGHT)
+        if choice.startswith("cautious"):
+            strength = float(choice.removeprefix("cautious"))
+            return cautious(learned, self.lexicon, 1, _LEAST_SHARE * strength)
         if self._kept or args.full_gain:
             return self.lexicon.updated(learned).with_silence_probs_of(self.lexicon)
-        return cautious(learned, self.lexicon, _CAUTIOUS_STRENGTH, _LEAST_WEIGHT)
+        return cautious(
+            learned, self.lexicon, _CAUTIOUS_STRENGTH, _LEAST_SHARE * _CAUTIOUS_STRENGTH
+        )
+
+    def _penalty_for(self, proposal: Lexicon) -> float:
+        if self._args.penalty is not None:
+            return float(self._args.penalty)
+        note("Choosing an insertion penalty")
+        learn = self._shop / "learn"
+        sets = {self._shop / "dev": learn / "dev_posteriors"}
+        if self._kept:
+            sets[learn / "keep/dev"] = learn / "keep/posteriors/dev"
+        searched = with_words(proposal, read_lexicon(self._shop / "dict"))
+        return best_penalty(searched, self._shop / "lm/lm.arpa", sets)
 
     def _trial(self, lexicon: Lexicon, name: str) -> Trial:
         model, data = self._build(lexicon), self._shop / _HELD_OUT[name][0]
@@ -153,12 +170,12 @@ class Adaptation:
 
     def _confirmed(self, proposal: Lexicon) -> Lexicon | None:
         """`proposal`, weakened until Vosk finds it harmless, if it then surely helps in Vosk."""
-        tries = 1
+        tries, self._penalty = 1, self._penalty_for(proposal)
         while self._kept and not self._trial(proposal, "keep").is_harmless(self._args.max_harm):
             if tries == _MOST_TRIES:
                 self.verdict.append("Even weak variants harm --keep-data, so none were added.")
                 return None
-            proposal, tries = cautious(proposal, self.lexicon, _WEAKENING, _LEAST_WEIGHT), tries + 1
+            proposal, tries = cautious(proposal, self.lexicon, _WEAKENING), tries + 1
         if self._trial(proposal, "test").surely_helps:
             return proposal
         self.verdict.append("The variants do not surely lower Vosk's WER, so none were added.")
@@ -173,6 +190,13 @@ class Adaptation:
             count = confirmed.num_variants - self.lexicon.num_variants
             self.verdict.append(f"Added {count:,} variants.")
             self.lexicon = confirmed
+        else:
+            self._penalty = self._args.penalty or 0.0
+        if confirmed and self._penalty:
+            self.verdict.append(
+                f"Each word also costs {self._penalty:g} more (--penalty), "
+                "and a part of the gain is due to that."
+            )
         for name in ("test", "keep") if self._kept else ("test",):
             self.verdict += self._trial(self.lexicon, name).lines(_HELD_OUT[name][1])
         self.verdict.append("This speech also took part in the choice, which flatters it a little.")
@@ -191,7 +215,6 @@ class Adaptation:
         lexica = {BASELINE: self._without_variants, ADAPTED: self.lexicon}
         experiment = write_report(self._shop, lexica, *options)
         self.verdict += Experiment(experiment, experiment / "data").group_lines(ADAPTED)
-        self._results.append(experiment / "report.html")
 
     def write(self) -> None:
         built, old = self._build(self.lexicon), self._model.lexicon
@@ -206,20 +229,19 @@ class Adaptation:
             if self._unmatched:
                 words = (word for word, _ in self._unmatched.most_common())
                 write_lines(results / "unmatched_words.txt", words)
-            for path in self._results:
-                shutil.copyfile(path, results / path.name)
-            for own in (
-                (self._shop / "verdict/groups").glob("*/") if self._args.group_lexica else ()
-            ):
-                lines = change_lines(old, self.lexicon.updated(read_lexicon(own)))
-                write_lines(results / f"changes_{own.name}.txt", lines)
+            if self.can_learn:
+                shutil.copyfile(self._shop / "verdict/report.html", results / "report.html")
+            if self.can_learn and self._args.group_lexica:
+                for own in (self._shop / "verdict/groups").glob("*/"):
+                    lines = change_lines(old, self.lexicon.updated(read_lexicon(own)))
+                    write_lines(results / f"changes_{own.name}.txt", lines)
 
 
 def adapt(args: argparse.Namespace) -> list[str]:
     """Write OUT, and give the verdict."""
     adaptation = Adaptation(args)
     adaptation.add_words()
-    if adaptation.utterances >= _LEAST_UTTERANCES:
+    if adaptation.can_learn:
         adaptation.learn_variants()
         adaptation.report()
     else:

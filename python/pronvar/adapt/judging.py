@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 from pronvar.adapt.learning import Workshop, with_words
 from pronvar.adapt.listening import Heard, listen
+from pronvar.auto.harm import is_harmless
 from pronvar.corpus.data_dir import by_speaker, read_data_dir, read_text
 from pronvar.decode.lattice import Weights
 from pronvar.decode.tuning import write_weights
 from pronvar.lexicon.model import Lexicon
-from pronvar.measure.significance import paired_bootstrap
-from pronvar.select.choice import BASELINE, SIGNIFICANCE
-from pronvar.select.harm import is_harmless
+from pronvar.progress import counted
+from pronvar.scoring.significance import paired_bootstrap
+from pronvar.scoring.verdicts import BASELINE, SIGNIFICANCE
 
 ADAPTED = "adapted"
 
@@ -37,7 +38,7 @@ class Trial(NamedTuple):
         (old, old_seconds), (new, new_seconds) = self.before, self.after
         test, speakers = paired_bootstrap(old, new), by_speaker(read_data_dir(self.data))
         change = f" ({100 * (new.wer / old.wer - 1):+.1f}%)" if old.wer else ""
-        yield f"{whom}, {old.words:,} words of {len(speakers)} speakers:"
+        yield f"{whom}, {old.words:,} words of {counted(len(speakers), 'speaker')}:"
         yield (
             f"  WER {old.wer:.2f} before and {new.wer:.2f} after{change}. The gain's 95% interval "
             f"is {test.gain_low:.2f} to {test.gain_high:.2f} points, p = {test.p_value:.4f}."

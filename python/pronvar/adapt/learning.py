@@ -13,14 +13,14 @@ from pathlib import Path
 import numpy as np
 
 from pronvar.acoustic.posteriors import Posteriors
-from pronvar.adapt.deployed import Deployed, NewWords, write_symbols
+from pronvar.auto import new_words
 from pronvar.corpus.data_dir import Utterance, fill_data_dir
-from pronvar.decode import new_words
 from pronvar.errors import InputError
-from pronvar.files.steps import steps_directory
+from pronvar.files.bundled import steps_directory
+from pronvar.files.outputs import produce
 from pronvar.files.writing import atomic_dir, write_lines
+from pronvar.formats.vosk.model_dir import Deployed, NewWords, write_symbols
 from pronvar.jobs import kaldi
-from pronvar.jobs.output import produce
 from pronvar.lexicon.dict_dir import fill_dict_dir, read_lexicon
 from pronvar.lexicon.g2p import guesses_for
 from pronvar.lexicon.model import Lexicon, Variant
@@ -95,7 +95,7 @@ def pronounced(
         model, scores = shop / "new_words/model", shop / "new_words/scores"
         kaldi.kaldi_model(model, shop.model.directory, small, phones=shop.phone_table())
         fill = partial(kaldi.kaldi_scores, data=data, model=model)
-        produce({"data": data, "model": model}, scores, fill)
+        produce({"data": data, "model": model}, scores, fill, kaldi.__file__)
         found = new_words.contests(lexicon, guesses, heard, Posteriors(scores))
     entries = new_words.new_entries(lexicon, guesses, found)
     return {word: entries[word] for word in words}

@@ -15,14 +15,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pronvar.acoustic.audio import SAMPLE_RATE, load_samples
+from pronvar.adapt import vosk_process
 from pronvar.corpus.data_dir import Utterance, read_data_dir, read_text, share, write_text
 from pronvar.errors import InputError
+from pronvar.files.outputs import SECONDS_FILE, Output, produce
 from pronvar.files.reading import nfc
 from pronvar.files.writing import write_lines
-from pronvar.jobs.decoding import SECONDS_FILE
-from pronvar.jobs.output import Output, produce
-from pronvar.measure.wer import Score, score
 from pronvar.progress import progress
+from pronvar.scoring.wer import Score, score
 
 
 class Heard(NamedTuple):
@@ -36,8 +36,7 @@ def require_vosk() -> None:
 
 
 def _recognize(model: Path, utterances: Sequence[Utterance]) -> list[tuple[list[str], float]]:
-    script = Path(__file__).with_name("vosk_process.py")
-    command, found = [sys.executable, str(script), str(model), str(SAMPLE_RATE)], []
+    command, found = [sys.executable, vosk_process.__file__, str(model), str(SAMPLE_RATE)], []
     with (
         suppress(BrokenPipeError),
         subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as vosk,
@@ -68,6 +67,6 @@ def listen(model: Path, data: Path, out: Path, jobs: int) -> Heard:
         write_text(output / "hyp.txt", hypotheses)
         write_lines(output / SECONDS_FILE, [f"{sum(seconds for _, seconds in found):.2f}"])
 
-    produce({"model": model, "data": data}, out, fill)
+    produce({"model": model, "data": data}, out, fill, __file__)
     scored = score(read_text(data / "text"), read_text(out / "hyp.txt"))
     return Heard(scored, float((out / SECONDS_FILE).read_text()))

@@ -10,7 +10,7 @@ from pathlib import Path
 from pronvar.corpus.data_dir import Audio, Utterance, read_data_dir
 from pronvar.errors import InputError
 from pronvar.files.reading import nfc, numbered_fields
-from pronvar.importers.lhotse import read_utterances
+from pronvar.formats.lhotse import read_utterances
 from pronvar.progress import examples, note
 
 _AUDIO = (".wav", ".flac", ".mp3", ".ogg", ".opus", ".sph", ".aiff", ".aif")

@@ -4,10 +4,10 @@ import argparse
 import os
 from pathlib import Path
 
+from pronvar.auto.settings import MAX_HARM
 from pronvar.cli.options import bounded
 from pronvar.errors import InputError
 from pronvar.files.writing import refuse_to_overwrite
-from pronvar.select.harm import MAX_HARM
 
 _MAX_GROWTH, _WORD_PROB = 4.0, 1e-4
 _MARK = ".pronvar-adapt"  # in a work dir
@@ -30,6 +30,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
         default=_WORD_PROB,
         metavar="P",
         help="of each new word in the language model (default: %(default)g)",
+    )
+    add(
+        "--penalty",
+        type=bounded(float, 0, 20),
+        metavar="NATS",
+        help="a cost for each word, against insertions (default: chosen with the variants, else 0)",
     )
     add("--keep-data", type=Path, metavar="DATA", help="speech that must not get worse")
     add(

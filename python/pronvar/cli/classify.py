@@ -17,7 +17,7 @@ from pronvar.lexicon.dict_dir import read_lexicon
 from pronvar.lexicon.model import Phones
 from pronvar.measure.classification import Samples, evaluate, lower_bound
 from pronvar.measure.confusability import entries_of
-from pronvar.variants.surficial import DEFAULT_ITERATIONS, SurficialModel, train_surficial
+from pronvar.variants.surficial.model import DEFAULT_ITERATIONS, SurficialModel, train_surficial
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

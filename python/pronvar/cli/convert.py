@@ -5,8 +5,8 @@ from pathlib import Path
 
 from pronvar.cli.options import add_lexicon, bounded
 from pronvar.errors import InputError
+from pronvar.files.outputs import produce
 from pronvar.files.writing import refuse_to_overwrite
-from pronvar.jobs.output import produce
 from pronvar.lexicon.dict_dir import read_lexicon, write_dict_dir
 from pronvar.lexicon.export import warn_of_losses, write_lexicon_file
 from pronvar.lexicon.formats import OUTPUT_FORMATS
@@ -52,7 +52,7 @@ def run(args: argparse.Namespace) -> None:
     if args.to == "dict":
         write_dict_dir(lexicon, args.out, args.normalize or "max")
     elif args.to == "icefall":
-        from pronvar.decode.icefall import fill_icefall_lang, without_light_variants
+        from pronvar.formats.icefall import fill_icefall_lang, without_light_variants
 
         settings = {
             "lexicon": args.lexicon,
@@ -63,7 +63,10 @@ def run(args: argparse.Namespace) -> None:
         kept = without_light_variants(lexicon, args.min_weight)
         weighted = kept.normalized(args.normalize or "max")
         produce(
-            settings, args.out, lambda out: fill_icefall_lang(weighted, out.partial, args.ids_from)
+            settings,
+            args.out,
+            lambda out: fill_icefall_lang(weighted, out.partial, args.ids_from),
+            __file__,
         )
     else:
         weighted = lexicon.normalized(args.normalize) if args.normalize else lexicon

@@ -16,7 +16,7 @@ from pronvar.progress import examples
 
 if TYPE_CHECKING:
     from pronvar.evidence.timed import Timed
-    from pronvar.importers.alignments import Alignment
+    from pronvar.formats.alignments import Alignment
     from pronvar.lexicon.model import Lexicon
 
 
@@ -98,9 +98,9 @@ def _check_ids(words: Collection[str], phones: Collection[str] | None, source: s
 def _read(
     args: argparse.Namespace, lexicon: Lexicon
 ) -> tuple[dict[str, Alignment], dict[str, list[Timed]] | None]:
-    from pronvar.importers import kaldi, lhotse, textgrid
-    from pronvar.importers.alignments import Alignment
-    from pronvar.importers.segments import Segments
+    from pronvar.formats import kaldi, lhotse, textgrid
+    from pronvar.formats.alignments import Alignment
+    from pronvar.formats.segments import Segments
 
     has_ctm = args.word_ctm or args.phone_ctm or args.recognized_ctm
     has_segments = has_ctm and args.utt2spk and args.utt2spk.with_name("segments").exists()
@@ -148,7 +148,7 @@ def _read(
 
 def run(args: argparse.Namespace) -> None:
     from pronvar.evidence.tokens import write_tokens
-    from pronvar.importers.alignments import to_tokens
+    from pronvar.formats.alignments import to_tokens
 
     given = [
         item

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from pronvar.errors import InputError
-from pronvar.files.steps import steps_directory
+from pronvar.files.bundled import steps_directory
 from pronvar.files.writing import atomic_dir
 
 

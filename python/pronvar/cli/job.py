@@ -10,49 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from pronvar.acoustic.device import GPU_VARIABLE
-from pronvar.jobs import (
-    auto,
-    budgeting,
-    choosing,
-    decoding,
-    evidence,
-    importing,
-    kaldi,
-    measuring,
-    other_speakers,
-    preparing,
-    recognizer,
-    results,
-    sphinx,
-    token_words,
-    training,
-    vocabulary,
-)
-from pronvar.jobs.output import Output, produce
-
-JOBS: dict[str, Callable[..., None]] = {
-    name: function
-    for module in (
-        importing,
-        kaldi,
-        preparing,
-        recognizer,
-        evidence,
-        decoding,
-        measuring,
-        sphinx,
-        token_words,
-        auto,
-        training,
-        budgeting,
-        choosing,
-        results,
-        other_speakers,
-        vocabulary,
-    )
-    for name, function in vars(module).items()
-    if inspect.isfunction(function) and function.__module__ == module.__name__ and name[0] != "_"
-}
+from pronvar.files.outputs import Output, produce
+from pronvar.jobs.catalog import JOBS, PARAMETERS
 
 
 def _boolean(text: str) -> bool:
@@ -70,26 +29,35 @@ _TYPES: dict[str, Callable[[str], Any]] = {
 }
 
 
+def _add_parameter(job: argparse.ArgumentParser, parameter: inspect.Parameter) -> None:
+    kind, meaning = _TYPES[parameter.annotation.removesuffix(" | None")], PARAMETERS[parameter.name]
+    option = "--" + parameter.name.replace("_", "-")
+    if parameter.kind is not parameter.KEYWORD_ONLY:
+        job.add_argument(parameter.name, type=kind, metavar=parameter.name.upper(), help=meaning)
+    elif parameter.default is parameter.empty:
+        job.add_argument(option, type=kind, required=True, help=meaning)
+    else:
+        if parameter.default not in (None, ""):
+            meaning += " (default: %(default)s)"
+        job.add_argument(option, type=kind, default=parameter.default, help=meaning)
+
+
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--use-gpu", action="store_true", help="compute on the GPU, or fail")
     jobs = parser.add_subparsers(dest="name", required=True, metavar="NAME")
     for name, function in JOBS.items():
+        about = function.__doc__ or ""
         job = jobs.add_parser(
-            name, help=(function.__doc__ or "").split("\n")[0], allow_abbrev=False
+            name,
+            help=about.split("\n")[0],
+            description=about,
+            epilog=f"The code is {function.__module__}.{name}.",
+            allow_abbrev=False,
         )
-        for parameter in list(inspect.signature(function).parameters.values())[1:]:
-            kind = _TYPES[parameter.annotation.removesuffix(" | None")]
-            if parameter.kind is parameter.KEYWORD_ONLY:
-                required = parameter.default is parameter.empty
-                job.add_argument(
-                    "--" + parameter.name.replace("_", "-"),
-                    type=kind,
-                    default=parameter.default,
-                    required=required,
-                )
-            else:
-                job.add_argument(parameter.name, type=kind)
-        job.add_argument("out", type=Path)
+        first, *others = inspect.signature(function).parameters.values()
+        for parameter in others:
+            _add_parameter(job, parameter)
+        job.add_argument("out", type=Path, metavar=first.name.upper(), help=PARAMETERS[first.name])
 
 
 def run(args: argparse.Namespace) -> None:
@@ -105,4 +73,5 @@ def run(args: argparse.Namespace) -> None:
             {"name": args.name, "encoding": args.encoding, **given},
             args.out,
             lambda out: function(out, **given),
+            inspect.getfile(function),
         )

@@ -12,7 +12,7 @@ from pronvar.files.writing import write_lines
 from pronvar.lexicon.changes import CHANGES_FILE, change_lines
 from pronvar.lexicon.dict_dir import read_lexicon
 from pronvar.lexicon.model import BASE
-from pronvar.variants.rule_language import SOURCE_RULES, rule_file
+from pronvar.variants.rules.language import SOURCE_RULES, rule_file
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -125,12 +125,13 @@ def run(args: argparse.Namespace) -> None:
         args.rules = next(args.lexicon.glob(SOURCE_RULES + ".*"), None)
 
     def make() -> Made:
+        from pronvar.auto.choice import auto_without_audio
         from pronvar.evidence.conforming import conformed
         from pronvar.evidence.observations import COLUMNS
         from pronvar.evidence.tokens import read_tokens
-        from pronvar.select.choice import auto_without_audio
-        from pronvar.variants import rule_training, silence
+        from pronvar.variants import silence
         from pronvar.variants.methods import METHODS, Request
+        from pronvar.variants.mode.training import COLUMNS as TIME_COLUMNS
 
         methods = {**METHODS, "auto": auto_without_audio}
         if args.method not in methods:
@@ -139,11 +140,11 @@ def run(args: argparse.Namespace) -> None:
             f.name: value for f in fields(Request) if (value := getattr(args, f.name)) is not None
         }
         given["lexicon"] = read_lexicon(args.lexicon, args.format)
-        columns = [
-            *COLUMNS,
-            *silence.COLUMNS * args.silence_probs,
-            *rule_training.COLUMNS * (args.method in ("rule_probs", "auto")),
-        ]
+        columns = list(COLUMNS)
+        if args.silence_probs:
+            columns += silence.COLUMNS
+        if args.method in ("rule_probs", "auto"):
+            columns += TIME_COLUMNS
         if args.tokens:
             given["tokens"] = conformed(read_tokens(args.tokens, columns), given["lexicon"])
         learned = methods[args.method](Request(**given))

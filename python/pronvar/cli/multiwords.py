@@ -12,8 +12,8 @@ from pronvar.corpus.transcripts import read_transcripts
 from pronvar.files.writing import write_lines
 from pronvar.lexicon.dict_dir import read_lexicon
 from pronvar.lm.arpa import NgramModel, read_arpa
-from pronvar.lm.multiword_arpa import with_split_multiwords
-from pronvar.variants.multiwords import choose_multiwords, join_all, with_multiwords
+from pronvar.variants.multiwords.arpa import with_split_multiwords
+from pronvar.variants.multiwords.joining import choose_multiwords, join_all, with_multiwords
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import inspect
 import json
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -123,7 +124,7 @@ def write_dict_output(args: argparse.Namespace, make: Callable[[], Made]) -> Non
         show({**lexicon_figures(lexicon), **figures}, args.json)
 
     if args.if_changed:
-        run_if_changed(settings, args.out, write)
+        run_if_changed(settings, args.out, write, inspect.getfile(make))
     else:
         write()
 

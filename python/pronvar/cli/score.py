@@ -7,9 +7,9 @@ from pathlib import Path
 from pronvar.cli.options import add_json, show
 from pronvar.corpus.transcripts import read_transcripts
 from pronvar.errors import InputError
-from pronvar.measure.significance import p_text, paired_bootstrap, proportions_p_value
-from pronvar.measure.wer import Score, Transcripts, as_characters, score
 from pronvar.progress import examples, note
+from pronvar.scoring.significance import p_text, paired_bootstrap, proportions_p_value
+from pronvar.scoring.wer import Score, Transcripts, as_characters, score
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

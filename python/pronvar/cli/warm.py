@@ -33,12 +33,12 @@ from pronvar.files.writing import atomic_file
 
 Main = Callable[[Sequence[str]], int]
 _SLOW_MODULES = (
-    "pronvar.variants.candidates",
+    "pronvar.auto.candidates",
     "pronvar.measure.entropy",
     "pronvar.report.clips",
     "pronvar.report.page",
     "pronvar.decode.alignment",
-    "pronvar.decode.discriminative",
+    "pronvar.auto.discriminative",
     "pronvar.decode.tuning",
 )
 

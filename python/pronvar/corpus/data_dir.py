@@ -32,6 +32,14 @@ class Audio(NamedTuple):
         return self.source.endswith("|")
 
 
+class Stretch(NamedTuple):
+    """Where an utterance lies in a cut, in shares of the cut's length."""
+
+    utt: str
+    start: float
+    end: float
+
+
 class Utterance(NamedTuple):
     id: str
     speaker: str
@@ -159,6 +167,12 @@ def share(items: Sequence[T], job: int, jobs: int) -> Sequence[T]:
     return items[(job - 1) * len(items) // jobs : job * len(items) // jobs]
 
 
+def evenly_sampled(utterances: Sequence[Utterance], most_words: int) -> Sequence[Utterance]:
+    """Evenly spaced ones, with about `most_words` words or fewer."""
+    step = max(1.0, sum(len(u.words) for u in utterances) / most_words)
+    return [utterances[int(i * step)] for i in range(round(len(utterances) / step))]
+
+
 def hold_out(
     utterances: Sequence[Utterance], speakers: int
 ) -> tuple[list[Utterance], list[Utterance]]:
@@ -170,3 +184,8 @@ def hold_out(
         chosen = {names[(2 * i + 1) * len(names) // (2 * speakers)] for i in range(speakers)}
         held = {u.id for u in utterances if u.speaker in chosen}
     return [u for u in utterances if u.id not in held], [u for u in utterances if u.id in held]
+
+
+def train_and_dev(utterances: Sequence[Utterance]) -> tuple[list[Utterance], list[Utterance]]:
+    """Dev is a fifth of the speakers, and 25 at most."""
+    return hold_out(utterances, min(25, len(by_speaker(utterances)) // 5))

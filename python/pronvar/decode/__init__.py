@@ -1,1 +1,1 @@
-"""Graphs and search. `search` and what calls it need k2."""
+"""Graphs, search, lattices and tuning, and nothing about any method. `search` needs k2."""

@@ -14,7 +14,7 @@ from pronvar.acoustic.posteriors import SILENCE, Outputs, Posteriors
 from pronvar.decode.expansion import expand_phone_graph
 from pronvar.decode.lattice import Lattice, Weights, arc_frames, best_arcs
 from pronvar.decode.search import EXACT, Beams, Searcher, batches, to_fsa
-from pronvar.decode.word_graph import model_entries
+from pronvar.decode.transducers import model_entries
 from pronvar.evidence.phone_lattices import PhoneLattice, determinized
 from pronvar.evidence.timed import AlignedWord, Timed
 from pronvar.files.ark import Matrix

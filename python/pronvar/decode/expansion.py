@@ -1,7 +1,22 @@
-"""Expand a graph of phones through an acoustic model. Every search graph is made here."""
+"""Expand a graph of phones through an acoustic model. Every search graph is made here.
+
+In goes a `PhoneFsa`, in which an arc says a whole phone. Out comes a `Graph`, in which an arc takes
+one frame. With one HMM state a phone, as in a chain model, `K AE` becomes
+
+    start ──first(K)──▶ (K) ──first(AE)──▶ (AE) ──FINAL──▶ end
+                         ↺ later(K)         ↺ later(AE)
+
+where first() and later() are the columns of the model's scores for the first frame of an HMM state
+and for its further frames. They depend on the neighbouring phones, so `phone_fsa.in_context` first
+splits the arcs until each knows its own.
+
+Graphs have millions of arcs, so each step works on whole columns. `matches` is a database join, and
+`numbered` a group-by.
+"""
 
 from __future__ import annotations
 
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -64,12 +79,13 @@ def _best_of_each(steps: Steps) -> tuple[Steps, Ints]:
 
 
 def _within_hmms(nodes: _Nodes, hmms: Hmms) -> Graph:
+    """The self-loops, and the arcs from state a to state b of the same HMM."""
     arrays, states = hmms.state_arrays, np.arange(1, len(nodes.kinds))
     loops = states[np.isfinite(arrays.loop[nodes.kinds[1:]])]
     kinds = nodes.kinds[loops]
     parts = [arcs_of(loops, loops, arrays.later_column[kinds], 0, arrays.loop[kinds])]
-    for a, b in np.ndindex(nodes.state.shape[1], nodes.state.shape[1]):
-        rows = np.flatnonzero(nodes.state[:, a] * nodes.state[:, b] * (a != b))
+    for a, b in permutations(range(nodes.state.shape[1]), 2):
+        rows = np.flatnonzero((nodes.state[:, a] > 0) & (nodes.state[:, b] > 0))
         rows = rows[np.isfinite(arrays.onward[nodes.kinds[nodes.state[rows, a]], b])]
         if len(rows):
             rows = rows[numbered(nodes.state[rows, a], nodes.state[rows, b])[1]]
@@ -130,12 +146,16 @@ def expand(fsa: PhoneFsa, hmms: Hmms, epsilons: bool = False) -> Graph:
     the second. With `epsilons`, a busy departure instead becomes a *junction*: one state that holds
     those arcs, and that an epsilon arc leads to. The back-off state of a language model, which
     follows every word and starts every word, is the case that matters.
+
+    State 0 is the start. The HMM states follow, then the junctions, and last the final state.
     """
     fsa = in_context(fsa, hmms)
+    # `kinds` has a row for each arc: its HMM's states. Arcs with equal rows have one `hmm`.
     contexts, examples = numbered(*fsa.labels.T)
     kinds = hmms.states_in_context(*fsa.labels[examples].T)
     arcs, hmm, kinds = fsa.arcs, numbered(*kinds.T)[0][contexts], kinds[contexts]
     phones = hmms.phone_of_unit[fsa.labels[:, 1]] + 1
+    # Make the HMMs' states, and the `entries`, which lead from a departure to a first state.
     if RIGHT in hmms.asks:
         nodes = _nodes_by_departure(arcs, hmm, kinds, hmms)
         entries, rows = _best_of_each(
@@ -146,6 +166,8 @@ def expand(fsa: PhoneFsa, hmms: Hmms, epsilons: bool = False) -> Graph:
         nodes = _nodes_by_arrival(arcs, hmm, kinds)
         entries = arcs._replace(target=nodes.state[:, 0])
 
+    # The `ways_in` lead from an HMM's last state, over a link, to a departure. One that reaches a
+    # junction becomes an epsilon arc, and the junction is then the way into its own departure.
     ways_in = _exits(arcs, nodes, hmms).then(fsa.links)[0]
     junctions = _junctions(ways_in, entries, len(fsa.finals)) if epsilons else np.zeros(0, np.int64)
     state_of = np.zeros(len(fsa.finals), np.int64)
@@ -156,9 +178,10 @@ def expand(fsa: PhoneFsa, hmms: Hmms, epsilons: bool = False) -> Graph:
         Steps(state_of[junctions], junctions, np.zeros_like(junctions), np.zeros(len(junctions)))
     )
 
+    # A way in and an entry together are the arc that begins a phone.
     ways, rows = matches(ways_in.target, entries.source)
     first, second = ways_in.where(ways), entries.where(rows)
-    assert not (first.tag * second.tag).any(), "two tags meet"
+    assert not ((first.tag > 0) & (second.tag > 0)).any(), "two tags meet"
     column = hmms.state_arrays.first_column[nodes.kinds[second.target]]
     tag, score = first.tag + second.tag, first.score + second.score
     ends = ways_in.where(np.isfinite(fsa.finals[ways_in.target]) & (ways_in.source > 0))

@@ -43,14 +43,24 @@ def concatenated(*parts: Graph) -> Graph:
 
 
 def runs(starts: Ints, keys: Ints) -> tuple[Ints, Ints]:
-    """Join `keys` with sorted rows: (index into keys, row) for each row in its key's range."""
+    """Join `keys` with sorted rows: (index into keys, row) for each row in its key's range.
+
+    The rows of key k are those from `starts[k]` up to `starts[k + 1]`.
+
+    >>> runs(np.array([0, 2, 3]), np.array([1, 0]))
+    (array([0, 1, 1]), array([2, 0, 1]))
+    """
     lengths = starts[keys + 1] - starts[keys]
     owners = np.repeat(np.arange(len(keys)), lengths)
     return owners, np.arange(len(owners)) + (starts[keys] - np.cumsum(lengths) + lengths)[owners]
 
 
 def matches(left: Ints, right: Ints) -> tuple[Ints, Ints]:
-    """All pairs of indices (i, j) with `left[i] == right[j]`, for numbers from 0 up."""
+    """All pairs of indices (i, j) with `left[i] == right[j]`, for numbers from 0 up.
+
+    >>> matches(np.array([5, 2]), np.array([2, 5, 5]))
+    (array([0, 0, 1]), array([1, 2, 0]))
+    """
     size = max(left.max(initial=0), right.max(initial=0)) + 1
     starts = np.append(0, np.cumsum(np.bincount(right, minlength=size)))
     owners, rows = runs(starts, left)

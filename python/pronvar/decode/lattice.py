@@ -38,8 +38,11 @@ class Lattice(NamedTuple):
 
 
 @numba.njit(cache=True)
-def best_path(lattice: Lattice, change: Weights, log_priors: Floats) -> Ints:
-    """The best path's arcs, with the final one, after adding `change` to the weights."""
+def best_path(lattice: Lattice, change: Weights, log_priors: Floats, word_counts: Ints) -> Ints:
+    """The best path's arcs, with the final one, after adding `change` to the weights.
+
+    `log_priors` is by column, and `word_counts` by tag. Each is read only if its weight changes.
+    """
     source, target, label, tag, graph_score, old_score, frames, _ = lattice
     if not len(source):
         return np.zeros(0, np.int64)
@@ -48,7 +51,9 @@ def best_path(lattice: Lattice, change: Weights, log_priors: Floats) -> Ints:
     best[0] = 0.0
     came_by = np.zeros(last + 1, np.int64)
     for arc in range(len(source)):
-        score = old_score[arc] + change.lm * graph_score[arc] - change.penalty * (tag[arc] > 0)
+        score = old_score[arc] + change.lm * graph_score[arc]
+        if change.penalty:
+            score -= change.penalty * word_counts[tag[arc]]
         if change.prior and label[arc] >= 0:
             later = (frames[arc] - 1) * log_priors[label[arc] | 1]
             score -= change.prior * (log_priors[label[arc]] + later)
@@ -74,7 +79,7 @@ def arc_frames(lattice: Lattice) -> Ints:
 
 def best_arcs(lattice: Lattice) -> Ints:
     """The best path under the weights of the search, with its final arc; empty if none."""
-    return best_path(lattice, Weights(0.0, 0.0, 0.0), np.zeros(0))
+    return best_path(lattice, Weights(0.0, 0.0, 0.0), np.zeros(0), np.zeros(0, np.int64))
 
 
 def best_tags(lattice: Lattice) -> Ints:

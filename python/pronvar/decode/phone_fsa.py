@@ -14,6 +14,8 @@ from pronvar.lexicon.phone_graph import ANY_WORD, NO_WORD, PhoneGraph
 
 
 class Steps(NamedTuple):
+    """Arcs without labels, as columns."""
+
     source: Ints
     target: Ints
     tag: Ints
@@ -26,7 +28,7 @@ class Steps(NamedTuple):
         """Each step joined with each of `others` that can follow it; and which step that was."""
         mine, theirs = matches(self.target, others.source)
         first, second = self.where(mine), others.where(theirs)
-        assert not (first.tag * second.tag).any(), "two tags meet"
+        assert not ((first.tag > 0) & (second.tag > 0)).any(), "two tags meet"
         both = Steps(
             first.source, second.target, first.tag + second.tag, first.score + second.score
         )

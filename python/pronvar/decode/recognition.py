@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,12 +12,13 @@ import numpy as np
 
 from pronvar.acoustic.posteriors import SILENCE, Posteriors
 from pronvar.decode.graph import Graph
-from pronvar.decode.lattice import Lattice, Weights, arc_frames, best_arcs
+from pronvar.decode.lattice import Lattice, Weights, best_arcs
 from pronvar.decode.rescoring import RESCORING_BEAM, LatticeRescorer
 from pronvar.decode.search import Beams, Searcher, batches, to_fsa
 from pronvar.decode.steady_frames import in_frames, joined, run_starts
 from pronvar.decode.thinning import thinned
 from pronvar.decode.word_graph import WordGraph
+from pronvar.decode.word_spans import word_spans
 from pronvar.evidence.coding import Ints
 from pronvar.evidence.timed import Timed
 from pronvar.files.ark import Matrix
@@ -57,7 +57,8 @@ class Recognizer:
         if self.whole_lm:
             beams = beams._replace(lattice=max(beams.lattice, RESCORING_BEAM))
         beams = beams.under(self.weights)
-        return Searcher([to_fsa(graph, self.weights) for graph in graphs], beams)
+        word_counts = self.graph.word_counts
+        return Searcher([to_fsa(graph, self.weights, word_counts) for graph in graphs], beams)
 
     @cached_property
     def _rescorer(self) -> LatticeRescorer | None:
@@ -83,19 +84,22 @@ class Recognizer:
         """For tuning and training. Where there are priors to tune, every frame must stay."""
         return thinned(lattice) if self.posteriors.outputs.own_hmms else lattice
 
+    @cached_property
+    def _phone_counts(self) -> Ints:
+        return np.array([0, *(len(own) - own.count(SILENCE) for _, own in self.graph.entries)])
+
+    def timed_arcs(self, lattice: Lattice) -> dict[int, Timed]:
+        """The token of each tagged arc, with its times on the best path through that arc."""
+        if not len(lattice.source):
+            return {}
+        outputs = self.posteriors.outputs
+        spans = word_spans(lattice, self._phone_counts, outputs.index[SILENCE] + 1)
+        arcs = np.flatnonzero(spans[:, 1])
+        words = (self.graph.entries[tag - 1][0] for tag in lattice.tag[arcs].tolist())
+        starts, ends = (spans[arcs].T * outputs.frame_seconds).tolist()
+        return dict(zip(arcs.tolist(), map(Timed, words, starts, ends), strict=True))
+
     def timed_words(self, lattice: Lattice) -> list[Timed]:
-        """The best path's tokens. A tag may lie anywhere in its word, so the phones are counted."""
-        path, outputs = best_arcs(lattice), self.posteriors.outputs
-        entering = path[lattice.phone[path] > 0]
-        starts = [*arc_frames(lattice)[entering].tolist(), int(lattice.frames[path[:-1]].sum())]
-        spoken = [outputs.phones[phone - 1] for phone in lattice.phone[entering]]
-        speech = [span for span, p in zip(pairwise(starts), spoken, strict=True) if p != SILENCE]
-        words = []
-        for word, phones in (
-            self.graph.entries[tag - 1] for tag in lattice.tag[path].tolist() if tag
-        ):
-            count = sum(phone != SILENCE for phone in phones)
-            first, end = speech[0][0], speech[count - 1][1]
-            words.append(Timed(word, first * outputs.frame_seconds, end * outputs.frame_seconds))
-            speech = speech[count:]
-        return words
+        """The tokens of the best path."""
+        path = best_arcs(lattice)
+        return list(self.timed_arcs(Lattice._make(column[path] for column in lattice)).values())

@@ -15,6 +15,7 @@ from pronvar.acoustic.device import device
 from pronvar.decode.graph import EPSILON, FINAL, Graph, arcs_of, concatenated
 from pronvar.decode.lattice import Lattice, Weights
 from pronvar.errors import InputError
+from pronvar.evidence.coding import Ints
 from pronvar.files.ark import Matrix
 
 T = TypeVar("T")
@@ -63,13 +64,15 @@ def _on_two_rows_a_frame(graph: Graph) -> Graph:
     return concatenated(moved, arcs_of(entered, twin[entered], _WAIT))
 
 
-def to_fsa(graph: Graph, weights: Weights) -> Any:
+def to_fsa(graph: Graph, weights: Weights, word_counts: Ints | None = None) -> Any:
+    """A tag pays the penalty once, or as often as its item in `word_counts` says."""
     if (graph.label == EPSILON).any():
         graph = _on_two_rows_a_frame(graph)
     column = np.where(graph.label < FINAL, 0, graph.label)
     order = np.lexsort((graph.target, column.astype(np.uint32), graph.source))
     graph, column = graph.where(order), column[order]
-    scores = (weights.lm * graph.score - weights.penalty * (graph.tag > 0)).astype(np.float32)
+    words = np.sign(graph.tag) if word_counts is None else word_counts[graph.tag]
+    scores = (weights.lm * graph.score - weights.penalty * words).astype(np.float32)
     arcs = np.stack([graph.source, graph.target, column, scores.view(np.int32)], axis=1)
     fsa = k2.Fsa(torch.from_numpy(arcs.astype(np.int32)))
     fsa.tag = torch.from_numpy(graph.tag.astype(np.int32))

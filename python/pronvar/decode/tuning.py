@@ -1,8 +1,13 @@
-"""Choose the search weights on dev lattices."""
+"""Choose the search weights on dev lattices.
+
+On a few thousand words, many weights make about the same number of errors, and which of them makes
+the fewest is luck. So the choice is the centre of all the good ones, and not the best one.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from itertools import product
 from pathlib import Path
@@ -12,13 +17,14 @@ import numpy as np
 from pronvar.decode.lattice import Lattice, Weights, best_path
 from pronvar.files.reading import open_json
 from pronvar.files.writing import write_json
-from pronvar.measure.wer import Transcripts, edit_counts
+from pronvar.scoring.wer import Transcripts, edit_counts
 
 _FORMAT, _VERSION = "pronvar-weights", 1
 _LM_RATIO, _PENALTY_STEP, _PRIOR_STEP = 1.15, 0.3, 0.2
-_FIRST_REACH = (2, 2, 1)
-_MAX_REACH = 12
-Point = tuple[int, ...]  # grid steps from the weights of the search
+_MAX_REACH, _MOST_POINTS = 12, 200
+_PRIOR_RANGE = (0.0, 1.0)  # from plain posteriors to scaled likelihoods
+_MARGIN = 0.6  # good is within this many times the root of the fewest errors: 21 errors of 1,300
+Point = tuple[float, ...]  # grid steps from the weights of the search
 
 
 def read_weights(path: Path) -> Weights:
@@ -33,40 +39,50 @@ def write_weights(weights: Weights, path: Path) -> None:
 def weights_at(origin: Weights, point: Point) -> Weights:
     """The penalty moves in units of the LM weight, as Kaldi's does."""
     lm = origin.lm * _LM_RATIO ** point[0]
-    values = (
-        lm,
-        lm * (origin.penalty / origin.lm + _PENALTY_STEP * point[1]),
-        origin.prior + _PRIOR_STEP * point[2],
-    )
-    return Weights(*(round(value, 4) for value in values))
+    penalty = lm * (origin.penalty / origin.lm + _PENALTY_STEP * point[1])
+    prior = float(np.clip(origin.prior, *_PRIOR_RANGE)) + _PRIOR_STEP * point[2]
+    return Weights(round(lm, 4), round(penalty, 4), round(prior, 4))
 
 
-def best_point(errors: Callable[[Point], int]) -> Point:
-    """Grid search, widened on every side where the best point lies on the edge.
+def _neighbours(point: Point) -> list[Point]:
+    return [
+        (*point[:axis], point[axis] + step, *point[axis + 1 :])
+        for axis in range(len(point))
+        for step in (-1, 1)
+    ]
 
-    A point is judged together with its six neighbours: on a few thousand words, the single
-    lowest count is mostly luck.
+
+def centre_of_good_points(
+    errors: Callable[[Point], int], is_allowed: Callable[[Point], bool]
+) -> Point:
+    """The mean of the grid points that make few errors, each weighted by how few.
+
+    The best point weighs most, and one that is worse by the margin weighs nothing. So one error
+    more or less anywhere moves the result only a little. The search starts around the origin, and
+    goes on to the neighbours of every good point, those of the best first.
     """
-    errors = cache(errors)
+    found: dict[Point, int] = {}
+    waiting: set[Point] = set()  # whose neighbours have not been tried
 
-    def smoothed(point: Point) -> tuple[int, int]:
-        around = [
-            (*point[:axis], point[axis] + step, *point[axis + 1 :])
-            for axis in range(3)
-            for step in (-1, 1)
-        ]
-        return 2 * errors(point) + sum(map(errors, around)), sum(map(abs, point))
+    def visit(points: Iterable[Point]) -> None:
+        for point in points:
+            if point not in found and max(map(abs, point)) <= _MAX_REACH and is_allowed(point):
+                found[point] = errors(point)
+                waiting.add(point)
 
-    low, high = [-reach for reach in _FIRST_REACH], list(_FIRST_REACH)
-    while True:
-        best = min(
-            product(*(range(a, b + 1) for a, b in zip(low, high, strict=True))), key=smoothed
-        )
-        wider_low = [max(min(a, at - 1), -_MAX_REACH) for a, at in zip(low, best, strict=True)]
-        wider_high = [min(max(b, at + 1), _MAX_REACH) for b, at in zip(high, best, strict=True)]
-        if (wider_low, wider_high) == (low, high):
-            return best
-        low, high = wider_low, wider_high
+    def limit() -> float:
+        fewest = min(found.values())
+        return fewest + max(1.0, _MARGIN * math.sqrt(fewest))
+
+    visit(product((0, -2, 2), repeat=3))
+    while waiting and len(found) < _MOST_POINTS:
+        point = min(waiting, key=lambda p: (found[p], math.hypot(*p), p))
+        if found[point] >= limit():
+            break
+        waiting.remove(point)
+        visit(_neighbours(point))
+    shares = np.maximum(0, limit() - np.array(list(found.values())))
+    return tuple(np.average(list(found), axis=0, weights=shares).round(2).tolist())
 
 
 class Rescorer:
@@ -80,26 +96,28 @@ class Rescorer:
         priors: Sequence[float],
     ) -> None:
         self._lattices, self._words, self.searched = lattices, words, searched
-        self._log_priors = np.log(priors)
+        self._log_priors, self._word_counts = np.log(priors), np.array([0, *map(len, words)])
 
     def hypotheses(self, weights: Weights) -> dict[str, tuple[str, ...]]:
         change = Weights(*(new - old for new, old in zip(weights, self.searched, strict=True)))
         found = {}
         for utt, lattice in self._lattices.items():
-            tags = lattice.tag[best_path(lattice, change, self._log_priors)]
+            tags = lattice.tag[best_path(lattice, change, self._log_priors, self._word_counts)]
             found[utt] = tuple(w for tag in tags[tags > 0].tolist() for w in self._words[tag - 1])
         return found
+
+    def is_allowed(self, point: Point) -> bool:
+        if not self._log_priors.any():  # a Kaldi model's scores have no priors
+            return point[2] == 0
+        return _PRIOR_RANGE[0] <= weights_at(self.searched, point).prior <= _PRIOR_RANGE[1]
 
     def tune(self, references: Transcripts) -> Point:
         @cache
         def utterance_errors(utt: str, words: tuple[str, ...]) -> int:
             return sum(edit_counts(references[utt], words))
 
-        @cache
         def errors(point: Point) -> int:
-            if point[2] and not self._log_priors.any():  # a Kaldi model's scores have no priors
-                return errors((*point[:2], 0))
             hypotheses = self.hypotheses(weights_at(self.searched, point))
             return sum(utterance_errors(utt, hypotheses.get(utt, ())) for utt in references)
 
-        return best_point(errors)
+        return centre_of_good_points(errors, self.is_allowed)

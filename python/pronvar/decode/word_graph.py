@@ -1,32 +1,58 @@
 """Compile a lexicon and a language model into the graph that k2 searches.
 
-L and G are composed, determinized and minimized over phones, and the result is expanded through
-the acoustic model. Its epsilons are the ends of words and the language model's back-offs. They
-stay, and `search` takes them between frames. Folding them into the phone before them would copy
-that phone's arcs for every homophone that it ends, and k2 pays for every arc of an active state.
+A path of the result says one sentence, with one variant for each word. It has an arc for every
+frame, labelled with a column of the acoustic model's scores, and the tag of each variant on one of
+its arcs. Its score is the log of
+
+    P(sentence) · the variants' weights · P(pauses) · P(HMM transitions)
+
+There are four steps, all in the tropical semiring: scores add along a path, and of two paths with
+the same labels the better counts. No step changes the best score of any sentence.
+
+1. `transducers` writes the lexicon L and the grammar G, and kaldifst composes them.
+2. kaldifst determinizes and minimizes L ∘ G, so that words share the phones that they begin with.
+   A tag then stands on the arc at which its word becomes certain. With TEA, TEN and TEE:
+
+       ──T──▶ ─┬─EH:TEN──▶ ──N──▶ ──#1──▶
+               └─IY──────▶ ─┬─#1:TEA──▶
+                            └─#2:TEE──▶
+
+   So a tag may lie anywhere in its word, and a homophone's only just after it.
+3. `_phone_fsa` joins each run of arcs that say no phone into one link.
+4. `expansion` replaces each phone by its HMM in context.
+
+Some links stay in the graph as epsilon arcs, which `search` takes between frames. Folding them into
+the phone before them would copy that phone's arcs for every homophone that it ends, and k2 pays for
+every arc of an active state.
 """
 
 from __future__ import annotations
 
-import math
-import tempfile
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import kaldifst
 import numpy as np
 
-from pronvar.acoustic.posteriors import SILENCE, Outputs
+from pronvar.acoustic.posteriors import Outputs
 from pronvar.decode.expansion import expand
 from pronvar.decode.graph import EPSILON, Graph
 from pronvar.decode.phone_fsa import PhoneFsa, Steps, free_steps
+from pronvar.decode.transducers import (
+    Entry,
+    grammar_lines,
+    lexicon_lines,
+    model_entries,
+    unbroken_probability,
+)
 from pronvar.errors import InputError
-from pronvar.files.openfst import Fst, FstFile
+from pronvar.evidence.coding import Ints
+from pronvar.files.openfst import Fst, as_arrays
 from pronvar.files.reading import open_json
 from pronvar.files.writing import write_json
-from pronvar.lexicon.model import EdgeSilence, Lexicon, Phones, SilenceProbs, Variant
+from pronvar.lexicon.model import USUAL_EDGES, Lexicon, Phones
 from pronvar.lm.arpa import Automaton, NgramModel
 from pronvar.progress import examples, note
 
@@ -34,16 +60,6 @@ from pronvar.progress import examples, note
 MAX_GRAPH_PHONES = 60_000_000
 _FORMAT, _VERSION = "pronvar-graph", 2
 _EARLY_COST = 1.0  # chosen on dev; at 2 a lexicon with many variants loses words
-EVEN_SILENCE, EVEN_EDGES = SilenceProbs(0.5, 1, 1), EdgeSilence(0.5, 1, 1, 0.5)
-
-
-class Entry(NamedTuple):
-    """A pronunciation in the model's phones."""
-
-    word: str
-    phones: Phones
-    weight: float
-    silence: SilenceProbs
 
 
 class WordGraph(NamedTuple):
@@ -55,6 +71,11 @@ class WordGraph(NamedTuple):
     def words(self) -> list[Sequence[str]]:
         """The plain words of each entry."""
         return [self.word_map.get(word, (word,)) for word, _ in self.entries]
+
+    @property
+    def word_counts(self) -> Ints:
+        """How many plain words each tag stands for, from tag 0 on."""
+        return np.array([0, *map(len, self.words)])
 
     @property
     def tags(self) -> dict[tuple[str, Phones], int]:
@@ -84,103 +105,15 @@ class WordGraph(NamedTuple):
         return cls(graph, entries, word_map)
 
 
-def model_entries(
-    word: str, variants: Sequence[Variant], phone_map: Mapping[str, str]
-) -> list[Entry]:
-    """Variants that the model cannot tell apart are pooled; the word's best weight is kept."""
-    pooled: dict[Phones, Entry] = {}
-    for variant in variants:
-        phones = tuple(phone_map[phone] for phone in variant.phones)
-        entry = pooled.get(phones, Entry(word, phones, 0.0, variant.silence or EVEN_SILENCE))
-        pooled[phones] = entry._replace(weight=entry.weight + variant.weight)
-    scale = max(v.weight for v in variants) / max(e.weight for e in pooled.values())
-    return [entry._replace(weight=entry.weight * scale) for entry in pooled.values()]
-
-
-def _lexicon_lines(
-    entries: list[Entry],
-    tags: Sequence[int],
-    edges: EdgeSilence,
-    outputs: Outputs,
-    backoff_tag: int = 0,
-) -> Iterator[str]:
-    """L in OpenFst's text form, from phones and disambiguation symbols to the entries' tags.
-
-    State 1 follows speech and state 2 follows a pause; without silence probabilities they are one.
-    """
-
-    def cost(probability: float) -> float:
-        return -math.log(max(probability, 1e-10))
-
-    def labels(phones: Phones) -> list[int]:
-        return [s + 1 for s in outputs.hmms.word_symbols([outputs.index[p] for p in phones])]
-
-    num_symbols = len(outputs.phones) * outputs.hmms.places
-    backoff, pause_end, first_homophone = (num_symbols + i for i in (1, 2, 3))
-    same = edges == EVEN_EDGES and all(entry.silence == EVEN_SILENCE for entry in entries)
-    after_speech, after_pause, before_pause, in_pause = 1, 1 if same else 2, 3, 4
-    yield f"0 {after_speech} 0 0 {cost(1 - edges.at_start)}"
-    yield f"0 {before_pause} 0 0 {cost(edges.at_start)}"
-    yield f"{before_pause} {in_pause} {labels((SILENCE,))[0]} 0 0"
-    yield f"{in_pause} {after_pause} {pause_end} 0 0"
-    ends = {after_speech: edges.speech_at_end_factor, after_pause: edges.silence_at_end_factor}
-    for state, factor in ends.items():
-        if backoff_tag:
-            yield f"{state} {state} {backoff} {backoff_tag} 0"
-        yield f"{state} {cost(factor)}"
-    state = in_pause
-    homophones: Counter[Phones] = Counter()
-    for tag, (_, phones, weight, silence) in zip(tags, entries, strict=True):
-        state += 1
-        first, *others = labels(phones)
-        starts = {
-            after_speech: silence.speech_before_factor,
-            after_pause: silence.silence_before_factor,
-        }
-        for source, factor in starts.items():
-            yield (f"{source} {state} {first} {tag} {cost(weight) + cost(factor)}")
-        for label in others:
-            yield f"{state} {(state := state + 1)} {label} 0 0"
-        end_mark = first_homophone + homophones[phones]
-        homophones[phones] += 1
-        if same:
-            yield f"{state} {after_speech} {end_mark} 0 {cost(1 - silence.after)}"
-            yield f"{state} {before_pause} {end_mark} 0 {cost(silence.after)}"
-        else:
-            # The two ways on have different labels. With one, determinization would copy the arcs
-            # that begin a word for every probability of a pause.
-            yield f"{state} {(state := state + 1)} {end_mark} 0 0"
-            yield f"{state} {after_speech} {pause_end} 0 {cost(1 - silence.after)}"
-            yield f"{state} {in_pause} {labels((SILENCE,))[0]} 0 {cost(silence.after)}"
-
-
-def _grammar_lines(
-    grammar: Automaton, entries: list[Entry], tags: Sequence[int], backoff_tag: int
-) -> Iterator[str]:
-    """G over the tags of each word's entries."""
-    of_word: dict[str, dict[int, None]] = defaultdict(dict)
-    for tag, entry in zip(tags, entries, strict=True):
-        of_word[entry.word][tag] = None
-    for source, target, word, score in sorted(grammar.arcs, key=lambda arc: arc[0]):
-        if word is None:
-            yield f"{source} {target} {backoff_tag} 0 {-score:.6f}"
-        else:
-            yield from (f"{source} {target} {tag} {tag} {-score:.6f}" for tag in of_word[word])
-    yield from (f"{state} {-score:.6f}" for state, score in grammar.finals.items())
-
-
-def _as_arrays(fst: Any) -> Fst:
-    with tempfile.NamedTemporaryFile() as file:
-        kaldifst.StdConstFst(fst).write(file.name)
-        return FstFile(Path(file.name)).arrays()
-
-
 def _phone_fsa(fst: Fst, num_symbols: int) -> PhoneFsa:
     """Turn each run of epsilons and disambiguation symbols into one link.
 
-    State s is departure s and arrival s + 1. Links are grown an epsilon at a time, and kept
-    wherever a phone can follow or the sentence can end. L has no cycle of epsilons, and G's
-    back-offs only shorten the history, so the growing stops.
+    `fst` is L ∘ G, whose input labels from 1 to `num_symbols` are phones. Its state s becomes
+    departure s and arrival s + 1, which leaves arrival 0 for the start.
+
+    Every arrival begins with an empty link to its own state. Each round lengthens the links by one
+    epsilon, and keeps those that end where a phone can follow or the sentence can end. L has no
+    cycle of epsilons, and G's back-offs only shorten the history, so the rounds come to an end.
     """
     steps = Steps(fst.source, fst.target, fst.output, fst.score)
     is_phone = (fst.input > 0) & (fst.input <= num_symbols)
@@ -200,8 +133,9 @@ def _phone_fsa(fst: Fst, num_symbols: int) -> PhoneFsa:
 def _with_early_word_costs(graph: Graph) -> Graph:
     """Move a part of the next word's cost onto the epsilon that ends this one.
 
-    No path's score changes. But the search drops a weak word end before it has tried each of the
-    many arcs that can begin a word.
+    The arcs into a state pay `owed` more and those out of it as much less, so no path's score
+    changes. But the search drops a weak word end before it has tried each of the many arcs
+    that can begin a word.
     """
     owed = np.zeros(graph.target.max() + 1)
     owed[graph.target[graph.label == EPSILON]] = _EARLY_COST
@@ -211,7 +145,7 @@ def _with_early_word_costs(graph: Graph) -> Graph:
 def _expanded(fst: Any, outputs: Outputs) -> Graph:
     kaldifst.determinize_star(fst, delta=1e-4)
     kaldifst.minimize_encoded(fst, delta=1e-4)
-    fsa = _phone_fsa(_as_arrays(fst), len(outputs.phones) * outputs.hmms.places)
+    fsa = _phone_fsa(as_arrays(fst), len(outputs.phones) * outputs.hmms.places)
     return expand(fsa, outputs.hmms, epsilons=True)
 
 
@@ -219,7 +153,7 @@ def compile_lexicon(
     entries: list[Entry], tags: Sequence[int], lexicon: Lexicon, outputs: Outputs
 ) -> Graph:
     """Any sequence of the entries, with no language model."""
-    lines = _lexicon_lines(entries, tags, lexicon.edge_silence or EVEN_EDGES, outputs)
+    lines = lexicon_lines(entries, tags, lexicon.edge_silence or USUAL_EDGES, outputs)
     return _expanded(kaldifst.compile("\n".join(lines)), outputs)
 
 
@@ -239,11 +173,11 @@ def compile_tagged(
             f"the graph would have {size:,} phone arcs and the limit is {MAX_GRAPH_PHONES:,}; "
             "prune the lexicon or the language model"
         )
-    backoff_tag, edges = max(tags) + 1, lexicon.edge_silence or EVEN_EDGES
+    backoff_tag, edges = max(tags) + 1, lexicon.edge_silence or USUAL_EDGES
     lexicon_fst = kaldifst.compile(
-        "\n".join(_lexicon_lines(entries, tags, edges, outputs, backoff_tag))
+        "\n".join(lexicon_lines(entries, tags, edges, outputs, backoff_tag))
     )
-    grammar_fst = kaldifst.compile("\n".join(_grammar_lines(grammar, entries, tags, backoff_tag)))
+    grammar_fst = kaldifst.compile("\n".join(grammar_lines(grammar, entries, tags, backoff_tag)))
     kaldifst.arcsort(lexicon_fst, sort_type="olabel")
     kaldifst.arcsort(grammar_fst, sort_type="ilabel")
     fst = kaldifst.compose(lexicon_fst, grammar_fst)
@@ -255,6 +189,7 @@ def compile_entries(
     entries: list[Entry], lexicon: Lexicon, grammar: Automaton, outputs: Outputs
 ) -> WordGraph:
     """Each entry has a tag of its own, so that a hypothesis names its variants."""
+    entries = [e._replace(weight=e.weight * unbroken_probability(lexicon, e.word)) for e in entries]
     graph = compile_tagged(entries, range(1, len(entries) + 1), lexicon, grammar, outputs)
     return WordGraph(graph, [(entry.word, entry.phones) for entry in entries], lexicon.word_map)
 

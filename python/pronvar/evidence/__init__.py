@@ -1,1 +1,1 @@
-"""What was said: the token table, phone-string alignment and importers."""
+"""What was said: the token table, phone-string alignment and phone lattices."""

@@ -1,13 +1,16 @@
-"""OpenFst's binary files as arrays, and their symbol tables.
+"""OpenFst's graphs as arrays.
 
-kaldifst offers arcs only one Python object at a time, and cannot open the look-ahead and n-gram
-types that Vosk uses. So the header and the two plain layouts, const and vector, are read here,
-and const is written.
+kaldifst writes them, reads the vector type, and prints a graph that is in memory. But it cannot
+open the look-ahead and n-gram types that Vosk uses, and OpenFst's own programs are a system package
+that reading a model should not need. So a file's header, with its symbol table, and the two tables
+of the const type, which a look-ahead graph wraps, are read here.
 """
 
 from __future__ import annotations
 
+import io
 import struct
+import tempfile
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,8 +22,7 @@ from pronvar.files.reading import open_binary
 
 _MAGIC = 2125659606
 _HAS_INPUT_SYMBOLS, _HAS_OUTPUT_SYMBOLS, _IS_ALIGNED = 1, 2, 4
-_ALIGNMENT, _CONST_VERSION = 16, 2
-_EXPANDED, _INPUT_SORTED, _OUTPUT_SORTED = 1, 1 << 28, 1 << 30  # of an FST's properties
+_ALIGNMENT = 16
 _STATE = np.dtype([("final", "<f4"), ("first", "<u4"), ("arcs", "<u4"), ("epsilons", "<u8")])
 _ARC = np.dtype([("input", "<i4"), ("output", "<i4"), ("cost", "<f4"), ("target", "<i4")])
 
@@ -87,52 +89,64 @@ class FstFile:
         return np.frombuffer(self._content, dtype, count, first)
 
     def arrays(self) -> Fst:
-        body = self._at
-        if self.kind == "const":
-            states = self._array(_STATE, self._num_states)
-            finals, counts, arcs = (
-                states["final"],
-                states["arcs"],
-                self._array(_ARC, self._num_arcs),
-            )
-        elif self.kind == "vector":
-            rows = []
-            while self._at < len(self._content):
-                final, count = self._take("<fq")
-                rows.append((final, count, self._array(_ARC, count).tobytes()))
-            finals, counts = (np.array([row[i] for row in rows]) for i in (0, 1))
-            arcs = np.frombuffer(b"".join(row[2] for row in rows), _ARC)
-        else:
+        if self.kind == "vector":
+            return self._through_const()
+        if self.kind != "const":
             problem = f"is of type {self.kind}; run `fstconvert --fst_type=const` on it"
             raise InputError(problem, self._path)
+        body = self._at
+        states, arcs = self._array(_STATE, self._num_states), self._array(_ARC, self._num_arcs)
         self._at = body
         return Fst(
             self._start,
-            np.repeat(np.arange(len(counts)), counts),
+            np.repeat(np.arange(len(states)), states["arcs"]),
             arcs["target"].astype(np.int64),
             arcs["input"].astype(np.int64),
             arcs["output"].astype(np.int64),
             -arcs["cost"].astype(float),
-            -finals.astype(float),
+            -states["final"].astype(float),
         )
+
+    def _through_const(self) -> Fst:
+        """Not through `as_arrays`: the text of a large language model would take gigabytes."""
+        import kaldifst
+
+        with tempfile.NamedTemporaryFile() as file:
+            Path(file.name).write_bytes(self._content)  # the original may be compressed
+            if (fst := kaldifst.StdVectorFst.read(file.name)) is None:
+                raise InputError("is truncated; copy it again", self._path)
+            kaldifst.StdConstFst(fst).write(file.name)
+            del fst
+            return FstFile(Path(file.name)).arrays()
+
+
+def as_arrays(fst: Any) -> Fst:
+    """A graph of kaldifst. Its costs keep six digits."""
+    import pandas as pd
+
+    # A line is `source target input output [cost]`, or `state [cost]` for a final state.
+    text = io.StringIO(fst.to_str())
+    rows = pd.read_csv(text, sep=r"\s+", names=range(5), dtype=float).to_numpy()
+    is_arc = ~np.isnan(rows[:, 2])
+    rows[np.isnan(rows)] = 0
+    arcs, finals = rows[is_arc], rows[~is_arc]
+    arcs = arcs[np.argsort(arcs[:, 0], kind="stable")]
+    final_scores = np.full(fst.num_states, -np.inf)
+    final_scores[finals[:, 0].astype(int)] = -finals[:, 1]
+    source, target, inputs, outputs = arcs[:, :4].T.astype(np.int64)
+    return Fst(fst.start, source, target, inputs, outputs, -arcs[:, 4], final_scores)
 
 
 def write_fst(path: Path, fst: Fst, by_output: bool = False) -> None:
     """As a const FST, with each state's arcs sorted by their input label, or by their output."""
-    order = np.lexsort((fst.output if by_output else fst.input, fst.source))
-    arcs, states = np.empty(len(order), _ARC), np.empty(len(fst.final_scores), _STATE)
-    for name, column in zip(_ARC.names or (), (*fst[3:5], -fst.score, fst.target), strict=True):
-        arcs[name] = column[order]
+    import kaldifst
 
-    def per_state(chosen: Any) -> NDArray[np.int64]:
-        return np.bincount(fst.source[chosen], minlength=len(states))
-
-    states["final"], states["arcs"] = -fst.final_scores, per_state(slice(None))
-    states["first"] = np.cumsum(states["arcs"]) - states["arcs"]
-    states["epsilons"] = per_state(fst.input == 0) + (per_state(fst.output == 0) << 32)
-    properties = _EXPANDED | (_OUTPUT_SORTED if by_output else _INPUT_SORTED)
-    header = struct.pack("<ii5si8s", _MAGIC, 5, b"const", 8, b"standard")
-    header += struct.pack(
-        "<iiQqqq", _CONST_VERSION, 0, properties, fst.start, len(states), len(arcs)
-    )
-    path.write_bytes(header + states.tobytes() + arcs.tobytes())
+    columns = fst.source, fst.target, fst.input, fst.output, -fst.score
+    lines = list(map("{} {} {} {} {:.7g}".format, *(column.tolist() for column in columns)))
+    finals = np.flatnonzero(np.isfinite(fst.final_scores))
+    lines += (f"{state} {-fst.final_scores[state]:.7g}" for state in finals)
+    compiled = kaldifst.compile("\n".join(lines), keep_state_numbering=True)
+    compiled.start = int(fst.start)
+    kaldifst.arcsort(compiled, sort_type="olabel" if by_output else "ilabel")
+    if not kaldifst.StdConstFst(compiled).write(str(path)):
+        raise InputError("could not be written; is the disk full?", path)

@@ -1,7 +1,8 @@
-"""Redo work exactly when the content of an input, or an option, has changed.
+"""Redo work exactly when the content of an input, an option, or the code has changed.
 
-An output directory's `.stamp` holds the fingerprint of what it was made from. It also holds the
-digests of its own files, so that later steps need not read large archives to compare them.
+An output directory's `.stamp` holds the fingerprint of what it was made from, and the digests of
+the source files that made it. It also holds the digests of its own files, so that later steps need
+not read large archives to compare them.
 """
 
 from __future__ import annotations
@@ -9,12 +10,14 @@ from __future__ import annotations
 import hashlib
 import json
 import os
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from pronvar import __version__
+from pronvar.files.bundled import PACKAGE
 from pronvar.files.scp import read_scp
+from pronvar.files.sources import sources_of
 from pronvar.files.writing import write_lines
 from pronvar.progress import note
 
@@ -86,12 +89,35 @@ def fingerprint(settings: Mapping[str, object]) -> str:
     return hashlib.sha256(json.dumps([__version__, described], sort_keys=True).encode()).hexdigest()
 
 
-def run_if_changed(settings: Mapping[str, object], out: Path, make: Callable[[], None]) -> None:
-    """Call `make`, which replaces the directory `out`, unless that is whole and up to date."""
+def _records(paths: Iterable[Path], base: Path) -> dict[str, list[object]]:
+    return {os.path.relpath(p, base): [*_size_and_time(p), _file_digest(p)] for p in sorted(paths)}
+
+
+def _is_same_code(records: Mapping[str, list[object]]) -> bool:
+    """Only a file whose size or time has changed is read."""
+    for name, (*status, digest) in records.items():
+        path = PACKAGE / name
+        if not path.is_file() or (status != _size_and_time(path) and digest != _file_digest(path)):
+            return False
+    return bool(records)
+
+
+def run_if_changed(
+    settings: Mapping[str, object], out: Path, make: Callable[[], None], source: str
+) -> None:
+    """Call `make`, which replaces the directory `out`, unless that is whole and up to date.
+
+    `source` is the file of the module that does the work.
+    """
     wanted, stamp = fingerprint(settings), _stamp_of(out)
-    if stamp.get("inputs") == wanted and all((out / name).is_file() for name in stamp["files"]):
+    if (
+        stamp.get("inputs") == wanted
+        and _is_same_code(stamp.get("code", {}))
+        and all((out / name).is_file() for name in stamp["files"])
+    ):
         note(f"{out} is up to date")
         return
+    code = _records(sources_of(Path(source).absolute()), PACKAGE)  # before it can be edited
     make()
-    files = {str(p.relative_to(out)): [*_size_and_time(p), _file_digest(p)] for p in _files_in(out)}
-    write_lines(out / STAMP, [json.dumps({"inputs": wanted, "files": files})])
+    files = _records(_files_in(out), out)
+    write_lines(out / STAMP, [json.dumps({"inputs": wanted, "code": code, "files": files})])

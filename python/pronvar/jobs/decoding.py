@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 from pronvar.corpus.data_dir import read_text, share, write_text
 from pronvar.errors import InputError
+from pronvar.files.outputs import SECONDS_FILE, Output, parts
 from pronvar.files.writing import write_lines
-from pronvar.jobs.output import Output, parts
 from pronvar.lexicon.dict_dir import read_lexicon
 from pronvar.lm.arpa import read_arpa
 from pronvar.progress import note
@@ -17,7 +17,6 @@ from pronvar.progress import note
 if TYPE_CHECKING:
     from pronvar.decode.recognition import Lattices, Recognizer
 
-SECONDS_FILE = "seconds.txt"
 _BEST_PATH_ONLY, _WHOLE_LM = 0.02, "whole_lm"
 
 
@@ -77,15 +76,15 @@ def decode(
     recognizer = Recognizer(WordGraph.read(graph), Posteriors(posteriors), chosen, beams, whole_lm)
     own = share(recognizer.posteriors.utterances, job, jobs)
     if oracle and lexicon and arpa:
-        from pronvar.decode.oracle import oracle_lattices
         from pronvar.evidence.tokens import read_tokens
+        from pronvar.variants.oracle import oracle_lattices
 
         answers = read_tokens(oracle, ["utt"])
         found = oracle_lattices(recognizer, own, read_lexicon(lexicon), read_arpa(arpa), answers)
     elif rule_model and lexicon and prosody:
-        from pronvar.decode.mode_pass import lattices_by_mode
         from pronvar.files.ark import MatrixTable
-        from pronvar.variants.rule_model import RuleModel
+        from pronvar.variants.mode.model import RuleModel
+        from pronvar.variants.mode.second_pass import lattices_by_mode
 
         model = RuleModel.read(rule_model)
         if not model.durations:
@@ -115,7 +114,8 @@ def _write_decoding(
         hypotheses[utt] = [word for entry in path for word in words[entry]]
         entries = map(graph.entries.__getitem__, path)
         used += [f"{utt}\t{word}\t{' '.join(phones)}" for word, phones in entries]
-        failed += [] if len(lattice.source) else [utt]
+        if not len(lattice.source):
+            failed.append(utt)
         if keep_lattices:
             lattices[utt] = recognizer.compact(lattice)
     write_lines(out / SECONDS_FILE, [f"{time.process_time() - started:.2f}"])

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING
 
 from pronvar.corpus.data_dir import Utterance, read_data_dir, read_text, share, write_text
 from pronvar.corpus.skipping import DONE_FILE, SKIPPED_FILE
+from pronvar.files.outputs import Output
 from pronvar.files.writing import write_lines
-from pronvar.jobs.output import Output
 from pronvar.lexicon.coverage import missing_words
 from pronvar.lexicon.dict_dir import read_lexicon
 from pronvar.lexicon.model import Lexicon
@@ -113,7 +113,7 @@ def flexible_align(
 ) -> None:
     """Align a share of a data dir flexibly, and write the corrected transcripts."""
     from pronvar.acoustic.posteriors import Posteriors
-    from pronvar.decode.flexible import align_flexibly, annotator
+    from pronvar.variants.mode.flexible_alignment import align_flexibly, annotator
 
     words, scores = read_lexicon(lexicon), Posteriors(posteriors)
     own, skipped = _alignable(read_data_dir(data), words, scores, job, jobs)
@@ -140,7 +140,7 @@ def realign(
     from pronvar.acoustic.posteriors import Posteriors
     from pronvar.decode import alignment
     from pronvar.evidence.tokens import UtteranceRows, read_tokens
-    from pronvar.variants.trees import Trees
+    from pronvar.variants.trees.model import Trees
 
     table, model, scores = read_tokens(tokens), Trees.read(trees), Posteriors(posteriors)
     models = {cell: model.word_model(tuple(cell.split())) for cell in table["canonical"].unique()}

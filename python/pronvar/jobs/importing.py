@@ -8,10 +8,10 @@ from pathlib import Path
 
 from pronvar.corpus.data_dir import fill_data_dir, read_data_dir, read_text, write_text
 from pronvar.errors import InputError
+from pronvar.files.outputs import Output
 from pronvar.files.reading import read_symbols
 from pronvar.files.scp import read_scp
 from pronvar.files.writing import write_lines
-from pronvar.jobs.output import Output
 from pronvar.lexicon.coverage import missing_words
 from pronvar.lexicon.dict_dir import fill_dict_dir, read_lexicon
 from pronvar.lexicon.g2p import with_missing_words
@@ -22,7 +22,7 @@ def import_data(
     out: Output, data: Path, *, recordings: Path | None = None, allow_pipes: bool = True
 ) -> None:
     """Copy a data dir, or turn lhotse cuts (or supervisions, with RECORDINGS) into one."""
-    from pronvar.importers.lhotse import read_utterances
+    from pronvar.formats.lhotse import read_utterances
 
     manifests = [data, *filter(None, [recordings])]
     fill_data_dir(
@@ -63,7 +63,7 @@ def import_posteriors(
     """Convert another model's ark or scp of phone posteriors. Its keys may be the ids of CUTS."""
     from pronvar.acoustic.imported import ForeignPosteriors
     from pronvar.acoustic.posteriors import write_posteriors
-    from pronvar.importers.lhotse import read_cuts
+    from pronvar.formats.lhotse import read_cuts
 
     if not 0 < frame_shift < 1:
         raise InputError(f"--frame-shift is {frame_shift:g}; give it in seconds, such as 0.04")

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pronvar.corpus.data_dir import by_speaker, read_data_dir, share
+from pronvar.files.outputs import Output, produce
 from pronvar.files.scp import read_scp
-from pronvar.jobs.output import Output, produce
 from pronvar.lexicon.dict_dir import read_lexicon
 from pronvar.progress import progress
 
@@ -41,6 +41,7 @@ def kaldi_model(
         {**layout.files, **inputs},
         out,
         lambda own: copy_model(layout, settings, transitions, read_lexicon(lexicon), own.partial),
+        __file__,
     )
 
 

@@ -7,8 +7,8 @@ from pathlib import Path
 from pronvar.corpus.data_dir import share
 from pronvar.corpus.skipping import DONE_FILE, SKIPPED_FILE
 from pronvar.evidence.phone_lattices import lattice_lines, read_phone_lattices
+from pronvar.files.outputs import Output
 from pronvar.files.writing import write_json, write_lines
-from pronvar.jobs.output import Output
 from pronvar.lexicon.dict_dir import read_lexicon
 from pronvar.lm.arpa import read_arpa
 
@@ -51,8 +51,10 @@ def confusion(out: Output, lexicon: Path, aligned: Path) -> None:
     from pronvar.measure.confusability import confusability, homophone_rate
 
     observations = Observations(read_lexicon(lexicon), read_tokens(aligned, ["utt"]))
+    found = confusability(observations)
     figures = {
-        "confusability": confusability(observations).confusability,
+        "confusability": found.confusability,
+        "weighted_confusability": found.weighted_confusability,
         "homophone_rate": homophone_rate(observations.respeller),
     }
     write_json(out / "measures.json", *MEASURES_FORMAT, figures)

@@ -6,30 +6,26 @@ import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
+from pronvar.auto.harm import is_harmless
+from pronvar.auto.settings import MAX_HARM
 from pronvar.corpus.data_dir import (
     Utterance,
     by_speaker,
+    evenly_sampled,
     fill_data_dir,
     hold_out,
     read_data_dir,
     read_text,
 )
 from pronvar.errors import InputError
+from pronvar.files.outputs import Output
 from pronvar.files.writing import write_lines
-from pronvar.jobs.output import Output
-from pronvar.jobs.results import BASELINE
 from pronvar.lexicon.changes import CHANGES_FILE, change_lines
 from pronvar.lexicon.dict_dir import fill_dict_dir, read_lexicon
-from pronvar.select.harm import MAX_HARM, is_harmless
+from pronvar.scoring.verdicts import BASELINE
 
 _MOST_KEPT_WORDS = {"train": 12_000, "dev": 4_000}  # more would only cost time
 _COLUMNS = "condition\tgroup\tspeakers\twords\tbefore\twer\tgain_low\tgain_high\tp_value\tharmful"
-
-
-def thinned(utterances: Sequence[Utterance], most_words: int) -> Sequence[Utterance]:
-    """Evenly spaced ones, with about `most_words` words or fewer."""
-    step = max(1.0, sum(len(u.words) for u in utterances) / most_words)
-    return [utterances[int(i * step)] for i in range(round(len(utterances) / step))]
 
 
 def split_keep(out: Output, data: Path) -> None:
@@ -39,7 +35,7 @@ def split_keep(out: Output, data: Path) -> None:
     if not all(sets):
         raise InputError("--keep-data needs three utterances or more", data)
     for (name, most), own in zip(_MOST_KEPT_WORDS.items(), sets, strict=True):
-        fill_data_dir(thinned(own, most), out / name)
+        fill_data_dir(evenly_sampled(own, most), out / name)
         if (data / "feats.scp").is_file():
             shutil.copyfile(data / "feats.scp", out / name / "feats.scp")
 
@@ -47,8 +43,8 @@ def split_keep(out: Output, data: Path) -> None:
 def _lines(
     decodings: Mapping[str, Path], groups: Mapping[str, Sequence[Utterance]], max_harm: float
 ) -> Iterator[str]:
-    from pronvar.measure.significance import paired_bootstrap
-    from pronvar.measure.wer import score
+    from pronvar.scoring.significance import paired_bootstrap
+    from pronvar.scoring.wer import score
 
     yield _COLUMNS
     heard = {name: read_text(path / "hyp.txt") for name, path in decodings.items()}

@@ -8,13 +8,20 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 
-from pronvar.corpus.data_dir import by_speaker, fill_data_dir, hold_out, read_data_dir, read_text
+from pronvar.corpus.data_dir import (
+    by_speaker,
+    evenly_sampled,
+    fill_data_dir,
+    read_data_dir,
+    read_text,
+    train_and_dev,
+)
 from pronvar.corpus.skipping import DEFAULT_MAX_SKIPPED, DONE_FILE, SKIPPED_FILE, report_skipped
 from pronvar.errors import InputError
+from pronvar.files.outputs import Output, parts
 from pronvar.files.reading import numbered_lines
 from pronvar.files.scp import read_scp
 from pronvar.files.writing import write_lines
-from pronvar.jobs.output import Output, parts
 from pronvar.lexicon.dict_dir import read_lexicon
 from pronvar.lm.arpa import read_arpa
 from pronvar.lm.kneser_ney import MOST_BIGRAMS, train_kneser_ney
@@ -82,9 +89,14 @@ def split_data(out: Output, data: Path, *, among: Path | None = None) -> None:
     if among:
         scored = read_scp(among)
         utterances = [u for u in utterances if u.id in scored]
-    sets = hold_out(utterances, min(25, len(by_speaker(utterances)) // 5))
+    sets = train_and_dev(utterances)
     for name, own in zip(("train", "dev"), sets, strict=True):
         fill_data_dir(own, out / name)
+
+
+def sample_data(out: Output, data: Path, *, most_words: int) -> None:
+    """Evenly spaced utterances of a data dir."""
+    fill_data_dir(evenly_sampled(read_data_dir(data), most_words), out.partial)
 
 
 def subset_tokens(out: Output, tokens: Path, data: Path) -> None:

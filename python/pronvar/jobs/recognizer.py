@@ -7,15 +7,17 @@ from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
-from pronvar.corpus.data_dir import by_speaker, read_data_dir, read_text, share
+from pronvar.corpus.data_dir import Utterance, by_speaker, read_data_dir, read_text, share
 from pronvar.errors import InputError
+from pronvar.files.bundled import bundled
+from pronvar.files.outputs import Output
 from pronvar.files.stamps import fingerprint
-from pronvar.jobs.output import Output
 from pronvar.lexicon.coverage import missing_words
 from pronvar.lexicon.dict_dir import read_lexicon
+from pronvar.lexicon.model import Lexicon
 from pronvar.progress import examples, note
 
-BUNDLED_MODEL = Path(__file__).parent.parent / "data" / "english.safetensors"
+BUNDLED_MODEL = bundled("english.safetensors")
 
 
 def posteriors(
@@ -60,6 +62,22 @@ def held_out_posteriors(
     )
 
 
+def _with_known_words(data: Path, words: Lexicon) -> list[Utterance]:
+    utterances = read_data_dir(data)
+    counts = Counter(w for u in utterances for w in u.words)
+    missing = missing_words(words, counts, str(data / "text"))
+    usable = [u for u in utterances if missing.isdisjoint(u.words)]
+    if len(usable) < len(utterances):
+        problem = (
+            f"{len(utterances) - len(usable)} of {len(utterances)} utterances have words outside "
+            f"the lexicon ({examples(missing)})"
+        )
+        if len(usable) < len(utterances) / 2:
+            raise InputError(f"{problem}; add the words to it", data / "text")
+        note(f"warning: {problem}, and are left out")
+    return usable
+
+
 def train(
     out: Output,
     data: Path,
@@ -69,37 +87,32 @@ def train(
     model: Path = BUNDLED_MODEL,
     epochs: int = 16,
     rate: float = 0.003,
+    seed: int = 0,
+    dev_data: Path | None = None,
+    dev_lexicon: Path | None = None,
     threads: int = 2,
 ) -> None:
     """Train a recognizer from scratch, or fine-tune MODEL. A killed run goes on where it was."""
     from pronvar.acoustic.bundled import training
     from pronvar.acoustic.bundled.network import save_network
+    from pronvar.acoustic.bundled.validation import Validation
 
-    if min(epochs, rate, threads) <= 0:
-        raise InputError("--epochs, --rate and --threads must be above 0")
-    utterances, words = read_data_dir(data), read_lexicon(lexicon)
-    missing = missing_words(
-        words, Counter(w for u in utterances for w in u.words), str(data / "text")
-    )
-    usable = [u for u in utterances if missing.isdisjoint(u.words)]
-    if len(usable) < len(utterances):
-        problem = (
-            f"{len(utterances) - len(usable)} of {len(utterances)} utterances have words outside "
-            f"the lexicon ({examples(missing)})"
-        )
-        if len(usable) < len(utterances) / 2:
-            raise InputError(f"{problem}; add the words to it", data / "text")
-        note(f"warning: {problem}, and are not trained on")
-    initial = model if fine_tune else None
-    run = fingerprint(
-        {"data": data, "lexicon": lexicon, "initial": initial, "schedule": (epochs, rate)}
-    )
+    if min(epochs, rate, threads) <= 0 or seed < 0:
+        raise InputError("--epochs, --rate and --threads must be above 0, and --seed 0 or more")
+    words, initial = read_lexicon(lexicon), model if fine_tune else None
+    inputs = [data, lexicon, initial, dev_data, dev_lexicon]
+    run = fingerprint({"inputs": inputs, "schedule": (epochs, rate, seed)})
     checkpoint = out.final.with_name(f".{out.final.name}.checkpoint-{run[:12]}")
-    network = training.train(
-        usable, words, training.Schedule(epochs, rate, threads=threads), checkpoint, initial
-    )
+    best, validation = checkpoint.with_name(f"{checkpoint.name}-best"), None
+    if dev_data:
+        dev_words = read_lexicon(dev_lexicon) if dev_lexicon else words
+        validation = Validation(_with_known_words(dev_data, dev_words), dev_words, best)
+    schedule = training.Schedule(epochs, rate, seed=seed, threads=threads)
+    utterances = _with_known_words(data, words)
+    network = training.train(utterances, words, schedule, checkpoint, initial, validation)
     save_network(network, out / "model.safetensors")
     checkpoint.unlink()
+    best.unlink(missing_ok=True)
 
 
 def prosody(out: Output, data: Path, *, job: int = 1, jobs: int = 1) -> None:
@@ -124,7 +137,7 @@ def adapt(
     from pronvar.acoustic.bundled.inference import outputs_of
     from pronvar.acoustic.bundled.network import load_network
     from pronvar.acoustic.posteriors import write_posteriors
-    from pronvar.importers.kaldi import read_ctm
+    from pronvar.formats.kaldi import read_ctm
 
     network, speakers = load_network(model), list(by_speaker(read_data_dir(data)).values())
     own = [utterance for speaker in share(speakers, job, jobs) for utterance in speaker]

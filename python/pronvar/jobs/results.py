@@ -2,24 +2,24 @@
 
 from __future__ import annotations
 
+import re
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from pronvar.corpus.data_dir import by_speaker, read_data_dir, read_text
+from pronvar.files.outputs import SECONDS_FILE, produce
 from pronvar.files.reading import open_json, read_table
 from pronvar.files.writing import write_lines
-from pronvar.jobs.decoding import SECONDS_FILE
 from pronvar.jobs.measuring import MEASURES_FORMAT
-from pronvar.jobs.output import produce
 from pronvar.lexicon.dict_dir import read_lexicon
 from pronvar.lexicon.model import BASE
-from pronvar.progress import note
+from pronvar.progress import counted, note
+from pronvar.scoring.verdicts import BASELINE
 
-BASELINE, ORACLE = "baseline", "oracle"
+ORACLE = "oracle"
 SETS = ("dev", "test")
 _MIN_SPEAKERS = 5
-_CONTROLS = {"+pm": "+pm", "+fta": "+pm", "+sphinx": "+sphinx"}
 _ENTROPY_COLUMNS = ("entropy", "entropy_utterances", "entropy_estimated")
 _SHOWN = (("decode", "test"), ("measure", "aligned"))  # what the report reads of a lexicon
 Row = dict[str, object]
@@ -31,13 +31,14 @@ def _lexicon_name(condition: str) -> str:
 
 def _control(condition: str) -> str:
     """The baseline with the same recognizer or training, so that a gain is the lexicon's alone."""
-    return BASELINE + _CONTROLS.get(condition[condition.rfind("+") :], "")
+    modifier = re.search(r"\+(pm\d?|fta\d?|sphinx)$", condition)
+    return BASELINE + (modifier[0].replace("fta", "pm") if modifier else "")
 
 
 def _rows(exp: Path, data: Path, conditions: list[str], name: str) -> list[Row]:
     from pronvar.decode.tuning import read_weights
-    from pronvar.measure.significance import p_text, paired_bootstrap, proportions_p_value
-    from pronvar.measure.wer import score
+    from pronvar.scoring.significance import p_text, paired_bootstrap, proportions_p_value
+    from pronvar.scoring.wer import score
 
     utterances = read_data_dir(data / name)
     references = {u.id: u.words for u in utterances}
@@ -88,10 +89,12 @@ def _measures(exp: Path, conditions: list[str], entropies: list[str]) -> list[Ro
     from pronvar.measure.entropy import Entropy, common_means
 
     rows: list[Row] = []
+    weighted: list[float | None] = []
     for condition in conditions:
         path = exp / "measure" / condition / "confusion" / "measures.json"
         with open_json(path, *MEASURES_FORMAT) as stored:
             figures = {key: f"{stored[key]:.2f}" for key in ("confusability", "homophone_rate")}
+            weighted.append(stored.get("weighted_confusability"))  # an older file has none
         rows.append({**figures, **dict.fromkeys(() if entropies else _ENTROPY_COLUMNS, "")})
     for column in entropies:
         tables = [
@@ -121,20 +124,22 @@ def _measures(exp: Path, conditions: list[str], entropies: list[str]) -> list[Ro
                 row.update(
                     entropy_utterances=mean["utterances"], entropy_estimated=mean["estimated"]
                 )
+    for row, value in zip(rows, weighted, strict=True):
+        row["weighted_confusability"] = "" if value is None else f"{value:.2f}"
     return rows
 
 
-def _correlation_lines(rows: list[Row]) -> Iterator[str]:
-    from scipy.stats import spearmanr
+def _write_correlations(out: Path, rows: Mapping[str, Row], families: str) -> None:
+    """Over all plain lexica, and within each family."""
+    from pronvar.measure.correlation import HEADER, correlation_lines
 
-    from pronvar.measure.significance import p_text
-
-    yield "measure\tspearman\tp_value\tconditions"
-    for name in "vars_per_word", "confusability", "homophone_rate", "entropy":
-        pairs = [(float(str(row[name])), float(str(row["wer"]))) for row in rows if row[name]]
-        if len(pairs) > 2 and all(len(set(column)) > 1 for column in zip(*pairs, strict=True)):
-            rho, p_value = spearmanr(pairs)
-            yield f"{name}\t{rho:.2f}\t{p_text(p_value)}\t{len(pairs)}"
+    plain = {name: row for name, row in rows.items() if name == _lexicon_name(name) != ORACLE}
+    write_lines(out / "correlations.tsv", [HEADER, *correlation_lines(list(plain.values()))])
+    lines = [f"family\t{HEADER}"]
+    for family, _, members in (item.partition("=") for item in families.split()):
+        own = [plain[name] for name in members.split(",") if name in plain]
+        lines += (f"{family}\t{line}" for line in correlation_lines(own))
+    write_lines(out / "family_correlations.tsv", lines)
 
 
 def _guesses(exp: Path, conditions: list[str]) -> Iterator[str]:
@@ -148,7 +153,9 @@ def _guesses(exp: Path, conditions: list[str]) -> Iterator[str]:
                 yield f"In `{name}`, {outputs.guesses_text(lexicon)}."
 
 
-def results(out: Path, data: Path, *, conditions: str, entropies: str = "entropy") -> None:
+def results(
+    out: Path, data: Path, *, conditions: str, entropies: str = "entropy", families: str = ""
+) -> None:
     """Score the conditions of the experiment directory OUT against the baseline."""
     names = list(dict.fromkeys([BASELINE, *conditions.split()]))
     dev, test = (_rows(out, data, names, name) for name in SETS)
@@ -157,12 +164,7 @@ def results(out: Path, data: Path, *, conditions: str, entropies: str = "entropy
     ):
         on_dev.update(measures)
         on_test.update(measures)
-    write_lines(
-        out / "correlations.tsv",
-        _correlation_lines(
-            [row for c, row in zip(names, test, strict=True) if c == _lexicon_name(c) != ORACLE]
-        ),
-    )
+    _write_correlations(out, dict(zip(names, test, strict=True)), families)
     lines = [
         "\t".join(map(str, row.values())) for pair in zip(dev, test, strict=True) for row in pair
     ]
@@ -188,7 +190,7 @@ def results(out: Path, data: Path, *, conditions: str, entropies: str = "entropy
     speakers = by_speaker(read_data_dir(data / "test"))
     table.append(
         f"Weights tuned on {dev[0]['words']} dev words; gains and p-values on "
-        f"{test[0]['words']} test words of {len(speakers)} speakers. "
+        f"{test[0]['words']} test words of {counted(len(speakers), 'speaker')}. "
         "Other speakers may fare worse."
     )
     write_lines(out / "results.txt", [*table, *_guesses(out, names)])
@@ -224,6 +226,7 @@ def report(out: Path, data: Path, *, audio_mb: float) -> None:
         {**settings, "data": data, "audio_mb": audio_mb, "place": str(out.resolve())},
         out / ".report",
         lambda own: write_lines(own / "report.html", [page(experiment, shown, audio_mb * 1e6)]),
+        __file__,
     )
     shutil.copyfile(out / ".report/report.html", out / "report.html")
     chosen = experiment.dict_dir(experiment.verdict.chosen)

@@ -7,9 +7,8 @@ from pathlib import Path
 
 from pronvar.corpus.data_dir import read_data_dir, read_text, share, write_text
 from pronvar.errors import InputError
+from pronvar.files.outputs import SECONDS_FILE, Output
 from pronvar.files.writing import write_lines
-from pronvar.jobs.decoding import SECONDS_FILE
-from pronvar.jobs.output import Output
 from pronvar.lexicon.dict_dir import read_lexicon
 
 
@@ -47,7 +46,7 @@ def sphinx(
 
 def best_decoding(out: Path, text: Path, *, among: str) -> None:
     """Print the name of that directory in OUT whose hyp.txt has the fewest errors."""
-    from pronvar.measure.wer import score
+    from pronvar.scoring.wer import score
 
     if not among.split():
         raise InputError("there is no decoding to choose from")

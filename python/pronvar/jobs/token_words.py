@@ -10,12 +10,12 @@ from pronvar.corpus.data_dir import (
     read_text,
 )
 from pronvar.errors import InputError
-from pronvar.jobs.output import Output
+from pronvar.files.outputs import Output
 from pronvar.lexicon.dict_dir import fill_dict_dir, read_lexicon
 from pronvar.lm.arpa import read_arpa
 from pronvar.lm.kneser_ney import train_kneser_ney
-from pronvar.lm.multiword_arpa import with_split_multiwords
-from pronvar.variants.multiwords import join_all
+from pronvar.variants.multiwords.arpa import with_split_multiwords
+from pronvar.variants.multiwords.joining import join_all
 
 
 def token_lm(

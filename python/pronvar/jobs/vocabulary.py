@@ -6,7 +6,7 @@ from collections import Counter
 from pathlib import Path
 
 from pronvar.corpus.data_dir import read_data_dir
-from pronvar.jobs.output import Output
+from pronvar.files.outputs import Output
 from pronvar.lexicon.coverage import missing_words
 from pronvar.lexicon.dict_dir import fill_dict_dir, read_lexicon
 from pronvar.lexicon.g2p import guesses_for
@@ -16,7 +16,7 @@ from pronvar.progress import examples, note
 def new_words(out: Output, data: Path, lexicon: Path, posteriors: Path) -> None:
     """LEXICON with the words of DATA that it lacks, each in the form that best fits its audio."""
     from pronvar.acoustic.posteriors import Posteriors
-    from pronvar.decode.new_words import GUESSES, contests, enough_for, new_entries
+    from pronvar.auto.new_words import GUESSES, contests, enough_for, new_entries
 
     base, utterances = read_lexicon(lexicon), read_data_dir(data)
     missing = missing_words(

@@ -7,17 +7,17 @@ import unicodedata
 from collections.abc import Collection, Iterator, Mapping
 from functools import cache
 from itertools import product
-from pathlib import Path
 from typing import NamedTuple
 
 from pronvar.errors import InputError
+from pronvar.files.bundled import bundled
 from pronvar.files.reading import numbered_fields
 from pronvar.lexicon.model import Inventory, Phones
 from pronvar.lexicon.spelling import bare, case_change, without_position
 from pronvar.progress import examples, note
 
 ARPABET, IPA, XSAMPA = "ARPAbet", "IPA", "X-SAMPA"
-_TABLES = Path(__file__).parent.parent / "data" / "phones"
+_TABLES = bundled("phones")
 _LEAST_IN_ALPHABET = 0.75  # of a set's phones, for it to be written in that alphabet
 # Shares of the evidence's phones that the lexicon lacks. A few are what variants are made of.
 _SOME_FOREIGN, _MOST_FOREIGN = 0.2, 0.5
@@ -53,7 +53,7 @@ def _in_ipa(phone: str, alphabet: str) -> Phones:
     else:
         table = _table("xsampa")
         symbols = "|".join(map(re.escape, sorted(table, key=len, reverse=True)))
-        spellings = [re.sub(symbols, lambda m: table[m[0]][0], phone)] * phone.isascii()
+        spellings = [re.sub(symbols, lambda m: table[m[0]][0], phone)] if phone.isascii() else []
     return tuple(map(_plain_ipa, spellings))
 
 

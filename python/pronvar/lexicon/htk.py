@@ -44,7 +44,8 @@ def without_output_symbols(lines: list[Line], path: Path) -> list[Line]:
             word = "_".join(output.split()) if by_category and output else match["word"]
             weight = f"{10 ** min(float(match['log'] or 0), 1):.6e}\t" if weighted else ""
             text = f"{word}\t{weight}{' '.join(match['rest'].split())}"
-            dropped += [number] * (output != word)
+            if output != word:
+                dropped.append(number)
         if text != "DICEND":
             plain.append((number, text))
     if dropped:

@@ -9,10 +9,11 @@ from functools import cache
 from pathlib import Path
 
 from pronvar.errors import InputError
+from pronvar.files.bundled import bundled
 from pronvar.files.reading import numbered_fields
 from pronvar.lexicon.spelling import bare, without_position
 
-_TABLES = Path(__file__).parent.parent / "data" / "phones"
+_TABLES = bundled("phones")
 _NON_SYLLABIC, _SYLLABIC = "\u032f", "\u0329"
 _Table = Mapping[str, frozenset[str]]
 

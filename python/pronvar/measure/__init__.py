@@ -1,1 +1,1 @@
-"""Measures of hypotheses and of lexica."""
+"""Measures of a lexicon that need no decoding."""

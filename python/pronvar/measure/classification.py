@@ -13,7 +13,7 @@ import numpy as np
 from pronvar.evidence.coding import Floats, Ints
 from pronvar.evidence.prefix_tree import PrefixTree, prefix_tree
 from pronvar.lexicon.model import Phones
-from pronvar.variants.surficial import SurficialModel, word_given_form
+from pronvar.variants.surficial.model import SurficialModel, word_given_form
 
 Samples = Counter[tuple[str, Phones]]
 _LANES = 32  # strings of one length that go through the tree together, as vector lanes

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from operator import itemgetter
 from typing import NamedTuple
 
 import numba
@@ -11,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from pronvar.errors import InputError
-from pronvar.evidence.coding import Alphabet, Ints, Strings
+from pronvar.evidence.coding import Alphabet, Floats, Ints, Strings
 from pronvar.evidence.observations import Observations
 from pronvar.evidence.prefix_tree import PrefixTree, prefix_tree
 from pronvar.evidence.respelling import Respeller
@@ -22,6 +24,7 @@ class Confusability(NamedTuple):
     confusability: float
     confusions: int
     phones: int
+    weighted_confusability: float
 
 
 def entries_of(respeller: Respeller) -> Iterator[tuple[str, Phones]]:
@@ -41,16 +44,15 @@ def homophone_rate(respeller: Respeller) -> float:
 
 
 @numba.njit(cache=True)
-def _count(tree: PrefixTree, cells: Strings, rows: Ints, utterances: Ints) -> tuple[int, int]:
-    """`rows` index into `cells`, grouped by `utterances`. Returns confusions and phones."""
-    confusions = phones = live = 0
+def _matches(tree: PrefixTree, cells: Strings, rows: Ints, utterances: Ints) -> Ints:
+    """How often each node's phones occur. `rows` index into `cells`, grouped by `utterances`."""
+    matches, live = np.zeros(len(tree.depth), np.int64), 0
     nodes = np.zeros(tree.depth.max() + 2, np.int64)  # the matches under way, one a start
     child_phones = tree.phone[tree.children]
     for r in range(len(rows)):
         if r and utterances[r] != utterances[r - 1]:
             live = 0
         for phone in cells.codes[cells.starts[rows[r]] : cells.starts[rows[r] + 1]]:
-            phones += 1
             nodes[live] = 0
             candidates, live = live + 1, 0
             for i in range(candidates):
@@ -59,27 +61,44 @@ def _count(tree: PrefixTree, cells: Strings, rows: Ints, utterances: Ints) -> tu
                 if at < end and child_phones[at] == phone:
                     node = nodes[live] = tree.children[at]
                     live += 1
-                    confusions += tree.depth[node] * (
-                        tree.string_starts[node + 1] - tree.string_starts[node]
-                    )
-    return confusions, phones
+                    matches[node] += 1
+    return matches
+
+
+def _relative_weights(respeller: Respeller, entries: Sequence[tuple[str, Phones]]) -> Floats:
+    """The weight of each entry against the best of its word, as a decoder has it."""
+    weights = []
+    for word, own in groupby(entries, key=itemgetter(0)):
+        pooled = dict.fromkeys((form for _, form in own), 0.0)
+        for variant in respeller.lexicon[word]:
+            form = respeller.reduce(variant.phones)
+            pooled[form] = max(pooled[form], variant.weight)
+        best = max(pooled.values())
+        weights += [weight / best for weight in pooled.values()]
+    return np.array(weights)
 
 
 def confusability(observations: Observations) -> Confusability:
     """Entries that match a stretch of an utterance's phones, counted per phone that they cover.
 
-    Without an `utt` column every token stands alone.
+    The weighted figure counts each entry by its weight, so a rare variant adds little. Without an
+    `utt` column every token stands alone.
     """
     tokens, alphabet = observations.tokens, Alphabet(observations.respeller.phones)
     rows, cells = pd.factorize(tokens["observed"])
     utterances = pd.factorize(tokens["utt"])[0] if "utt" in tokens else np.arange(len(tokens))
     order = np.argsort(utterances, kind="stable")
-    tree = prefix_tree([form for _, form in entries_of(observations.respeller)] or [()], alphabet)
+    entries = list(entries_of(observations.respeller))
+    tree = prefix_tree([form for _, form in entries] or [()], alphabet)
     strings = alphabet.encode([observations.form(cell) for cell in cells])
-    confusions, phones = _count(tree, strings, rows[order], utterances[order])
+    phones = int(np.diff(strings.starts)[rows].sum())
     if not phones:
         raise InputError("the token table has no observed phones")
-    return Confusability(confusions / phones, confusions, phones)
+    by_node = tree.depth * _matches(tree, strings, rows[order], utterances[order])
+    covered = np.repeat(by_node, np.diff(tree.string_starts))  # by entry, in the tree's order
+    weights = _relative_weights(observations.respeller, entries)[tree.strings] if entries else 0
+    confusions, weighted = int(covered.sum()), float((covered * weights).sum())
+    return Confusability(confusions / phones, confusions, phones, weighted / phones)
 
 
 class Collisions:

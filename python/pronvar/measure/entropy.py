@@ -46,7 +46,8 @@ def _determinized(lattice: WordLattice, scorer: Scorer, max_arcs: int) -> _Accep
     """The lattice composed with G and determinized in the log semiring.
 
     G backs off only where it lacks the n-gram, so it is deterministic itself: a state is one
-    history with a weighted subset of lattice nodes.
+    history with a weighted subset of lattice nodes. The subset holds the nodes that the words so
+    far lead to, each with the log of its share of those paths' weight.
     """
     states: list[tuple[int, Subset]] = [(scorer.start, ((0, 0.0),))]
     ids = {states[0]: 0}
@@ -80,23 +81,23 @@ def _determinized(lattice: WordLattice, scorer: Scorer, max_arcs: int) -> _Accep
 
 
 def _entropy_of(acceptor: _Acceptor) -> float:
-    """Push the weights, then take the shortest distance in the log-entropy semiring."""
+    """The entropy of the acceptor's paths. It is deterministic, so each spells other words.
+
+    From the last state back, a state's *mass* is the log of the summed weights of all paths from it
+    to the end. That turns each way on, by an arc or by ending, into a probability p. By the chain
+    rule, the entropy from the state is the sum of p * (the entropy from the target - log p). This
+    is the paper's weight pushing and shortest distance in the entropy semiring, in one pass.
+    """
     last_first = TopologicalSorter({s: [t for t, _ in own] for s, own in enumerate(acceptor.arcs)})
     mass: dict[int, float] = {}
-    distance: dict[int, tuple[float, float]] = {}
+    entropy: dict[int, float] = {}
     for state in last_first.static_order():
-        arcs, final = acceptor.arcs[state], acceptor.finals[state]
-        mass[state] = _log_sum([final, *(weight + mass[target] for target, weight in arcs)])
-        onward = [
-            (mass[state] - weight - mass[target], distance[target]) for target, weight in arcs
-        ]
-        if final > -math.inf:
-            onward.append((mass[state] - final, (0.0, 0.0)))
-        products = [
-            (a + a2, math.exp(-a) * b2 + math.exp(-a2) * a * math.exp(-a)) for a, (a2, b2) in onward
-        ]
-        distance[state] = (-_log_sum(-a for a, _ in products), sum(b for _, b in products))
-    return max(0.0, distance[0][1])
+        ways = [(weight + mass[t], entropy[t]) for t, weight in acceptor.arcs[state]]
+        if acceptor.finals[state] > -math.inf:
+            ways.append((acceptor.finals[state], 0.0))
+        mass[state] = total = _log_sum(weight for weight, _ in ways)
+        entropy[state] = sum(math.exp(w - total) * (later - (w - total)) for w, later in ways)
+    return max(0.0, entropy[0])
 
 
 def _segmenter(lexicon: Lexicon, phones: set[str], vocabulary: set[str]) -> Segmenter:

@@ -1,13 +1,25 @@
 """An unbiased estimate of pronunciation entropy, for lattices too ambiguous to determinize.
 
-Word sequences are drawn from the exact posterior. Each is scored exactly, over all its paths, and
-the entropy is the mean of -log p.
+The entropy is the mean of -log P(W) over word sequences W. Many paths can spell one W, and adding
+them up for every W at once is determinization, which can grow exponentially. For one given W it is
+cheap. So W is sampled:
+
+1. `_composed` pairs each node of the word lattice with each history of the language model.
+2. `_make_stochastic` turns the weights into probabilities, by pushing in the log semiring.
+3. `_drawn_words` walks from the start at random. A path is then drawn with its posterior, and so
+   its words are drawn with P(W), the sum over their paths.
+4. `_log_weight` adds up all the paths of those words, which gives P(W) exactly.
+
+Say that two paths spell ICE CREAM, at 0.3 and 0.2, and one I SCREAM, at 0.5. Whichever is drawn,
+its words have P = 0.5, so the estimate is log 2. The entropy of the paths would be larger.
 """
 
 from __future__ import annotations
 
 import math
 from collections import defaultdict
+from functools import reduce
+from statistics import fmean
 from typing import NamedTuple
 
 import numpy as np
@@ -18,31 +30,41 @@ from pronvar.lm.scorer import Scorer
 from pronvar.measure.word_lattice import TooLargeError, WordLattice, log_add
 
 _MAX_CELLS = 40_000_000  # histories times arcs, summed over the nodes: 16 bytes each
+_ENDED = -1
 
 
 class _Node(NamedTuple):
-    """A lattice node under each history that reaches it. Column 0 ends the sentence."""
+    """A lattice node under each history that reaches it.
 
-    histories: Ints
-    words: list[str]
-    targets: Ints
-    following: Ints  # (histories, columns)
-    log_weights: Floats
+    Its tables have a row for each history and a column for each arc. Column 0 ends the sentence.
+    """
+
+    histories: Ints  # the scorer's numbers for them, sorted
+    words: list[str]  # by column
+    targets: Ints  # by column: a later node, or _ENDED
+    following: Ints  # a table of the history after the word
+    weights: Floats  # a table of log weights, until `_make_stochastic` has run
+
+
+def _distinct(numbers: Ints) -> Ints:
+    """As `np.unique`, but faster for small numbers."""
+    return np.flatnonzero(np.bincount(numbers))
 
 
 def _composed(lattice: WordLattice, scorer: Scorer) -> dict[int, _Node]:
+    """The nodes that can be reached, in their order. Arcs only lead to later nodes."""
     nodes: dict[int, _Node] = {}
     arriving: dict[int, list[Ints]] = defaultdict(list, {0: [np.array([scorer.start])]})
     cells = 0
     for node, own in enumerate(lattice.arcs):
         if node not in arriving:
             continue
-        arcs = [(END, -1, lattice.finals[node])]
+        arcs = [(END, _ENDED, lattice.finals[node])]
         arcs += [
             (word, target, weight) for word in sorted(own) for target, weight in own[word].items()
         ]
         words, targets = [arc[0] for arc in arcs], np.array([arc[1] for arc in arcs])
-        histories = np.flatnonzero(np.bincount(np.concatenate(arriving.pop(node))))
+        histories = _distinct(np.concatenate(arriving.pop(node)))
         if (cells := cells + len(histories) * len(arcs)) > _MAX_CELLS:
             raise TooLargeError
         following, log_probs = scorer.steps(
@@ -52,17 +74,20 @@ def _composed(lattice: WordLattice, scorer: Scorer) -> dict[int, _Node]:
             histories, words, targets, following, log_probs + [arc[2] for arc in arcs]
         )
         for target in set(targets[1:].tolist()):
-            arriving[target].append(
-                np.flatnonzero(np.bincount(following[:, targets == target].ravel()))
-            )
+            arriving[target].append(_distinct(following[:, targets == target].ravel()))
     return nodes
 
 
 def _make_stochastic(nodes: dict[int, _Node]) -> float:
-    """Turn each row of log weights into cumulative probabilities. Returns the log of the total."""
-    masses: dict[int, Floats] = {}
+    """Turn each row of log weights into cumulative probabilities, in place.
+
+    From the last node back, each arc gets the *mass* of its target added: the log of the summed
+    weights of all paths from there to the end. A row's sum is then the mass of its own node and
+    history, and dividing by that gives the chance of each arc. Returns the mass of the start.
+    """
+    masses: dict[int, Floats] = {}  # by node, and then by the number of a history
     for index, node in reversed(nodes.items()):
-        table = node.log_weights
+        table = node.weights
         for target in set(node.targets[1:].tolist()):
             columns = node.targets == target
             table[:, columns] += masses[target][node.following[:, columns]]
@@ -74,30 +99,38 @@ def _make_stochastic(nodes: dict[int, _Node]) -> float:
     return float(masses[0][-1])
 
 
+def _drawn_words(nodes: dict[int, _Node], start: int, rng: np.random.Generator) -> list[str]:
+    """Those of one random path, with END as the last."""
+    index, history, words = 0, start, []
+    while index != _ENDED:
+        node = nodes[index]
+        row = node.histories.searchsorted(history)
+        column = node.weights[row].searchsorted(rng.random(), side="right")
+        index, history = int(node.targets[column]), node.following[row, column]
+        words.append(node.words[column])
+    return words
+
+
+def _log_weight(lattice: WordLattice, scorer: Scorer, words: list[str]) -> float:
+    """Of all the paths that spell `words`. They share one score of the language model."""
+    history, model_score = scorer.start, 0.0
+    for word in words:
+        history, score = scorer.step(history, word)
+        model_score += score
+    reached = {0: 0.0}  # the nodes that the words so far lead to, with their log weights
+    for word in words[:-1]:
+        onward: dict[int, float] = {}
+        for source, weight in reached.items():
+            for target, arc_weight in lattice.arcs[source].get(word, {}).items():
+                onward[target] = log_add(onward.get(target, -math.inf), weight + arc_weight)
+        reached = onward
+    endings = (weight + lattice.finals[node] for node, weight in reached.items())
+    return model_score + reduce(log_add, endings)
+
+
 def sampled_entropy(lattice: WordLattice, scorer: Scorer, samples: int) -> float:
+    """In nats. Raises TooLargeError if the lattice with its histories would not fit in memory."""
     nodes = _composed(lattice, scorer)
-    log_total = _make_stochastic(nodes)
-    rng = np.random.default_rng(0)
-    surprise = 0.0
-    for _ in range(samples):
-        index, history, log_prob = 0, scorer.start, 0.0
-        reached = {0: 0.0}  # by the words so far, over all paths
-        while index >= 0:
-            node = nodes[index]
-            row = node.log_weights[node.histories.searchsorted(history)]
-            column = row.searchsorted(rng.random(), side="right")
-            index, word = int(node.targets[column]), node.words[column]
-            history, score = scorer.step(history, word)
-            log_prob += score
-            onward: dict[int, float] = {}
-            for source, weight in reached.items():
-                arcs = (
-                    {-1: lattice.finals[source]}
-                    if index < 0
-                    else lattice.arcs[source].get(word, {})
-                )
-                for target, arc_weight in arcs.items():
-                    onward[target] = log_add(onward.get(target, -math.inf), weight + arc_weight)
-            reached = onward
-        surprise += log_total - log_prob - reached[-1]
-    return surprise / samples
+    log_total, rng = _make_stochastic(nodes), np.random.default_rng(0)
+    drawn = (_drawn_words(nodes, scorer.start, rng) for _ in range(samples))
+    return fmean(log_total - _log_weight(lattice, scorer, words) for words in drawn)

@@ -14,7 +14,8 @@ from pronvar.evidence.observations import Observations
 from pronvar.evidence.tokens import read_tokens
 from pronvar.files.reading import numbered_fields, read_table
 from pronvar.lexicon.dict_dir import WORD_MAP_FILE, read_lexicon
-from pronvar.select.choice import BASELINE, SIGNIFICANCE
+from pronvar.progress import counted
+from pronvar.scoring.verdicts import BASELINE, SIGNIFICANCE
 
 _NUMBERS = "wer errors words gain gain_low gain_high p_value vars_per_word cheating"
 _MEASURES = "confusability entropy"
@@ -24,8 +25,8 @@ Row = dict[str, Any]
 
 def _comparison(row: Row) -> str:
     return (
-        f"{row['words']:,.0f} words of {row['speakers']:.0f} speakers: WER {row['before']:.2f} "
-        f"before and {row['wer']:.2f} after (p = {row['p_value']:.4f})"
+        f"{row['words']:,.0f} words of {counted(row['speakers'], 'speaker')}: "
+        f"WER {row['before']:.2f} before and {row['wer']:.2f} after (p = {row['p_value']:.4f})"
     )
 
 
@@ -104,7 +105,7 @@ class Experiment:
         familiar = len(speakers & {u.speaker for u in train})
         words, seconds = self.test[BASELINE]["words"], self._search_seconds()
         sentences = [
-            f"Tested on {words:,.0f} words of {len(speakers)} speakers, of whom "
+            f"Tested on {words:,.0f} words of {counted(len(speakers), 'speaker')}, of whom "
             f"{familiar or 'none'} spoke in the training set. Other speakers may fare worse."
         ]
         if (self.data / "test").resolve() == (self.data / "dev").resolve():

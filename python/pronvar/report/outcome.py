@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from pronvar.corpus.data_dir import by_speaker
-from pronvar.measure.wer import score
 from pronvar.report.experiment import Experiment, Row
 from pronvar.report.markup import Markup, table, tag
 from pronvar.report.plots import Mark, intervals, scatter
-from pronvar.select.choice import BASELINE
+from pronvar.scoring.verdicts import BASELINE
+from pronvar.scoring.wer import score
 
 _MEASURES = {
     "vars_per_word": "variants per word",

@@ -5,8 +5,8 @@ from __future__ import annotations
 import json
 from collections.abc import Iterator
 from itertools import islice
-from pathlib import Path
 
+from pronvar.files.bundled import bundled
 from pronvar.report import outcome, variation
 from pronvar.report.experiment import Experiment
 from pronvar.report.markup import Markup, tag
@@ -21,7 +21,7 @@ _HEAD = Markup(
 
 
 def _asset(name: str) -> Markup:
-    return Markup(Path(__file__).with_name(name).read_text(encoding="utf-8"))
+    return Markup((bundled("report") / name).read_text(encoding="utf-8"))
 
 
 def _words(experiment: Experiment, condition: str, audio_bytes: float) -> Iterator[Markup]:

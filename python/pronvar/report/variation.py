@@ -10,8 +10,8 @@ from pronvar.evidence.tokens import read_tokens, tally
 from pronvar.files.reading import numbered_lines, read_table
 from pronvar.report.experiment import Experiment
 from pronvar.report.markup import Markup, table, tag
-from pronvar.variants.rule_language import SOURCE_RULES
-from pronvar.variants.trees import Trees
+from pronvar.variants.rules.language import SOURCE_RULES
+from pronvar.variants.trees.model import Trees
 
 _DELETED, _SEVERAL = "∅", "2+"
 _MOST_PHONES = 80

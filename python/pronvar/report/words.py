@@ -13,7 +13,7 @@ from pronvar.evidence.tokens import UtteranceRows
 from pronvar.lexicon.model import Phones
 from pronvar.measure.confusability import entries_of
 from pronvar.report.experiment import Experiment
-from pronvar.select.choice import BASELINE
+from pronvar.scoring.verdicts import BASELINE
 
 NOTHING = "(no word)"
 _GAP = " "  # no word is a space

@@ -1,1 +1,1 @@
-"""Ranking and pruning: which variants to keep."""
+"""The papers' ways to rank and prune variants, and weights for groups of speakers."""

@@ -22,17 +22,17 @@ from pronvar.lexicon.model import Lexicon
 from pronvar.lexicon.phone_classes import PhoneClasses
 from pronvar.progress import note
 from pronvar.variants.counts import frequent, merge_with_base, pronunciation_probabilities
-from pronvar.variants.induction import DEFAULT_MAX_RULES, induce_rules
-from pronvar.variants.mfa_rules import read_mfa_rules
+from pronvar.variants.mode.model import MODEL_FILE
+from pronvar.variants.mode.training import ENGLISH_FUNCTION_WORDS, report_lines, train_rule_model
 from pronvar.variants.reference_sets import heaviest_only, longest_only, with_g2p_variants
-from pronvar.variants.rule import Rule
-from pronvar.variants.rule_language import SOURCE_RULES, read_rules
-from pronvar.variants.rule_model import MODEL_FILE
-from pronvar.variants.rule_training import ENGLISH_FUNCTION_WORDS, report_lines, train_rule_model
-from pronvar.variants.rules import DEFAULT_MAX_VARIANTS, apply_rules
-from pronvar.variants.smoothing import predicted_forms, smoothed_counts
-from pronvar.variants.surficial import DEFAULT_ITERATIONS, surficial_lexicon
-from pronvar.variants.trees import DEFAULT_MIN_LEAF, MIN_ARC_PROBABILITY, Trees, grow_trees
+from pronvar.variants.rules.expansion import DEFAULT_MAX_VARIANTS, apply_rules
+from pronvar.variants.rules.induction import DEFAULT_MAX_RULES, induce_rules
+from pronvar.variants.rules.language import SOURCE_RULES, read_rules
+from pronvar.variants.rules.mfa import read_mfa_rules
+from pronvar.variants.rules.rule import Rule
+from pronvar.variants.surficial.model import DEFAULT_ITERATIONS, surficial_lexicon
+from pronvar.variants.trees.model import DEFAULT_MIN_LEAF, MIN_ARC_PROBABILITY, Trees, grow_trees
+from pronvar.variants.trees.smoothing import predicted_forms, smoothed_counts
 
 
 @dataclass(frozen=True)

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from pronvar.lexicon.phone_graph import PhoneGraph
+from pronvar.acoustic.posteriors import SILENCE
+from pronvar.lexicon.model import Lexicon
+from pronvar.lexicon.phone_graph import Choice, PhoneGraph
+from pronvar.lexicon.spelling import bare
 
 
 class Targets(NamedTuple):
@@ -30,6 +34,23 @@ class Targets(NamedTuple):
         return cls(
             outputs, source.astype(np.int32) + 1, target.astype(np.int32) + 1, np.exp(score), final
         )
+
+
+def transcript_targets(
+    lexicon: Lexicon, phones: Sequence[str]
+) -> Callable[[Sequence[str]], Targets]:
+    """From a transcript to its graph: any variant of each word, and optional pauses."""
+    index = {phone: i for i, phone in enumerate(phones)}
+    index.update({phone: index[bare(phone)] for phone in lexicon.inventory.speech})
+    index.update(dict.fromkeys(lexicon.inventory.silence, index[SILENCE]))
+
+    def targets(words: Sequence[str]) -> Targets:
+        slots = [[[Choice(v.phones, math.log(v.weight)) for v in lexicon[word]]] for word in words]
+        return Targets.from_graph(
+            PhoneGraph.from_words(slots, lexicon.inventory.optional_silence), index
+        )
+
+    return targets
 
 
 @numba.njit(cache=True)

@@ -29,14 +29,14 @@ from pronvar.acoustic.bundled.network import (
     load_network,
     save_network,
 )
-from pronvar.acoustic.bundled.occupancy import Targets, occupancy
+from pronvar.acoustic.bundled.occupancy import Targets, occupancy, transcript_targets
 from pronvar.acoustic.bundled.optimizer import Optimizer
+from pronvar.acoustic.bundled.validation import Validation
 from pronvar.acoustic.device import device
 from pronvar.acoustic.posteriors import SILENCE
 from pronvar.corpus.data_dir import Utterance, by_speaker
 from pronvar.errors import InputError
 from pronvar.lexicon.model import Lexicon
-from pronvar.lexicon.phone_graph import Choice, PhoneGraph
 from pronvar.lexicon.spelling import bare
 from pronvar.progress import note, progress
 
@@ -73,9 +73,7 @@ class _TrainingSet:
         phones: Sequence[str],
         scratch: Path,
     ) -> None:
-        index = {phone: i for i, phone in enumerate(phones)}
-        index.update({phone: index[bare(phone)] for phone in lexicon.inventory.speech})
-        index.update(dict.fromkeys(lexicon.inventory.silence, index[SILENCE]))
+        targets_of = transcript_targets(lexicon, phones)
         self.examples: list[_Example] = []
         end = 0
         with tempfile.TemporaryFile(dir=scratch) as store:
@@ -87,7 +85,7 @@ class _TrainingSet:
                     magnitudes = np.sqrt(power_spectra(load_samples(utterance))) * _MAGNITUDE_SCALE
                     store.write(magnitudes.astype(np.float16).tobytes())
                     rows = slice(end, end := end + len(magnitudes))
-                    targets = Targets.from_graph(_transcript_graph(utterance, lexicon), index)
+                    targets = targets_of(utterance.words)
                     self.examples.append(_Example(rows, reference, targets))
             store.flush()
             self._magnitudes = np.memmap(store, np.float16, "r", shape=(end, len(FREQUENCIES)))
@@ -106,13 +104,6 @@ class _TrainingSet:
             features.append(np.pad(own, ((0, -len(own) % SUBSAMPLING), (0, 0)), "edge"))
             targets.append(example.targets)
         return features, targets
-
-
-def _transcript_graph(utterance: Utterance, lexicon: Lexicon) -> PhoneGraph:
-    words = [
-        [[Choice(v.phones, math.log(v.weight)) for v in lexicon[word]]] for word in utterance.words
-    ]
-    return PhoneGraph.from_words(words, lexicon.inventory.optional_silence)
 
 
 def _backward(
@@ -150,8 +141,12 @@ def train(
     schedule: Schedule,
     checkpoint: Path,
     initial: Path | None = None,
+    validation: Validation | None = None,
 ) -> PhoneNetwork:
-    """Train from scratch or from `initial`, going on from `checkpoint` if that exists."""
+    """Train from scratch or from `initial`, going on from `checkpoint` if that exists.
+
+    With `validation`, the result is the network that was best on it, which may be the first.
+    """
     torch.manual_seed(schedule.seed)
     torch.set_num_threads(schedule.threads)
     torch.set_flush_denormal(True)
@@ -174,6 +169,8 @@ def train(
         rng = np.random.default_rng(schedule.seed)
         sample = rng.permutation(len(data.examples))[:_FLAT_START_UTTERANCES]
         teacher = FlatStart(*data.draw(sample, rng), 2 * len(phones))
+    if validation and not done:
+        validation.judge(network, 0)
     for epoch in range(done, schedule.epochs):
         rng = np.random.default_rng([schedule.seed, epoch])
         batches = np.array_split(rng.permutation(len(data.examples)), steps)
@@ -194,5 +191,7 @@ def train(
         note(
             f"epoch {epoch + 1}: loss {np.mean(losses):.4f} a frame, {missed} utterances unaligned"
         )
+        if validation:
+            validation.judge(network, epoch + 1)
         save_network(network, checkpoint, {**state, "epochs": torch.tensor([epoch + 1.0])})
-    return network
+    return validation.best() if validation else network

@@ -1,0 +1,184 @@
+"""Write WORK/tables.md: the papers' figures beside those that local/papers.sh has measured.
+
+Usage: pronvar-python local/paper_tables.py conf/papers.yaml WORK
+"""
+
+from __future__ import annotations
+
+import json
+import math
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import yaml
+
+from pronvar.corpus.data_dir import read_text
+from pronvar.files.writing import write_lines
+from pronvar.scoring.significance import Comparison, paired_bootstrap
+from pronvar.scoring.wer import Score, score
+
+CORPUS = "speechocean762"
+_SIGNIFICANCE = 0.01  # stricter than usual, since there are dozens of comparisons
+_SEEDS = ("", "2", "3")  # as they stand in a condition's name
+Table = dict[str, Any]  # an item of conf/papers.yaml
+Rows = Iterator[Sequence[object]]  # the first is the header
+
+
+def _tsv(path: Path) -> pd.DataFrame:
+    return pd.read_csv(path, sep="\t", dtype=str, keep_default_na=False)
+
+
+class Experiment:
+    def __init__(self, exp: Path) -> None:
+        self.exp = exp
+        self._references = read_text(exp.parent.parent / "data" / exp.name / "test/text")
+        self.words = sum(map(len, self._references.values()))
+
+    def score(self, condition: str) -> Score:
+        return score(self._references, read_text(self.exp / "decode" / condition / "test/hyp.txt"))
+
+    def gain(self, condition: str, against: str) -> Comparison:
+        return paired_bootstrap(self.score(against), self.score(condition))
+
+    def measure(self, condition: str, column: str) -> str:
+        return str(_tsv(self.exp / "results.tsv").query("condition == @condition")[column].iloc[0])
+
+    @property
+    def luck(self) -> float:
+        """Two standard deviations of the difference between two systems that are tuned apart."""
+        path = self.exp / "luck/luck.tsv"
+        if not path.exists():
+            return math.inf
+        return 2 * math.sqrt(2) * float(_tsv(path)["deviation"].astype(float).max())
+
+    def star(self, *tests: Comparison) -> str:
+        """Only if each test is sure, beyond the luck of tuning, and in the same direction."""
+        sure = all(t.p_value < _SIGNIFICANCE and abs(t.gain) > self.luck for t in tests)
+        return "\\*" if sure and len({t.gain > 0 for t in tests}) == 1 else ""
+
+
+def _signed(gain: float) -> str:
+    return f"{gain:.2f}".replace("-", "−")
+
+
+def _comparisons(table: Table, experiment: Experiment) -> Rows:
+    measures = table.get("measures", {})
+    yield "Condition", *table["theirs"], *measures.values(), "Our WER", "Against", "Gain", "p"
+    for condition, against, *theirs in table["rows"]:
+        ours = [experiment.measure(condition, column) for column in measures]
+        comparison = ["", "", ""]
+        if against:
+            test = experiment.gain(condition, against)
+            gain = _signed(test.gain) + experiment.star(test)
+            comparison = [f"`{against}`", gain, f"{test.p_value:.4f}"]
+        yield (
+            f"`{condition}`",
+            *theirs,
+            *ours,
+            f"{experiment.score(condition).wer:.2f}",
+            *comparison,
+        )
+
+
+def _seeds(table: Table, experiment: Experiment) -> Rows:
+    """A name with `{}` in it has a run for each seed."""
+    yield "Condition", *table["theirs"], "Our WER, by seed", "Against", "Gain, by seed", "Largest p"
+    for condition, against, *theirs in table["rows"]:
+        runs = dict.fromkeys((condition.format(s), against.format(s)) for s in _SEEDS)
+        wers = ", ".join(f"{experiment.score(name).wer:.2f}" for name, _ in runs)
+        comparison = ["", "", ""]
+        if against:
+            tests = [experiment.gain(*pair) for pair in runs]
+            gains = ", ".join(_signed(test.gain) for test in tests) + experiment.star(*tests)
+            comparison = [f"`{against.format('')}`", gains, f"{max(t.p_value for t in tests):.4f}"]
+        yield f"`{condition.format('')}`", *theirs, wers, *comparison
+
+
+def _entropy_orders(table: Table, experiment: Experiment) -> Rows:
+    found = {n: json.loads((experiment.exp / f"entropy_{n}.json").read_text()) for n in (4, 3, 2)}
+    yield "Condition", *table["theirs"], "Ours, 4-gram", "3-gram", "2-gram"
+    for name, *theirs in table["rows"]:
+        yield (
+            f"`{name}`",
+            *theirs,
+            *(f"{o['lexica'][name]['entropy']:.2f}" for o in found.values()),
+        )
+
+
+def _classification(table: Table, experiment: Experiment) -> Rows:
+    found = json.loads((experiment.exp / "classify.json").read_text())
+    yield "Lexicon", *table["theirs"], "Our error", "Our entries a word"
+    for key, title, *theirs in table["rows"]:
+        yield title, *theirs, *(f"{found[key][c]:.2f}" for c in ("error_rate", "entries_per_word"))
+    bounds = (f"{found[f'lower_bound_{name}']:.2f}" for name in ("test", "corpus"))
+    yield "Lower bounds: test, corpus", table["bounds"], "", ", ".join(bounds), ""
+
+
+def _correlations(table: Table, experiment: Experiment) -> Rows:
+    yield "Family", "Lexica", *table["measures"].values()
+    for family, rows in _tsv(experiment.exp / "family_correlations.tsv").groupby(
+        "family", sort=False
+    ):
+        cells = {
+            row.measure: f"{_signed(float(row.spearman))} (p = {float(row.p_value):.2f})"
+            for row in rows.itertuples()
+        }
+        yield (
+            f"`{family}`",
+            rows["conditions"].iloc[0],
+            *(cells.get(m, "") for m in table["measures"]),
+        )
+
+
+def _luck(table: Table, experiment: Experiment) -> Rows:
+    yield "Condition", "Centre of the good points", "Best point"
+    for row in _tsv(experiment.exp / "luck/luck.tsv").itertuples():
+        best = f"{row.best_point_mean} ± {float(row.best_point_deviation):.2f}"
+        yield f"`{row.condition}`", f"{row.mean} ± {float(row.deviation):.2f}", best
+
+
+_KINDS = {
+    "comparisons": _comparisons,
+    "seeds": _seeds,
+    "entropy orders": _entropy_orders,
+    "classification": _classification,
+    "correlations": _correlations,
+    "luck": _luck,
+}
+
+
+def table_lines(table: Table, experiment: Experiment) -> Iterator[str]:
+    def line(cells: Iterable[object]) -> str:
+        return "| " + " | ".join(map(str, cells)) + " |"
+
+    header, *rows = _KINDS[table.get("kind", "comparisons")](table, experiment)
+    luck = "not measured" if math.isinf(experiment.luck) else f"{experiment.luck:.2f} points"
+    yield f"## {table['title']}\n"
+    yield f"{experiment.words:,} test words. The luck of tuning is {luck}.\n"
+    yield line(header)
+    yield "|" + "---|" * len(header)
+    yield from map(line, rows)
+    yield ""
+
+
+def _all_lines(tables: Sequence[Table], work: Path) -> Iterator[str]:
+    for table in tables:
+        exp = work / table.get("part", "chain") / "exp" / CORPUS
+        if not exp.exists():
+            yield f"## {table['title']}\n\nThat part has not been run.\n"
+        elif "file" in table:
+            yield f"## {table['title']}\n\n```\n{(exp / table['file']).read_text()}```\n"
+        else:
+            yield from table_lines(table, Experiment(exp))
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 3:
+        sys.exit(__doc__)
+    layout, directory = map(Path, sys.argv[1:])
+    # The base loader leaves the papers' figures as they are printed.
+    listed = yaml.load(layout.read_text(encoding="utf-8"), yaml.BaseLoader)
+    write_lines(directory / "tables.md", _all_lines(listed, directory))

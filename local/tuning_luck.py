@@ -1,0 +1,90 @@
+"""How far a test WER depends on who happens to be in the dev set.
+
+Usage: pronvar-python local/tuning_luck.py EXP CONDITION...
+The dev speakers are drawn again with replacement, the weights are tuned on each such set, and the
+test lattices are rescored with them. EXP/luck/luck.tsv gets the mean and the standard deviation of
+those WERs, for pronvar's tuning and for taking the single best point of the grid.
+"""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from pronvar.acoustic.posteriors import Posteriors
+from pronvar.corpus.data_dir import read_data_dir, read_text
+from pronvar.decode.recognition import Recognizer
+from pronvar.decode.search import Beams
+from pronvar.decode.tuning import Point, Rescorer, centre_of_good_points, read_weights, weights_at
+from pronvar.decode.word_graph import WordGraph
+from pronvar.evidence.coding import Ints
+from pronvar.files.outputs import Output, produce
+from pronvar.files.writing import write_lines
+from pronvar.scoring.wer import Score, score
+
+_DRAWS = 30
+# As steps_pron/decode_kaldi.conf has them, and as decode.conf has them for speechocean762.
+_KALDI_BEAMS, _BUNDLED_BEAMS = Beams(9, 3, 2000), Beams(10, 3.5, 1500, 0.1)
+
+
+def _rescorer(exp: Path, condition: str, name: str) -> Rescorer:
+    graph = WordGraph.read(exp / "decode" / condition / "graph")
+    weights = read_weights(exp / "decode" / condition / "dev/weights.json")
+    scores = Posteriors(exp / "posteriors" / name)
+    beams = _KALDI_BEAMS if scores.outputs.own_hmms else _BUNDLED_BEAMS
+    search = Recognizer(graph, scores, weights, beams)
+    lattices = {utt: search.compact(own) for utt, own in search.lattices(scores.utterances)}
+    return Rescorer(lattices, graph.words, weights, scores.outputs.priors)
+
+
+def _test_wers(exp: Path, data: Path, condition: str) -> Iterator[tuple[float, float]]:
+    """For each draw, by the centre of the good points and by the best point."""
+    rescorers = {name: _rescorer(exp, condition, name) for name in ("dev", "test")}
+    references = {name: read_text(data / name / "text") for name in rescorers}
+
+    @cache
+    def scored(name: str, point: Point) -> Score:
+        own = rescorers[name]
+        return score(references[name], own.hypotheses(weights_at(own.searched, point)))
+
+    def tuned(draws_of_utterance: Ints) -> tuple[Point, Point]:
+        found: dict[Point, int] = {}
+
+        def errors(point: Point) -> int:
+            found[point] = int(scored("dev", point).utterance_errors @ draws_of_utterance)
+            return found[point]
+
+        centre = centre_of_good_points(errors, rescorers["dev"].is_allowed)
+        return centre, min(found, key=found.__getitem__)
+
+    speaker_of = {u.id: u.speaker for u in read_data_dir(data / "dev")}
+    utterances = scored("dev", (0, 0, 0)).utterances
+    names, speakers = np.unique([speaker_of[utt] for utt in utterances], return_inverse=True)
+    rng = np.random.default_rng(0)
+    for draws in rng.multinomial(len(names), np.full(len(names), 1 / len(names)), _DRAWS):
+        centre, best = tuned(draws[speakers])
+        yield scored("test", centre).wer, scored("test", best).wer
+
+
+def main(exp: Path, conditions: list[str]) -> None:
+    def fill(out: Output) -> None:
+        lines = ["condition\tmean\tdeviation\tbest_point_mean\tbest_point_deviation"]
+        for condition in conditions:
+            data = exp.parent.parent / "data" / exp.name
+            wers = np.array(list(_test_wers(exp, data, condition))).T
+            figures = (f"{own.mean():.2f}\t{own.std(ddof=1):.3f}" for own in wers)
+            lines.append("\t".join((condition, *figures)))
+        write_lines(out / "luck.tsv", lines)
+
+    inputs = {name: exp / "decode" / name / "test/hyp.txt" for name in conditions}
+    produce(inputs, exp / "luck", fill, __file__)
+
+
+if __name__ == "__main__":
+    if len(sys.argv) < 3:
+        sys.exit(__doc__)
+    main(Path(sys.argv[1]), sys.argv[2:])

@@ -1,0 +1,98 @@
+"""Choose variants by what the likelihood loses without each (Zhang et al., 2017)."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numba
+import numpy as np
+
+from pronvar.auto.candidates import Candidate
+from pronvar.auto.soft_counts import Estimate, Evidence
+from pronvar.evidence.coding import Floats, Ints
+from pronvar.lexicon.model import BASE
+
+# Kaldi's TED-LIUM settings: (alpha, beta) by source, the floor of a posterior, and the pool.
+_PENALTIES = {"observed": (0.04, 30), "g2p": (0.02, 5), BASE: (0.0, 0)}
+_DELTA, _MIN_SHARE_OF_TOP, _MIN_TOKENS, _POOL_RATIO = 1e-8, 0.1, 3, 16
+
+
+@numba.njit(cache=True, fastmath=True)
+def fit_weights(
+    likelihoods: Floats, counts: Floats, weights: Floats, tolerance: float
+) -> tuple[Floats, float]:
+    """EM for a mixture over the columns, from `weights`. Gives the mean log likelihood too."""
+    weights, last, total = weights / weights.sum(), -1e30, counts.sum()
+    while True:
+        update, mean = np.zeros(len(weights)), 0.0
+        for row in range(len(counts)):
+            mixture = 0.0
+            for column in range(len(weights)):
+                mixture += weights[column] * likelihoods[row, column]
+            mean += counts[row] * math.log(mixture) / total
+            for column in range(len(weights)):
+                update[column] += counts[row] * likelihoods[row, column] / mixture
+        if mean - last < tolerance:
+            return weights, mean
+        weights, last = weights * update / total, mean
+
+
+@numba.njit(cache=True)
+def leave_one_out(likelihoods: Floats, counts: Floats, weights: Floats, columns: Ints) -> Floats:
+    """The mean log likelihood lost by refitting without each of `columns`."""
+    full = fit_weights(likelihoods, counts, weights, 1e-7)[1]
+    losses = np.empty(len(columns))
+    for i, column in enumerate(columns):
+        without = weights + 1e-6
+        without[column] = 0
+        losses[i] = max(0.0, full - fit_weights(likelihoods, counts, without, 1e-3)[1])
+    return losses
+
+
+def kaldi_greedy(candidates: Sequence[Candidate], likelihoods: Floats) -> dict[int, float]:
+    """learn_lexicon_greedy.sh for one word: the candidates kept, with their expected counts."""
+    tokens, top = len(likelihoods), max(c.tokens for c in candidates)
+    bases = sum(c.origin == BASE for c in candidates)
+    kept = [
+        i
+        for i, c in enumerate(candidates)
+        if c.origin in (BASE, "g2p")
+        or (
+            c.origin == "observed" and tokens >= _MIN_TOKENS and c.tokens >= _MIN_SHARE_OF_TOP * top
+        )
+    ]
+    shares = (
+        likelihoods[:, kept] / (likelihoods[:, kept].sum(axis=1, keepdims=True) + 1e-300)
+    ).sum(axis=0)
+    kept = (
+        kept[:bases]
+        + [kept[i] for i in bases + np.argsort(-shares[bases:], kind="stable")][
+            : (_POOL_RATIO - 1) * bases
+        ]
+    )
+    posteriors = np.maximum(
+        likelihoods / (likelihoods[:, kept].sum(axis=1, keepdims=True) + 1e-300), _DELTA
+    )
+    while True:
+        own, counts = np.ascontiguousarray(posteriors[:, kept]), np.ones(tokens)
+        weights = fit_weights(own, counts, np.ones(len(kept)), 1e-7)[0]
+        losses = leave_one_out(own, counts, weights, np.arange(bases, len(kept)))
+        penalties = (_PENALTIES[candidates[i].origin] for i in kept[bases:])
+        quality = [
+            loss * tokens / (tokens + beta) + alpha * math.log(_DELTA)
+            for loss, (alpha, beta) in zip(losses, penalties, strict=True)
+        ]
+        if not quality or min(quality) >= 0:
+            return dict(zip(kept, (weights * tokens).tolist(), strict=True))
+        del kept[bases + quality.index(min(quality))]
+
+
+def greedy_estimates(evidence: Evidence) -> dict[str, Estimate]:
+    """For each word that was heard, with add-one pronunciation probabilities."""
+    return {
+        word: Estimate(
+            {i: n + 1 for i, n in kaldi_greedy(evidence.pool[word], heard).items()}, len(heard)
+        )
+        for word, heard in evidence.likelihoods.items()
+    }

@@ -1,0 +1,1 @@
+"""The jobs that steps_pron/auto_lexicon.sh submits."""

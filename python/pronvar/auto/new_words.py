@@ -1,0 +1,131 @@
+"""A pronunciation for a word that the lexicon lacks, from its spelling and its recordings."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import kaldialign
+import numpy as np
+import pandas as pd
+
+from pronvar.acoustic.posteriors import Posteriors
+from pronvar.auto.candidates import Candidate
+from pronvar.auto.context_scores import ContextScorer
+from pronvar.auto.token_scores import TokenScorer
+from pronvar.corpus.data_dir import Utterance
+from pronvar.decode import alignment
+from pronvar.evidence.coding import Floats
+from pronvar.evidence.respelling import Respeller
+from pronvar.evidence.string_alignment import StringAligner
+from pronvar.evidence.timed import token_rows
+from pronvar.lexicon.g2p import Guesses
+from pronvar.lexicon.model import Lexicon, Phones, Variant
+from pronvar.lexicon.phone_classes import PhoneClasses
+
+GUESSES, _MOST_TOKENS, _ALIGNED_GUESSES = 30, 12, 3
+
+
+class Choosing(NamedTuple):
+    """Chosen with a chain model, on other hidden words of LibriSpeech than the manual measures."""
+
+    audio_weight: float = 0.5
+    most_loss: float = 12.0  # that one token can cost a form, since its alignment may be wrong
+    edit_cost: float = 5.0  # for each phone by which a heard form differs from a guess
+
+
+class Contest(NamedTuple):
+    """A word's forms, with a row of `fits` for each token: log likelihoods less the best."""
+
+    forms: list[Phones]
+    guesses: Mapping[Phones, float]  # G2P's log probabilities
+    fits: Floats
+
+    def winner(self, how: Choosing) -> Phones:
+        def prior(form: Phones) -> float:
+            return max(
+                score - how.edit_cost * kaldialign.edit_distance(guess, form)["total"]
+                for guess, score in self.guesses.items()
+            )
+
+        evidence = how.audio_weight * np.maximum(self.fits, -how.most_loss).sum(axis=0)
+        return self.forms[int(np.argmax(evidence + [prior(form) for form in self.forms]))]
+
+
+def enough_for(words: Collection[str], utterances: Iterable[Utterance]) -> list[Utterance]:
+    """The utterances that bring one of `words` a token that it still needs."""
+    tokens, chosen = Counter[str](), []
+    for utterance in utterances:
+        if any(word in words and tokens[word] < _MOST_TOKENS for word in utterance.words):
+            chosen.append(utterance)
+            tokens.update(utterance.words)
+    return chosen
+
+
+def _tokens(
+    lexicon: Lexicon, utterances: Sequence[Utterance], scores: Posteriors
+) -> list[pd.DataFrame]:
+    """For each utterance that can be aligned, its rows of a token table."""
+    phone_map, phones = scores.outputs.phone_map(lexicon), scores.outputs.phones
+    usable = {u.id: u for u in utterances if u.id in scores and all(w in lexicon for w in u.words)}
+    sentences = [u.words for u in usable.values()]
+    models = alignment.lexicon_models(lexicon, (w for own in sentences for w in own), phone_map)
+    loop = alignment.phone_bigram(sentences, lexicon, phone_map)
+    heard = dict(alignment.recognize_phones(scores, list(usable), loop))
+    transcripts = {utt: [(word, models[word]) for word in u.words] for utt, u in usable.items()}
+    aligner = StringAligner(phones, PhoneClasses(phones, None))
+    return [
+        pd.DataFrame(token_rows(utt, utt, words, heard[utt], aligner, scores.seconds(utt)))
+        for utt, words in alignment.align(scores, transcripts)
+        if words
+    ]
+
+
+def contests(
+    lexicon: Lexicon, guesses: Guesses, utterances: Sequence[Utterance], scores: Posteriors
+) -> dict[str, Contest]:
+    """For each guessed word that was heard. Forms are in the recognizer's phones."""
+    best = {word: map(Variant, list(own)[:_ALIGNED_GUESSES]) for word, own in guesses.items()}
+    tables = _tokens(lexicon.updated(best), utterances, scores)
+    respeller = Respeller(lexicon, scores.outputs.phones[1:])
+    reduced: dict[str, dict[Phones, float]] = {word: {} for word in guesses}
+    for word, own in guesses.items():
+        for phones, score in own.items():
+            reduced[word].setdefault(respeller.reduce(phones), score)
+    forms = {word: dict.fromkeys(own) for word, own in reduced.items()}
+    for rows in tables:
+        rows["sampled"] = rows["word"].isin(forms)
+        for word, cell in rows.loc[rows["sampled"], ["word", "observed"]].to_numpy():
+            if respeller.is_usable(form := tuple(cell.split())):
+                forms[word][form] = None
+    pool = {word: [Candidate(form, "", 0, 0) for form in own] for word, own in forms.items()}
+    outputs, weights = scores.outputs, alignment.ALIGNMENT_WEIGHTS
+    scorer = (
+        ContextScorer(pool, outputs, weights.lm) if outputs.own_hmms else TokenScorer(pool, outputs)
+    )
+    fits = defaultdict(list)
+    for rows in tables:
+        for word, own_fits in scorer(rows, scores.scores(rows["utt"][0], weights.prior)):
+            fits[word].append(own_fits)
+    return {w: Contest(list(forms[w]), reduced[w], np.array(own)) for w, own in fits.items()}
+
+
+def new_entries(
+    lexicon: Lexicon, guesses: Guesses, found: Mapping[str, Contest]
+) -> dict[str, list[Variant]]:
+    """One form for each guessed word: the winner of its contest, or else G2P's best."""
+    entries = {
+        word: [Variant(next(iter(own)), origin="g2p", silence=lexicon.even_silence)]
+        for word, own in guesses.items()
+    }
+    if not found:
+        return entries
+    guessed = lexicon.updated({word: map(Variant, guesses[word]) for word in found})
+    phones = {phone for contest in found.values() for form in contest.forms for phone in form}
+    respeller = Respeller(guessed, phones)
+    winners = [(word, contest.winner(Choosing())) for word, contest in found.items()]
+    for (word, _), spelled in zip(winners, respeller.restore(winners), strict=True):
+        tokens = len(found[word].fits)
+        entries[word] = [entries[word][0]._replace(phones=spelled, origin="heard", tokens=tokens)]
+    return entries

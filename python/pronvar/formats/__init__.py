@@ -1,0 +1,1 @@
+"""Other tools' files, in and out: Kaldi, MFA, lhotse, icefall and Vosk."""

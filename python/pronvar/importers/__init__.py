@@ -1,1 +1,0 @@
-"""Other tools' alignments, manifests and posteriors. One reader for each format."""

@@ -1,0 +1,1 @@
+"""Word error rates, and whether two of them differ."""

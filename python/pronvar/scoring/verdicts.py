@@ -1,0 +1,5 @@
+"""The terms in which lexica are compared."""
+
+BASELINE = "baseline"  # the name of the lexicon that the others are compared with
+SIGNIFICANCE = 0.05  # a lexicon is surely better if its paired test gives less
+VERDICT_FILE = "verdict.txt"

@@ -1,0 +1,1 @@
+"""Finke and Waibel's rule probabilities, by word and by speaking mode."""

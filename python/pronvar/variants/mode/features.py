@@ -1,0 +1,121 @@
+"""Finke and Waibel's mode features (section 5), from word times and prosody alone."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from statistics import fmean
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pronvar.errors import InputError
+from pronvar.evidence.coding import Floats
+from pronvar.evidence.timed import Timed
+from pronvar.files.ark import Matrix
+from pronvar.lexicon.model import Lexicon
+from pronvar.lexicon.spelling import bare
+
+MODE_FEATURES = (
+    "word rate",
+    "phone rate",
+    "duration / word's mean",
+    "duration / phones' mean",
+    "energy rate",
+    "F0 / utterance's",
+)
+PROSODY_SECONDS = 0.01  # a row of a prosody matrix: amplitude, and F0 or 0
+_PRIOR_TOKENS = 3
+_RATE_WINDOW, _RATE_BAND_HZ = 100, (1, 16)
+
+
+def _energy_rate(amplitude: Matrix, middle: int) -> float:
+    """The mean modulation frequency of the energy envelope, over two seconds."""
+    window = amplitude[max(0, middle - _RATE_WINDOW) : middle + _RATE_WINDOW]
+    if len(window) < 2:
+        return 0.0
+    power = np.abs(np.fft.rfft((window - window.mean()) * np.hamming(len(window)), 256)) ** 2
+    hertz = np.fft.rfftfreq(256, PROSODY_SECONDS)
+    band = (hertz >= _RATE_BAND_HZ[0]) & (hertz <= _RATE_BAND_HZ[1])
+    return float(power[band] @ hertz[band] / (power[band].sum() + 1e-20))
+
+
+def _phone_lengths(phones: Sequence[str], spans: str, seconds: float) -> list[tuple[str, float]]:
+    """From a token's `observed_times`; without them its phones share its `seconds` evenly."""
+    if not spans:
+        return [(phone, seconds / len(phones)) for phone in phones]
+    try:
+        lengths = [float(b) - float(a) for a, b in (span.split("-") for span in spans.split())]
+        return list(zip(phones, lengths, strict=True))
+    except ValueError:
+        raise InputError(
+            f"the token table has the observed_times {spans!r} for {' '.join(phones)!r}; write "
+            "start-end for each phone, or remove the column"
+        ) from None
+
+
+class Durations(NamedTuple):
+    """Mean seconds in training."""
+
+    words: Mapping[str, float]
+    phones: Mapping[str, float]  # by bare phone; "" is the mean of all
+
+    @classmethod
+    def from_tokens(cls, tokens: pd.DataFrame, lexicon: Lexicon) -> Durations:
+        phones, words = defaultdict(list), defaultdict(list)
+        times = tokens.get("observed_times", [""] * len(tokens))
+        for word, cell, spans, seconds in zip(
+            tokens["word"], tokens["observed"], times, tokens["end"] - tokens["start"], strict=True
+        ):
+            for phone, length in _phone_lengths(cell.split(), spans, seconds):
+                for key in bare(phone), "":
+                    phones[key].append(length)
+            words[word].append(seconds)
+        means = cls({}, {phone: fmean(own) for phone, own in phones.items()})
+        # A rare word's mean leans on its phones, or its one token would always be exactly average.
+        word_means = {
+            w: (sum(own) + _PRIOR_TOKENS * means.of_phones(w, lexicon)) / (len(own) + _PRIOR_TOKENS)
+            for w, own in words.items()
+            if w in lexicon
+        }
+        return means._replace(words=word_means)
+
+    def of_phones(self, word: str, lexicon: Lexicon) -> float:
+        return sum(
+            self.phones.get(bare(phone), self.phones[""]) for phone in lexicon[word][0].phones
+        )
+
+    def mode_features(
+        self,
+        words: Sequence[Timed],
+        lexicon: Lexicon,
+        prosody: Matrix | None,
+        utterance: Sequence[Timed] = (),
+    ) -> Floats:
+        """A row of MODE_FEATURES for each word of an utterance.
+
+        If `words` are rivals in a lattice, the two rates are taken from `utterance`.
+        Phones are counted in the base form: those of the variant would give the answer away.
+        """
+        said = utterance or words
+        spoken = sum(word.end - word.start for word in said) + 1e-6
+        word_rate = len(lexicon.plain_words(word.label for word in said)) / spoken
+        phone_rate = sum(len(lexicon[word.label][0].phones) for word in said) / spoken
+        rows = np.zeros((len(words), len(MODE_FEATURES)))
+        for row, (word, start, end) in zip(rows, words, strict=True):
+            expected = self.of_phones(word, lexicon)
+            row[:4] = (
+                word_rate,
+                phone_rate,
+                (end - start) / self.words.get(word, expected),
+                (end - start) / expected,
+            )
+            if prosody is not None:
+                first, last = round(start / PROSODY_SECONDS), round(end / PROSODY_SECONDS)
+                pitch, usual = (f0[f0 > 0] for f0 in (prosody[first:last, 1], prosody[:, 1]))
+                row[4:] = (
+                    _energy_rate(prosody[:, 0], (first + last) // 2),
+                    np.median(pitch) / np.median(usual) if len(pitch) else 1,
+                )
+        return rows

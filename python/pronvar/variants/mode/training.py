@@ -1,0 +1,225 @@
+"""Train a RuleModel from a forced alignment, and test it on held-out speakers."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pronvar.errors import InputError
+from pronvar.evidence.coding import Floats, Ints
+from pronvar.evidence.observations import Observations
+from pronvar.evidence.timed import Timed
+from pronvar.files.ark import Matrix
+from pronvar.files.bundled import bundled
+from pronvar.files.reading import numbered_fields
+from pronvar.lexicon.model import Lexicon, Phones
+from pronvar.lexicon.phone_classes import PhoneClasses
+from pronvar.lexicon.spelling import stress_of, without_position
+from pronvar.variants.mode import rule_trees
+from pronvar.variants.mode.features import MODE_FEATURES, Durations
+from pronvar.variants.mode.model import LEVELS, RuleModel
+from pronvar.variants.rules.expansion import (
+    DEFAULT_MAX_VARIANTS,
+    RULES_ORIGIN,
+    Derivation,
+    Site,
+    derive,
+    rule_respeller,
+)
+from pronvar.variants.rules.rule import Rule
+
+ENGLISH_FUNCTION_WORDS = bundled("function_words.txt")
+COLUMNS = ("utt", "speaker", "start", "end", "observed_times")
+Report = dict[str, dict[str, float | None]]  # by rule, then by column
+_FOLDS = 5
+_WORD_FEATURES = (
+    "starts the word",
+    "ends the word",
+    "stress here",
+    "stress before",
+    "stress after",
+    "log word count",
+    "function word",
+)
+
+
+def _site_features(site: Site, phones: Phones, classes: PhoneClasses) -> list[float]:
+    def stress(stretch: Sequence[str]) -> float:
+        """Of the first vowel: 1 with stress, 0 without, -1 for none."""
+        vowel = next((phone for phone in stretch if "syllabic" in classes.of(phone)), None)
+        return -1 if vowel is None else stress_of(vowel) not in ("", "0")
+
+    before = phones[: site.start][::-1]
+    here = phones[site.start : site.end]
+    after = phones[site.end :]
+    context = [
+        bool(part) and name in classes.of(part[0])
+        for part in (before, here, after)
+        for name in classes.names
+    ]
+    return [*context, not before, not after, stress(here), stress(before), stress(after)]
+
+
+def _derivations(
+    expanded: Lexicon, rules: Sequence[Rule], classes: Path | None
+) -> dict[str, list[Derivation]]:
+    """How the rules give each variant of each word that they touch."""
+    base = expanded.updated(
+        {w: [v for v in own if v.origin != RULES_ORIGIN] for w, own in expanded.items()}
+    )
+    respeller, found = rule_respeller(base, rules, classes), {}
+    for word in (word for word, own in expanded.items() if len(own) > len(base[word])):
+        derivations = derive(
+            word, respeller, rules, max(DEFAULT_MAX_VARIANTS, len(expanded[word]))
+        )[0]
+        new = [d for d in derivations if d.used]
+        spelled = [
+            *(v.phones for v in base[word]),
+            *respeller.restore([(word, d.phones) for d in new]),
+        ]
+        by_phones = dict(reversed(list(zip(spelled, derivations, strict=True))))
+        if any(variant.phones not in by_phones for variant in expanded[word]):
+            raise InputError(
+                f"the rules do not give all variants of {word!r}; use those that made this lexicon"
+            )
+        found[word] = [by_phones[variant.phones] for variant in expanded[word]]
+    if not found:
+        raise InputError(
+            "the lexicon has no rule variants; give the dict dir of `learn --method rules`"
+        )
+    return found
+
+
+def _describe(
+    derivations: Sequence[Derivation], word_features: list[float], classes: PhoneClasses
+) -> dict[str, Any]:
+    sites: list[tuple[str, list[float]]] = []
+    first_site: dict[Phones, int] = {}
+    variants = []
+    for _, base, own_sites, used in derivations:
+        if base.phones not in first_site:
+            first_site[base.phones] = len(sites)
+            phones = tuple(map(without_position, base.phones))
+            sites += [
+                (s.rule.name, [*map(int, _site_features(s, phones, classes)), *word_features])
+                for s in own_sites
+            ]
+        first = first_site[base.phones]
+        variants.append(
+            (
+                base.weight,
+                [first + i for i in sorted(used)],
+                [first + i for i in range(len(own_sites)) if i not in used],
+            )
+        )
+    return {"sites": sites, "variants": variants}
+
+
+def _modes(
+    tokens: pd.DataFrame,
+    lexicon: Lexicon,
+    durations: Durations,
+    prosody: Mapping[str, Matrix] | None,
+) -> Floats:
+    modes = np.zeros((len(tokens), len(MODE_FEATURES)))
+    spans = list(map(Timed, tokens["word"], tokens["start"], tokens["end"]))
+    for utt, rows in tokens.groupby("utt", observed=True).indices.items():
+        modes[rows] = durations.mode_features(
+            [spans[i] for i in rows], lexicon, prosody[utt] if prosody else None
+        )
+    return modes
+
+
+def _word_descriptions(
+    derivations: Mapping[str, Sequence[Derivation]], aligned: Observations, function_words: Path
+) -> dict[str, dict[str, Any]]:
+    counts = Counter(aligned.tokens["word"])
+    closed_class = {word.casefold() for _, own in numbered_fields(function_words) for word in own}
+
+    def features(word: str) -> list[float]:
+        parts = map(str.casefold, aligned.lexicon.plain_words([word]))
+        return [round(math.log1p(counts[word]), 3), int(closed_class.issuperset(parts))]
+
+    classes = aligned.respeller.classes
+    return {word: _describe(own, features(word), classes) for word, own in derivations.items()}
+
+
+def _folds(tokens: pd.DataFrame) -> Ints:
+    """By speaker; with too few speakers by utterance, or else by row."""
+    columns = (tokens[name] for name in ("speaker", "utt") if name in tokens)
+    groups = next((column for column in columns if column.nunique() >= _FOLDS), tokens.index)
+    return pd.factorize(np.asarray(groups), sort=True)[0] % _FOLDS
+
+
+def _samples(
+    tokens: pd.DataFrame, aligned: Observations, words: Mapping[str, dict[str, Any]], modes: Floats
+) -> dict[str, list[list[float]]]:
+    """For each rule, a row for each spoken site: whether it applied, its fold, and its features."""
+    samples = defaultdict(list)
+    for word, cell, fold, mode in zip(
+        tokens["word"], tokens["observed"], _folds(tokens), modes, strict=True
+    ):
+        if word not in words:
+            continue
+        forms = [aligned.respeller.reduce(variant.phones) for variant in aligned.lexicon[word]]
+        if aligned.form(cell) in forms:
+            _, applied, skipped = words[word]["variants"][forms.index(aligned.form(cell))]
+            for site in applied + skipped:
+                rule, features = words[word]["sites"][site]
+                samples[rule].append([site in applied, fold, *features, *mode])
+    return samples
+
+
+def _has_times(tokens: pd.DataFrame) -> bool:
+    return {"utt", "start", "end"} <= set(tokens) and not tokens[["start", "end"]].isna().any(
+        axis=None
+    )
+
+
+def train_rule_model(
+    aligned: Observations,
+    rules: Sequence[Rule],
+    classes_path: Path | None,
+    function_words: Path,
+    prosody: Mapping[str, Matrix] | None,
+) -> tuple[RuleModel, Report]:
+    """`aligned` used the expanded lexicon. Without word times the model has no mode level."""
+    lexicon = aligned.lexicon
+    known = [word in lexicon for word in aligned.tokens["word"]]
+    tokens = aligned.tokens[known].reset_index(drop=True)
+    words = _word_descriptions(_derivations(lexicon, rules, classes_path), aligned, function_words)
+    classes = aligned.respeller.classes.names
+    names = [f"{place} is {name}" for place in ("left", "target", "right") for name in classes]
+    names += _WORD_FEATURES
+    widths = {"rule": 0, "word": len(names)}  # how many of the features each level may ask about
+    names += MODE_FEATURES
+    durations, modes = None, np.zeros((len(tokens), 0))
+    if _has_times(tokens):
+        widths["mode"] = len(names)
+        durations = Durations.from_tokens(tokens, lexicon)
+        modes = _modes(tokens, lexicon, durations, prosody)
+    samples = _samples(tokens, aligned, words, modes)
+    model = RuleModel(names, words, {level: {} for level in widths}, durations)
+    report: Report = {}
+    for rule in rules:
+        table = np.array(samples[rule.name], float).reshape(-1, 2 + max(widths.values()))
+        applied, folds, features = table[:, 0], table[:, 1], table[:, 2:]
+        figures = report[rule.name] = {"sites": len(table), "applied": int(applied.sum())}
+        for level, width in widths.items():
+            asked = features[:, :width]
+            model.trees[level][rule.name] = rule_trees.grow(asked, applied)
+            scores = rule_trees.held_out(asked, applied, folds) if len(table) else (None, None)
+            figures[f"accuracy {LEVELS[level]}"], figures[f"loss {LEVELS[level]}"] = scores
+    return model, report
+
+
+def report_lines(report: Report) -> Iterator[str]:
+    yield "\t".join(("rule", *next(iter(report.values()))))
+    for rule, row in report.items():
+        yield "\t".join((rule, *("" if v is None else f"{v:.4g}" for v in row.values())))

@@ -1,0 +1,1 @@
+"""Finke and Waibel's multiwords, so that rules can cross words."""

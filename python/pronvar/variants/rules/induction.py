@@ -1,0 +1,115 @@
+"""Induce rewrite rules from a token table, most useful first."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pronvar.evidence.coding import Floats
+from pronvar.evidence.observations import Observations
+from pronvar.lexicon.model import Phones
+from pronvar.lexicon.spelling import Spelling
+from pronvar.variants.trees.model import BOUNDARY, Context, Trees, phone_samples
+
+DEFAULT_MAX_RULES = 40
+_MIN_TOKENS, _MIN_PROBABILITY = 5, 0.15
+_SYNTAX = {"0", "∅", "_", "->", "→"}
+
+
+class _Induced(NamedTuple):
+    usefulness: float
+    text: str
+    tokens: int
+    sites: int
+
+
+def _written(phone: str, spelling: Spelling) -> str:
+    (phone,) = spelling.in_lexicon_case((phone,))
+    return f"{{{phone}}}" if phone in _SYNTAX else phone
+
+
+def _is_writable(phone: str) -> bool:
+    return not set(phone) & set('[]{},/;"')
+
+
+def _rules_for(
+    phone: str,
+    samples: Counter[tuple[Context, Phones]],
+    contexts: dict[str, frozenset[str] | None],
+    spelling: Spelling,
+) -> Iterator[_Induced]:
+    """For each realization, cover its tokens greedily with the most useful pair of contexts.
+
+    Usefulness is the tokens newly explained, times the rule's probability at its new sites.
+    """
+    places = sorted({context[:2] for context, _ in samples})
+    row = {place: i for i, place in enumerate(places)}
+    labels = list(contexts)
+    left, right = (
+        np.array(
+            [[own is None or p[side] in own for p in places] for own in contexts.values()], float
+        )
+        for side in (0, 1)
+    )
+    hits: dict[Phones, Floats] = defaultdict(lambda: np.zeros(len(places)))
+    for (context, realized), count in samples.items():
+        hits[realized][row[context[:2]]] += count
+    for realized in sorted(hits):
+        if (
+            realized == (phone,)
+            or hits[realized].sum() < _MIN_TOKENS
+            or not all(map(_is_writable, realized))
+        ):
+            continue
+        open_places = np.ones(len(places))
+        while True:
+            applied, sites = (
+                (left * (open_places * counts)) @ right.T
+                for counts in (hits[realized], sum(hits.values()))
+            )
+            # A rule seen at a handful of sites is not yet certain.
+            probability = applied / (sites + 2)
+            allowed = (applied >= _MIN_TOKENS) & (probability >= _MIN_PROBABILITY)
+            usefulness = applied * probability * allowed
+            # Of equals this takes the first, which is the most general.
+            i, j = np.unravel_index(usefulness.argmax(), usefulness.shape)
+            if not usefulness[i, j]:
+                break
+            open_places *= 1 - left[i] * right[j]
+            where = f" / {labels[i]} _ {labels[j]}".replace("  ", " ").rstrip() if i or j else ""
+            before, *after = (_written(own, spelling) for own in (phone, *realized))
+            text = f"{before} -> {' '.join(after) or 0}{where} (p={probability[i, j]:.2f})"
+            yield _Induced(usefulness[i, j], text, int(applied[i, j]), int(sites[i, j]))
+
+
+def induce_rules(observations: Observations, max_rules: int = DEFAULT_MAX_RULES) -> list[str]:
+    """The lines of a rule file."""
+    respeller = observations.respeller
+    phones = sorted(
+        filter(_is_writable, set(respeller.reduce(observations.lexicon.inventory.speech)))
+    )
+    contexts: dict[str, frozenset[str] | None] = {"": None, "#": frozenset([BOUNDARY])}
+    classes = {
+        f"[+{name}]": frozenset(p for p in phones if name in respeller.classes.of(p))
+        for name in respeller.classes.names
+    }
+    contexts.update(sorted(classes.items(), key=lambda item: -len(item[1] or ())))
+    contexts.update({_written(phone, respeller.reduce): frozenset([phone]) for phone in phones})
+    samples = phone_samples(observations, Trees({}, set(), {}))
+    found = sorted(
+        (
+            rule
+            for phone in phones
+            if phone in samples
+            for rule in _rules_for(phone, samples[phone], contexts, respeller.reduce)
+        ),
+        reverse=True,
+    )
+    lines = [
+        f"r{i:02}: {rule.text}  ; {rule.tokens} of {rule.sites} sites"
+        for i, rule in enumerate(found[:max_rules], 1)
+    ]
+    return ["; Induced from speech, most useful first. Edit or delete lines freely.", *lines]

@@ -1,0 +1,213 @@
+"""Parse a rule file for one lexicon's phones. docs/rules.md describes the language."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+from itertools import product
+from math import prod
+from pathlib import Path
+from typing import NamedTuple
+
+from pronvar.errors import InputError
+from pronvar.files.bundled import bundled
+from pronvar.files.reading import finite_number, numbered_lines
+from pronvar.lexicon.model import Lexicon, Phones
+from pronvar.lexicon.phone_classes import PhoneClasses
+from pronvar.lexicon.spelling import bare, stress_of, without_position
+from pronvar.variants.multiwords.joining import MULTIWORD_JOINER
+from pronvar.variants.rules.rule import Pattern, Rule, Slot, Vowels
+
+BUNDLED_RULES = bundled("rules")
+SOURCE_RULES = "source"  # the stem of the copy that a dict dir keeps of the rules that made it
+_EMPTY = ("0", "∅")
+_MAX_OUTPUTS = 100
+_ITEM = re.compile(r"\[[^\[\]]*\]|\{[^{}]*\}|[^\s\[\]{}]+|\S")
+_RULE = re.compile(r"(?:(?P<name>[\w.-]{2,}|\d):\s+)?(?P<target>.*?)\s*(?:->|→)(?P<rest>.*)")
+_PROBABILITY = re.compile(r"\s\(p\s*=\s*(\S+?)\)$")
+
+
+class RuleLine(NamedTuple):
+    number: int
+    text: str
+
+
+def rule_file(name_or_path: str | Path) -> Path:
+    """A file of that name, else the bundled rule set."""
+    bundled = {path.stem: path for path in BUNDLED_RULES.glob("*.rules")}
+    if Path(name_or_path).exists() and not Path(name_or_path).is_dir():
+        return Path(name_or_path)
+    if str(name_or_path) not in bundled:
+        problem = f"no such rule file; give a path, or one of: {', '.join(sorted(bundled))}"
+        raise InputError(problem, name_or_path)
+    return bundled[str(name_or_path)]
+
+
+def _rule_lines(path: Path) -> Iterator[RuleLine]:
+    for number, line in numbered_lines(path):
+        if (text := re.sub(r"(^|\s);.*", "", line).strip()) and text[0] != "#":
+            yield RuleLine(number, text)
+
+
+class _Parser:
+    def __init__(self, path: Path, lexicon: Lexicon, classes: PhoneClasses) -> None:
+        self.path, self.classes, self.line = path, classes, 0
+        self.phones = {without_position(phone) for phone in lexicon.inventory.speech}
+        self.spellings = self.phones | {bare(phone) for phone in self.phones}
+        self.definitions: dict[str, dict[str, list[str]]] = {"class": {}, "fallback": {}}
+        self.reduced: set[str] = set()
+
+    def fail(self, problem: str) -> InputError:
+        return InputError(problem, self.path, self.line)
+
+    def define(self, fields: list[str]) -> None:
+        if len(fields) < 4 or fields[2] != "=":
+            raise self.fail(f"expected `{fields[0]} NAME = PHONE ...`")
+        if fields[1] in self.definitions[fields[0]]:
+            raise self.fail(f"{fields[1]} is defined twice; keep one")
+        self.definitions[fields[0]][fields[1]] = [
+            f.strip("{},") for f in fields[3:] if f.strip("{},")
+        ]
+
+    def declare_reduced(self, symbols: list[str]) -> None:
+        if not symbols or not all(map(self.classes.is_phone, symbols)):
+            raise self.fail("expected `reduced PHONE ...`")
+        self.reduced.update(symbols)
+
+    def resolve(self, symbol: str) -> str:
+        """The lexicon's name for `symbol`: itself, in the other case, or a declared stand-in."""
+        for name in (symbol, *self.definitions["fallback"].get(symbol, ())):
+            for spelling in (name, name.lower()) if self.classes.is_arpabet else (name,):
+                if spelling in self.spellings:
+                    return spelling
+        return symbol
+
+    def symbols(self, item: str) -> list[str]:
+        if item in ("[", "]", "{", "}"):
+            raise self.fail(f"unbalanced {item!r}")
+        names = item[1:-1].replace(",", " ").split() if item[0] == "{" else [item]
+        if not names:
+            raise self.fail("a set needs at least one phone")
+        return [s for name in names for s in self.definitions["class"].get(name, [name])]
+
+    def members(self, item: str) -> list[str]:
+        return list(map(self.resolve, self.symbols(item)))
+
+    def spelled(self, symbols: Iterable[str]) -> frozenset[str]:
+        """The lexicon's phones that `symbols` match."""
+        names = set(map(self.resolve, symbols))
+        return frozenset(p for p in self.phones if p in names or bare(p) in names)
+
+    def is_stood_in_for(self, symbol: str) -> bool:
+        """Whether it is a reduced vowel that the lexicon lacks."""
+        return symbol in self.reduced and self.resolve(symbol).upper() != symbol.upper()
+
+    def vowels(self) -> Vowels | None:
+        if not self.reduced:
+            return None
+        every = frozenset(p for p in self.spellings if "syllabic" in self.classes.of(p))
+        return Vowels(every, self.spelled(filter(self.is_stood_in_for, self.reduced)))
+
+    def with_features(self, item: str) -> frozenset[str]:
+        matching, known = set(self.phones), [*self.classes.names, "phone", "stress"]
+        for feature in item[1:-1].replace(",", " ").lower().split() or [""]:
+            if feature[:1] not in ("+", "-") or feature[1:] not in known:
+                raise self.fail(
+                    f"unknown feature {feature!r}; write + or - and one of {', '.join(known)}; "
+                    "a set of phones goes in {braces}"
+                )
+            for phone in self.phones:
+                has = {"phone", *self.classes.of(phone)}
+                if stress_of(phone) not in ("", "0") or phone[0] in "ˈˌ":
+                    has.add("stress")
+                if (feature[1:] in has) != (feature[0] == "+"):
+                    matching.discard(phone)
+        return frozenset(matching)
+
+    def matcher(self, item: str) -> Slot | None:
+        if item == "#":
+            return None
+        if item[0] == "[" and len(item) > 1:
+            return Slot(self.with_features(item))
+        for name in self.members(item):
+            if name not in self.spellings and not self.classes.is_phone(name):
+                raise self.fail(f"{name!r} is neither a phone nor a class; correct or define it")
+        every = self.spelled(self.symbols(item))
+        anywhere = self.spelled(s for s in self.symbols(item) if not self.is_stood_in_for(s))
+        return Slot(every, if_weak=every - anywhere)
+
+    def pattern(self, items: list[str]) -> Pattern:
+        return tuple(self.matcher(item) for item in items)
+
+    def outputs(self, items: list[str]) -> tuple[Phones, ...]:
+        if not items:
+            raise self.fail("nothing follows the arrow; write 0 for a deletion")
+        if len(items) == 1 and items[0] in _EMPTY:
+            return ((),)
+        if any(item in ("#", "_", "->", *_EMPTY) or item[0] == "[" for item in items):
+            raise self.fail(
+                "only phones, sets and classes may follow the arrow; a context follows ` / `"
+            )
+        options = [list(dict.fromkeys(self.members(item))) for item in items]
+        if prod(map(len, options)) > _MAX_OUTPUTS:
+            raise self.fail(f"this rule has over {_MAX_OUTPUTS} outputs; use smaller sets")
+        return tuple(product(*options))
+
+    def rule(self, text: str) -> Rule:
+        if stated := _PROBABILITY.search(text):
+            probability = finite_number(stated[1], "the probability", self.path, self.line)
+            return self.rule(text[: stated.start()]).with_probability(probability)
+        match = _RULE.fullmatch(text)
+        if not match:
+            raise self.fail("expected `name: A -> B / left _ right`, a class or a fallback")
+        name, place = match["name"] or f"line{self.line}", f"{self.path}:{self.line}"
+        output, slash, context = match["rest"].partition("/")
+        outputs = self.outputs(_ITEM.findall(output))
+        if quoted := re.fullmatch(r'"(.+)"', match["target"]):
+            if slash or outputs == ((),):
+                raise self.fail("a whole-word rule needs phones and takes no context")
+            return Rule(
+                name, place, (), outputs, word=MULTIWORD_JOINER.join(quoted[1].casefold().split())
+            )
+        target = _ITEM.findall(match["target"])
+        if not target or "#" in target:
+            raise self.fail(
+                "phones, or 0 for an insertion, must precede the arrow; # goes in the context"
+            )
+        around = _ITEM.findall(context) if slash else ["_"]
+        if around.count("_") != 1:
+            raise self.fail("the context needs exactly one `_`, with spaces around it")
+        inserts = len(target) == 1 and target[0] in _EMPTY
+        if inserts and outputs == ((),):
+            raise self.fail("0 -> 0 changes nothing")
+        left, right = around[: around.index("_")], around[around.index("_") + 1 :]
+        return Rule(
+            name,
+            place,
+            self.pattern([] if inserts else target),
+            outputs,
+            self.pattern(left),
+            self.pattern(right),
+            vowels=self.vowels(),
+        )
+
+
+def read_rules(path: Path, lexicon: Lexicon, classes: PhoneClasses) -> list[Rule]:
+    parser = _Parser(path, lexicon, classes)
+    pending = []
+    for line in _rule_lines(path):
+        parser.line = line.number
+        if line.text.split()[0] in parser.definitions:
+            parser.define(line.text.split())
+        elif line.text.split()[0] == "reduced" and not _RULE.fullmatch(line.text):
+            parser.declare_reduced(line.text.split()[1:])
+        else:
+            pending.append(line)
+    rules: dict[str, Rule] = {}
+    for parser.line, text in pending:
+        rule = parser.rule(text)
+        if rules.setdefault(rule.name, rule) is not rule:
+            raise parser.fail(f"the name {rule.name!r} is used twice; rename one rule")
+    if not rules:
+        raise InputError("holds no rules; write one a line, as `T -> 0 / S _ #`", path)
+    return list(rules.values())

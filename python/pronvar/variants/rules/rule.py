@@ -1,0 +1,134 @@
+"""A rewrite rule, and where it matches."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+from pronvar.errors import InputError
+from pronvar.lexicon.model import Phones
+from pronvar.lexicon.spelling import stress_of
+
+_EDGE_PROBABILITY = 0.01
+
+
+class Slot(NamedTuple):
+    """The phones that may stand in one place of a rule."""
+
+    phones: frozenset[str]
+    if_weak: frozenset[str] = frozenset()  # those of them that must be in a weak syllable
+
+
+Pattern = tuple[Slot | None, ...]  # None is a word boundary, which takes up no phone
+
+
+class Vowels(NamedTuple):
+    """Tells where a stand-in for a reduced vowel, such as AH0 for AX, is really reduced."""
+
+    every: frozenset[str]
+    stand_ins: frozenset[str]
+
+    def is_weak(self, phones: Phones, at: int, boundaries: Collection[int]) -> bool:
+        """Only the phones between the two nearest `boundaries` count.
+
+        Some lexica mark the one vowel of COME as unstressed, so another vowel must have the stress.
+        Without stress marks, the best sign is a vowel before it that is no stand-in itself.
+        """
+        start = max(gap for gap in boundaries if gap <= at)
+        end = min(gap for gap in boundaries if gap > at)
+        if stress_of(phones[at]) == "0":
+            return any(stress_of(phone) not in ("", "0") for phone in phones[start:end])
+        return not stress_of(phones[at]) and bool(
+            self.every.intersection(phones[start:at]) - self.stand_ins
+        )
+
+
+class Expressions(NamedTuple):
+    """MFA's form of a rule, over phones joined by spaces."""
+
+    left: re.Pattern[str]
+    segment: re.Pattern[str]
+    right: re.Pattern[str]
+
+    def spans(self, phones: Phones) -> Iterator[tuple[int, int]]:
+        for start in range(len(phones) + 1):
+            if self.left.search(" ".join(phones[:start])):
+                for end in range(start, len(phones) + 1):
+                    if self.segment.fullmatch(" ".join(phones[start:end])) and self.right.match(
+                        " ".join(phones[end:])
+                    ):
+                        yield start, end
+
+
+@dataclass(frozen=True)
+class Rule:
+    name: str
+    place: str  # file and line
+    target: Pattern
+    outputs: tuple[Phones, ...]
+    left: Pattern = ()
+    right: Pattern = ()
+    word: str | None = None  # set in a whole-word rule, case-folded
+    expressions: Expressions | None = None
+    probability: float = 0.5  # of applying at a site; 0.5 gives all variants the same weight
+    vowels: Vowels | None = None  # set if its file has a `reduced` line
+
+    def with_probability(self, probability: float) -> Rule:
+        if not 0 <= probability <= 1:
+            raise InputError(
+                f"the probability {probability} is outside 0 to 1; correct it", self.place
+            )
+        # Neither the base form nor the variant may get a weight of 0.
+        return replace(
+            self, probability=min(max(probability, _EDGE_PROBABILITY), 1 - _EDGE_PROBABILITY)
+        )
+
+    def _walk(
+        self, pattern: Pattern, phones: Phones, at: int, step: int, boundaries: Collection[int]
+    ) -> int | None:
+        """Match from gap `at` in direction `step`. Returns the gap reached, or None.
+
+        A vowel that the rule changes must be weak within its own word. One in the context may lean
+        on another word of the multiword, as A does in GET_A.
+        """
+        stressed_within = boundaries if pattern is self.target else (0, len(phones))
+        for slot in pattern[::step]:
+            if slot is None:
+                if at not in boundaries:
+                    return None
+                continue
+            index = at if step > 0 else at - 1
+            if not 0 <= index < len(phones) or phones[index] not in slot.phones:
+                return None
+            if phones[index] in slot.if_weak and not (
+                self.vowels and self.vowels.is_weak(phones, index, stressed_within)
+            ):
+                return None
+            at += step
+        return at
+
+    def allows(self, base: Phones, variant: Phones) -> bool:
+        """Rules of reduction must leave a word one vowel."""
+        every = self.vowels.every if self.vowels else frozenset()
+        return every.isdisjoint(base) or not every.isdisjoint(variant)
+
+    def spans(
+        self, word: str, phones: Phones, joins: Collection[int] = ()
+    ) -> Iterator[tuple[int, int]]:
+        """`joins` are the boundaries inside a multiword: `#` matches there, and contexts cross."""
+        if self.expressions:
+            yield from self.expressions.spans(phones)
+        elif self.word is not None:
+            yield from [(0, len(phones))] if self.word == word.casefold() else []
+        elif not (self.target and self.target[0] and self.target[0].phones.isdisjoint(phones)):
+            boundaries = {0, len(phones), *joins}
+            for start in range(len(phones) + 1):
+                end = self._walk(self.target, phones, start, 1, boundaries)
+                if (
+                    end is not None
+                    and self._walk(self.left, phones, start, -1, boundaries) is not None
+                    and self._walk(self.right, phones, end, 1, boundaries) is not None
+                ):
+                    yield start, end

@@ -1,0 +1,1 @@
+"""Ristad and Yianilos's model, in which an edit transducer explains the observed phones."""

@@ -1,0 +1,1 @@
+"""Wester's decision trees, which predict how each phone is said."""

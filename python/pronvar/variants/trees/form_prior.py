@@ -1,0 +1,54 @@
+"""P(form | base form) for any phone string, from smoothed trees."""
+
+from __future__ import annotations
+
+from collections import Counter
+from functools import cache
+
+from pronvar.lexicon.model import Phones
+from pronvar.variants.trees.model import Context, Node, Trees
+
+# A leaf backs off to its phone's totals, and those to lengths of 0 to 3 with any phones alike.
+_LEAF_PRIOR_TOKENS, _PHONE_PRIOR_TOKENS = 20, 2
+_BY_LENGTH = (0.1, 0.2, 0.15, 0.05)
+_UNCHANGED = 0.5
+
+
+class FormPrior:
+    def __init__(self, trees: Trees, num_phones: int) -> None:
+        self._trees, self._num_phones = trees, num_phones
+        self._totals = {
+            phone: sum((leaf.counts for leaf in root.leaves()), Counter[Phones]())
+            for phone, root in trees.roots.items()
+        }
+        self._slot = cache(self._slot_of)
+
+    def _slot_of(
+        self, phone: str, context: Context
+    ) -> tuple[Counter[Phones], int, Counter[Phones], int]:
+        leaf = self._trees.roots.get(phone, Node()).leaf(context).counts
+        totals = self._totals.get(phone, Counter())
+        return leaf, leaf.total(), totals, totals.total()
+
+    def __call__(self, base: Phones, form: Phones) -> float:
+        """Summed over every way to share the form's phones among those of the base."""
+        reached = {0: 1.0}
+        for phone, context in zip(base, self._trees.contexts(base), strict=True):
+            leaf, in_leaf, totals, in_all = self._slot(phone, context)
+            onward: dict[int, float] = {}
+            for start, so_far in reached.items():
+                for length, share in enumerate(_BY_LENGTH[: len(form) - start + 1]):
+                    realized = form[start : start + length]
+                    flat = share / self._num_phones**length
+                    if realized == (phone,):
+                        flat += _UNCHANGED
+                    anywhere = (totals[realized] + _PHONE_PRIOR_TOKENS * flat) / (
+                        in_all + _PHONE_PRIOR_TOKENS
+                    )
+                    here = (leaf[realized] + _LEAF_PRIOR_TOKENS * anywhere) / (
+                        in_leaf + _LEAF_PRIOR_TOKENS
+                    )
+                    onward[start + length] = onward.get(start + length, 0.0) + so_far * here
+            least = 1e-6 * max(onward.values())
+            reached = {end: p for end, p in onward.items() if p > least or end == len(form)}
+        return reached.get(len(form), 0.0)

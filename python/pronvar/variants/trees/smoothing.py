@@ -1,0 +1,110 @@
+"""Use D-trees without audio: realign against the observed phones, and expand unheard words."""
+
+from __future__ import annotations
+
+import heapq
+import itertools
+import math
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+import numba
+import numpy as np
+
+from pronvar.evidence.coding import Floats, Ints, Strings, starts_of
+from pronvar.evidence.observations import FormCounts, Observations
+from pronvar.evidence.respelling import Respeller
+from pronvar.lexicon.model import Phones
+from pronvar.lexicon.phone_graph import WordModel
+from pronvar.variants.counts import base_probabilities
+from pronvar.variants.trees.model import Trees
+
+# The smallest substitution (0.4) must outweigh the odds between two arcs (at most ln 9).
+_NATS_PER_EDIT = 6.0
+
+
+@numba.njit(cache=True)
+def _best_choices(
+    slots: Ints, choices: Strings, costs: Floats, heard: Ints, distances: Floats
+) -> Ints:
+    """One choice from each range of `slots`, for the least edit distance plus cost."""
+    count, width = len(slots) - 1, len(heard) + 1
+    best = np.full((count + 1, width), np.inf)
+    best[0] = np.arange(width)
+    chosen = np.zeros((count, width), np.int64)
+    entered = np.zeros((count, width), np.int64)
+    for slot in range(count):
+        for choice in range(slots[slot], slots[slot + 1]):
+            row, origin = best[slot] + costs[choice], np.arange(width)
+            for phone in choices.codes[choices.starts[choice] : choices.starts[choice + 1]]:
+                diagonal, diagonal_origin = row[0], origin[0]
+                row[0] += 1
+                for j in range(1, width):
+                    options = (
+                        (diagonal + distances[phone, heard[j - 1]], diagonal_origin),
+                        (row[j] + 1, origin[j]),
+                        (row[j - 1] + 1, origin[j - 1]),
+                    )
+                    diagonal, diagonal_origin = row[j], origin[j]
+                    row[j], origin[j] = min(options)
+            for j in range(width):
+                if row[j] < best[slot + 1, j]:
+                    best[slot + 1, j], chosen[slot, j], entered[slot, j] = row[j], choice, origin[j]
+    path, j = np.empty(count, np.int64), width - 1
+    for slot in range(count - 1, -1, -1):
+        path[slot], j = chosen[slot, j], entered[slot, j]
+    return path
+
+
+def _closest_paths(
+    model: WordModel, observed: Sequence[Phones], respeller: Respeller
+) -> list[Phones]:
+    flat = [choice for slot in model for choice in slot]
+    alphabet, distances = respeller.aligner.alphabet, respeller.aligner.distances
+    slots, choices = starts_of(map(len, model)), alphabet.encode([choice.phones for choice in flat])
+    costs = np.array([-choice.log_prob / _NATS_PER_EDIT for choice in flat])
+    codes, starts = alphabet.encode(observed)
+    paths = (
+        _best_choices(slots, choices, costs, codes[a:b], distances)
+        for a, b in itertools.pairwise(starts)
+    )
+    return [tuple(phone for i in path.tolist() for phone in flat[i].phones) for path in paths]
+
+
+def smoothed_counts(observations: Observations, trees: Trees) -> FormCounts:
+    """Each token as the path through its trees that lies closest to what was observed."""
+    groups = defaultdict(list)
+    for word, canonical, observed, count in observations.triples:
+        if observed:
+            groups[word, canonical].append((observed, count))
+    counts: FormCounts = defaultdict(Counter)
+    for (word, canonical), cases in groups.items():
+        model = trees.word_model(canonical)
+        paths = _closest_paths(model, [observed for observed, _ in cases], observations.respeller)
+        for path, (_, count) in zip(paths, cases, strict=True):
+            counts[word][path] += count
+    return dict(counts)
+
+
+def likeliest_forms(model: WordModel, limit: int) -> dict[Phones, float]:
+    """The `limit` most probable phone strings, by a beam search that sums equal prefixes."""
+    beam: dict[Phones, float] = {(): 1.0}
+    for slot in model:
+        longer: dict[Phones, float] = defaultdict(float)
+        for prefix, probability in beam.items():
+            for phones, log_prob in slot:
+                longer[prefix + phones] += probability * math.exp(log_prob)
+        beam = dict(heapq.nlargest(4 * limit + 1, longer.items(), key=lambda item: item[1]))
+    return dict([item for item in beam.items() if item[0]][:limit])
+
+
+def predicted_forms(
+    respeller: Respeller, trees: Trees, word: str, limit: int
+) -> dict[Phones, float]:
+    """The trees' best guesses for a word, from its base forms alone."""
+    guesses: dict[Phones, float] = defaultdict(float)
+    for base, prior in base_probabilities(respeller, word).items():
+        for form, probability in likeliest_forms(trees.word_model(base), limit).items():
+            if respeller.is_usable(form):
+                guesses[form] += prior * probability
+    return dict(heapq.nlargest(limit, guesses.items(), key=lambda item: item[1]))
