@@ -67,7 +67,8 @@ def brute_force(scores, lex, lm, weights):
                         weights.lm * (lm_score + math.log(probability)) - weights.penalty * length
                     )
                     found.append((best_alignment(scores, phones) + graph_score, words[1:-1]))
-    return max(found)
+    best = max(found)[0]
+    return best, [words for score, words in found if score > best - 1e-3]
 
 
 def with_silence(lex):
@@ -91,11 +92,9 @@ def test_k2_finds_the_best_of_all_sentences(lex, order):
     for scores, lattice in zip(
         batch, Searcher([to_fsa(compiled.graph, weights)], EXACT)(batch), strict=True
     ):
-        score, words = brute_force(scores, lex, lm, weights)
+        score, sentences = brute_force(scores, lex, lm, weights)
         assert lattice.score[best_arcs(lattice)].sum() == pytest.approx(score, abs=2e-3)
-        assert sorted(compiled.entries[tag - 1][0] for tag in best_tags(lattice) if tag) == sorted(
-            words
-        )
+        assert tuple(compiled.entries[t - 1][0] for t in best_tags(lattice) if t) in sentences
 
 
 def test_a_trigram_decides_between_homophones():

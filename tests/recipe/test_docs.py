@@ -5,8 +5,27 @@ import re
 import pytest
 
 from helpers import ROOT, shell
+from pronvar import read_lexicon
 
 PAGES = ["methods", "measures", "variation", "report"]
+# For each command's beginning: the file to look into, or "-" for what it prints, and a pattern.
+# The small recipe's dictionary has NUMBER wrong, so whatever learns from speech must find its B.
+NUMBER = r"NUMBER\s+N AH1? M B ER"
+EXPECTED = {
+    "pronvar learn --method dtree": ("OUT_DIR/lexicon.txt", NUMBER),
+    "pronvar select": ("OUT_DIR/lexicon.txt", NUMBER),
+    "pronvar rank": ("-", NUMBER),
+    "pronvar confusability": ("-", r"confusability: [1-9].*weighted_confusability: [1-9]"),
+    "pronvar prune": ("-", r"dropped: \d"),
+    "pronvar overlap": ("-", r"OTHER.*\d"),
+    "steps_pron/make_phone_lattices.sh": ("lattices/lattices.txt", r"\bAH\b"),
+    "pronvar entropy": ("-", r"LEXICON +\d\.\d+ +20 .*OTHER +\d\.\d+ +20 "),
+    "pronvar classify": ("-", r"e1 +[1-9].*e3 .*e5 .*lower_bound_test"),
+    "pronvar multiwords": ("OUT_DIR/word_map.txt", r"PLEASE_ENTER\s+PLEASE ENTER"),
+    "pronvar learn --method rule_probs": ("OUT_DIR/rule_accuracy.tsv", r"09_ng_to_n\t[1-9]"),
+    "pronvar report": ("exp/asterisk/report.html", r"\A(?!.*data:audio).*NUMBER"),
+    "pronvar explain": ("-", r"DH AH0"),
+}
 
 
 @pytest.fixture
@@ -39,13 +58,22 @@ def test_commands(names, page):
     commands = re.findall(r"^    ((?:pronvar |steps_pron/).*)", text, re.MULTILINE)
     assert commands
     for command in commands:
-        shell(*re.sub(r"[][]|\.\.\.", "", command).replace("METHOD", "dtree").split(), cwd=names)
+        typed = re.sub(r"[][]|\.\.\.", "", command).replace("METHOD", "dtree")
+        printed = shell(*typed.split(), cwd=names).stdout
+        ((place, pattern),) = (own for start, own in EXPECTED.items() if typed.startswith(start))
+        found = printed if place == "-" else (names / place).read_text()
+        assert re.search(pattern, found, re.DOTALL), (command, found[:600])
 
 
 def test_the_python_example(names):
     (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/api.md").read_text(), re.DOTALL)
     shell("pronvar-python", "-c", example, cwd=names)
-    assert (names / "exp/asterisk/dict_heard_twice/lexiconp.txt").exists()
+    whole, kept = (
+        read_lexicon(names / "exp/asterisk" / n) for n in ("dict/dtree", "dict_heard_twice")
+    )
+    new = [variant for _, variant in kept.variants() if variant.origin != "base"]
+    assert min(variant.tokens for variant in new) == 2
+    assert kept.num_variants < whole.num_variants
 
 
 def test_links_lead_to_pages_and_headings():
