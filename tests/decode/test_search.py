@@ -134,8 +134,9 @@ def tuned(errors):
 
 def test_tuning_walks_to_a_distant_optimum_and_stays_put_on_a_plain():
     found = tuned(lambda p: 900 + 5 * math.dist(p, (7, -5, 3)) ** 2)
-    assert found == pytest.approx((7, -5, 3), abs=0.1)
+    assert found == pytest.approx((7, -5, 3), abs=0.2)
     assert tuned(lambda p: 9) == pytest.approx((0, 0, 0), abs=0.3)
+    assert abs(tuned(lambda p: 9 if p[1] <= 0 else 12)[1]) < 1.5
 
 
 def test_one_lucky_point_hardly_moves_the_weights():

@@ -13,7 +13,7 @@ PAGES = ["methods", "measures", "variation", "report"]
 NUMBER = r"NUMBER\s+N AH1? M B ER"
 EXPECTED = {
     "pronvar learn --method dtree": ("OUT_DIR/lexicon.txt", NUMBER),
-    "pronvar select": ("OUT_DIR/lexicon.txt", NUMBER),
+    "pronvar select": ("-", r"vars_per_word: 1\.3\n"),
     "pronvar rank": ("-", NUMBER),
     "pronvar confusability": ("-", r"confusability: [1-9].*weighted_confusability: [1-9]"),
     "pronvar prune": ("-", r"dropped: \d"),

@@ -24,6 +24,9 @@ _LM_RATIO, _PENALTY_STEP, _PRIOR_STEP = 1.15, 0.3, 0.2
 _MAX_REACH, _MOST_POINTS = 12, 200
 _PRIOR_RANGE = (0.0, 1.0)  # from plain posteriors to scaled likelihoods
 _MARGIN = 0.6  # good is within this many times the root of the fewest errors: 21 errors of 1,300
+# Errors added for each squared step. Far from the search a lattice has few rivals left, so its
+# errors are flat there, and a small dev set would drift away over that plain.
+_DISTANCE_COST = 0.1
 Point = tuple[float, ...]  # grid steps from the weights of the search
 
 
@@ -61,13 +64,13 @@ def centre_of_good_points(
     more or less anywhere moves the result only a little. The search starts around the origin, and
     goes on to the neighbours of every good point, those of the best first.
     """
-    found: dict[Point, int] = {}
+    found: dict[Point, float] = {}
     waiting: set[Point] = set()  # whose neighbours have not been tried
 
     def visit(points: Iterable[Point]) -> None:
         for point in points:
             if point not in found and max(map(abs, point)) <= _MAX_REACH and is_allowed(point):
-                found[point] = errors(point)
+                found[point] = errors(point) + _DISTANCE_COST * math.hypot(*point) ** 2
                 waiting.add(point)
 
     def limit() -> float:
@@ -76,7 +79,7 @@ def centre_of_good_points(
 
     visit(product((0, -2, 2), repeat=3))
     while waiting and len(found) < _MOST_POINTS:
-        point = min(waiting, key=lambda p: (found[p], math.hypot(*p), p))
+        point = min(waiting, key=lambda p: (found[p], p))
         if found[point] >= limit():
             break
         waiting.remove(point)
