@@ -77,6 +77,7 @@ def test_auto_recovers_a_planted_variant_and_each_stage_lowers_held_out_wer(tmp_
     assert f"WER {before:.2f} before and {after:.2f} after" in printed
     assert "1,000 words of 10 speakers, of whom none spoke" in printed and "flatters" not in printed
     assert f"from {before:.2f}% to {after:.2f}%" in (verdict / "report.html").read_text()
+    assert "WER against search time" in (verdict / "report.html").read_text()
     assert [snapshot(tmp_path / name) for name in ("ali", "dict", "train")] == inputs
 
 

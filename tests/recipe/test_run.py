@@ -48,7 +48,6 @@ def test_the_default_conditions_are_decoded_and_measured(recipe, small):
         "data:audio",
         "<td>18_gonna</td>",
         "<summary>AH</summary>",
-        "WER against search time",
     ):
         assert part in recipe.report
 

@@ -132,14 +132,17 @@ class Hmms:
         return LEFT in self.asks or RIGHT in self.asks
 
     def symbol(self, phone: Any, place: Any) -> Any:
-        """For numbers or arrays. Silence has the same units at every place."""
+        """For numbers or arrays. Silence has the same units at every place.
+
+        The place counts as 0 for silence, and for a model that has only one.
+        """
         return phone * self.places + place % self.places * (phone != SILENCE_PHONE)
 
     def word_symbols(self, phones: Sequence[int]) -> list[int]:
-        return [
-            self.symbol(phone, WORD_START * (at == 0) + WORD_END * (at == len(phones) - 1))
-            for at, phone in enumerate(phones)
-        ]
+        places = [0] * len(phones)
+        places[0] += WORD_START
+        places[-1] += WORD_END
+        return list(map(self.symbol, phones, places))
 
     @cached_property
     def units_of_symbols(self) -> Strings:

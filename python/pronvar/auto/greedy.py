@@ -51,7 +51,12 @@ def leave_one_out(likelihoods: Floats, counts: Floats, weights: Floats, columns:
 
 
 def kaldi_greedy(candidates: Sequence[Candidate], likelihoods: Floats) -> dict[int, float]:
-    """learn_lexicon_greedy.sh for one word: the candidates kept, with their expected counts."""
+    """Kaldi's learn_lexicon_greedy.sh for one word: the candidates kept, with expected counts.
+
+    `likelihoods` has a row for each token and a column for each candidate, the base forms first.
+    Each new candidate is judged by the likelihood that the tokens lose without it, less a penalty
+    for its source. The worst is dropped, and the rest judged again, until none is below 0.
+    """
     tokens, top = len(likelihoods), max(c.tokens for c in candidates)
     bases = sum(c.origin == BASE for c in candidates)
     kept = [

@@ -85,7 +85,10 @@ def _tokens(
 def contests(
     lexicon: Lexicon, guesses: Guesses, utterances: Sequence[Utterance], scores: Posteriors
 ) -> dict[str, Contest]:
-    """For each guessed word that was heard. Forms are in the recognizer's phones."""
+    """Score G2P's guesses, and the forms that were heard, on the tokens of each guessed word.
+
+    A word without tokens gets no contest. Forms are in the recognizer's phones.
+    """
     best = {word: map(Variant, list(own)[:_ALIGNED_GUESSES]) for word, own in guesses.items()}
     tables = _tokens(lexicon.updated(best), utterances, scores)
     respeller = Respeller(lexicon, scores.outputs.phones[1:])

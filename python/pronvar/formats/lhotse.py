@@ -137,17 +137,15 @@ def _audio(supervision: _Item, recording: _Item, allow_pipes: bool) -> Audio:
     if not (source["type"] == "file" and not source["source"].rstrip().endswith("|")) and not (
         is_pipe and allow_pipes
     ):
-        raise InputError(
-            f"audio of type {source['type']!r} is not "
-            f"read{' when pipes are forbidden' * is_pipe}; give a file",
-            recording.place,
-        )
+        when = " when pipes are forbidden" if is_pipe else ""
+        problem = f"audio of type {source['type']!r} is not read{when}; give a file"
+        raise InputError(problem, recording.place)
     start = round(supervision.offset + fields["start"], 6)
     if not math.isfinite(start + fields["duration"]) or fields["duration"] <= 0:
         raise InputError("the start or the duration is no time; correct it", supervision.place)
     return Audio(
         _name(fields["recording_id"]) + (f"-{index}" if index else ""),
-        source["source"] + " |" * is_pipe,
+        f"{source['source']} |" if is_pipe else source["source"],
         max(0.0, start),
         round(start + fields["duration"], 6),
         source["channels"].index(channel) if len(source["channels"]) > 1 else None,

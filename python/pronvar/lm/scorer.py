@@ -16,6 +16,11 @@ _Floats = NDArray[np.float64]
 def _steps(
     starts: _Ints, labels: _Ints, targets: _Ints, scores: _Floats, states: _Ints, words: _Ints
 ) -> tuple[_Ints, _Floats]:
+    """The next state and the log probability, with a row for each state and a column for each word.
+
+    `words` and each state's arcs are sorted, and a state's first arc is its back-off if that label
+    is negative. A row is filled from the state's own arcs, and its gaps from the back-off state.
+    """
     following = np.empty((len(states), len(words)), np.int64)
     log_probs = np.empty(following.shape)
     rows = {np.int64(-1): 0}  # states already worked out, by their row

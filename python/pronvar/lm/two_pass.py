@@ -65,7 +65,7 @@ def pruned_bigram(
     root = model.empty_history
     labels, states, scores = (c[model.arcs_of(root)] for c in model[2:5])
     unigram = np.zeros(len(words))
-    unigram[labels] = np.exp(scores) * [words[label] in vocabulary for label in labels]
+    unigram[labels] = np.where([words[label] in vocabulary for label in labels], np.exp(scores), 0)
     at_end = math.exp(model.final_scores[root])
     histories = [(BEGIN, int(model.start[0]), at_end)]
     histories += [(words[w], s, unigram[w]) for w, s in zip(labels, states, strict=True)]
@@ -74,7 +74,7 @@ def pruned_bigram(
     def worth(state: int, probability: float) -> NDArray[np.float64]:
         following, logs = model.labels[model.arcs_of(state)], model.scores[model.arcs_of(state)]
         backed_off = model.backoff_scores[state] + np.log(unigram[following] + 1e-30)
-        return probability * np.exp(logs) * (logs - backed_off) * (unigram[following] > 0)
+        return np.where(unigram[following] > 0, probability * np.exp(logs) * (logs - backed_off), 0)
 
     worths = [worth(state, probability) for _, state, probability in histories]
     least = np.sort(np.concatenate([np.zeros(most + 1), *worths]))[-most - 1]

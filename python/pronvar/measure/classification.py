@@ -23,7 +23,13 @@ _LANES = 32  # strings of one length that go through the tree together, as vecto
 def _word_scores(
     tree: PrefixTree, table: Floats, priors: Floats, words: Ints, heard: Ints
 ) -> Floats:
-    """p(w, y) for every word and each column y of `heard`: one forward row for each tree node."""
+    """p(w, y), with a row for each word w and a column for each column y of `heard`.
+
+    The strings in `heard` have one length, and are worked on side by side, each in a *lane*.
+    `alpha[d, j]` is the transducer's forward probability of the first d phones of an entry and the
+    first j of a string. The tree's nodes come depth first, so the rows above a node's are those of
+    its own prefix, and entries that begin alike share them.
+    """
     length, lanes = heard.shape
     none = len(table) - 1
     edits = np.empty((none + 1, length, lanes))

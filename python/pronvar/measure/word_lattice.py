@@ -51,7 +51,12 @@ class Segmenter:
             yield False, (*prefix, phone) if prefix else self._first(phone)
 
     def __call__(self, lattice: PhoneLattice, max_arcs: int) -> WordLattice:
-        """A node is the lattice arc that follows a word, since that phone decides how P went."""
+        """The words that the lattice's phone strings can be cut into.
+
+        Whether P ends a word or drops a phone depends on the phone that comes next. So a node of
+        the result is a lattice state together with the phone that led to it, which is the first of
+        the next word. From each node, all prefixes are followed until they end as a word.
+        """
         keys = [(0, None), *sorted({(t, p) for own in lattice.arcs for p, t in own.items()})]
         node_of = {key: node for node, key in enumerate(keys)}
         result = WordLattice([{} for _ in keys], [-math.inf] * len(keys))

@@ -37,7 +37,11 @@ def oracle_lattices(
     model: NgramModel,
     answers: pd.DataFrame,
 ) -> Lattices:
-    """Tags are those of the plain graph, where the word's first entry stands for a new form."""
+    """Search each utterance with the lexicon plus its own forms in `answers`.
+
+    A group of utterances shares one graph with all their forms, and each then loses the arcs of the
+    others'. A new form gets the tag of its word's first entry in the plain graph.
+    """
     outputs, plain = recognizer.posteriors.outputs, recognizer.graph.tags
     first_tag = {word: tag for (word, _), tag in reversed(plain.items())}
     phone_map, grammar = outputs.phone_map(lexicon), model.automaton(first_tag)

@@ -36,7 +36,13 @@ def _boundaries(tokens: pd.DataFrame, keys: list[_Key]) -> Iterator[tuple[_Key, 
 
 
 def with_silence_probs(lexicon: Lexicon, tokens: pd.DataFrame, per_variant: bool) -> Lexicon:
-    """Count by the `canonical` form if `per_variant`; else a word's variants share its counts."""
+    """Give each variant its chance of a pause after it, and two factors for what comes before it.
+
+    The chance is the share of its tokens that a pause follows, smoothed towards that of all words.
+    A factor is how often a pause, or speech, came before it, divided by how often the chances of
+    the words before it would lead one to expect that. With `per_variant`, tokens count for their
+    `canonical` form. Otherwise all of a word's variants share its counts.
+    """
     if missing := [name for name in COLUMNS if name not in tokens and name != "canonical"]:
         raise InputError(
             f"silence probabilities need the token table's columns {', '.join(missing)}; "

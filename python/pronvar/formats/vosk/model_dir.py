@@ -89,7 +89,7 @@ class Deployed(ABC):
 
 
 def _with_penalty(fst: Fst, penalty: float) -> Fst:
-    return fst._replace(score=fst.score - penalty * (fst.output > 0))
+    return fst._replace(score=np.where(fst.output > 0, fst.score - penalty, fst.score))
 
 
 def _copy(source: Path, target: Path) -> None:

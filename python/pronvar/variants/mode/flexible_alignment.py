@@ -34,7 +34,12 @@ def _with_fillers(scores: Matrix, breathy_columns: Sequence[int]) -> Matrix:
 def flexible_graph(
     words: Sequence[str], models: Mapping[str, WordModel], multiwords: Mapping[tuple[str, ...], str]
 ) -> tuple[PhoneGraph, list[str]]:
-    """The graph, and the token that each of its word indices stands for."""
+    """The graph of a transcript, and the token that each of its word indices stands for.
+
+    It is built from left to right. At each gap between words come the optional pause and breath,
+    and then every word or multiword that starts there. A *frontier* holds the nodes on which a path
+    may have ended so far, each with the score that it pays to go on.
+    """
     graph, tokens = PhoneGraph(), list[str]()
     # For each gap between words, the nodes that end on it.
     arrived: list[Frontier] = [{} for _ in range(len(words) + 1)]

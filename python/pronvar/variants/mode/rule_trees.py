@@ -16,7 +16,10 @@ _MIN_LEAF, _MIN_GAIN_NATS, _PRIOR_SITES = 20, 5.0, 4
 
 
 def grow(features: Floats, applied: Floats) -> Tree:
-    """With no feature columns this is p(r), the relative frequency with half a count each way."""
+    """A tree that predicts whether a rule was applied, from a row of features for each site.
+
+    With no features it is one leaf, p(r): the relative frequency, with half a count each way.
+    """
     prior = (float(applied.sum()) + 0.5) / (len(applied) + 1)
     if len(applied) < 2 * _MIN_LEAF or not features.shape[1]:
         return prior

@@ -48,6 +48,7 @@ def _rules_for(
     places = sorted({context[:2] for context, _ in samples})
     row = {place: i for i, place in enumerate(places)}
     labels = list(contexts)
+    # A row for each context, and a column for each pair of neighbours: 1 where the context fits.
     left, right = (
         np.array(
             [[own is None or p[side] in own for p in places] for own in contexts.values()], float
@@ -73,7 +74,7 @@ def _rules_for(
             # A rule seen at a handful of sites is not yet certain.
             probability = applied / (sites + 2)
             allowed = (applied >= _MIN_TOKENS) & (probability >= _MIN_PROBABILITY)
-            usefulness = applied * probability * allowed
+            usefulness = np.where(allowed, applied * probability, 0)
             # Of equals this takes the first, which is the most general.
             i, j = np.unravel_index(usefulness.argmax(), usefulness.shape)
             if not usefulness[i, j]:
@@ -86,7 +87,10 @@ def _rules_for(
 
 
 def induce_rules(observations: Observations, max_rules: int = DEFAULT_MAX_RULES) -> list[str]:
-    """The lines of a rule file."""
+    """The lines of a rule file, such as `r01: T -> 0 / [+vowel] _ # (p=0.31)`.
+
+    A context on either side is nothing, the word's edge, a class or a phone.
+    """
     respeller = observations.respeller
     phones = sorted(
         filter(_is_writable, set(respeller.reduce(observations.lexicon.inventory.speech)))

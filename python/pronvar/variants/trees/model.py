@@ -171,6 +171,7 @@ def _questions(classes: Mapping[str, frozenset[str]], syllables: bool) -> list[Q
 def _grow(
     samples: Counter[tuple[Context, Phones]], questions: list[Question], min_leaf: int
 ) -> Node:
+    """One phone's tree. scikit-learn finds the splits, and each leaf counts its realizations."""
     from sklearn.tree import DecisionTreeClassifier
 
     totals: Counter[Phones] = Counter()

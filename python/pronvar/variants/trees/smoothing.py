@@ -27,7 +27,12 @@ _NATS_PER_EDIT = 6.0
 def _best_choices(
     slots: Ints, choices: Strings, costs: Floats, heard: Ints, distances: Floats
 ) -> Ints:
-    """One choice from each range of `slots`, for the least edit distance plus cost."""
+    """One choice for each slot, so that together they are nearest to the phones `heard`.
+
+    Slot s offers the choices from `slots[s]` up to `slots[s + 1]`, each a string of phones with a
+    cost. `best[s, j]` is the least cost plus edit distance with which the first s slots explain j
+    heard phones. `chosen` has the last slot's choice on that way, and `entered` the j before it.
+    """
     count, width = len(slots) - 1, len(heard) + 1
     best = np.full((count + 1, width), np.inf)
     best[0] = np.arange(width)
