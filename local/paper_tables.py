@@ -48,11 +48,11 @@ class Experiment:
 
     @property
     def luck(self) -> float:
-        """Two standard deviations of the difference between two systems that are tuned apart."""
+        """Two standard deviations of the difference between two systems, over dev sets."""
         path = self.exp / "luck/luck.tsv"
         if not path.exists():
             return math.inf
-        return 2 * math.sqrt(2) * float(_tsv(path)["deviation"].astype(float).max())
+        return 2 * float(_tsv(path).set_index("condition")["deviation"]["difference"])
 
     def star(self, *tests: Comparison) -> str:
         """Only if each test is sure, beyond the luck of tuning, and in the same direction."""
@@ -137,7 +137,8 @@ def _luck(table: Table, experiment: Experiment) -> Rows:
     yield "Condition", "Centre of the good points", "Best point"
     for row in _tsv(experiment.exp / "luck/luck.tsv").itertuples():
         best = f"{row.best_point_mean} ± {float(row.best_point_deviation):.2f}"
-        yield f"`{row.condition}`", f"{row.mean} ± {float(row.deviation):.2f}", best
+        name = "Their difference" if row.condition == "difference" else f"`{row.condition}`"
+        yield name, f"{row.mean} ± {float(row.deviation):.2f}", best
 
 
 _KINDS = {

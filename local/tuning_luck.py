@@ -1,9 +1,10 @@
 """How far a test WER depends on who happens to be in the dev set.
 
-Usage: pronvar-python local/tuning_luck.py EXP CONDITION...
+Usage: pronvar-python local/tuning_luck.py EXP FIRST SECOND
 The dev speakers are drawn again with replacement, the weights are tuned on each such set, and the
 test lattices are rescored with them. EXP/luck/luck.tsv gets the mean and the standard deviation of
-those WERs, for pronvar's tuning and for taking the single best point of the grid.
+those WERs, for pronvar's tuning and for taking the single best point of the grid. Both conditions
+get the same draws, as they share one dev set in an experiment. The last row is their difference.
 """
 
 from __future__ import annotations
@@ -70,21 +71,22 @@ def _test_wers(exp: Path, data: Path, condition: str) -> Iterator[tuple[float, f
         yield scored("test", centre).wer, scored("test", best).wer
 
 
-def main(exp: Path, conditions: list[str]) -> None:
+def main(exp: Path, first: str, second: str) -> None:
     def fill(out: Output) -> None:
+        data = exp.parent.parent / "data" / exp.name
+        wers = {name: np.array(list(_test_wers(exp, data, name))).T for name in (first, second)}
+        wers["difference"] = wers[first] - wers[second]
         lines = ["condition\tmean\tdeviation\tbest_point_mean\tbest_point_deviation"]
-        for condition in conditions:
-            data = exp.parent.parent / "data" / exp.name
-            wers = np.array(list(_test_wers(exp, data, condition))).T
-            figures = (f"{own.mean():.2f}\t{own.std(ddof=1):.3f}" for own in wers)
-            lines.append("\t".join((condition, *figures)))
+        for name, both in wers.items():
+            figures = (f"{own.mean():.2f}\t{own.std(ddof=1):.3f}" for own in both)
+            lines.append("\t".join((name, *figures)))
         write_lines(out / "luck.tsv", lines)
 
-    inputs = {name: exp / "decode" / name / "test/hyp.txt" for name in conditions}
+    inputs = {name: exp / "decode" / name / "test/hyp.txt" for name in (first, second)}
     produce(inputs, exp / "luck", fill, __file__)
 
 
 if __name__ == "__main__":
-    if len(sys.argv) < 3:
+    if len(sys.argv) != 4:
         sys.exit(__doc__)
-    main(Path(sys.argv[1]), sys.argv[2:])
+    main(Path(sys.argv[1]), sys.argv[2], sys.argv[3])
