@@ -1,6 +1,9 @@
+from types import SimpleNamespace
+
 import pytest
 
 from helpers import lexicon, outputs, posteriors, pronvar, spoken, weights, write
+from pronvar.adapt.adaptation import Adaptation
 from pronvar.adapt.additions import read_additions
 from pronvar.adapt.penalty import best_penalty
 from pronvar.adapt.recordings import Vocabulary, read_recordings
@@ -90,3 +93,14 @@ def test_the_penalty_is_chosen_by_the_errors_that_it_saves(tmp_path, said, penal
     write(tmp_path / "data/text", f"u {said}\n")
     sets = {tmp_path / "data": tmp_path / "p"}
     assert best_penalty(lexicon("a A; b B; ab A B"), tmp_path / "lm", sets) == penalty
+
+
+def test_variants_that_harm_in_vosk_are_weakened_and_the_weakest_dropped():
+    adaptation = Adaptation.__new__(Adaptation)
+    adaptation.lexicon, adaptation._strength, adaptation._kept = lexicon("x A"), 1.0, ["speech"]
+    adaptation._args = SimpleNamespace(penalty=0.5, max_harm=3)
+    adaptation._trial = lambda tried, _: SimpleNamespace(
+        is_harmless=lambda _: weights(tried, "x")["B"] < 0.2, surely_helps=True
+    )
+    confirmed = adaptation._confirmed(lexicon("x 0.3 A; x 1 B; x 0.2 C; x 0.05 D"))
+    assert weights(confirmed, "x") == pytest.approx({"A": 1, "B": 0.16, "C": 0.032})

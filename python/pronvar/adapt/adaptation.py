@@ -59,6 +59,7 @@ class Adaptation:
         self.lexicon = self._without_variants = self._model.lexicon
         self._unmatched: Counter[str] = Counter()
         self._penalty: float = args.penalty or 0.0
+        self._strength = 1.0  # of the proposed variants, against the weights that were learned
         self._built: tuple[Lexicon, float] | None = None
         self._added: set[str] = set()
 
@@ -144,13 +145,15 @@ class Adaptation:
         if choice == BASELINE:
             return self.lexicon
         if choice.startswith("cautious"):
-            strength = float(choice.removeprefix("cautious"))
-            return cautious(learned, self.lexicon, 1, _LEAST_SHARE * strength)
+            self._strength = float(choice.removeprefix("cautious"))
+            return self._weakened(learned, 1)
         if self._kept or args.full_gain:
             return self.lexicon.updated(learned).with_silence_probs_of(self.lexicon)
-        return cautious(
-            learned, self.lexicon, _CAUTIOUS_STRENGTH, _LEAST_SHARE * _CAUTIOUS_STRENGTH
-        )
+        return self._weakened(learned, _CAUTIOUS_STRENGTH)
+
+    def _weakened(self, proposal: Lexicon, factor: float) -> Lexicon:
+        self._strength *= factor
+        return cautious(proposal, self.lexicon, factor, _LEAST_SHARE * self._strength)
 
     def _penalty_for(self, proposal: Lexicon) -> float:
         if self._args.penalty is not None:
@@ -175,7 +178,7 @@ class Adaptation:
             if tries == _MOST_TRIES:
                 self.verdict.append("Even weak variants harm --keep-data, so none were added.")
                 return None
-            proposal, tries = cautious(proposal, self.lexicon, _WEAKENING), tries + 1
+            proposal, tries = self._weakened(proposal, _WEAKENING), tries + 1
         if self._trial(proposal, "test").surely_helps:
             return proposal
         self.verdict.append("The variants do not surely lower Vosk's WER, so none were added.")
