@@ -17,10 +17,16 @@ exp=$work/chain/exp/speechocean762 data=$work/chain/data/speechocean762
 # shellcheck source=path.sh
 . "$root/path.sh"
 
+# measure_luck EXP
+measure_luck() {
+  read_decode_config "$root/conf/decode_speechocean762.conf" "$1/posteriors/dev"
+  pronvar-python "$root/local/tuning_luck.py" "$1" baseline dtree_syl "$beam" "$lattice_beam" "$max_active" "$min_start"
+}
+
 chain() {
   local order
   "${recipe[@]}" --kaldi-model "$model" --work-dir "$work/chain" --conditions papers --stop-stage 7
-  pronvar-python "$root/local/tuning_luck.py" "$exp" baseline dtree_syl
+  measure_luck "$exp"
 
   for order in 2 3 4; do
     pronvar job lm --order "$order" "$data/train/text" "$data/dict" "$exp/lm_$order"
@@ -46,7 +52,7 @@ sphinx() {
 # A Kaldi model is not trained here, so this part uses the bundled recognizer.
 retraining() {
   "${recipe[@]}" --train-model fine-tune --work-dir "$work/retraining" --conditions retraining --stop-stage 5
-  pronvar-python "$root/local/tuning_luck.py" "$work/retraining/exp/speechocean762" baseline dtree_syl
+  measure_luck "$work/retraining/exp/speechocean762"
 }
 
 tables() {

@@ -1,6 +1,7 @@
 """How far a test WER depends on who happens to be in the dev set.
 
-Usage: pronvar-python local/tuning_luck.py EXP FIRST SECOND
+Usage: pronvar-python local/tuning_luck.py EXP FIRST SECOND BEAM LATTICE_BEAM MAX_ACTIVE MIN_START
+FIRST and SECOND are conditions, and the numbers are the settings that they were decoded with.
 The dev speakers are drawn again with replacement, the weights are tuned on each such set, and the
 test lattices are rescored with them. EXP/luck/luck.tsv gets the mean and the standard deviation of
 those WERs, for pronvar's tuning and for taking the single best point of the grid. Both conditions
@@ -28,23 +29,19 @@ from pronvar.files.writing import write_lines
 from pronvar.scoring.wer import Score, score
 
 _DRAWS = 30
-# As steps_pron/decode_kaldi.conf has them, and as decode.conf has them for speechocean762.
-_KALDI_BEAMS, _BUNDLED_BEAMS = Beams(9, 3, 2000), Beams(10, 3.5, 1500, 0.1)
 
 
-def _rescorer(exp: Path, condition: str, name: str) -> Rescorer:
+def _rescorer(exp: Path, condition: str, name: str, beams: Beams) -> Rescorer:
     graph = WordGraph.read(exp / "decode" / condition / "graph")
     weights = read_weights(exp / "decode" / condition / "dev/weights.json")
-    scores = Posteriors(exp / "posteriors" / name)
-    beams = _KALDI_BEAMS if scores.outputs.own_hmms else _BUNDLED_BEAMS
-    search = Recognizer(graph, scores, weights, beams)
-    lattices = {utt: search.compact(own) for utt, own in search.lattices(scores.utterances)}
-    return Rescorer(lattices, graph.words, weights, scores.outputs.priors)
+    return Recognizer(graph, Posteriors(exp / "posteriors" / name), weights, beams).rescorer()
 
 
-def _test_wers(exp: Path, data: Path, condition: str) -> Iterator[tuple[float, float]]:
+def _test_wers(
+    exp: Path, data: Path, condition: str, beams: Beams
+) -> Iterator[tuple[float, float]]:
     """For each draw, by the centre of the good points and by the best point."""
-    rescorers = {name: _rescorer(exp, condition, name) for name in ("dev", "test")}
+    rescorers = {name: _rescorer(exp, condition, name, beams) for name in ("dev", "test")}
     references = {name: read_text(data / name / "text") for name in rescorers}
 
     @cache
@@ -71,10 +68,12 @@ def _test_wers(exp: Path, data: Path, condition: str) -> Iterator[tuple[float, f
         yield scored("test", centre).wer, scored("test", best).wer
 
 
-def main(exp: Path, first: str, second: str) -> None:
+def main(exp: Path, first: str, second: str, beams: Beams) -> None:
     def fill(out: Output) -> None:
         data = exp.parent.parent / "data" / exp.name
-        wers = {name: np.array(list(_test_wers(exp, data, name))).T for name in (first, second)}
+        wers = {
+            name: np.array(list(_test_wers(exp, data, name, beams))).T for name in (first, second)
+        }
         wers["difference"] = wers[first] - wers[second]
         lines = ["condition\tmean\tdeviation\tbest_point_mean\tbest_point_deviation"]
         for name, both in wers.items():
@@ -83,10 +82,12 @@ def main(exp: Path, first: str, second: str) -> None:
         write_lines(out / "luck.tsv", lines)
 
     inputs = {name: exp / "decode" / name / "test/hyp.txt" for name in (first, second)}
-    produce(inputs, exp / "luck", fill, __file__)
+    produce({**inputs, "beams": beams}, exp / "luck", fill, __file__)
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 4:
+    if len(sys.argv) != 8:
         sys.exit(__doc__)
-    main(Path(sys.argv[1]), sys.argv[2], sys.argv[3])
+    beam, lattice_beam, max_active, min_start = map(float, sys.argv[4:])
+    settings = Beams(beam, lattice_beam, int(max_active), min_start)
+    main(Path(sys.argv[1]), sys.argv[2], sys.argv[3], settings)

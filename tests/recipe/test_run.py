@@ -73,7 +73,8 @@ def test_a_budget_bounds_the_graph_and_is_used(recipe, tmp_path, growth):
 
 def test_the_papers_tables_have_the_results_and_star_only_what_is_beyond_luck(recipe):
     layout = {"title": "T", "theirs": ["Theirs"], "rows": [["dtree", "baseline", "9.90"]]}
-    shell("pronvar-python", ROOT / "local/tuning_luck.py", recipe.exp, "baseline", "dtree")
+    beams = 10, 3.5, 1500, 0.01
+    shell("pronvar-python", ROOT / "local/tuning_luck.py", recipe.exp, "baseline", "dtree", *beams)
     experiment, row = paper_tables.Experiment(recipe.exp), recipe.table.loc["dtree"]
     cells = list(paper_tables.table_lines(layout, experiment))[-2].replace("−", "-").split(" | ")
     assert cells[1:4] == ["9.90", f"{row.wer:.2f}", "`baseline`"]

@@ -14,7 +14,6 @@ from pronvar.corpus.data_dir import read_text
 from pronvar.decode.lattice import Weights
 from pronvar.decode.recognition import Recognizer
 from pronvar.decode.search import Beams
-from pronvar.decode.tuning import Rescorer
 from pronvar.decode.word_graph import compile_graph
 from pronvar.lexicon.model import Lexicon
 from pronvar.lm.arpa import read_arpa
@@ -32,9 +31,7 @@ def best_penalty(lexicon: Lexicon, arpa: Path, sets: dict[Path, Path]) -> float:
     graph = compile_graph(lexicon, read_arpa(arpa), next(iter(posteriors.values())).outputs)
     errors = Counter[float]()
     for data, scores in posteriors.items():
-        search = Recognizer(graph, scores, _SEARCHED, _BEAMS, whole_model_of(arpa))
-        lattices = {utt: search.compact(own) for utt, own in search.lattices(scores.utterances)}
-        rescorer = Rescorer(lattices, graph.words, _SEARCHED, scores.outputs.priors)
+        rescorer = Recognizer(graph, scores, _SEARCHED, _BEAMS, whole_model_of(arpa)).rescorer()
         for penalty in _PENALTIES:
             hypotheses = rescorer.hypotheses(_SEARCHED._replace(penalty=penalty))
             errors[penalty] += score(read_text(data / "text"), hypotheses).errors

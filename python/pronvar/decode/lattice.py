@@ -77,6 +77,30 @@ def arc_frames(lattice: Lattice) -> Ints:
     return depth[lattice.source]
 
 
+class Viterbi(NamedTuple):
+    """For each state, its best path from the start and its best path to the end."""
+
+    before: Floats  # the score of the first; -inf if there is none
+    after: Floats
+    came_by: Ints  # the last arc of the first; -1 if there is none
+    goes_by: Ints  # the first arc of the second
+
+
+@numba.njit(cache=True)
+def viterbi(lattice: Lattice) -> Viterbi:
+    source, target, score = lattice.source, lattice.target, lattice.score
+    before, after = np.full((2, target.max() + 1), -np.inf)
+    came_by, goes_by = np.full((2, target.max() + 1), -1)
+    before[0] = after[-1] = 0.0
+    for arc in range(len(source)):
+        if before[source[arc]] + score[arc] > before[target[arc]]:
+            before[target[arc]], came_by[target[arc]] = before[source[arc]] + score[arc], arc
+    for arc in range(len(source) - 1, -1, -1):
+        if score[arc] + after[target[arc]] > after[source[arc]]:
+            after[source[arc]], goes_by[source[arc]] = score[arc] + after[target[arc]], arc
+    return Viterbi(before, after, came_by, goes_by)
+
+
 def best_arcs(lattice: Lattice) -> Ints:
     """The best path under the weights of the search, with its final arc; empty if none."""
     return best_path(lattice, Weights(0.0, 0.0, 0.0), np.zeros(0), np.zeros(0, np.int64))

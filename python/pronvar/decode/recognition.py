@@ -17,6 +17,7 @@ from pronvar.decode.rescoring import RESCORING_BEAM, LatticeRescorer
 from pronvar.decode.search import Beams, Searcher, batches, to_fsa
 from pronvar.decode.steady_frames import in_frames, joined, run_starts
 from pronvar.decode.thinning import thinned
+from pronvar.decode.tuning import Rescorer
 from pronvar.decode.word_graph import WordGraph
 from pronvar.decode.word_spans import word_spans
 from pronvar.evidence.coding import Ints
@@ -61,14 +62,16 @@ class Recognizer:
         return Searcher([to_fsa(graph, self.weights, word_counts) for graph in graphs], beams)
 
     @cached_property
-    def _rescorer(self) -> LatticeRescorer | None:
+    def _second_pass(self) -> LatticeRescorer | None:
         words = [word for word, _ in self.graph.entries]
         return LatticeRescorer(TwoPass.read(self.whole_lm), words) if self.whole_lm else None
 
     def _search(self, search: Searcher, batch: Sequence[_Joined]) -> Lattices:
         for own, lattice in zip(batch, search([own.scores for own in batch]), strict=True):
             lattice = in_frames(lattice, own.run_starts)
-            yield own.utt, self._rescorer(lattice, self.weights.lm) if self._rescorer else lattice
+            if self._second_pass:
+                lattice = self._second_pass(lattice, self.weights.lm)
+            yield own.utt, lattice
 
     def lattices(self, utterances: Sequence[str]) -> Lattices:
         search = self._searcher([self.graph.graph])
@@ -83,6 +86,11 @@ class Recognizer:
     def compact(self, lattice: Lattice) -> Lattice:
         """For tuning and training. Where there are priors to tune, every frame must stay."""
         return thinned(lattice) if self.posteriors.outputs.own_hmms else lattice
+
+    def rescorer(self) -> Rescorer:
+        """Search all of the utterances, and keep their lattices to try other weights on."""
+        found = {utt: self.compact(own) for utt, own in self.lattices(self.posteriors.utterances)}
+        return Rescorer(found, self.graph.words, self.weights, self.posteriors.outputs.priors)
 
     @cached_property
     def _phone_counts(self) -> Ints:

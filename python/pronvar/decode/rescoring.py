@@ -8,7 +8,7 @@ import numba
 import numpy as np
 
 from pronvar.decode.graph import FINAL
-from pronvar.decode.lattice import Lattice
+from pronvar.decode.lattice import Lattice, viterbi
 from pronvar.evidence.coding import Floats, Ints
 from pronvar.lm.backoff_fst import BackoffFst, step
 from pronvar.lm.two_pass import TwoPass
@@ -19,14 +19,8 @@ RESCORING_BEAM = 5.0  # in units of the LM weight: the lattice must hold what th
 @numba.njit(cache=True)
 def _deficits(lattice: Lattice) -> Floats:
     """For each arc, how far the best path through it lies below the best of all."""
-    source, target, score = lattice.source, lattice.target, lattice.score
-    before, after = np.full((2, target.max() + 1), -np.inf)
-    before[0] = after[-1] = 0.0
-    for arc in range(len(source)):
-        before[target[arc]] = max(before[target[arc]], before[source[arc]] + score[arc])
-    for arc in range(len(source) - 1, -1, -1):
-        after[source[arc]] = max(after[source[arc]], score[arc] + after[target[arc]])
-    return after[0] - (before[source] + score + after[target])
+    before, after, _, _ = viterbi(lattice)
+    return after[0] - (before[lattice.source] + lattice.score + after[lattice.target])
 
 
 @numba.njit(cache=True)

@@ -10,24 +10,8 @@ from __future__ import annotations
 import numba
 import numpy as np
 
-from pronvar.decode.lattice import Lattice, arc_frames
+from pronvar.decode.lattice import Lattice, arc_frames, viterbi
 from pronvar.evidence.coding import Ints
-
-
-@numba.njit(cache=True)
-def _best_neighbours(lattice: Lattice) -> tuple[Ints, Ints]:
-    """For each state, the arc on its best path from the start, and to the end; -1 for none."""
-    source, target, score = lattice.source, lattice.target, lattice.score
-    before, after = np.full((2, target.max() + 1), -np.inf)
-    came_by, goes_by = np.full((2, target.max() + 1), -1)
-    before[0] = after[-1] = 0.0
-    for arc in range(len(source)):
-        if before[source[arc]] + score[arc] > before[target[arc]]:
-            before[target[arc]], came_by[target[arc]] = before[source[arc]] + score[arc], arc
-    for arc in range(len(source) - 1, -1, -1):
-        if score[arc] + after[target[arc]] > after[source[arc]]:
-            after[source[arc]], goes_by[source[arc]] = score[arc] + after[target[arc]], arc
-    return came_by, goes_by
 
 
 @numba.njit(cache=True)
@@ -38,7 +22,8 @@ def word_spans(lattice: Lattice, phone_counts: Ints, pause: int) -> Ints:
     The row of an arc without a tag, or on no whole path, is zeros.
     """
     source, target, tag, phone = lattice.source, lattice.target, lattice.tag, lattice.phone
-    frames, (came_by, goes_by) = arc_frames(lattice), _best_neighbours(lattice)
+    frames = arc_frames(lattice)
+    _, _, came_by, goes_by = viterbi(lattice)
     speaks = (phone > 0) & (phone != pause)  # the arc begins a phone of a word
     unnamed = np.zeros(len(came_by), np.int64)  # phones on the way to a state whose tag is to come
     spans = np.zeros((len(source), 2), np.int64)

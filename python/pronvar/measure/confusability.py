@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
-from itertools import groupby
-from operator import itemgetter
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numba
@@ -13,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pronvar.errors import InputError
-from pronvar.evidence.coding import Alphabet, Floats, Ints, Strings
+from pronvar.evidence.coding import Alphabet, Ints, Strings
 from pronvar.evidence.observations import Observations
 from pronvar.evidence.prefix_tree import PrefixTree, prefix_tree
 from pronvar.evidence.respelling import Respeller
@@ -31,10 +29,7 @@ def entries_of(respeller: Respeller) -> Iterator[tuple[str, Phones]]:
     """Every (word, form) of the spoken words."""
     lexicon = respeller.lexicon
     for word in filter(lexicon.is_speech, lexicon):
-        yield from (
-            (word, form)
-            for form in dict.fromkeys(respeller.reduce(v.phones) for v in lexicon[word])
-        )
+        yield from ((word, form) for form in respeller.forms(word))
 
 
 def homophone_rate(respeller: Respeller) -> float:
@@ -65,17 +60,10 @@ def _matches(tree: PrefixTree, cells: Strings, rows: Ints, utterances: Ints) -> 
     return matches
 
 
-def _relative_weights(respeller: Respeller, entries: Sequence[tuple[str, Phones]]) -> Floats:
-    """The weight of each entry against the best of its word, as a decoder has it."""
-    weights = []
-    for word, own in groupby(entries, key=itemgetter(0)):
-        pooled = dict.fromkeys((form for _, form in own), 0.0)
-        for variant in respeller.lexicon[word]:
-            form = respeller.reduce(variant.phones)
-            pooled[form] = max(pooled[form], variant.weight)
-        best = max(pooled.values())
-        weights += [weight / best for weight in pooled.values()]
-    return np.array(weights)
+def _relative_weight(respeller: Respeller, word: str, form: Phones) -> float:
+    """The weight of an entry against the best of its word, as a decoder has it."""
+    own = max(variant.weight for variant in respeller.forms(word)[form])
+    return own / max(variant.weight for variant in respeller.lexicon[word])
 
 
 def confusability(observations: Observations) -> Confusability:
@@ -96,8 +84,9 @@ def confusability(observations: Observations) -> Confusability:
         raise InputError("the token table has no observed phones")
     by_node = tree.depth * _matches(tree, strings, rows[order], utterances[order])
     covered = np.repeat(by_node, np.diff(tree.string_starts))  # by entry, in the tree's order
-    weights = _relative_weights(observations.respeller, entries)[tree.strings] if entries else 0
-    confusions, weighted = int(covered.sum()), float((covered * weights).sum())
+    weights = np.array([_relative_weight(observations.respeller, *entry) for entry in entries])
+    confusions = int(covered.sum())
+    weighted = float((covered * weights[tree.strings]).sum()) if entries else 0.0
     return Confusability(confusions / phones, confusions, phones, weighted / phones)
 
 

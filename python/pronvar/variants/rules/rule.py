@@ -86,14 +86,19 @@ class Rule:
         )
 
     def _walk(
-        self, pattern: Pattern, phones: Phones, at: int, step: int, boundaries: Collection[int]
+        self,
+        pattern: Pattern,
+        phones: Phones,
+        at: int,
+        step: int,
+        boundaries: Collection[int],
+        stressed_within: Collection[int],
     ) -> int | None:
         """Match from gap `at` in direction `step`. Returns the gap reached, or None.
 
-        A vowel that the rule changes must be weak within its own word. One in the context may lean
-        on another word of the multiword, as A does in GET_A.
+        `#` matches at `boundaries`. A weak vowel needs a stressed one in the same stretch between
+        the gaps of `stressed_within`.
         """
-        stressed_within = boundaries if pattern is self.target else (0, len(phones))
         for slot in pattern[::step]:
             if slot is None:
                 if at not in boundaries:
@@ -123,12 +128,15 @@ class Rule:
         elif self.word is not None:
             yield from [(0, len(phones))] if self.word == word.casefold() else []
         elif not (self.target and self.target[0] and self.target[0].phones.isdisjoint(phones)):
-            boundaries = {0, len(phones), *joins}
+            # A vowel that the rule changes must be weak within its own word. One in the context may
+            # lean on another word of the multiword, as A does in GET_A.
+            ends = (0, len(phones))
+            boundaries = {*ends, *joins}
             for start in range(len(phones) + 1):
-                end = self._walk(self.target, phones, start, 1, boundaries)
+                end = self._walk(self.target, phones, start, 1, boundaries, boundaries)
                 if (
                     end is not None
-                    and self._walk(self.left, phones, start, -1, boundaries) is not None
-                    and self._walk(self.right, phones, end, 1, boundaries) is not None
+                    and self._walk(self.left, phones, start, -1, boundaries, ends) is not None
+                    and self._walk(self.right, phones, end, 1, boundaries, ends) is not None
                 ):
                     yield start, end
