@@ -41,17 +41,25 @@
     - [dtree_syl, baseline, 17.0]
     - [dtree_syl+lm, baseline, 10.0]
 
-- title: Retraining, in Wester's table 3 and Finke and Waibel's table 4
+- title: Retraining, in Wester's table 3
+  kind: seeds
+  part: retraining
+  theirs: [Phicos]
+  rows:
+    - [baseline, "", 10.4]
+    - [dtree_syl, baseline, ""]
+    - [dtree_syl+lm, baseline, 10.0]
+    - ["baseline+pm{}", baseline, ""]
+    - ["dtree_syl+pm{}", dtree_syl, ""]
+    - ["dtree_syl+pm{}", "baseline+pm{}", ""]
+    - ["dtree_syl+lm+pm{}", dtree_syl+lm, 10.3]
+
+- title: Retraining, in Finke and Waibel's table 4
   kind: seeds
   part: retraining
   theirs: [Theirs]
   rows:
-    - [baseline, "", ""]
-    - [dtree_syl, baseline, ""]
-    - ["baseline+pm{}", baseline, 32.2]
-    - ["dtree_syl+pm{}", dtree_syl, ""]
-    - ["dtree_syl+pm{}", "baseline+pm{}", ""]
-    - ["dtree_syl+lm+pm{}", "baseline+pm{}", "10.3, against 10.4"]
+    - ["baseline+pm{}", "", 32.2]
     - ["baseline+fta{}", "baseline+pm{}", 30.7]
     - ["finke+fta{}", "baseline+fta{}", 31.1]
 
