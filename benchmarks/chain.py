@@ -9,18 +9,30 @@ from __future__ import annotations
 import sys
 from pathlib import Path
 
-from pronvar.decode.word_graph import WordGraph
+from pronvar import read_lexicon
+from pronvar.acoustic.posteriors import Outputs
+from pronvar.decode.transducers import model_entries
+from pronvar.decode.word_graph import compile_tagged
+from pronvar.lm.arpa import read_arpa
 from pronvar.report.experiment import Experiment
 from timing import report, timed
 
 ROOT = Path(__file__).parent.parent
 CORPUS = "speechocean762"
 _KALDI_DEV_WER = 41.42  # of latgen-faster-mapped, with the base lexicon and the recipe's bigram
-_BUDGET = 2.3  # the default --max-growth. Kaldi's own graph, at most 2, takes Kaldi to measure
 
 
-def _arcs(experiment: Experiment, name: str) -> int:
-    return len(WordGraph.read(experiment.directory / "decode" / name / "graph").graph.source)
+def _word_graph_arcs(experiment: Experiment, name: str) -> int:
+    """Of a graph that puts out words and not variants, as Kaldi's does. That one needs Kaldi."""
+    lexicon = read_lexicon(experiment.dict_dir(name))
+    outputs = Outputs.read(experiment.directory / "posteriors/dev/posteriors.json")
+    words, phone_map = sorted(filter(lexicon.is_speech, lexicon)), outputs.phone_map(lexicon)
+    entries = [entry for w in words for entry in model_entries(w, lexicon[w], phone_map)]
+    grammar = read_arpa(experiment.directory / "lm/lm.arpa").automaton(set(words))
+    ids = {word: number for number, word in enumerate(words, 1)}
+    return len(
+        compile_tagged(entries, [ids[e.word] for e in entries], lexicon, grammar, outputs).source
+    )
 
 
 def main(corpus: Path, model: Path, work: Path) -> list[bool]:
@@ -39,13 +51,13 @@ def main(corpus: Path, model: Path, work: Path) -> list[bool]:
     base, budgeted, whole = (
         experiment.test[n]["wer"] for n in ("baseline", "auto", "auto_trained")
     )
-    small, large = (_arcs(experiment, name) for name in ("baseline", "auto"))
+    small, large = (_word_graph_arcs(experiment, name) for name in ("baseline", "auto"))
     return [
         *met,
         report("the baseline's dev WER, apart from Kaldi's", apart, 0.5, "points"),
         report("auto's test WER without a budget, of the baseline's", 100 * whole / base, 83, "%"),
         report("what the budget costs on test", budgeted - whole, 0.5, "points"),
-        report("auto's k2 graph, against the baseline's", large / small, _BUDGET, "times"),
+        report("auto's graph of words, against the baseline's", large / small, 2, "times"),
     ]
 
 
