@@ -1,4 +1,4 @@
-"""Decode a data dir as a Vosk user does: default settings, and a new recognizer for each file."""
+"""Decode a data dir as a Vosk user does: at default settings, and each file on its own."""
 
 from __future__ import annotations
 

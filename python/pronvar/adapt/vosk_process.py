@@ -9,15 +9,21 @@ import sys
 import time
 
 CHUNK_BYTES = 8000  # as in Vosk's own examples
+# A recognizer forgets the speaker at each final result, but keeps the part of the graph that it has
+# composed. So one for many files hears what new ones would, in half the time. Its memory grows.
+RECOGNIZER_SECONDS = 900
 
 if __name__ == "__main__":
     import vosk
 
     vosk.SetLogLevel(-1)
     model, rate = vosk.Model(sys.argv[1]), int(sys.argv[2])
+    recognizer, seconds_left = None, 0.0
     while size := sys.stdin.buffer.readline():
         samples, started, parts = sys.stdin.buffer.read(int(size)), time.process_time(), []
-        recognizer = vosk.KaldiRecognizer(model, rate)
+        if recognizer is None or seconds_left < 0:
+            recognizer, seconds_left = vosk.KaldiRecognizer(model, rate), RECOGNIZER_SECONDS
+        seconds_left -= len(samples) / 2 / rate
         for at in range(0, len(samples), CHUNK_BYTES):
             if recognizer.AcceptWaveform(samples[at : at + CHUNK_BYTES]):
                 parts.append(recognizer.Result())
