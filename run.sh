@@ -69,8 +69,8 @@ lexica=$(tr " " "\n" <<<"$conditions" | sed "s/+.*//" | awk '!seen[$0]++' | xarg
   echo "$0: warning: +lm and +mwlm train their own LM on the training text, while the baseline uses --lm" >&2
 
 if [ -n "$kaldi_model" ]; then
-  [[ -z $model && $train_model == none && ! $conditions =~ \+(pm|fta) ]] ||
-    die "a Kaldi model is not trained here, so --kaldi-model rules out --model, --train-model, +pm and +fta"
+  [[ -z $model && $train_model == none ]] ||
+    die "--kaldi-model rules out --model and --train-model; the conditions +pm and +fta retrain it"
   boost=false  # it adapts to speakers in its own way
 fi
 
@@ -106,6 +106,7 @@ at_stage() {
 keep_warm
 
 if at_stage 0 "data dirs and the base lexicon"; then
+  [[ -z $kaldi_model || ! $conditions =~ \+(pm|fta) ]] || pronvar job check_trainable "$kaldi_model" "$exp"
   pronvar-python "${prepare[@]}" --downloads "$work_dir/downloads" "$data"
   [ -z "$groups" ] || pronvar job check_groups "$data/test" "$groups"
   [ -z "$keep" ] || pronvar job import_data "$keep_data" "$keep/data"

@@ -1,8 +1,9 @@
-"""Check the targets of `pronvar adapt`, with vosk-model-small-en-us. Use an idle machine.
+"""Check the targets of `pronvar adapt` without --retrain. Use an idle machine.
 
 Usage: . ./path.sh; pronvar-python benchmarks/adapt.py SPEECHOCEAN LIBRISPEECH MODEL WORK [NAME...]
-LIBRISPEECH holds train-clean-5 and test-clean. The names are add, accent and words; the
-default is all. Steps whose outputs are in WORK are not run, and so not timed, again.
+LIBRISPEECH holds train-clean-5 and test-clean, and MODEL is vosk-model-small-en-us. The names are
+add, accent and words; the default is all. Steps whose outputs are in WORK are not run, and so not
+timed, again.
 """
 
 from __future__ import annotations
@@ -18,53 +19,29 @@ import kaldialign
 from pronvar import Lexicon, Variant
 from pronvar.adapt.learning import Workshop, pronounced, with_words
 from pronvar.adapt.listening import Heard, listen
-from pronvar.corpus.data_dir import Audio, Utterance, read_data_dir, read_text
+from pronvar.corpus.data_dir import read_data_dir, read_text
 from pronvar.files.writing import atomic_dir, write_lines
 from pronvar.formats.vosk.model_dir import open_deployed
 from pronvar.lexicon.g2p import guesses_for
-from pronvar.scoring.significance import paired_bootstrap
+from speech import compared, librispeech, speechocean
 from timing import report, timed
 
-ROOT = Path(__file__).parent.parent
 _TEN_WORDS = (
     "pronvar lhotsify icefalling speechocean zorblax kubernetesque numpy quokkas voskish triphones"
 )
 _JOBS = 2
 
 
-def _librispeech(part: Path) -> list[Utterance]:
-    return [
-        Utterance(
-            u, u.split("-")[0], tuple(map(str.lower, own)), Audio(u, f"{text.parent}/{u}.flac")
-        )
-        for text in sorted(part.absolute().glob("*/*/*.trans.txt"))
-        for u, own in read_text(text).items()
-    ]
-
-
-def _compared(what: str, before: Heard, after: Heard) -> float:
-    """Prints both, and gives the second WER in percent of the first."""
-    old, new = before.score, after.score
-    print(
-        f"  {what}, {old.words} words: WER {old.wer:.2f} to {new.wer:.2f}, "
-        f"p = {paired_bootstrap(old, new).p_value:.4f}; "
-        f"{before.seconds:.0f} s to {after.seconds:.0f} s"
-    )
-    return 100 * new.wer / old.wer
-
-
 class Benchmark:
-    def __init__(self, speechocean: Path, librispeech: Path, model: Path, work: Path) -> None:
+    def __init__(self, accents: Path, native: Path, model: Path, work: Path) -> None:
         self._model, self._shop = model, Workshop(open_deployed(model, None, None), work, _JOBS, "")
-        prepare = ROOT / "local/prepare_speechocean762.py"
-        timed("pronvar-python", prepare, "--corpus-dir", speechocean, work / "prepared")
-        train, dev, test = (read_data_dir(work / "prepared" / n) for n in ("train", "dev", "test"))
-        self._native = _librispeech(librispeech / "train-clean-5")
+        train, test = speechocean(accents, work)
+        self._native = librispeech(native / "train-clean-5")
         sets = {
-            "accented_train": train + dev,
+            "accented_train": train,
             "native_train": self._native,
-            "accented": [u._replace(words=tuple(map(str.lower, u.words))) for u in test[::4]],
-            "native": _librispeech(librispeech / "test-clean")[::10],
+            "accented": test[::4],
+            "native": librispeech(native / "test-clean")[::10],
         }
         for name, own in sets.items():
             self._shop.data_dir(name, own)
@@ -74,7 +51,7 @@ class Benchmark:
 
     def _against_shipped(self, model: Path) -> list[float]:
         return [
-            _compared(
+            compared(
                 f"{model.name}, {name}", self._heard(self._model, name), self._heard(model, name)
             )
             for name in ("accented", "native")
@@ -111,7 +88,7 @@ class Benchmark:
         )
         self._against_shipped(tuned)
         for name in "accented", "native":
-            _compared(
+            compared(
                 f"the variants alone, {name}", self._heard(tuned, name), self._heard(out, name)
             )
         old, new = (self._heard(model, "accented").seconds for model in (self._model, out))
@@ -160,7 +137,7 @@ class Benchmark:
         print(f"  {len(asked)} words of {phones} phones: {errors}")
         test = self._shop.data_dir("hidden", read_data_dir(self._shop / "native")[::2])
         models = [self._built(name, whole.updated(own)) for name, own in forms.items()]
-        _compared("guessed against learned", *(self._heard(model, test.name) for model in models))
+        compared("guessed against learned", *(self._heard(model, test.name) for model in models))
         for model in models:
             self._wrong(model, asked)
         return [

@@ -112,9 +112,16 @@ retrain() {
     submit "$out/log/labels.log" pronvar job aligned_labels "$data/train" "$exp/dict/finke" \
       "$exp/flexible/finke/final/tokens.tsv" "$out/labels"
   fi
+  posteriors=$out/posteriors
+  if [ -n "$kaldi_model" ]; then
+    retrain_kaldi_model "$exp/kaldi_model" "${labels[@]}" "$out" --seed "${3:-1}" ${lm:+--arpa "$lm"}
+    for set in dev test; do
+      kaldi_scores "$out" "$data/$set" "$posteriors/$set"
+    done
+    return
+  fi
   "$steps_dir/train_recognizer.sh" --cmd "$cmd" --fine-tune true "${recognizer[@]}" --epochs 2 --rate "$rate" \
     --seed "${3:-1}" --dev-data "$data/dev" --dev-dict "$dev_dict" "${labels[@]}" "$out"
-  posteriors=$out/posteriors
   for set in dev test; do
     "$steps_dir/make_posteriors.sh" "${jobs[@]}" --model "$out/final/model.safetensors" "$data/$set" "$posteriors/$set"
   done
@@ -125,6 +132,8 @@ decode_condition() {
   local name=${1%%+*} out=$exp/decode/$1 arpa=$exp/lm/lm.arpa posteriors=$exp/posteriors tokens=() search=() set
   local dict=$exp/dict/$name
   [[ ! $1 =~ \+(pm|fta)([2-9]?)$ ]] || retrain "$name" "${BASH_REMATCH[@]:1}"
+  # A retrained Kaldi model has counted the variants again. With +lm, the LM weighs them.
+  [[ -z $kaldi_model || ! $1 =~ ^[^+]+\+pm || $name == baseline ]] || dict=${posteriors%/*}/model/dict
 
   case $1 in
     *+lm*)

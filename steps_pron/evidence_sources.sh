@@ -40,7 +40,10 @@ tokens_from_recognizer() {
   [ -n "$posteriors" ] || score_training_set
 
   if $new_words; then
-    submit "$work/log/new_words.log" pronvar job new_words "$work/data" "$work/dict" "$scores" "$work/dict_with_new_words"
+    # Dev's words are added too, but by their spelling alone, or its WER would flatter.
+    local heard=$train
+    $judge || [ "$method" = auto ] || heard=$work/data
+    submit "$work/log/new_words.log" pronvar job new_words --among "$heard" "$work/data" "$work/dict" "$scores" "$work/dict_with_new_words"
     grep '^new words' "$work/log/new_words.log" || true
     base=$work/dict_with_new_words aligning=$work/dict_with_new_words
     learn+=(--changes-from "$work/dict")

@@ -23,7 +23,7 @@ for pair in "${args[@]:3}"; do
   [[ -e $place && ! -L $place ]] || ln -sfnr "${pair#*=}" "$place"
 done
 
-read_decode_config "$config" "$out/posteriors/dev"
+read_decode_config "$config" "$out/posteriors/train"
 for lexicon in baseline "$name"; do
   if $decode; then
     "$steps_dir/decode.sh" "${jobs[@]}" ${config:+--config "$config"} "$out/dict/$lexicon" "$arpa" \

@@ -1,5 +1,5 @@
-# shellcheck shell=bash disable=SC2034
-# Sourced after common.sh by the scripts that take --kaldi-model: its options, and its two steps.
+# shellcheck shell=bash disable=SC2034,SC2154
+# Sourced after common.sh by the scripts that take --kaldi-model: its options, and its steps.
 
 kaldi_model='' tree='' phones='' feature_config='' ivector_extractor='' nnet3_opts=''
 kaldi_options="kaldi_model tree phones feature_config ivector_extractor nnet3_opts"
@@ -26,4 +26,18 @@ kaldi_scores() {
   [ ! -f "$1/model/final.alimdl" ] || options+=(--graph "$1/first_pass")
   array_job "$3" kaldi_scores "${options[@]}" "$2" "$1/model"
   grep -h '^scores from' "$3/log/kaldi_scores.1.log" || true
+}
+
+# retrain_kaldi_model WORK DATA DICT NEW_WORK OPTIONS...: trains the model that import_kaldi_model
+# left in WORK. NEW_WORK then serves kaldi_scores as WORK does, and NEW_WORK/model/dict is DICT
+# with its weights counted again.
+retrain_kaldi_model() {
+  local reserve on_gpu cores=${threads:-$nj}
+  gpu_options train
+  local training=(pronvar job "${on_gpu[@]}" retrain_chain --threads "$cores" "${@:5}" "$2" "$3" "$1/model" "$4/model")
+  if [[ -t 2 && $cmd == "pronvar launch" ]]; then
+    "${training[@]}"
+  else
+    submit "${reserve[@]}" --num-threads "$cores" "$4/log/retrain.log" "${training[@]}"
+  fi
 }

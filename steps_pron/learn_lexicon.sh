@@ -118,8 +118,8 @@ if [[ $method == auto && -n $scores ]]; then
   "$steps_dir/auto_lexicon.sh" "${jobs[@]}" "${classes[@]}" ${rules:+--rules "$rules"} ${config:+--config "$config"} \
     ${max_growth:+--max-growth "$max_growth"} ${keep:+--keep "$keep"} ${max_harm:+--max-harm "$max_harm"} \
     ${stages:+--stages "$stages"} "$base" "$arpa" "$train_tokens" "$scores" "$dev/text" "$dev_scores" "$work/auto" "$work/auto/chosen"
-  # Through `learn`, for its options; the list of changes is against DICT.
-  pronvar learn --if-changed --method baseline --tokens "$tokens" --changes-from "$work/dict" "${learn[@]}" "$work/auto/chosen" "$out" >/dev/null
+  # Through `learn`, for its options. Silences are counted without dev, and the list of changes is against DICT.
+  pronvar learn --if-changed --method baseline --tokens "$train_tokens" --changes-from "$work/dict" "${learn[@]}" "$work/auto/chosen" "$out" >/dev/null
 else
   make_lexicon "$tokens" "$work/$method" "$out"
   grep -h '^warning\|^skipped\|^auto' "$work/$method/log/learn.log" || true

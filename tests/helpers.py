@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 from pathlib import Path
 
@@ -101,6 +102,12 @@ def snapshot(directory):
     return {
         str(p.relative_to(directory)): p.read_bytes() for p in directory.rglob("*") if p.is_file()
     }
+
+
+def wer_rows(verdict):
+    """The table of `pronvar adapt`: each level's WER on each set, or none if it changed nothing."""
+    rows = re.findall(r"^(as shipped|\+ [a-z]+(?: models)?)(  .*)", verdict, re.M)
+    return {name: [float(x) for x in re.findall(r" (\d+\.\d\d)\b", own)] for name, own in rows}
 
 
 class Recipe:

@@ -10,7 +10,7 @@ from typing import TypeVar
 
 T = TypeVar("T")
 _LOG_INTERVAL_SECONDS = 5
-LOGGED_PROGRESS = re.compile(r"(?P<label>.+): (?P<done>\d+) of (?P<total>\d+)")
+LOGGED_PROGRESS = re.compile(r"(?P<label>.+): (?P<done>\d+) of (?P<total>\d+)(, [\d:]+ left)?")
 
 
 def note(message: str) -> None:
@@ -29,11 +29,12 @@ def progress(items: Collection[T], label: str) -> Iterator[T]:
 
         yield from tqdm(items, desc=label, leave=False)
         return
-    reported = time.monotonic()
+    started = reported = time.monotonic()
     for done, item in enumerate(items):
-        if time.monotonic() - reported > _LOG_INTERVAL_SECONDS:
-            note(f"{label}: {done} of {len(items)}")
+        if done and time.monotonic() - reported > _LOG_INTERVAL_SECONDS:
             reported = time.monotonic()
+            minutes, seconds = divmod(round((reported - started) * (len(items) / done - 1)), 60)
+            note(f"{label}: {done} of {len(items)}, {minutes}:{seconds:02} left")
         yield item
 
 

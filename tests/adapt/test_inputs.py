@@ -1,15 +1,10 @@
-from types import SimpleNamespace
-
 import pytest
 
-from helpers import lexicon, outputs, posteriors, pronvar, spoken, weights, write
-from pronvar.adapt.adaptation import Adaptation
+from helpers import lexicon, pronvar, weights, write
 from pronvar.adapt.additions import read_additions
-from pronvar.adapt.penalty import best_penalty
 from pronvar.adapt.recordings import Vocabulary, read_recordings
 from pronvar.errors import InputError
 from pronvar.formats.vosk.openfst_tools import run_tool
-from pronvar.lm.arpa import NgramModel
 
 WORDS = "no no. i don't dogs' u.s. well known e-mail [unk] unk mr café"
 
@@ -81,26 +76,3 @@ def test_refusals_touch_nothing_of_the_users(tmp_path, monkeypatch, capsys, comm
     assert message in capsys.readouterr().err
     assert [list(path.parent.iterdir()) for path in files[1:]] == [[path] for path in files[1:]]
     assert not (tmp_path / "out").exists()
-
-
-@pytest.mark.parametrize(("said", "penalty"), [("ab", 1.0), ("a b", 0.0)])
-def test_the_penalty_is_chosen_by_the_errors_that_it_saves(tmp_path, said, penalty):
-    """Without a penalty, `a b` leads `ab` by 0.7."""
-    model = outputs("A B")
-    unigrams = {"a": -0.5, "b": -0.5, "ab": -1.605, "</s>": -1.0, "<s>": -99.0}
-    NgramModel({(word,): value for word, value in unigrams.items()}, {}).write(tmp_path / "lm")
-    posteriors(tmp_path / "p", model, {"u": spoken(model, "A B")})
-    write(tmp_path / "data/text", f"u {said}\n")
-    sets = {tmp_path / "data": tmp_path / "p"}
-    assert best_penalty(lexicon("a A; b B; ab A B"), tmp_path / "lm", sets) == penalty
-
-
-def test_variants_that_harm_in_vosk_are_weakened_and_the_weakest_dropped():
-    adaptation = Adaptation.__new__(Adaptation)
-    adaptation.lexicon, adaptation._strength, adaptation._kept = lexicon("x A"), 1.0, ["speech"]
-    adaptation._args = SimpleNamespace(penalty=0.5, max_harm=3)
-    adaptation._trial = lambda tried, _: SimpleNamespace(
-        is_harmless=lambda _: weights(tried, "x")["B"] < 0.2, surely_helps=True
-    )
-    confirmed = adaptation._confirmed(lexicon("x 0.3 A; x 1 B; x 0.2 C; x 0.05 D"))
-    assert weights(confirmed, "x") == pytest.approx({"A": 1, "B": 0.16, "C": 0.032})

@@ -13,8 +13,8 @@ HEAVY = {"torch", "lhotse", "k2", "kaldifst"}
 # Each layer imports only from those before it.
 LAYERS = [
     *("errors", "progress", "files", "lexicon", "corpus", "lm", "evidence", "scoring", "acoustic"),
-    *("decode", "formats", "variants", "measure", "select", "auto", "report", "jobs", "adapt"),
-    *("cli", "__main__"),
+    *("decode", "formats", "retrain", "variants", "measure", "select", "auto", "report", "jobs"),
+    *("adapt", "cli", "__main__"),
 ]
 PACKAGE = ROOT / "python/pronvar"
 
@@ -93,7 +93,7 @@ def test_imports_run_one_way():
             for top, *rest in (name.split(".") for name in names):
                 assert (
                     top not in HEAVY
-                    or layer in ("acoustic", "decode", "formats")
+                    or layer in ("acoustic", "decode", "formats", "retrain")
                     or (top == "kaldifst" and layer in ("files", "lm"))
                 ), path
                 assert (

@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 import soundfile
 
-from helpers import pronvar, shell, snapshot, write
+from helpers import pronvar, shell, snapshot, wer_rows, write
 from pronvar import read_lexicon, write_dict_dir
 from pronvar.acoustic.audio import load_samples
 from pronvar.adapt.learning import with_words
@@ -58,7 +58,7 @@ def test_a_folder_of_recordings_gives_a_model_that_hears_a_new_word(vosk_model, 
     write(path, path.read_text() + " Xyzzyx!")
     write(tmp_path / "words.txt", "Konferens\nzorblax Z AO1 R B L AE2 K S\n")
     before, out = snapshot(vosk_model), tmp_path / "adapted"
-    options = "--data speech --add words.txt --word-prob 0.5 --max-growth 1.2 --nj 1"
+    options = "--data speech --add words.txt --word-prob 0.5 --max-growth 1.2 --penalty 0 --nj 1"
     printed = shell("pronvar", "adapt", *options.split(), vosk_model, out, cwd=tmp_path).stdout
     assert snapshot(vosk_model) == before
     assert "1 given, 1 chosen by their audio" in printed
@@ -66,10 +66,11 @@ def test_a_folder_of_recordings_gives_a_model_that_hears_a_new_word(vosk_model, 
     changes = (out / "adaptation/changes.txt").read_text().splitlines()[2:]
     assert [line.split()[:2] for line in changes] == [["add", "konferens"], ["add", "zorblax"]]
     assert "so none were added" in printed
+    assert "--retrain trains it too" in printed and "too little speech to tell" in printed
+    assert (out / "am/final.mdl").read_bytes() == before["am/final.mdl"]
 
-    dev = tmp_path / "adapted.work/dev"
-    heard = listen(out, dev, tmp_path / "heard", 1).score
-    assert f"and {heard.wer:.2f} after" in printed
+    heard = listen(out, tmp_path / "adapted.work/test", tmp_path / "heard", 1).score
+    assert wer_rows(printed)["+ words"] == [round(heard.wer, 2)]
     assert "konferens" in (tmp_path / "heard/hyp.txt").read_text()
     assert f"to {heard.wer:.2f}%" in (out / "adaptation/report.html").read_text()
 

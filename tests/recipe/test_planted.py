@@ -10,6 +10,7 @@ import pytest
 from helpers import ROOT, dict_dir, shell, snapshot, weights, write
 from kaldi_models import TinyHmms, gmm_text, matrix_text, unit_gaussians
 from pronvar import read_lexicon
+from pronvar.corpus.data_dir import read_data_dir, train_and_dev, write_text
 from pronvar.files.ark import write_ark
 
 PHONES = "ABCDEFGH"
@@ -117,3 +118,26 @@ def test_keep_data_groups_and_a_new_word(tmp_path):
     assert (by_group.wer < by_group.before).all()
     assert "speech to keep" in (verdict / "report.html").read_text()
     assert read_lexicon(verdict / "groups/old").keys() == learned.keys()
+
+
+@pytest.mark.usefixtures("no_kaldi_programs")
+def test_held_out_speakers_teach_neither_silences_nor_new_words(tmp_path):
+    write_system(tmp_path)
+    spellings = "".join(f"{a}{b}{c} {a} {b} {c}\n" for a, b, c in product("CEH", repeat=3))
+    lexicon = (tmp_path / "dict/lexicon.txt").read_text() + spellings.replace("ECC E C C\n", "")
+    write(tmp_path / "dict/lexicon.txt", lexicon)
+    learning, held_out = train_and_dev(read_data_dir(tmp_path / "train"))
+    text = {u.id: u.words for u in learning}
+    text |= {u.id: [w.replace("COMMON", "ECC") for w in u.words] for u in held_out}
+    write_text(tmp_path / "train/text", text)
+    write(tmp_path / "quick.conf", "max_rounds=0\n")
+    options = "--nj 1 --ali-dir ali --lang lang --config quick.conf --max-growth inf --stages soft"
+    options += " --judge false --new-words true --silence-probs true"
+    shell(
+        ROOT / "steps_pron/learn_lexicon.sh", *options.split(), "train", "dict", "out", cwd=tmp_path
+    )
+    learned = read_lexicon(tmp_path / "out")
+    assert weights(learned, "ECC") == {"E C C": 1}  # its audio says E B C
+    # Only a word without any counts has the overall probability of a pause after it.
+    overall = pytest.approx(learned.edge_silence.overall, abs=0.006)
+    assert learned["ECC"][0].silence.after == overall != learned["COMMON"][0].silence.after

@@ -144,7 +144,7 @@ def test_a_failed_job_fails_the_stage_and_names_its_log(recipe, tmp_path):
         ["--conditions", "pf_count@"],
         ["--conditions", "oracle+lm"],
         ["--decode-config", "x"],
-        ["--kaldi-model", "x", "--conditions", "rules+pm"],
+        ["--kaldi-model", "x", "--train-model", "scratch"],
     ],
 )
 def test_bad_options(options):

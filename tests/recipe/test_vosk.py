@@ -166,14 +166,17 @@ def test_kaldis_programs_and_text_mode_give_the_same_scores(
 
 
 @pytest.mark.usefixtures("no_kaldi_programs")
-def test_the_recipe_with_the_conditions_that_search_in_their_own_way(
+def test_the_recipe_with_the_conditions_that_search_or_train_in_their_own_way(
     vosk_model, asterisk, small, tmp_path
 ):
     for name, count in ("train", 40), ("dev", 10), ("test", 10):
         fill_data_dir(read_data_dir(small / name)[:count], tmp_path / name)
     (tmp_path / "planted").symlink_to(asterisk / "dict")
     recipe, conditions = Recipe(tmp_path, tmp_path), ["baseline", "finke_prw+mode", "oracle"]
+    conditions += ["finke+pm", "finke+fta"]
     recipe("--kaldi-model", vosk_model, "--conditions", " ".join(conditions), "--stop-stage", 5)
     for condition in conditions:
         found = read_text(recipe.exp / "decode" / condition / "test/hyp.txt")
         assert score(read_text(tmp_path / "test/text"), found).wer < 30
+    networks = recipe.exp.glob("**/model/final.mdl")
+    assert len({path.read_bytes() for path in networks}) == 3  # as shipped, +pm and +fta

@@ -12,20 +12,21 @@ GPU_VARIABLE = "PRONVAR_JOB_ON_GPU"
 
 
 @cache
-def _working_gpu() -> str:
+def working_device(name: str, asked_by: str) -> str:
+    """`name`, if torch can compute there. `asked_by` is the option, for the message."""
     import torch
 
     try:
-        if not torch.cuda.is_available():
+        if name.startswith("cuda") and not torch.cuda.is_available():
             raise RuntimeError("torch finds no CUDA device")
-        torch.ones(1, device="cuda").add(1).item()  # fails on a card that torch has no kernels for
-    except RuntimeError as error:
+        torch.ones(1, device=name).add(1).item()  # fails on a card that torch has no kernels for
+    except (RuntimeError, AssertionError) as error:
         raise InputError(
-            f"--use-gpu is true, but {str(error).splitlines()[0]}; leave the option out, or set "
+            f"{asked_by}, but {str(error).splitlines()[0]}; leave the option out, or set "
             "PRONVAR_PYTHON to an environment whose torch and k2 were built for this card"
         ) from None
-    return "cuda"
+    return name
 
 
 def device() -> str:
-    return _working_gpu() if os.environ.get(GPU_VARIABLE) else "cpu"
+    return working_device("cuda", "--use-gpu is true") if os.environ.get(GPU_VARIABLE) else "cpu"

@@ -1,81 +1,113 @@
-"""The steps of `pronvar adapt`, in their order."""
+"""The steps of `pronvar adapt`, in their order.
+
+The speech is split first. Each level then learns from the training part and proposes recognizers,
+and the rule takes one of them, or none, by Vosk's errors on the choosing part. The test part is
+decoded only when all is chosen.
+"""
 
 from __future__ import annotations
 
 import argparse
 import shutil
 from collections import Counter
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Iterator, Sequence
 
+from pronvar.adapt import levels, phone_models, verdict
 from pronvar.adapt.additions import read_additions
-from pronvar.adapt.judging import ADAPTED, Trial, compare, write_report
-from pronvar.adapt.learning import Workshop, pronounced, with_variants, with_words
+from pronvar.adapt.judging import CHOOSE, KEEP_CHOOSE, KEEP_TEST, TEST, Chooser, VoskJudge
+from pronvar.adapt.learning import Workshop, learned_variants, pronounced, with_words
+from pronvar.adapt.levels import Mode
 from pronvar.adapt.listening import require_vosk
-from pronvar.adapt.penalty import best_penalty
+from pronvar.adapt.recognizer import Builder, Recognizer
 from pronvar.adapt.recordings import Vocabulary, read_recordings
-from pronvar.auto.harm import cautious
-from pronvar.auto.jobs.choosing import CHOICE_FILE
-from pronvar.corpus.data_dir import Utterance, by_speaker, evenly_sampled, train_and_dev
+from pronvar.adapt.reporting import ADAPTED, write_report
+from pronvar.adapt.splitting import DATA_SIZES, KEEP_SIZES, Split, capped, split
+from pronvar.corpus.data_dir import Utterance, by_speaker
 from pronvar.errors import InputError
 from pronvar.files.writing import atomic_dir, write_lines
 from pronvar.formats.vosk.model_dir import RESULTS_DIR, open_deployed
+from pronvar.jobs.retraining import check_trainable
 from pronvar.lexicon.changes import CHANGES_FILE, apply_changes, change_lines
 from pronvar.lexicon.dict_dir import read_lexicon
-from pronvar.lexicon.model import Lexicon
 from pronvar.progress import counted, examples, note
 from pronvar.report.experiment import Experiment
+from pronvar.scoring.choice import Rule
 from pronvar.scoring.verdicts import BASELINE, VERDICT_FILE
 from pronvar.select.groups import read_groups
 
-# On dev, in our own search, the strongest that added under 3% to native speakers' errors.
-_CAUTIOUS_STRENGTH = 0.04
-# A weak variant still draws Vosk's look-ahead, which costs time and rare words. So of the weakened
-# variants, only those stay that were learned at this share of their word's best weight.
-_LEAST_SHARE = 0.1
-_MOST_TRIES, _WEAKENING = 3, 0.4  # where Vosk finds more harm than our own search did
-_HELD_OUT = {
-    "test": ("dev", "Held out from --data"),
-    "keep": ("learn/keep/dev", "Held out from --keep-data"),
-}
-_MOST_HELD_WORDS, _MOST_KEPT_WORDS, _LEAST_UTTERANCES = 4000, 24_000, 10
+_LEAST_UTTERANCES, _LEAST_KEPT, _MOST_KEPT_WORDS = 10, 3, 16_000
+# Variants and a penalty must be likely to help. The retrained network was asked for, and mostly
+# helps by less than a few minutes of speech can show, so it only has to be no worse.
+_LIKELY, _NO_WORSE = 0.3, None
+
+
+def _sound(utterance: Utterance) -> object:
+    return utterance.audio and utterance.audio._replace(recording="", place="")
 
 
 class Adaptation:
-    """`lexicon` is the one that OUT will have, and `verdict` what the user is told."""
+    """`chosen` is the recognizer that OUT will be, and `verdict` what the user is told."""
 
     def __init__(self, args: argparse.Namespace) -> None:
         self._args, self.verdict = args, list[str]()
         self._speech = read_recordings(args.data) if args.data else []
-        self._kept = read_recordings(args.keep_data) if args.keep_data else []
-        if args.data:
-            require_vosk()
-        if args.groups:
-            for own in self._split():
-                read_groups(args.groups, by_speaker(own))
+        self._kept = read_recordings(args.keep_data, needs_text=False) if args.keep_data else []
+        self._test = read_recordings(args.test_data) if args.test_data else []
+        self._mode = (
+            Mode.KEEP if self._kept else Mode.FULL_GAIN if args.full_gain else Mode.CAUTIOUS
+        )
+        self._check_inputs()
         note("Reading the model")
         self._model = open_deployed(args.model, args.lexicon, args.lm)
         self._shop = Workshop(self._model, args.work_dir, args.nj, args.cmd)
-        self.lexicon = self._without_variants = self._model.lexicon
+        self._shipped = self._base = self.chosen = Recognizer(self._model.lexicon)
+        self._new_words: dict[str, float] = {}
+        self._build = Builder(self._model, self._new_words, self._shop / "models")
+        self._judge = VoskJudge(self._build, self._shipped, args.work_dir, args.nj)
         self._unmatched: Counter[str] = Counter()
-        self._penalty: float = args.penalty or 0.0
-        self._strength = 1.0  # of the proposed variants, against the weights that were learned
-        self._built: tuple[Lexicon, float] | None = None
-        self._added: set[str] = set()
+        self._choices: list[str] = []
+
+    def _check_inputs(self) -> None:
+        args = self._args
+        if args.data:
+            require_vosk()
+        if args.retrain:
+            phone_models.check_device(args.device or "cpu")
+            check_trainable(args.out, args.model)
+        if not self.can_learn and (args.retrain or self._test):
+            problem = f"--retrain and --test-data need {_LEAST_UTTERANCES} recordings with words"
+            raise InputError(f"{problem}; add some", args.data)
+        if 0 < len(self._kept) < _LEAST_KEPT:
+            raise InputError("--keep-data needs three utterances or more", args.keep_data)
+        if self._test and not any(u.words for u in self._test):
+            raise InputError("has no words to measure errors on; add transcripts", args.test_data)
+        learned_from = set(map(_sound, self._speech + self._kept))
+        if twice := [u.id for u in self._test if _sound(u) in learned_from]:
+            problem = f"has recordings that are also learned from ({examples(twice)})"
+            raise InputError(f"{problem}; take them out of one set", args.test_data)
+        if args.groups and self.can_learn:
+            for own in self._data.train, self._data.test:
+                read_groups(args.groups, by_speaker(own))
 
     @property
     def can_learn(self) -> bool:
-        return len(self._speech) >= _LEAST_UTTERANCES
+        return sum(bool(u.words) for u in self._speech) >= _LEAST_UTTERANCES
 
     @property
-    def _new_words(self) -> dict[str, float]:
-        return dict.fromkeys(sorted(self._added), self._args.word_prob)
+    def _data(self) -> Split:
+        return split(self._speech, DATA_SIZES, self._test or None)
 
-    def _match_transcripts(self, bare_words: Sequence[str]) -> None:
-        vocabulary = Vocabulary([*self.lexicon, *bare_words])
-        self._speech, self._kept = (
+    @property
+    def _keep(self) -> Split:
+        if not self._kept:
+            return Split([], [], [], False)
+        own = split(self._kept, KEEP_SIZES)
+        return own._replace(train=capped(own.train, _MOST_KEPT_WORDS))
+
+    def _match_transcripts(self, vocabulary: Vocabulary) -> None:
+        self._speech, self._kept, self._test = (
             [u._replace(words=vocabulary.match(u.words)) for u in own]
-            for own in (self._speech, self._kept)
+            for own in (self._speech, self._kept, self._test)
         )
         said = [word for u in self._speech + self._kept for word in u.words]
         self._unmatched.update(word for word in said if word not in vocabulary)
@@ -89,154 +121,149 @@ class Adaptation:
             )
 
     def add_words(self) -> None:
-        """Apply --changes and --add, and match the transcripts to the words that there then are."""
+        """Apply --changes, --add and --penalty, and match the transcripts to the words."""
         args, old, bare_words = self._args, self._model.lexicon, list[str]()
-        if args.changes:
-            self.lexicon = apply_changes(self.lexicon, args.changes).with_silence_probs_of(old)
+        lexicon = apply_changes(old, args.changes) if args.changes else old
         if args.add:
-            self.lexicon, bare_words = read_additions(args.add, self.lexicon)
-        self._added = {*bare_words, *(self.lexicon.keys() - old.keys())}
-        if self._added:
+            lexicon, bare_words = read_additions(args.add, lexicon)
+        added = {*bare_words, *(lexicon.keys() - old.keys())}
+        if added:
             self._model.check_takes_new_words()
-        self._match_transcripts(bare_words)
+        self._new_words.update(dict.fromkeys(sorted(added), args.word_prob))
+        self._match_transcripts(Vocabulary([*lexicon, *bare_words]))
         if bare_words:
             note(f"Finding pronunciations for {len(bare_words)} words")
-            found = pronounced(self._shop, self.lexicon, bare_words, self._speech + self._kept)
-            self.lexicon = self.lexicon.updated(found)
-        if self._added:
-            heard = sum(self.lexicon[word][0].origin == "heard" for word in bare_words)
+            heard: Sequence[Utterance] = self._speech + self._kept
+            if self.can_learn:  # held-out speech would vouch for what it had itself taught
+                heard = [*self._data.train, *self._keep.train]
+            lexicon = lexicon.updated(pronounced(self._shop, lexicon, bare_words, heard))
+        if added:
+            by_audio = sum(lexicon[word][0].origin == "heard" for word in bare_words)
             self.verdict.append(
-                f"Added {counted(len(self._added), 'word')}, each with a unigram probability of "
-                f"{args.word_prob:g}. Pronunciations: {len(self._added) - len(bare_words)} given, "
-                f"{heard} chosen by their audio, {len(bare_words) - heard} guessed from spelling."
+                f"Added {counted(len(added), 'word')}, each with a unigram probability of "
+                f"{args.word_prob:g}. Pronunciations: {len(added) - len(bare_words)} given, "
+                f"{by_audio} chosen by their audio, {len(bare_words) - by_audio} guessed from "
+                "spelling."
             )
+        if lexicon is not old:
+            self._base = Recognizer(lexicon, "words")
+        self.chosen = self._base._replace(penalty=args.penalty or 0.0)
 
-    def _build(self, lexicon: Lexicon) -> Path:
-        """The model with this lexicon and the current penalty: the original, if nothing differs."""
-        if lexicon is self._model.lexicon and not self._penalty:
-            return self._model.directory
-        if not self._built or self._built[0] is not lexicon or self._built[1] != self._penalty:
-            note("Building the graph")
-            with atomic_dir(self._shop / "model") as partial:
-                self._model.write(lexicon, self._new_words, partial, self._penalty)
-            self._built = lexicon, self._penalty
-        return self._shop / "model"
-
-    def _split(self) -> tuple[Sequence[Utterance], Sequence[Utterance]]:
-        train, held = train_and_dev(self._speech)
-        return train, evenly_sampled(held, _MOST_HELD_WORDS)
-
-    def _proposal(self) -> Lexicon:
-        """The lexicon with variants; or the same object as now, if the learning kept the base."""
-        args, shop = self._args, self._shop
-        train, dev = map(shop.data_dir, ("train", "dev"), self._split())
-        options = ["--dev-data", dev, "--max-growth", f"{args.max_growth:g}", "--max-skipped", 0.5]
-        if kept := evenly_sampled(self._kept, _MOST_KEPT_WORDS):
-            options += [
-                "--keep-data",
-                shop.data_dir("keep_data", kept),
-                "--max-harm",
-                args.max_harm,
-            ]
-        said = {word for u in (*self._speech, *kept) for word in u.words}
-        note("Learning variants")
-        learned = with_variants(shop, self.lexicon, self._new_words, said, train, *options)
-        choice = (shop / "learn/auto/chosen" / CHOICE_FILE).read_text().strip()
-        if choice == BASELINE:
-            return self.lexicon
-        if choice.startswith("cautious"):
-            self._strength = float(choice.removeprefix("cautious"))
-            return self._weakened(learned, 1)
-        if self._kept or args.full_gain:
-            return self.lexicon.updated(learned).with_silence_probs_of(self.lexicon)
-        return self._weakened(learned, _CAUTIOUS_STRENGTH)
-
-    def _weakened(self, proposal: Lexicon, factor: float) -> Lexicon:
-        self._strength *= factor
-        return cautious(proposal, self.lexicon, factor, _LEAST_SHARE * self._strength)
-
-    def _penalty_for(self, proposal: Lexicon) -> float:
-        if self._args.penalty is not None:
-            return float(self._args.penalty)
-        note("Choosing an insertion penalty")
-        learn = self._shop / "learn"
-        sets = {self._shop / "dev": learn / "dev_posteriors"}
+    def choose(self) -> None:
+        """The network is settled before the variants, since their weights depend on it."""
+        args, shop, mode, keep = self._args, self._shop, self._mode, self._keep
+        shop.data_dir("train", self._data.train)
+        shop.data_dir(CHOOSE, self._data.choose)
         if self._kept:
-            sets[learn / "keep/dev"] = learn / "keep/posteriors/dev"
-        searched = with_words(proposal, read_lexicon(self._shop / "dict"))
-        return best_penalty(searched, self._shop / "lm/lm.arpa", sets)
-
-    def _trial(self, lexicon: Lexicon, name: str) -> Trial:
-        model, data = self._build(lexicon), self._shop / _HELD_OUT[name][0]
-        note(f"Decoding with Vosk: {_HELD_OUT[name][1].lower()}")
-        return compare(self._shop, model, data, name)
-
-    def _confirmed(self, proposal: Lexicon) -> Lexicon | None:
-        """`proposal`, weakened until Vosk finds it harmless, if it then surely helps in Vosk."""
-        tries, self._penalty = 1, self._penalty_for(proposal)
-        while self._kept and not self._trial(proposal, "keep").is_harmless(self._args.max_harm):
-            if tries == _MOST_TRIES:
-                self.verdict.append("Even weak variants harm --keep-data, so none were added.")
-                return None
-            proposal, tries = self._weakened(proposal, _WEAKENING), tries + 1
-        if self._trial(proposal, "test").surely_helps:
-            return proposal
-        self.verdict.append("The variants do not surely lower Vosk's WER, so none were added.")
-        return None
-
-    def learn_variants(self) -> None:
-        """Take the learned variants if Vosk confirms them, and measure the model that results."""
-        self._without_variants, proposal, confirmed = self.lexicon, self._proposal(), None
-        if proposal is self.lexicon:
-            self.verdict.append("No variants surely help without harm, so none were added.")
-        elif confirmed := self._confirmed(proposal):
-            count = confirmed.num_variants - self.lexicon.num_variants
-            self.verdict.append(f"Added {count:,} variants.")
-            self.lexicon = confirmed
-        else:
-            self._penalty = self._args.penalty or 0.0
-        if confirmed and self._penalty:
-            self.verdict.append(
-                f"Each word also costs {self._penalty:g} more (--penalty), "
-                "and a part of the gain is due to that."
+            shop.data_dir("keep_train", keep.train)
+            shop.data_dir(KEEP_CHOOSE, keep.choose)
+        rule = Rule(max_harm=args.max_harm, keep_is_transcribed=any(u.words for u in keep.choose))
+        chooser = Chooser(self._judge, self._shipped, rule, bool(self._kept))
+        note("Learning variants")
+        against = "keep_train" if all(u.words for u in keep.train) and self._kept else None
+        lexicon, added = self._base.lexicon, self._new_words
+        learned = learned_variants(
+            shop, lexicon, added, args.max_growth, None if args.retrain else against
+        )
+        if args.retrain:
+            note("Retraining the network")
+            network = phone_models.retrained_network(
+                shop, lexicon, learned, added, mode, args.cores, args.device or "cpu"
             )
-        for name in ("test", "keep") if self._kept else ("test",):
-            self.verdict += self._trial(self.lexicon, name).lines(_HELD_OUT[name][1])
-        self.verdict.append("This speech also took part in the choice, which flatters it a little.")
-        if len(by_speaker(self._speech)) < 5:
-            self.verdict.append("With under five speakers, utterances were held out, not speakers.")
-        if confirmed and not self._kept:
-            self.verdict.append("No other speakers were tested, and they may fare worse.")
+            self.verdict += phone_models.left_out(network)
+            proposed = levels.phone_models(self.chosen, network, mode, shop / "retrain")
+            self.chosen = chooser.best(self.chosen, proposed, _NO_WORSE)
+            if self.chosen.network:
+                learned = with_words(network.recounted(self.chosen.share), learned)
+        self.chosen = chooser.best(
+            self.chosen, levels.variants(self.chosen, learned, mode), _LIKELY
+        )
+        if args.penalty is None:
+            self.chosen = chooser.best(self.chosen, levels.penalties(self.chosen), _LIKELY)
+        self._choices = chooser.log
+        self.verdict += self._what_changed(chooser.harmful)
+
+    def _what_changed(self, harmful: Sequence[Recognizer]) -> Iterator[str]:
+        chosen, base = self.chosen, self._base
+        if chosen.network:
+            yield f"Retrained the network, and moved its weights {chosen.share:.0%} of the way."
+        elif self._args.retrain:
+            harm = " or harms --keep-data" if any(own.network for own in harmful) else ""
+            yield f"The retrained network makes more errors{harm}, so the shipped one stays."
+        if chosen.lexicon is not base.lexicon:
+            added = chosen.lexicon.num_variants - base.lexicon.num_variants
+            yield f"Added {counted(added, 'variant')}."
+        else:
+            harm = (
+                " without harm" if any(own.lexicon is not base.lexicon for own in harmful) else ""
+            )
+            yield f"No variants are likely to help{harm}, so none were added."
+        if chosen.penalty:
+            yield f"Each word costs {chosen.penalty:g} more (--penalty)."
+
+    def measure(self) -> None:
+        """Decode the test speech. Nothing is chosen from here on."""
+        data, keep, judge, sets = self._data, self._keep, self._judge, [TEST]
+        self._shop.data_dir(TEST, data.test)
+        if self._kept:
+            self._shop.data_dir(KEEP_TEST, keep.test)
+            sets.append(KEEP_TEST)
+        rows = verdict.levels_of(self.chosen, self._shipped, self._base)
+        lines = ["", *verdict.table(judge, rows, sets), ""]
+        before, after = (judge(own, TEST) for own in (self._shipped, self.chosen))
+        lines.append("This speech chose nothing, and each row is compared with the first.")
+        lines += verdict.sureness(before.score, after.score, data.test)
+        if self.chosen.network and self.chosen.lexicon is not self._base.lexicon:
+            lines.append(verdict.share_of_variants(judge, self.chosen, self._base))
+        if after is not before:
+            lines.append(
+                f"Vosk decodes your speech in {before.seconds:.0f} s before "
+                f"and {after.seconds:.0f} s after."
+            )
+        lines.append(verdict.division("--data", data, bool(self._test)))
+        if self._kept:
+            lines.append(verdict.division("--keep-data", keep))
+            if not any(u.words for u in keep.test):
+                lines.append(
+                    "--keep-data has no transcripts, so its WER is the share of the words that "
+                    "differ from what the shipped model hears."
+                )
+        elif self.chosen.name != self._base.name:
+            lines.append("No other speakers were tested, and they may fare worse.")
+        if not self._args.retrain:
+            lines.append(
+                "No weight of the network changed. --retrain trains it too, and mostly gains more."
+            )
+        self.verdict += lines
 
     def report(self) -> None:
         args = self._args
         note("Writing the report")
-        options = ["--audio-mb", args.audio_mb, "--max-harm", args.max_harm]
-        options += ["--keep", self._shop / "learn/keep"] if self._kept else []
+        options = ["--audio-mb", args.audio_mb]
         options += ["--groups", args.groups] if args.groups else []
         options += ["--group-lexica", "true"] if args.group_lexica else []
-        lexica = {BASELINE: self._without_variants, ADAPTED: self.lexicon}
-        experiment = write_report(self._shop, lexica, *options)
+        compared = {BASELINE: self._shipped, ADAPTED: self.chosen}
+        experiment = write_report(
+            self._shop, self._judge, compared, self._base.lexicon, self.verdict, *options
+        )
         self.verdict += Experiment(experiment, experiment / "data").group_lines(ADAPTED)
 
     def write(self) -> None:
-        built, old = self._build(self.lexicon), self._model.lexicon
+        old, lexicon = self._model.lexicon, self.chosen.lexicon
         with atomic_dir(self._args.out) as out:
-            if built == self._model.directory:
-                self._model.copy_to(out)
-            else:
-                shutil.copytree(built, out, dirs_exist_ok=True)
+            self._build.copy(self.chosen, out)
             results = out / RESULTS_DIR
-            write_lines(results / CHANGES_FILE, change_lines(old, self.lexicon))
+            write_lines(results / CHANGES_FILE, change_lines(old, lexicon))
             write_lines(results / VERDICT_FILE, self.verdict)
             if self._unmatched:
                 words = (word for word, _ in self._unmatched.most_common())
                 write_lines(results / "unmatched_words.txt", words)
             if self.can_learn:
+                write_lines(results / "choices.txt", self._choices)
                 shutil.copyfile(self._shop / "verdict/report.html", results / "report.html")
             if self.can_learn and self._args.group_lexica:
                 for own in (self._shop / "verdict/groups").glob("*/"):
-                    lines = change_lines(old, self.lexicon.updated(read_lexicon(own)))
+                    lines = change_lines(old, lexicon.updated(read_lexicon(own)))
                     write_lines(results / f"changes_{own.name}.txt", lines)
 
 
@@ -245,7 +272,8 @@ def adapt(args: argparse.Namespace) -> list[str]:
     adaptation = Adaptation(args)
     adaptation.add_words()
     if adaptation.can_learn:
-        adaptation.learn_variants()
+        adaptation.choose()
+        adaptation.measure()
         adaptation.report()
     else:
         adaptation.verdict.append(

@@ -1,87 +1,87 @@
-"""The verdict of `pronvar adapt`: two models, as the vosk package decodes held-out speech."""
+"""The judge of `pronvar adapt` is the vosk package, and one rule chooses by what it hears."""
 
 from __future__ import annotations
 
-import shutil
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Protocol
 
-from pronvar.adapt.learning import Workshop, with_words
 from pronvar.adapt.listening import Heard, listen
-from pronvar.auto.harm import is_harmless
-from pronvar.corpus.data_dir import by_speaker, read_data_dir, read_text
-from pronvar.decode.lattice import Weights
-from pronvar.decode.tuning import write_weights
-from pronvar.lexicon.model import Lexicon
-from pronvar.progress import counted
-from pronvar.scoring.significance import paired_bootstrap
-from pronvar.scoring.verdicts import BASELINE, SIGNIFICANCE
+from pronvar.adapt.recognizer import Builder, Recognizer
+from pronvar.corpus.data_dir import read_text
+from pronvar.progress import note
+from pronvar.scoring.choice import Rule, harm_bound
+from pronvar.scoring.wer import Score
 
-ADAPTED = "adapted"
+# The data dirs of a work dir that are decoded.
+CHOOSE, TEST, KEEP_CHOOSE, KEEP_TEST = "choose", "test", "keep_choose", "keep_test"
 
 
-class Trial(NamedTuple):
-    data: Path
-    before: Heard
-    after: Heard
-
-    @property
-    def surely_helps(self) -> bool:
-        test = paired_bootstrap(self.before.score, self.after.score)
-        return test.gain > 0 and test.p_value < SIGNIFICANCE
-
-    def is_harmless(self, max_harm: float) -> bool:
-        return is_harmless(self.before.score.errors, self.after.score.errors, max_harm)
-
-    def lines(self, whom: str) -> Iterator[str]:
-        (old, old_seconds), (new, new_seconds) = self.before, self.after
-        test, speakers = paired_bootstrap(old, new), by_speaker(read_data_dir(self.data))
-        change = f" ({100 * (new.wer / old.wer - 1):+.1f}%)" if old.wer else ""
-        yield f"{whom}, {old.words:,} words of {counted(len(speakers), 'speaker')}:"
-        yield (
-            f"  WER {old.wer:.2f} before and {new.wer:.2f} after{change}. The gain's 95% interval "
-            f"is {test.gain_low:.2f} to {test.gain_high:.2f} points, p = {test.p_value:.4f}."
-        )
-        yield f"  Vosk decodes them in {old_seconds:.0f} s before and {new_seconds:.0f} s after."
+class Judge(Protocol):
+    def __call__(self, recognizer: Recognizer, speech: str) -> Heard: ...
 
 
-def compare(shop: Workshop, candidate: Path, data: Path, name: str) -> Trial:
-    """The decodings go where an experiment of run.sh has them, under the set's `name`."""
-    old, new = (shop / f"vosk/{condition}/{name}" for condition in (BASELINE, ADAPTED))
-    before = listen(shop.model.directory, data, old, shop.jobs)
-    if candidate == shop.model.directory:  # Vosk dithers, so a second decoding would differ
-        shutil.copytree(old, new, dirs_exist_ok=True)
-    return Trial(data, before, listen(candidate, data, new, shop.jobs))
+class VoskJudge:
+    """Speech without transcripts is scored against what the shipped model hears."""
+
+    def __init__(self, build: Builder, shipped: Recognizer, work: Path, jobs: int) -> None:
+        self._build, self._shipped, self._work, self._jobs = build, shipped, work, jobs
+        self._heard: dict[Path, Heard] = {}
+
+    def place(self, recognizer: Recognizer, speech: str) -> Path:
+        return self._work / "vosk" / recognizer.name / speech
+
+    def __call__(self, recognizer: Recognizer, speech: str) -> Heard:
+        out, data = self.place(recognizer, speech), self._work / speech
+        if out not in self._heard:
+            references = data / "text"
+            if not any(read_text(references).values()):
+                references = self.place(self._shipped, speech) / "hyp.txt"
+                if recognizer.name != self._shipped.name:
+                    self(self._shipped, speech)
+            model = self._build(recognizer)
+            note(f"Decoding the {speech.replace('_', '-')} set with Vosk: {recognizer.name}")
+            self._heard[out] = listen(model, data, out, self._jobs, references)
+        return self._heard[out]
 
 
-def write_report(shop: Workshop, lexica: Mapping[str, Lexicon], *options: object) -> Path:
-    """Lay Vosk's decodings out as an experiment, and make its report. Gives that directory.
+class Chooser:
+    """Applies the rule to a level's candidates. `log` has a line for each that was decoded."""
 
-    Vosk does not say which variant it heard, so its hypotheses are aligned to find that out.
-    """
-    learn, out, dev = shop / "learn", shop / "verdict", read_data_dir(shop / "dev")
-    hypotheses = read_text(shop / f"vosk/{ADAPTED}/test/hyp.txt")
-    words = {word for own in hypotheses.values() for word in own}
-    words.update(word for u in read_data_dir(shop / "train") for word in u.words)
-    shutil.rmtree(out / "decode", ignore_errors=True)
-    shutil.copytree(shop / "vosk", out / "decode")
-    for condition, lexicon in lexica.items():
-        shop.dict_dir(f"verdict/dict/{condition}", with_words(lexicon, words))
-        write_weights(Weights(1, 0, 0), out / f"decode/{condition}/test/weights.json")
-        (out / f"decode/{condition}/dev").symlink_to("test")
-    heard = [u._replace(words=hypotheses[u.id]) for u in dev]
-    inputs = shop.data_dir("heard", heard), out / "dict" / ADAPTED, learn / "dev_posteriors"
-    shop.script("get_tokens.sh", "--recognize", "false", "--max-skipped", 1, *inputs, out / "heard")
-    shutil.copyfile(out / "heard/tokens.tsv", out / f"decode/{ADAPTED}/test/tokens.tsv")
-    places = {
-        "data/train": shop / "train",
-        "data/dev": shop / "dev",
-        "data/test": shop / "dev",
-        "posteriors/train": learn / "posteriors",
-        "posteriors/dev": learn / "dev_posteriors",
-        "evidence": learn / "evidence",
-    }
-    links = (f"{place}={path}" for place, path in places.items())
-    shop.script("judge_lexicon.sh", "--decode", "false", *options, ADAPTED, "-", out, *links)
-    return out
+    def __init__(self, judge: Judge, shipped: Recognizer, rule: Rule, has_keep: bool) -> None:
+        self._judge, self._shipped, self._rule, self._has_keep = judge, shipped, rule, has_keep
+        self.log: list[str] = []
+        self.harmful: list[Recognizer] = []
+
+    def _is_harmless(self, candidate: Recognizer) -> bool:
+        if not self._has_keep:
+            return True
+        old, new = (self._judge(own, KEEP_CHOOSE).score for own in (self._shipped, candidate))
+        bound = harm_bound(old, new, self._rule.keep_is_transcribed)
+        self.log[-1] += f"; keep set {old.wer:.2f} to {new.wer:.2f}, harm up to {bound:.1f}%"
+        if not (harmless := self._rule.is_harmless(old, new)):
+            self.log[-1] += ", which is too much"
+            self.harmful.append(candidate)
+        return harmless
+
+    def best(
+        self, current: Recognizer, candidates: Iterable[Recognizer], significance: float | None
+    ) -> Recognizer:
+        """`current`, unless a harmless candidate is better.
+
+        Decoding is dear, so the candidates come in the order of their strength, and are tried
+        only until one falls behind a harmless one before it.
+        """
+        rule, to_beat = self._rule._replace(significance=significance), self._judge(current, CHOOSE)
+        tried, harmless = dict[str, Recognizer](), dict[str, Score]()
+        for candidate in candidates:
+            score = self._judge(candidate, CHOOSE).score
+            self.log.append(f"  {candidate.name}: {score.wer:.2f}")
+            if harmless and score.errors >= min(own.errors for own in harmless.values()):
+                break
+            # One that could not win anyway is not worth checking.
+            if not rule.is_better(to_beat.score, score) or self._is_harmless(candidate):
+                tried[candidate.name], harmless[candidate.name] = candidate, score
+        chosen = tried.get(rule.choose(to_beat.score, harmless) or "", current)
+        self.log.append(f"Against {current.name}, at {to_beat.score.wer:.2f}: took {chosen.name}.")
+        return chosen

@@ -2,25 +2,28 @@
 
 from __future__ import annotations
 
+import math
 import os
 import subprocess
 import sys
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from pronvar.acoustic.posteriors import Posteriors
 from pronvar.auto import new_words
-from pronvar.corpus.data_dir import Utterance, fill_data_dir
+from pronvar.auto.jobs import budgeting
+from pronvar.corpus.data_dir import Utterance, fill_data_dir, read_data_dir
 from pronvar.errors import InputError
 from pronvar.files.bundled import steps_directory
 from pronvar.files.outputs import produce
 from pronvar.files.writing import atomic_dir, write_lines
 from pronvar.formats.vosk.model_dir import Deployed, NewWords, write_symbols
-from pronvar.jobs import kaldi
+from pronvar.jobs import importing, kaldi
 from pronvar.lexicon.dict_dir import fill_dict_dir, read_lexicon
 from pronvar.lexicon.g2p import guesses_for
 from pronvar.lexicon.model import Lexicon, Variant
@@ -32,6 +35,7 @@ from pronvar.progress import examples
 _RIVALS, _BIGRAMS = 5000, 25_000
 # Vosk's acoustic scale of 1 and no insertion penalty, and so no tuning.
 _SEARCH = ("lm_weight=1", "penalty=0", "max_rounds=0", "beam=11")
+ALIGNING_DICT = "aligning_dict"
 
 
 def with_words(lexicon: Lexicon, words: Collection[str]) -> Lexicon:
@@ -46,6 +50,7 @@ class Workshop:
     directory: Path
     jobs: int
     cmd: str
+    _scored: set[Path] = field(default_factory=set)
 
     def __truediv__(self, name: str) -> Path:
         return self.directory / name
@@ -64,12 +69,25 @@ class Workshop:
         write_symbols(self / "phones.txt", self.model.phone_names)
         return self / "phones.txt"
 
+    @property
+    def imported(self) -> Path:
+        """Where `learned_variants` has the job kaldi_model put the model."""
+        return self / "kaldi_model/model"
+
+    def scores(self, speech: str) -> Path:
+        """The shipped network's, for the data dir of that name."""
+        out = self / "scores" / speech
+        if out not in self._scored:
+            self.script("score_with_kaldi.sh", self.imported.parent, self / speech, out)
+            self._scored.add(out)
+        return out
+
     def script(self, name: str, *arguments: object) -> None:
         """Run one of steps_pron/, which must find this very pronvar. What it prints is logged."""
         options = "--nj", self.jobs, "--cmd", self.cmd
         command = ["bash", steps_directory() / name, *options, *arguments]
         path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-        with open(self / f"{name}.log", "w") as log:
+        with open(self / f"{name}.log", "a") as log:
             done = subprocess.run(
                 list(map(str, command)), stdout=log, env={**os.environ, "PATH": path}
             )
@@ -114,23 +132,63 @@ def _first_pass(
     return vocabulary
 
 
-def with_variants(
-    shop: Workshop,
-    lexicon: Lexicon,
-    added: NewWords,
-    said: Collection[str],
-    train: Path,
-    *options: object,
+def _aligned(shop: Workshop, speech: str, dict_dir: str, out: str, *options: object) -> Path:
+    """Gives the token table. DICT_DIR gets the lexicon, with guesses for words that it lacks."""
+    data, base = shop / speech, shop / "dict"
+    fill = partial(importing.import_dict, lexicon=base, text=data / "text")
+    produce({"data": data, "base": base}, shop / dict_dir, fill, importing.__file__)
+    inputs = data, shop / dict_dir, shop.scores(speech)
+    shop.script("get_tokens.sh", "--max-skipped", 0.5, *options, *inputs, shop / out)
+    return shop / out / "tokens.tsv"
+
+
+def learned_variants(
+    shop: Workshop, lexicon: Lexicon, added: NewWords, max_growth: float, against: str | None
 ) -> Lexicon:
-    """What learn_lexicon.sh makes of the words that are `said`, and of the likeliest others."""
+    """What `auto` makes of the words of the data dir `train`, and of the likeliest others.
+
+    It counts the variants. If `against` names a data dir, it then trains their weights to make
+    few errors on both. Only the training speech is heard, and no choice is made here.
+    """
+    train = read_data_dir(shop / "train")
+    said = {
+        w
+        for name in ("train", against)
+        if name
+        for u in read_data_dir(shop / name)
+        for w in u.words
+    }
     base = shop.dict_dir("dict", with_words(lexicon, _first_pass(shop, lexicon, added, said)))
+    kaldi.kaldi_model(shop.imported, shop.model.directory, base, phones=shop.phone_table())
+    tokens, work, stage = _aligned(shop, "train", ALIGNING_DICT, "evidence"), shop / "auto", "soft"
     write_lines(shop / "search.conf", _SEARCH)
-    shop.script(
-        "learn_lexicon.sh",
-        *("--kaldi-model", shop.model.directory, "--phones", shop.phone_table()),
-        *("--lm", shop / "lm/lm.arpa", "--config", shop / "search.conf"),
-        *("--stages", "soft trained"),  # `silence` would replace the model's silence probabilities
-        *("--judge", "false", "--work-dir", shop / "learn", *options),
-        *(train, base, shop / "learned"),
+    options = ["--config", shop / "search.conf", "--choose", "false"]
+    if against:
+        _aligned(shop, against, "keep/dict", "keep/evidence", "--recognize", "false")
+        (shop / "keep/posteriors").mkdir(exist_ok=True)
+        (link := shop / "keep/posteriors/train").unlink(missing_ok=True)
+        link.symlink_to(shop.scores(against).resolve())
+        options, stage = [*options, "--keep", shop / "keep"], "trained"
+    # The script wants a dev set to tune on. With nothing to tune, one utterance will do.
+    sample = shop.data_dir(
+        "sample", [min((u for u in train if u.words), key=lambda u: len(u.words))]
     )
-    return read_lexicon(shop / "learned")
+    inputs = base, shop / "lm/lm.arpa", tokens, shop.scores("train"), sample / "text"
+    shop.script(
+        "auto_lexicon.sh", *options, "--stages", stage, *inputs, shop.scores("sample"), work, "-"
+    )
+    learned, cut = work / "dict" / stage, work / "within_budget"
+    if max_growth < math.inf:
+        given: dict[str, Any] = {
+            "base": base,
+            "lexicon": learned,
+            "counts": work / "pool/counts.txt",
+            "arpa": shop / "lm/lm.arpa",
+            "outputs": shop.imported / "posteriors.json",
+            "base_graph": work / "decode/baseline/graph",
+            "growth": max_growth,
+        }
+        produce(given, cut, partial(budgeting.within_budget, **given), budgeting.__file__)
+        if not (cut / "fits").exists():
+            learned = cut if (cut / "lexicon.txt").exists() else base
+    return read_lexicon(learned)

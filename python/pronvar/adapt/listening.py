@@ -55,8 +55,8 @@ def _recognize(model: Path, utterances: Sequence[Utterance]) -> list[tuple[list[
     return found
 
 
-def listen(model: Path, data: Path, out: Path, jobs: int) -> Heard:
-    """Writes OUT/hyp.txt, unless that is up to date."""
+def listen(model: Path, data: Path, out: Path, jobs: int, references: Path | None = None) -> Heard:
+    """Writes OUT/hyp.txt, unless that is up to date. The references default to DATA/text."""
 
     def fill(output: Output) -> None:
         utterances = read_data_dir(data)
@@ -68,5 +68,5 @@ def listen(model: Path, data: Path, out: Path, jobs: int) -> Heard:
         write_lines(output / SECONDS_FILE, [f"{sum(seconds for _, seconds in found):.2f}"])
 
     produce({"model": model, "data": data}, out, fill, __file__)
-    scored = score(read_text(data / "text"), read_text(out / "hyp.txt"))
+    scored = score(read_text(references or data / "text"), read_text(out / "hyp.txt"))
     return Heard(scored, float((out / SECONDS_FILE).read_text()))

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from pronvar.corpus.data_dir import Audio, Utterance, read_data_dir
+from pronvar.corpus.data_dir import Audio, Utterance, read_data_dir, read_untyped
 from pronvar.errors import InputError
 from pronvar.files.reading import nfc, numbered_fields
 from pronvar.formats.lhotse import read_utterances
@@ -22,7 +22,7 @@ def _identifier(path: Path) -> str:
     return re.sub(r"\s", "_", nfc("-".join(path.parts)))
 
 
-def _read_folder(folder: Path) -> list[Utterance]:
+def _read_folder(folder: Path, needs_text: bool) -> list[Utterance]:
     """A file's speaker is the first folder below `folder`. A file without one is its own."""
     files = [p for p in sorted(folder.glob("**/*")) if p.is_file() and not p.name.startswith(".")]
     typed = {(p.with_suffix(""), p.suffix.lower()): p for p in files}
@@ -32,31 +32,31 @@ def _read_folder(folder: Path) -> list[Utterance]:
         beside = [
             typed[key] for s in _TRANSCRIPTS for key in ((stem, s), (path, s)) if key in typed
         ]
-        if not beside:
+        if needs_text and not beside:
             untyped.append(path.name)
             continue
         name, parts = _identifier(stem.relative_to(folder)), stem.relative_to(folder).parts
         if name in utterances:
             raise InputError("another recording has the same name; rename one", path)
-        words = tuple(word for _, fields in numbered_fields(beside[0]) for word in fields)
+        words = tuple(w for own in beside[:1] for _, fields in numbered_fields(own) for w in fields)
         audio = Audio(name, str(path.absolute()), place=str(path))
         utterances[name] = Utterance(name, _identifier(Path(parts[0])), words, audio)
     if not utterances:
-        problem = "is no data dir, and has no audio file with a .txt or .lab of the same name"
-        raise InputError(problem, folder)
+        typed_file = " with a .txt or .lab of the same name" if needs_text else ""
+        raise InputError(f"is no data dir, and has no audio file{typed_file}", folder)
     if untyped:
         note(f"warning: {len(untyped)} recordings have no transcript ({examples(untyped)})")
     return list(utterances.values())
 
 
-def read_recordings(path: Path) -> list[Utterance]:
+def read_recordings(path: Path, needs_text: bool = True) -> list[Utterance]:
     """From a data dir, a lhotse manifest, a folder of such manifests, or a folder of audio."""
     if not path.is_dir():
         return read_utterances([path])
     if (path / "wav.scp").is_file():
-        return read_data_dir(path)
+        return read_data_dir(path) if needs_text or (path / "text").exists() else read_untyped(path)
     manifests = sorted(path.glob("*.jsonl")) + sorted(path.glob("*.jsonl.gz"))
-    return read_utterances(manifests) if manifests else _read_folder(path)
+    return read_utterances(manifests) if manifests else _read_folder(path, needs_text)
 
 
 def _trimmed(token: str, keeping: str = "") -> str:

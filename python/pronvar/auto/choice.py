@@ -10,16 +10,16 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from pronvar.auto.harm import is_harmless
-from pronvar.auto.settings import MAX_HARM, MAX_VARS_PER_WORD
+from pronvar.auto.settings import MAX_VARS_PER_WORD
 from pronvar.evidence.observations import Observations
 from pronvar.evidence.respelling import Respeller
 from pronvar.files.writing import write_lines
 from pronvar.lexicon.model import Lexicon
 from pronvar.measure.classification import Classifier
 from pronvar.progress import note
+from pronvar.scoring.choice import Rule
 from pronvar.scoring.significance import paired_bootstrap
-from pronvar.scoring.verdicts import BASELINE, SIGNIFICANCE, VERDICT_FILE
+from pronvar.scoring.verdicts import BASELINE, MAX_HARM, VERDICT_FILE
 from pronvar.scoring.wer import Score, score
 from pronvar.variants.counts import base_probabilities
 from pronvar.variants.methods import METHODS, Learned, Request
@@ -41,9 +41,9 @@ def choose(
     """
     base, kept = scores[BASELINE], kept or {}
     tests = {name: paired_bootstrap(base, own) for name, own in scores.items() if name != BASELINE}
-    harmful = {n for n in kept if not is_harmless(kept[BASELINE].errors, kept[n].errors, max_harm)}
-    best = max((n for n in tests if n not in harmful), key=lambda n: tests[n].gain, default=None)
-    if best and tests[best].gain > 0 and tests[best].p_value < SIGNIFICANCE:
+    rule = Rule(max_harm=max_harm)
+    harmful = {name for name in kept if not rule.is_harmless(kept[BASELINE], kept[name])}
+    if best := rule.choose(base, {name: scores[name] for name in tests if name not in harmful}):
         verdict = (
             f"auto chose `{best}`: {measure} falls from {base.wer:.2f} to {scores[best].wer:.2f}"
         )

@@ -2,12 +2,7 @@
 
 from __future__ import annotations
 
-from pronvar.auto.settings import MAX_HARM
 from pronvar.lexicon.model import Lexicon, normalized
-
-
-def is_harmless(errors_before: float, errors_after: float, max_harm: float = MAX_HARM) -> bool:
-    return errors_after <= errors_before * (1 + max_harm / 100)
 
 
 def cautious(learned: Lexicon, base: Lexicon, strength: float, least: float = 0.0) -> Lexicon:

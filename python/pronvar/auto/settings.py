@@ -44,8 +44,6 @@ TRAINING_STEPS = 25
 # since most variants are used once or never.
 USES_POWER, EXTRA_TOKENS = 1.2, 1.5
 
-MAX_HARM = 3.0  # percent more errors on the speech to keep, at most
-
 # For a large corpus, chosen for their cost. A sample is a number of tokens, and how many tokens of
 # each word it keeps in any case.
 LATTICE_SAMPLE, SCORED_SAMPLE = (60_000, 3), (200_000, 100)

@@ -4,12 +4,12 @@ import argparse
 import os
 from pathlib import Path
 
-from pronvar.auto.settings import MAX_HARM
 from pronvar.cli.options import bounded
 from pronvar.errors import InputError
 from pronvar.files.writing import refuse_to_overwrite
+from pronvar.scoring.verdicts import MAX_HARM
 
-_MAX_GROWTH, _WORD_PROB = 4.0, 1e-4
+_MAX_GROWTH, _WORD_PROB, _MOST_JOBS = 4.0, 1e-4, 8
 _MARK = ".pronvar-adapt"  # in a work dir
 
 
@@ -23,6 +23,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="speech to learn from: a folder of audio files with a .txt or .lab beside each, a "
         "data dir, or lhotse manifests",
     )
+    add("--retrain", action="store_true", help="also train the model's network on that speech")
+    add("--device", metavar="NAME", help="of torch, for --retrain, such as cuda (default: cpu)")
+    add(
+        "--test-data",
+        type=Path,
+        metavar="DATA",
+        help="speech that only measures the result (default: a part of --data)",
+    )
     add("--add", type=Path, metavar="FILE", help="new words, one a line, with or without phones")
     add(
         "--word-prob",
@@ -35,9 +43,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--penalty",
         type=bounded(float, 0, 20),
         metavar="NATS",
-        help="a cost for each word, against insertions (default: chosen with the variants, else 0)",
+        help="a cost for each word, against insertions (default: chosen on --data, else 0)",
     )
-    add("--keep-data", type=Path, metavar="DATA", help="speech that must not get worse")
+    add(
+        "--keep-data",
+        type=Path,
+        metavar="DATA",
+        help="speech that must not get worse; it needs no transcripts",
+    )
     add(
         "--max-harm",
         type=bounded(float, 0),
@@ -66,15 +79,24 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="the cap on speech clips in the report; 0 for private audio (default: 8)",
     )
     add("--work-dir", type=Path, metavar="DIR", help="(default: OUT.work)")
-    add("--nj", type=bounded(int, 1), default=min(8, os.cpu_count() or 1), help="jobs at a time")
+    add(
+        "--nj",
+        type=bounded(int, 1),
+        help="jobs at a time (default: up to 8, and every core for training)",
+    )
     add("--cmd", default="pronvar launch", help="the launcher for the learning")
 
 
 def _check_options(args: argparse.Namespace) -> None:
     if not (args.data or args.add or args.changes):
         raise InputError("give --data, --add or --changes; there is nothing to do without them")
-    if not args.data and (args.keep_data or args.full_gain or args.groups):
-        raise InputError("--keep-data, --full-gain and --groups need --data")
+    needing_data = args.keep_data, args.test_data, args.full_gain, args.groups, args.retrain
+    if not args.data and any(needing_data):
+        raise InputError(
+            "--retrain, --keep-data, --test-data, --full-gain and --groups need --data"
+        )
+    if args.device and not args.retrain:
+        raise InputError("--device is for --retrain")
     if args.keep_data and args.full_gain:
         raise InputError("--full-gain protects no other speech; leave out that or --keep-data")
     if args.group_lexica and not args.groups:
@@ -84,7 +106,8 @@ def _check_options(args: argparse.Namespace) -> None:
 
 
 def _check_outputs(args: argparse.Namespace) -> None:
-    inputs = args.model, args.data, args.keep_data, args.add, args.changes, args.groups
+    speech = args.data, args.keep_data, args.test_data
+    inputs = args.model, *speech, args.add, args.changes, args.groups
     for output, mark in (args.out, "adaptation/verdict.txt"), (args.work_dir, _MARK):
         refuse_to_overwrite(output, (*inputs, args.lexicon, args.lm))
         for source in filter(None, inputs):
@@ -100,6 +123,10 @@ def _check_outputs(args: argparse.Namespace) -> None:
 
 def run(args: argparse.Namespace) -> None:
     args.work_dir = args.work_dir or Path(f"{args.out.resolve()}.work")
+    cores = (
+        len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    )
+    args.cores, args.nj = args.nj or cores, args.nj or min(_MOST_JOBS, cores)
     _check_options(args)
     _check_outputs(args)
     from pronvar.adapt.adaptation import adapt

@@ -18,7 +18,7 @@ from pronvar.files.reading import ENCODING_VARIABLE
 from pronvar.progress import note
 
 COMMANDS = {
-    "adapt": "add words and accents to a Vosk model",
+    "adapt": "add words and accents to a Vosk model, or retrain it",
     "validate": "check a lexicon or dict dir",
     "convert": "write a lexicon in another format",
     "import": "make a token table from Kaldi, MFA or lhotse alignments",

@@ -128,6 +128,15 @@ def read_data_dir(directory: Path, allow_pipes: bool = True) -> list[Utterance]:
     return utterances
 
 
+def read_untyped(directory: Path) -> list[Utterance]:
+    """The utterances of a data dir that has a wav.scp but no `text`."""
+    audio = _read_recordings(directory, allow_pipes=True)
+    if (directory / "segments").exists():
+        audio = read_segments(directory / "segments", audio)
+    speakers = read_speakers(directory / "utt2spk") if (directory / "utt2spk").exists() else {}
+    return [Utterance(utt, speakers.get(utt, utt), (), audio[utt]) for utt in sorted(audio)]
+
+
 def by_speaker(utterances: Iterable[Utterance]) -> dict[str, list[Utterance]]:
     groups = defaultdict(list)
     for utterance in utterances:

@@ -6,8 +6,6 @@ import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
-from pronvar.auto.harm import is_harmless
-from pronvar.auto.settings import MAX_HARM
 from pronvar.corpus.data_dir import (
     Utterance,
     by_speaker,
@@ -22,7 +20,7 @@ from pronvar.files.outputs import Output
 from pronvar.files.writing import write_lines
 from pronvar.lexicon.changes import CHANGES_FILE, change_lines
 from pronvar.lexicon.dict_dir import fill_dict_dir, read_lexicon
-from pronvar.scoring.verdicts import BASELINE
+from pronvar.scoring.verdicts import BASELINE, MAX_HARM
 
 _MOST_KEPT_WORDS = {"train": 12_000, "dev": 4_000}  # more would only cost time
 _COLUMNS = "condition\tgroup\tspeakers\twords\tbefore\twer\tgain_low\tgain_high\tp_value\tharmful"
@@ -43,6 +41,7 @@ def split_keep(out: Output, data: Path) -> None:
 def _lines(
     decodings: Mapping[str, Path], groups: Mapping[str, Sequence[Utterance]], max_harm: float
 ) -> Iterator[str]:
+    from pronvar.scoring.choice import Rule
     from pronvar.scoring.significance import paired_bootstrap
     from pronvar.scoring.wer import score
 
@@ -54,7 +53,7 @@ def _lines(
             before, after = (score(references, heard[name]) for name in (BASELINE, condition))
             test = paired_bootstrap(before, after)
             figures = (f"{x:.2f}" for x in (before.wer, after.wer, test.gain_low, test.gain_high))
-            harmful = int(not is_harmless(before.errors, after.errors, max_harm))
+            harmful = int(not Rule(max_harm=max_harm).is_harmless(before, after))
             cells = condition, group, len(by_speaker(own)), after.words, *figures
             yield "\t".join(map(str, (*cells, f"{test.p_value:.4f}", harmful)))
 

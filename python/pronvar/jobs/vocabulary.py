@@ -13,8 +13,13 @@ from pronvar.lexicon.g2p import guesses_for
 from pronvar.progress import examples, note
 
 
-def new_words(out: Output, data: Path, lexicon: Path, posteriors: Path) -> None:
-    """LEXICON with the words of DATA that it lacks, each in the form that best fits its audio."""
+def new_words(
+    out: Output, data: Path, lexicon: Path, posteriors: Path, *, among: Path | None = None
+) -> None:
+    """LEXICON with the words of DATA that it lacks, each in the form that best fits its audio.
+
+    With AMONG, a data dir, only the audio of its utterances counts.
+    """
     from pronvar.acoustic.posteriors import Posteriors
     from pronvar.auto.new_words import GUESSES, contests, enough_for, new_entries
 
@@ -24,7 +29,7 @@ def new_words(out: Output, data: Path, lexicon: Path, posteriors: Path) -> None:
     )
     marks = {word for word in missing if word[0] + word[-1] in ("<>", "[]")}  # such as [noise]
     guesses = guesses_for(base, missing - marks, GUESSES)
-    heard = enough_for(guesses, utterances)
+    heard = enough_for(guesses, read_data_dir(among) if among else utterances)
     found = contests(base, guesses, heard, Posteriors(posteriors)) if heard else {}
     fill_dict_dir(base.updated(new_entries(base, guesses, found)), out.partial)
     note(f"new words: {len(guesses)} added, {len(found)} by their audio ({examples(guesses)})")

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+import random
 import subprocess
 import sys
 import tempfile
@@ -22,6 +24,7 @@ from pronvar.lm.arpa_text import ArpaText
 
 NO_STATE = -1
 _UNSEEN_SCORE = -100.0
+_LONGEST_SENTENCE = 30  # that is sampled
 # kaldilm has its own copy of OpenFst, and it aborts on bad input, so it gets its own process.
 _KALDILM = (
     "import sys, kaldilm; arpa, fst, words = sys.argv[1:]; "
@@ -147,3 +150,30 @@ def compile_arpa(path: Path, scratch: Path) -> tuple[BackoffFst, list[str]]:
         words = [line.rpartition("\t")[0] for line in table.read_text("utf-8").split("\n")[:-1]]
         kaldifst.StdConstFst(kaldifst.StdVectorFst.read(str(fst))).write(str(fst))
         return BackoffFst.from_fst(FstFile(fst).arrays()), words
+
+
+def sampled_sentences(model: BackoffFst, words: Sequence[str], count: int) -> list[list[str]]:
+    """About `count` words of text, the same every time. `words[label]` is a label's word.
+
+    A word that a history has an arc for may also be drawn after backing off, which makes it a
+    little likelier than the model has it.
+    """
+    rng, sentences = random.Random(0), list[list[str]]()
+    cumulative = np.append(0, np.cumsum(np.exp(model.scores, dtype=float)))
+    while count > 0:
+        state, sentence = int(model.start[0]), list[str]()
+        while len(sentence) < _LONGEST_SENTENCE:
+            first, end = cumulative[model.starts[state : state + 2]]
+            listed = end - first + math.exp(model.final_scores[state])
+            drawn = first + rng.random() * (listed if model.shorter[state] == NO_STATE else 1)
+            if drawn < end:
+                arc = np.searchsorted(cumulative, drawn, side="right") - 1
+                sentence.append(words[model.labels[arc]])
+                state = int(model.targets[arc])
+            elif drawn <= first + listed:
+                break
+            else:
+                state = int(model.shorter[state])
+        sentences.append(sentence)
+        count -= max(1, len(sentence))
+    return sentences

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pronvar.scoring.wer import Score
 
@@ -24,6 +25,13 @@ class Comparison(NamedTuple):
     improvement_probability: float
 
 
+def resampled_sums(*columns: NDArray[Any]) -> list[NDArray[Any]]:
+    """Each column's sum, for each of many draws of the rows. The draws are always the same."""
+    rng, rows = np.random.default_rng(0), len(columns[0])
+    draws = (rng.integers(rows, size=(_BLOCK, rows)) for _ in range(RESAMPLES // _BLOCK))
+    return list(np.hstack([[column[drawn].sum(axis=1) for column in columns] for drawn in draws]))
+
+
 def paired_bootstrap(
     first: Score, second: Score, groups: Mapping[str, str] | None = None
 ) -> Comparison:
@@ -32,13 +40,8 @@ def paired_bootstrap(
     group = np.unique(names, return_inverse=True)[1]
     saved = np.bincount(group, first.utterance_errors - second.utterance_errors)
     words = np.bincount(group, first.lengths)
-    rng = np.random.default_rng(0)
-    draws = (
-        rng.integers(len(saved), size=(_BLOCK, len(saved))) for _ in range(RESAMPLES // _BLOCK)
-    )
-    gains = np.concatenate(
-        [100 * saved[d].sum(axis=1) / words[d].sum(axis=1).clip(1) for d in draws]
-    )
+    all_saved, all_words = resampled_sums(saved, words)
+    gains = 100 * all_saved / all_words.clip(1)
     tail = min(np.count_nonzero(gains <= 0), np.count_nonzero(gains >= 0))
     # With n groups that differ, no paired test can show more than n coin flips would.
     least = 2.0 ** (1 - np.count_nonzero(saved))

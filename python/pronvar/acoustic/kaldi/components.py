@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from pronvar.acoustic.kaldi.stream import Stream
+from pronvar.acoustic.kaldi.stream import Span, Stream
 from pronvar.errors import InputError
 from pronvar.files.ark import Matrix
 
@@ -23,6 +25,22 @@ _READERS: dict[str, Callable[[Stream], Any]] = {
     "BlockDim": Stream.integer,
     "AddLogStddev": Stream.boolean,
 }
+
+
+class UnknownLayer(InputError):
+    """`what` names it, so that a caller for whom Kaldi's programs are no remedy can say so."""
+
+    def __init__(self, what: str, path: Path) -> None:
+        super().__init__(f"pronvar cannot compute {what}; {NEEDS_KALDI}", path)
+        self.what = what
+
+
+class Stored(NamedTuple):
+    """A component as the file has it. `kind` lacks the ending Component."""
+
+    kind: str
+    fields: Fields
+    spans: dict[str, Span]
 
 
 class Component(NamedTuple):
@@ -41,15 +59,15 @@ def _affine(fields: Fields) -> Component:
     return Component(lambda x: x @ weights + bias if len(bias) else x @ weights, offsets)
 
 
-def _elementwise(scale: Any, offset: Any) -> Component:
+def _elementwise(terms: Callable[[Fields], tuple[Any, Any]], fields: Fields) -> Component:
     """A vector shorter than the input is repeated along it."""
-    scale, offset = (own.ravel().astype(np.float32) for own in np.broadcast_arrays(scale, offset))
+    scale, offset = (own.ravel().astype(np.float32) for own in np.broadcast_arrays(*terms(fields)))
     return Component(lambda x: (x.reshape(-1, len(scale)) * scale + offset).reshape(x.shape))
 
 
-def _batch_norm(fields: Fields) -> Component:
+def _batch_norm(fields: Fields) -> tuple[Any, Any]:
     scale = fields["TargetRms"] / np.sqrt(np.maximum(fields["StatsVar"], 0) + fields["Epsilon"])
-    return _elementwise(scale, -fields["StatsMean"] * scale)
+    return scale, -fields["StatsMean"] * scale
 
 
 def _normalize(fields: Fields) -> Component:
@@ -73,16 +91,22 @@ def _fixed(function: Callable[[Matrix], Matrix]) -> Callable[[Fields], Component
     return lambda _: Component(function)
 
 
-_BUILDERS: dict[str, Callable[[Fields], Component]] = {
-    **dict.fromkeys(["Affine", "NaturalGradientAffine", "FixedAffine", "Linear", "Tdnn"], _affine),
-    **dict.fromkeys(["NoOp", "GeneralDropout", "SpecAugmentTimeMask"], _fixed(lambda x: x)),
-    "Dropout": lambda fields: _elementwise(1 - fields["DropoutProportion"], 0),
+AFFINE_KINDS = ("Affine", "NaturalGradientAffine", "FixedAffine", "Linear", "Tdnn")
+IDLE_KINDS = ("NoOp", "GeneralDropout", "SpecAugmentTimeMask")
+# The kinds that scale each element and add to it, with what gives that scale and offset.
+ELEMENTWISE: dict[str, Callable[[Fields], tuple[Any, Any]]] = {
+    "Dropout": lambda fields: (1 - fields["DropoutProportion"], 0),
     "BatchNorm": _batch_norm,
+    "FixedScale": lambda fields: (fields["Scales"], 0),
+    "FixedBias": lambda fields: (1, fields["Bias"]),
+    "PerElementScale": lambda fields: (fields["Params"], 0),
+    "PerElementOffset": lambda fields: (1, fields["Offsets"]),
+}
+_BUILDERS: dict[str, Callable[[Fields], Component]] = {
+    **dict.fromkeys(AFFINE_KINDS, _affine),
+    **dict.fromkeys(IDLE_KINDS, _fixed(lambda x: x)),
+    **{kind: partial(_elementwise, terms) for kind, terms in ELEMENTWISE.items()},
     "Normalize": _normalize,
-    "FixedScale": lambda fields: _elementwise(fields["Scales"], 0),
-    "FixedBias": lambda fields: _elementwise(1, fields["Bias"]),
-    "PerElementScale": lambda fields: _elementwise(fields["Params"], 0),
-    "PerElementOffset": lambda fields: _elementwise(1, fields["Offsets"]),
     "Permute": lambda fields: Component(lambda x: x[:, fields["ColumnMap"]]),
     "RectifiedLinear": _fixed(lambda x: np.maximum(x, 0)),
     "Sigmoid": _fixed(lambda x: (np.tanh(x / 2) + 1) / 2),
@@ -91,19 +115,20 @@ _BUILDERS: dict[str, Callable[[Fields], Component]] = {
 }
 
 
-def read_component(stream: Stream) -> tuple[str, Component]:
-    """The next component, with its name."""
+def read_component(stream: Stream) -> tuple[str, Stored, Component]:
+    """The next component, after its name."""
     stream.expect("<ComponentName>")
     name, kind = stream.token(), stream.token().strip("<>")
-    if kind.removesuffix("Component") not in _BUILDERS:
+    stored = Stored(kind.removesuffix("Component"), {}, {})
+    if stored.kind not in _BUILDERS:
         stream.token()  # a file that is cut off in the name is to be called truncated
-        raise InputError(f"pronvar cannot compute {name}, a {kind}; {NEEDS_KALDI}", stream.path)
-    fields = {}
+        raise UnknownLayer(f"{name}, a {kind}", stream.path)
     while (tag := stream.token()) != f"</{kind}>":
         if (key := tag.strip("<>")) in _READERS:
-            fields[key] = _READERS[key](stream)
+            start, stored.fields[key] = stream.position, _READERS[key](stream)
+            stored.spans[key] = start, stream.position
         stream.skip_values()
     try:
-        return name, _BUILDERS[kind.removesuffix("Component")](fields)
+        return name, stored, _BUILDERS[stored.kind](stored.fields)
     except (KeyError, AttributeError, ValueError):
         raise stream.error(f"{name} lacks its parameters; the file is damaged") from None

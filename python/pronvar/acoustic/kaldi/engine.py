@@ -75,7 +75,7 @@ class OwnEngine:
         ]
 
     @cached_property
-    def _extractor(self) -> IvectorExtractor:
+    def extractor(self) -> IvectorExtractor:
         return IvectorExtractor({path.name: path for path in self._directory.glob("ivector/*")})
 
     def _ivectors(self, raw: Sequence[Matrix]) -> Iterable[Matrix | None]:
@@ -84,7 +84,7 @@ class OwnEngine:
         middles = [
             np.array([(c[0] + c[-1]) // 2 for c in self._network.chunks(len(x))]) for x in raw
         ]
-        return self._extractor(raw, middles)
+        return self.extractor(raw, middles)
 
     def scores(self, inputs: Speakers, raw: Speakers, model: str = "final.mdl") -> Iterator[Matrix]:
         if not self._settings.is_network and model not in self._mixtures:

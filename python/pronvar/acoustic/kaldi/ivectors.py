@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,8 @@ from pronvar.acoustic.kaldi.stream import Stream, read_kaldi_matrix
 from pronvar.errors import InputError
 from pronvar.evidence.coding import Floats, Ints
 from pronvar.files.ark import Matrix
+
+_SOLVED_AT_ONCE = 32  # i-vectors; one alone would read all of the extractor for little arithmetic
 
 
 class IvectorExtractor:
@@ -58,9 +60,11 @@ class IvectorExtractor:
     def _shares(self, features: Matrix) -> Floats:
         """Each frame's weight for its few best Gaussians."""
         scores = self._background.by_gaussian(features)
-        best = np.argsort(-scores, axis=1)[:, : self.options.get("num-gselect", 5)]
+        count = min(self.options.get("num-gselect", 5), scores.shape[1])
+        best = np.argpartition(-scores, count - 1, axis=1)[:, :count]
         chosen = np.take_along_axis(scores, best, axis=1).astype(float)
-        chosen, least = np.exp(chosen - chosen[:, :1]), self.options.get("min-post", 0.025)
+        chosen = np.exp(chosen - chosen.max(axis=1, keepdims=True))
+        least = self.options.get("min-post", 0.025)
         chosen *= chosen > least
         chosen *= chosen >= least * chosen.sum(axis=1, keepdims=True)
         chosen *= self.options.get("posterior-scale", 0.1) / chosen.sum(axis=1, keepdims=True)
@@ -68,28 +72,44 @@ class IvectorExtractor:
         np.put_along_axis(shares, best, chosen, axis=1)
         return shares
 
-    def _solve(self, counts: Floats, sums: Floats) -> Floats:
-        most = self.options.get("max-count", 0.0)
-        prior = max(1.0, counts.sum() / most) if most else 1.0
+    def _solve(self, statistics: Sequence[tuple[Floats, Floats]]) -> Floats:
+        """An i-vector for each pair of counts and sums."""
+        counts, sums = map(np.array, zip(*statistics, strict=True))
+        most = self.options.get("max-count", 0.0) or np.inf
+        prior = np.maximum(1.0, counts.sum(axis=1, keepdims=True) / most)
         mean = self._offset * np.eye(self.dim)[0]
-        quadratic = np.tensordot(counts, self._quadratic, 1) + prior * np.eye(self.dim)
-        return np.linalg.solve(quadratic, np.tensordot(sums, self._linear) + prior * mean) - mean
+        quadratic = np.tensordot(counts, self._quadratic, 1) + prior[:, None] * np.eye(self.dim)
+        linear = np.tensordot(sums, self._linear) + prior * mean
+        return np.linalg.solve(quadratic, linear[:, :, None])[:, :, 0] - mean
 
-    def __call__(self, utterances: Sequence[Matrix], frames: Sequence[Ints]) -> Iterator[Matrix]:
-        """For each of one speaker's utterances, the i-vectors that hold at its rising `frames`."""
+    def __call__(
+        self,
+        utterances: Sequence[Matrix],
+        frames: Sequence[Ints],
+        weigh: Callable[[Matrix], Floats] = lambda features: np.ones(len(features)),
+    ) -> Iterator[Matrix]:
+        """For each of one speaker's utterances, the i-vectors that hold at its rising `frames`.
+
+        `weigh` says how much each frame of an utterance counts.
+        """
         utterances = [own[:, : self.input_dim] for own in utterances]  # without pitch
         memory = self.options.get("max-remembered-frames", 1000.0)
         normalized = online_cmvn(utterances, self._cmvn_prior, self._cmvn, memory)
         counts, sums = np.zeros(len(self._linear)), np.zeros(self._linear.shape[:2])
         for raw, normal, wanted in zip(utterances, normalized, frames, strict=True):
+            weights = weigh(raw)[:, None]
             raw, normal = (transformed(spliced(x, self._splice), self._lda) for x in (raw, normal))
             summed = normal if self.options.get("online-cmvn-iextractor", False) else raw
             ends = np.append(wanted, len(raw) - 1) // self.period * self.period + 1
-            ivectors = []
+            ivectors, statistics = list[Floats](), []
             for start, end in zip([0, *ends], ends, strict=False):
-                shares = self._shares(normal[start:end])
+                shares = self._shares(normal[start:end]) * weights[start:end]
                 counts, sums = counts + shares.sum(axis=0), sums + shares.T @ summed[start:end]
-                ivectors.append(self._solve(counts, sums))
+                statistics.append((counts, sums))
+                if len(statistics) == _SOLVED_AT_ONCE:
+                    ivectors.extend(self._solve(statistics))
+                    statistics = []
+            ivectors.extend(self._solve(statistics) if statistics else ())
             yield np.array(ivectors[:-1], np.float32)
             kept = min(1.0, memory * self.options.get("posterior-scale", 0.1) / counts.sum())
             counts, sums = kept * counts, kept * sums

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pronvar.acoustic.kaldi.components import NEEDS_KALDI, read_component
+from pronvar.acoustic.kaldi.components import Stored, UnknownLayer, read_component
 from pronvar.acoustic.kaldi.stream import Stream
 from pronvar.errors import InputError
 from pronvar.evidence.coding import Floats, Ints
@@ -59,7 +59,7 @@ def _parsed(text: str) -> Descriptor:
     return stack[0][0]
 
 
-def _sources(descriptor: Descriptor, times: Ints) -> list[tuple[Descriptor, Ints]]:
+def sources(descriptor: Descriptor, times: Ints) -> list[tuple[Descriptor, Ints]]:
     """The descriptors that a function reads, and the times that it reads for each of `times`."""
     function, *arguments = descriptor
     if function == "Offset":
@@ -77,7 +77,7 @@ def _reads(descriptor: Descriptor, times: Ints) -> Iterator[tuple[str, Ints]]:
     if isinstance(descriptor, str):
         yield descriptor, times
     else:
-        for source in _sources(descriptor, times):
+        for source in sources(descriptor, times):
             yield from _reads(*source)
 
 
@@ -94,7 +94,7 @@ def _evaluated(descriptor: Descriptor, times: Ints, known: Mapping[str, _Values]
             if np.array_equal(own.times, times)
             else own.rows[own.times.searchsorted(times)]
         )
-    parts = [_evaluated(*source, known) for source in _sources(descriptor, times)]
+    parts = [_evaluated(*source, known) for source in sources(descriptor, times)]
     if descriptor[0] == "Const":
         return np.full((len(times), int(descriptor[2])), float(descriptor[1]), np.float32)
     if descriptor[0] == "Scale":
@@ -104,22 +104,24 @@ def _evaluated(descriptor: Descriptor, times: Ints, known: Mapping[str, _Values]
     return np.hstack(parts) if len(parts) > 1 else parts[0]
 
 
-class _Layer(NamedTuple):
+class Layer(NamedTuple):
     reads: Descriptor
     apply: Callable[[Matrix], Matrix]
+    stored: Stored | None = None  # for a layer that has a component
 
 
 class Network:
     """Each layer is computed at just the frames that the subsampled output depends on."""
 
     def __init__(self, stream: Stream, subsampling: int) -> None:
-        self._path, self._subsampling = stream.path, subsampling
+        self._path, self.subsampling = stream.path, subsampling
         self._nodes = read_nodes(stream)
         stream.expect("<NumComponents>")
-        self._components = dict(read_component(stream) for _ in range(stream.integer()))
+        components = (read_component(stream) for _ in range(stream.integer()))
+        self._components = {name: (stored, own) for name, stored, own in components}
         stream.expect("</Nnet3>")
         self._log_priors = np.log(read_priors(stream)).astype(np.float32)
-        self._layers: dict[str, _Layer] = {}  # each after those that it reads
+        self.layers: dict[str, Layer] = {}  # each after those that it reads
         self._plans: dict[int, dict[str, Ints]] = {}
         try:
             self._add_layer("output")
@@ -129,35 +131,35 @@ class Network:
     def _check(self, name: str, descriptor: Descriptor) -> None:
         if isinstance(descriptor, list):
             if descriptor[0] not in _FUNCTIONS:
-                problem = f"pronvar cannot compute {name}, which uses {descriptor[0]}"
-                raise InputError(f"{problem}; {NEEDS_KALDI}", self._path)
+                raise UnknownLayer(f"{name}, which uses {descriptor[0]}", self._path)
             for argument in descriptor[1:]:
                 self._check(name, argument)
 
     def _add_layer(self, name: str) -> None:
         node = self._nodes[name]
-        if name in self._layers or node["kind"] == "input-node":
+        if name in self.layers or node["kind"] == "input-node":
             return
         if node["kind"] == "dim-range-node":
             first = int(node["dim-offset"])
-            layer = _Layer(node["input-node"], lambda x: x[:, first : first + int(node["dim"])])
+            layer = Layer(node["input-node"], lambda x: x[:, first : first + int(node["dim"])])
         elif node["kind"] == "output-node":
-            layer = _Layer(_parsed(node["input"]), lambda x: x)
+            layer = Layer(_parsed(node["input"]), lambda x: x)
         else:
-            reads, (apply, offsets) = _parsed(node["input"]), self._components[node["component"]]
+            stored, (apply, offsets) = self._components[node["component"]]
+            reads = _parsed(node["input"])
             if list(offsets) != [0]:
                 reads = ["Append", *(["Offset", reads, offset] for offset in offsets)]
-            layer = _Layer(reads, apply)
+            layer = Layer(reads, apply, stored)
         self._check(name, layer.reads)
         for source, _ in _reads(layer.reads, np.zeros(1, np.int64)):
             self._add_layer(source)
-        self._layers[name] = layer
+        self.layers[name] = layer
 
-    def _plan(self, outputs: int) -> dict[str, Ints]:
+    def plan(self, outputs: int) -> dict[str, Ints]:
         """The times, from the start of a chunk, at which each node is needed."""
         if outputs not in self._plans:
-            needed = {"output": self._subsampling * np.arange(outputs)}
-            for name, layer in reversed(self._layers.items()):
+            needed = {"output": self.subsampling * np.arange(outputs)}
+            for name, layer in reversed(self.layers.items()):
                 for source, times in _reads(layer.reads, needed[name]):
                     needed[source] = np.union1d(needed.get(source, times), times)
             self._plans[outputs] = needed
@@ -165,20 +167,20 @@ class Network:
 
     def chunks(self, frames: int) -> list[Ints]:
         """The input frames at which there is an output, in runs that share an i-vector."""
-        times, size = np.arange(0, frames, self._subsampling), -(-CHUNK_FRAMES // self._subsampling)
+        times, size = np.arange(0, frames, self.subsampling), -(-CHUNK_FRAMES // self.subsampling)
         return [times[first : first + size] for first in range(0, len(times), size)]
 
     def __call__(self, features: Matrix, ivectors: Matrix | None) -> Matrix:
         """Log likelihoods, up to a constant. `ivectors` has a row for each of `chunks`."""
         pieces = []
         for number, chunk in enumerate(self.chunks(len(features))):
-            plan = self._plan(len(chunk))
+            plan = self.plan(len(chunk))
             frames = np.clip(chunk[0] + plan["input"], 0, len(features) - 1)
             known = {"input": _Values(plan["input"], features[frames])}
             if ivectors is not None:
                 times = plan["ivector"]
                 known["ivector"] = _Values(times, ivectors[np.full(len(times), number)])
-            for name, (reads, apply) in self._layers.items():
+            for name, (reads, apply, _) in self.layers.items():
                 try:
                     known[name] = _Values(plan[name], apply(_evaluated(reads, plan[name], known)))
                 except ValueError:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import islice
@@ -14,15 +13,15 @@ from pronvar.acoustic.hmms import SILENCE_PHONE
 from pronvar.acoustic.kaldi import programs
 from pronvar.acoustic.kaldi.engine import Engine, OwnEngine, Speakers
 from pronvar.acoustic.kaldi.features import transformed
+from pronvar.acoustic.kaldi.front_end import FrontEnd
 from pronvar.acoustic.kaldi.gmm import Mixtures, estimate_fmllr
-from pronvar.acoustic.kaldi.model import PITCH_DIMS, Settings
-from pronvar.acoustic.kaldi.options import Options
+from pronvar.acoustic.kaldi.model import Settings
 from pronvar.acoustic.kaldi.transitions import after_transitions
 from pronvar.acoustic.posteriors import Outputs
 from pronvar.corpus.data_dir import Utterance
 from pronvar.errors import InputError
 from pronvar.evidence.coding import Ints
-from pronvar.files.ark import Matrix, read_matrix
+from pronvar.files.ark import Matrix
 from pronvar.files.scp import ScpEntry
 from pronvar.progress import note
 
@@ -49,60 +48,9 @@ class KaldiScorer:
         self._directory, self._settings = directory, Settings.read(directory)
         self.outputs = Outputs.read(directory / "posteriors.json")
         self._engine = _engine(directory, self._settings, nnet3_options)
-        self._options = Options(directory / "features.conf")
-        self._stored = stored if self._settings.prefers_stored_features else {}
-        size = read_matrix(next(iter(stored.values()))).shape[1] if self._stored else None
-        if size != self._settings.feature_dim:
-            self._stored = {}
-            if not self._options.exists:
-                misfit = f", and feats.scp has {size}" if size else ""
-                raise InputError(
-                    f"the model reads {self._settings.feature_dim} features a frame{misfit}; name "
-                    "its mfcc.conf or fbank.conf with --feature-config",
-                    self._settings.source,
-                )
-        source = "feats.scp" if self._stored else "the audio"
+        self._front_end = FrontEnd(directory, self._engine, stored)
+        source = "the audio" if self._front_end.reads_audio else "feats.scp"
         note(f"scores from {source}, by {self._engine.name}")
-
-    def _samples(self, utterance: Utterance) -> Matrix:
-        """As 16-bit values. The dither is seeded by the id, so that every run gives one result."""
-        from pronvar.acoustic.audio import load_samples
-
-        rate = round(self._options.get("sample-frequency", 16000.0))
-        samples = load_samples(utterance, rate) * 32768
-        samples = np.pad(samples, (0, max(0, rate // 10 - len(samples))))  # for at least a frame
-        noise = np.random.default_rng(zlib.crc32(utterance.id.encode())).standard_normal(
-            len(samples)
-        )
-        dithered = samples + self._options.get("dither", 1.0) * noise
-        return dithered.round().clip(-32768, 32767).astype(np.float32)
-
-    def _stored_features(self, utterance: Utterance) -> Matrix:
-        if utterance.id not in self._stored:
-            raise InputError(f"feats.scp lacks {utterance.id!r}; run utils/fix_data_dir.sh")
-        matrix = read_matrix(self._stored[utterance.id])
-        if matrix.shape[1] != self._settings.feature_dim or not len(matrix):
-            problem = f"has {matrix.shape[1]} features, unlike the model; compute them again"
-            raise InputError(problem, self._stored[utterance.id].place)
-        return matrix
-
-    def _raw_features(self, utterances: Sequence[Utterance]) -> list[Matrix]:
-        if self._stored:
-            return list(map(self._stored_features, utterances))
-        audio = list(map(self._samples, utterances))
-        spectra, wanted = self._engine.spectra(audio), self._settings.feature_dim
-        size = spectra[0].shape[1]
-        if size < wanted and (self._directory / "pitch.conf").exists():
-            pairs = zip(spectra, self._engine.pitch(audio), strict=True)
-            spectra = [np.hstack([a[: len(b)], b[: len(a)]]) for a, b in pairs]
-        if spectra[0].shape[1] != wanted:
-            hint = ", with a pitch.conf beside it" if wanted - size == PITCH_DIMS else ""
-            raise InputError(
-                f"the model reads {wanted} features a frame, but its {self._settings.feature_kind} "
-                f"settings give {size}; name the right ones with --feature-config{hint}",
-                self._settings.source,
-            )
-        return spectra
 
     def _groups(
         self, speakers: Iterable[Sequence[Utterance]]
@@ -112,7 +60,7 @@ class KaldiScorer:
         for own in speakers:
             ids += [utterance.id for utterance in own]
             pieces = (own[at : at + 100] for at in range(0, len(own), 100))  # audio is large
-            group.append([matrix for piece in pieces for matrix in self._raw_features(piece)])
+            group.append([matrix for piece in pieces for matrix in self._front_end(piece)])
             if sum(len(matrix) for own in group for matrix in own) >= _GROUP_FRAMES:
                 yield ids, group
                 ids, group = [], []

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+import struct
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,15 @@ from pronvar.files.reading import open_binary
 _TOKEN = re.compile(rb"\s*(\S{1,1000})\s?")
 _BLANK_LINE = re.compile(rb"\n\r?\n")
 _ARRAY_TYPES = {"FM", "DM", "FV", "DV", "FP", "DP"}
+Span = tuple[int, int]  # the first byte, and the one after the last
+
+
+def _written(values: NDArray[Any], is_binary: bool) -> bytes:
+    if is_binary:
+        sizes = b"".join(struct.pack("<bi", 4, size) for size in values.shape)
+        return (b"FM " if values.ndim == 2 else b"FV ") + sizes + values.astype("<f4").tobytes()
+    rows = (" ".join(f"{value:.9g}" for value in row) for row in np.atleast_2d(values).tolist())
+    return (" [ " + "\n".join(rows) + " ]").encode()
 
 
 class Stream:
@@ -26,6 +37,18 @@ class Stream:
             self.path, self._content = path, stream.read()
         self.is_binary = self._content.startswith(b"\0B")
         self._at = 2 if self.is_binary else 3 * self._content.startswith(b"\xef\xbb\xbf")
+
+    @property
+    def position(self) -> int:
+        return self._at
+
+    def with_matrices(self, replacements: Mapping[Span, NDArray[Any]]) -> bytes:
+        """The whole file, with a new matrix or vector in the place of each that stood at a span."""
+        pieces, done = [], 0
+        for (start, end), values in sorted(replacements.items()):
+            pieces += [self._content[done:start], _written(values, self.is_binary)]
+            done = end
+        return b"".join([*pieces, self._content[done:]])
 
     def error(self, problem: str) -> InputError:
         if self.is_binary:

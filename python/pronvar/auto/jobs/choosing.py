@@ -6,18 +6,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pronvar.auto import harm
-from pronvar.auto.settings import MAX_HARM
 from pronvar.corpus.data_dir import read_text
 from pronvar.files.outputs import Output
 from pronvar.files.writing import write_lines
 from pronvar.lexicon.changes import CHANGES_FILE, change_lines
 from pronvar.lexicon.dict_dir import fill_dict_dir, read_lexicon
-from pronvar.scoring.verdicts import BASELINE, VERDICT_FILE
+from pronvar.scoring.verdicts import BASELINE, MAX_HARM, VERDICT_FILE
 
 if TYPE_CHECKING:
     from pronvar.scoring.wer import Score
 
-CHOICE_FILE = "choice.txt"  # the name of the lexicon that was chosen
+_CHOICE_FILE = "choice.txt"  # the name of the lexicon that was chosen
 
 
 def _dev_scores(text: Path, hypotheses: Path) -> dict[str, Score]:
@@ -35,11 +34,12 @@ def fewest_errors(hypotheses: Path, text: Path) -> None:
 
 def harmless(hypotheses: Path, text: Path, *, max_harm: float = MAX_HARM) -> None:
     """Print `true` if HYPOTHESES have few enough errors beside the file `baseline` next to them."""
+    from pronvar.scoring.choice import Rule
     from pronvar.scoring.wer import score
 
     references, files = read_text(text), (hypotheses.with_name(BASELINE), hypotheses)
-    before, after = (score(references, read_text(path)).errors for path in files)
-    print("true" if harm.is_harmless(before, after, max_harm) else "false")
+    before, after = (score(references, read_text(path)) for path in files)
+    print("true" if Rule(max_harm=max_harm).is_harmless(before, after) else "false")
 
 
 def attested(out: Output, lexicon: Path, outputs: Path) -> None:
@@ -89,4 +89,4 @@ def choose(
     fill_dict_dir(chosen, out.partial, "sum" if normalize == "sum" else "max")
     write_lines(out / CHANGES_FILE, change_lines(base, chosen))
     write_lines(out / VERDICT_FILE, verdict)
-    write_lines(out / CHOICE_FILE, [best])
+    write_lines(out / _CHOICE_FILE, [best])

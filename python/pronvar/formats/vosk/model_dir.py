@@ -44,6 +44,11 @@ class Deployed(ABC):
     def __init__(self, directory: Path, shipped: Shipped) -> None:
         self.directory, self._shipped, self._files = directory, shipped, shipped.files
 
+    @property
+    def network_file(self) -> Path:
+        """Within the model dir."""
+        return self._files["final.mdl"].relative_to(self.directory)
+
     @abstractmethod
     def language_model(self, new_words: NewWords) -> tuple[BackoffFst, list[str]]:
         """With the word of each label."""

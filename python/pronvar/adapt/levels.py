@@ -1,0 +1,72 @@
+"""Each level takes a recognizer and proposes others, the boldest first. None of them judges."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from enum import Enum
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pronvar.adapt.recognizer import Recognizer
+from pronvar.auto.harm import cautious
+from pronvar.lexicon.model import Lexicon
+
+if TYPE_CHECKING:
+    from pronvar.retrain.retraining import Retrained
+
+
+class Mode(Enum):
+    """Whom the model is for."""
+
+    CAUTIOUS = "everybody, though nobody else can be tested"
+    KEEP = "the speakers of --data and of --keep-data"
+    FULL_GAIN = "the speakers of --data alone"
+
+
+# Of new variants, against the weights that were learned. None leaves all weights as learned. The
+# cautious one was the strongest that added under 3% to native speakers' errors on dev.
+_STRENGTHS: dict[Mode, Sequence[float | None]] = {
+    Mode.CAUTIOUS: (0.04,),
+    Mode.KEEP: (None, 0.3, 0.1, 0.04, 0.015),
+    Mode.FULL_GAIN: (None,),
+}
+_RECOUNTED_STRENGTHS: dict[Mode, Sequence[float | None]] = {
+    Mode.CAUTIOUS: (0.1,),
+    Mode.KEEP: (0.3, 0.1),
+    Mode.FULL_GAIN: (None,),
+}
+# A weak variant still draws Vosk's look-ahead, which costs time and rare words. So of the weakened
+# variants, only those stay that were learned at this share of their word's best weight.
+_LEAST_SHARE = 0.1
+# How far the weights move from the shipped network towards the retrained one.
+_SHARES = {Mode.CAUTIOUS: (0.35,), Mode.KEEP: (1, 0.75, 0.5, 0.25), Mode.FULL_GAIN: (1, 0.75)}
+# In nats. Held-out native speech lost nothing up to 1, so these are safe without --keep-data.
+_PENALTIES = (0.5, 1.0)
+
+
+def weakened(learned: Lexicon, base: Lexicon, strength: float | None) -> Lexicon:
+    if strength is None:
+        return base.updated(learned).with_silence_probs_of(base)
+    return cautious(learned, base, strength, _LEAST_SHARE * strength)
+
+
+def variants(current: Recognizer, learned: Lexicon, mode: Mode) -> Iterator[Recognizer]:
+    strengths = _RECOUNTED_STRENGTHS if current.network else _STRENGTHS
+    for strength in strengths[mode]:
+        lexicon = weakened(learned, current.lexicon, strength)
+        if lexicon.num_variants > current.lexicon.num_variants:
+            name = "variants" if strength is None else f"variants{strength:g}"
+            yield current._replace(lexicon=lexicon, lexicon_name=name)
+
+
+def phone_models(
+    current: Recognizer, retrained: Retrained, mode: Mode, directory: Path
+) -> Iterator[Recognizer]:
+    for share in _SHARES[mode]:
+        retrained.write(share, path := directory / f"{share:g}.mdl")
+        yield current._replace(network=path, share=share)
+
+
+def penalties(current: Recognizer) -> Iterator[Recognizer]:
+    """Vosk has no setting for one, and tends to hear an accented word as several short ones."""
+    return (current._replace(penalty=penalty) for penalty in _PENALTIES)

@@ -1,0 +1,91 @@
+"""Jobs that train a Kaldi chain model's own network on."""
+
+from __future__ import annotations
+
+import shutil
+from pathlib import Path
+
+from pronvar.acoustic.device import device
+from pronvar.errors import InputError
+from pronvar.files.outputs import Output
+from pronvar.files.writing import refuse_to_overwrite, write_lines
+from pronvar.lexicon.changes import CHANGES_FILE, change_lines
+from pronvar.lexicon.dict_dir import fill_dict_dir, read_lexicon
+
+# What Kaldi's scripts read in a chain dir, besides final.mdl.
+_CHAIN_FILES = (
+    "tree phones.txt cmvn_opts frame_subsampling_factor online_cmvn global_cmvn.stats final.ie.id"
+)
+
+
+def check_trainable(out: Path, directory: Path) -> None:
+    """Stop, before any long step, if the model cannot be retrained, or if OUT would hold it."""
+    from pronvar.acoustic.kaldi.layout import find_layout
+    from pronvar.retrain.network import TrainableNetwork
+
+    refuse_to_overwrite(out, [directory])
+    layout = find_layout(directory, {})
+    TrainableNetwork(layout.files["final.mdl"], layout.subsampling or 1)
+
+
+def _general_text(arpa: Path, scratch: Path) -> list[list[str]]:
+    from pronvar.lm.backoff_fst import compile_arpa, sampled_sentences
+    from pronvar.retrain.retraining import GENERAL_WORDS
+
+    return sampled_sentences(*compile_arpa(arpa, scratch), GENERAL_WORDS)
+
+
+def retrain_chain(
+    out: Output,
+    data: Path,
+    lexicon: Path,
+    model: Path,
+    *,
+    arpa: Path | None = None,
+    keep_data: Path | None = None,
+    share: float = 1.0,
+    seed: int = 0,
+    threads: int = 2,
+) -> None:
+    """MODEL with its network retrained, and in OUT/dict LEXICON with its weights counted again."""
+    from pronvar.retrain.retraining import Retrained
+
+    if not 0 < share <= 1 or threads < 1:
+        raise InputError("--share must be above 0 and at most 1, and --threads 1 or more")
+    work = out.final.with_name(f"{out.final.name}.training")
+    retrained = Retrained(
+        model,
+        data,
+        lexicon,
+        work,
+        general_text=_general_text(arpa, out.partial) if arpa else (),
+        keep_data=keep_data,
+        seed=seed,
+        cores=threads,
+        device=device(),
+    )
+    shutil.copytree(model, out.partial, ignore=shutil.ignore_patterns(".*"), dirs_exist_ok=True)
+    retrained.write(share, out / "final.mdl")
+    recounted = retrained.recounted(share)
+    fill_dict_dir(recounted, out / "dict")
+    write_lines(out / "dict" / CHANGES_FILE, change_lines(read_lexicon(lexicon), recounted))
+    shutil.rmtree(work)
+
+
+def chain_dir(out: Output, model: Path) -> None:
+    """A copy of the directory that MODEL was made from, with MODEL's network in it."""
+    from pronvar.acoustic.kaldi.layout import find_layout
+    from pronvar.acoustic.kaldi.model import Settings
+
+    source = Path(Settings.read(model).source)
+    layout = find_layout(source, {})
+    names = {*_CHAIN_FILES.split(), "conf", "ivector_extractor"}
+    for path in source.iterdir():
+        if path.name in names or (layout.is_vosk and not path.name.startswith(".")):
+            if path.is_dir():
+                shutil.copytree(path, out / path.name, copy_function=shutil.copyfile)
+            else:
+                shutil.copyfile(path, out / path.name)
+    shutil.copyfile(
+        model / "final.mdl", out.partial / layout.files["final.mdl"].relative_to(source)
+    )

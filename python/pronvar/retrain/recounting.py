@@ -1,0 +1,79 @@
+"""Count the variants again, as the retrained network hears them.
+
+Wester realigns and retrains with the variants, and Finke and Waibel weigh them on the new
+alignment. A network that has learned an accent needs fewer variants for it than the one that they
+were learned on, and every variant that it does not need is only a way to mishear another word.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pronvar.evidence.coding import Floats
+from pronvar.lexicon.model import BASE, Lexicon, normalized
+from pronvar.progress import progress
+from pronvar.retrain.examples import Example
+from pronvar.retrain.forward_backward import Likelihoods, Paths
+from pronvar.retrain.graphs import TrainingGraphs
+from pronvar.retrain.network import TrainableNetwork, Weights
+from pronvar.retrain.schedule import by_length
+from pronvar.retrain.training import thread_pool
+
+_PRIOR_TOKENS = 10  # how many tokens a word's old weights count for
+
+
+def variant_counts(
+    network: TrainableNetwork,
+    weights: Weights,
+    graphs: TrainingGraphs,
+    examples: Sequence[Example],
+    cores: int,
+) -> dict[str, Floats]:
+    """How often each variant of each word was said, on average over all paths."""
+
+    def count(batch: Sequence[Example]) -> list[tuple[str, Floats]]:
+        scores = network(weights, [own.load() for own in batch]).cpu().numpy()
+        found: list[tuple[str, Floats]] = []
+        for i, example in enumerate(batch):
+            likelihoods = Likelihoods.of(scores[: network.output_frames(example.frames), i])
+            if occupancy := Paths(graphs.numerator(example.words)).occupancy(likelihoods):
+                ends = np.cumsum([len(graphs.lexicon[word]) for word in example.words])
+                found += zip(example.words, np.split(occupancy.tags[1:], ends[:-1]), strict=True)
+        return found
+
+    batches = list(by_length([own for own in examples if own.words and graphs.knows(own.words)]))
+    counts: dict[str, Floats] = {}
+    with thread_pool(cores, cores) as pool:
+        results = pool.map(count, batches)
+        for _ in progress(batches, "counting variants"):
+            for word, own in next(results):
+                counts[word] = counts.get(word, 0) + own
+    return counts
+
+
+def reweighted(lexicon: Lexicon, counts: dict[str, Floats]) -> Lexicon:
+    """Each word's counts, smoothed by its old weights.
+
+    If learned variants as a whole are used half as often as their old weights expect, those
+    weights are halved first. So the words that were seldom or never said follow the others.
+    """
+    shares = {w: np.array([v.weight for v in normalized(own, "sum")]) for w, own in lexicon.items()}
+    is_learned = {w: np.array([v.origin != BASE for v in own]) for w, own in lexicon.items()}
+    used, expected = np.ones(2), np.ones(2)  # of the dictionary's forms, and of the learned ones
+    for word, own in counts.items():
+        if is_learned[word].any():
+            used += np.bincount(is_learned[word], own, 2)
+            expected += np.bincount(is_learned[word], own.sum() * shares[word], 2)
+    changes = {}
+    for word, variants in lexicon.items():
+        if len(variants) > 1:
+            prior = shares[word] * (used / expected)[is_learned[word].astype(int)]
+            tokens = counts.get(word, 0 * prior)
+            weights = tokens + _PRIOR_TOKENS * prior / prior.sum()
+            changes[word] = [
+                variant._replace(weight=float(weight / weights.max()), tokens=round(float(n), 2))
+                for variant, weight, n in zip(variants, weights, tokens, strict=True)
+            ]
+    return lexicon.updated(changes)

@@ -1,0 +1,97 @@
+"""Retraining from files to files, for `pronvar adapt` and for a recipe alike."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from pronvar.acoustic.kaldi.model import Settings
+from pronvar.acoustic.posteriors import Outputs
+from pronvar.errors import InputError
+from pronvar.files.sources import sources_of
+from pronvar.files.stamps import fingerprint
+from pronvar.lexicon.dict_dir import read_lexicon
+from pronvar.lexicon.model import Lexicon
+from pronvar.progress import counted, note
+from pronvar.retrain.examples import Examples, prepare_examples
+from pronvar.retrain.forward_backward import Paths
+from pronvar.retrain.graphs import TrainingGraphs
+from pronvar.retrain.network import TrainableNetwork
+from pronvar.retrain.recounting import reweighted, variant_counts
+from pronvar.retrain.schedule import Schedule, steps_of
+from pronvar.retrain.training import Trainer
+
+GENERAL_WORDS = 100_000  # of text from the model's own LM, for the denominator
+_TRANSCRIPT_WEIGHT, _MOST_TRANSCRIPT_WORDS = 3, 200_000  # beside that text
+LONGEST_SECONDS = 60  # the memory for an utterance grows with the square of its length
+
+
+class Retrained:
+    """Making one trains the network, or goes on with a run that was killed."""
+
+    def __init__(
+        self,
+        model: Path,
+        data: Path,
+        dict_dir: Path,
+        work: Path,
+        *,
+        general_text: Sequence[Sequence[str]] = (),
+        keep_data: Path | None = None,
+        seed: int = 0,
+        cores: int,
+        device: str = "cpu",
+    ) -> None:
+        """`model` is the output of the job kaldi_model, and `work` a directory of its own."""
+        settings, outputs = Settings.read(model), Outputs.read(model / "posteriors.json")
+        self._network = TrainableNetwork(model / "final.mdl", settings.subsampling, device)
+        self._graphs, self._cores = TrainingGraphs(read_lexicon(dict_dir), outputs), cores
+        input_frame_seconds = outputs.frame_seconds / settings.subsampling
+        self._most_frames = LONGEST_SECONDS / input_frame_seconds
+        self.too_long = 0
+        self._learn = self._usable(prepare_examples(model, data, work / "learn", cores))
+        keep = None
+        if keep_data:
+            keep = self._usable(prepare_examples(model, keep_data, work / "keep", cores))
+        transcripts = [own.words for own in self._learn.clean if self._graphs.knows(own.words)]
+        if not any(transcripts):
+            problem = f"no recording of under {LONGEST_SECONDS} s has only words of the lexicon"
+            raise InputError(f"{problem}; cut the recordings, or add their words", data)
+        self.with_unknown_words = len(self._learn.clean) - len(transcripts)
+        if self.with_unknown_words:
+            note(
+                f"warning: {counted(self.with_unknown_words, 'utterance')} with a word outside the "
+                "lexicon will only hold the network to what it heard before"
+            )
+        transcripts = transcripts[:: 1 + sum(map(len, transcripts)) // _MOST_TRANSCRIPT_WORDS]
+        denominator = self._graphs.denominator([*general_text, *transcripts * _TRANSCRIPT_WEIGHT])
+        minutes = sum(own.frames for own in self._learn.clean) * input_frame_seconds / 60
+        schedule = Schedule.for_speech(minutes, keep is not None, seed)
+        code = sorted(sources_of(Path(__file__).absolute()))
+        inputs = [model, data, keep_data, dict_dir, schedule, repr(general_text), code]
+        checkpoint = work / f"checkpoint-{fingerprint({'inputs': inputs})[:12]}"
+        for stale in set(work.glob("checkpoint-*")) - {checkpoint}:
+            stale.unlink()
+        trainer = Trainer(self._network, self._graphs, Paths(denominator), schedule)
+        self._weights = trainer.train(steps_of(self._learn, keep, schedule), checkpoint, cores)
+
+    def _usable(self, examples: Examples) -> Examples:
+        fits = [own.frames <= self._most_frames for own in examples.clean]
+        if left_out := fits.count(False):
+            note(f"warning: leaving out {counted(left_out, 'utterance')} over {LONGEST_SECONDS} s")
+        self.too_long += left_out
+        return Examples._make(
+            [x for x, ok in zip(own, fits, strict=False) if ok] for own in examples
+        )
+
+    def write(self, share: float, path: Path) -> None:
+        """A final.mdl whose weights lie `share` of the way from the shipped ones to the new."""
+        self._network.write(self._network.blend(self._weights, share), path)
+
+    def recounted(self, share: float) -> Lexicon:
+        """The lexicon, with its variants weighted as that network hears the training speech."""
+        weights = self._network.blend(self._weights, share)
+        counts = variant_counts(
+            self._network, weights, self._graphs, self._learn.clean, self._cores
+        )
+        return reweighted(self._graphs.lexicon, counts)

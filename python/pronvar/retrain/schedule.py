@@ -1,0 +1,78 @@
+"""Which examples each step of training sees."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from pronvar.retrain.examples import Example, Examples
+
+_BATCH_FRAMES = 1500  # of the input; an utterance that is longer is a batch by itself
+_DEGRADED_SHARE = 0.33  # of the utterances, drawn anew in each epoch
+_KEEP_SHARE = 0.5  # seconds of the speech to keep, for each of the speech to learn
+_KEEP_IMITATION = 0.5  # the shipped network's share of the target on the speech to keep
+# The share of a run before learned variants enter. A network that has them from the start leans on
+# them instead of learning the accent, and is then little better than before without them.
+_PLAIN_SHARE = 0.5
+
+
+class Schedule(NamedTuple):
+    epochs: int
+    rate: float
+    batches: int  # in a step; each is computed on a core of its own, where there are that many
+    seed: int = 0
+
+    @classmethod
+    def for_speech(cls, minutes: float, has_keep: bool, seed: int) -> Schedule:
+        """A little speech takes smaller steps, and so more of them."""
+        batches, rate = (1, 1e-4) if minutes < 12 else (2, 2e-4) if minutes < 60 else (4, 3e-4)
+        return cls(3 if has_keep else 4, rate, batches, seed)
+
+
+class Batch(NamedTuple):
+    examples: list[Example]
+    imitation: float  # the shipped network's share of the target
+    shift: int  # in input frames
+    with_learned: bool = False  # whether the numerator has the learned variants
+
+    @property
+    def frames(self) -> int:
+        return sum(example.frames for example in self.examples)
+
+
+def by_length(examples: Sequence[Example]) -> Iterator[list[Example]]:
+    """Groups of like length, so that little is computed past an utterance's end."""
+    group: list[Example] = []
+    for example in sorted(examples, key=lambda example: example.frames):
+        if group and (len(group) + 1) * example.frames > _BATCH_FRAMES * 1.25:
+            yield group
+            group = []
+        group.append(example)
+    if group:
+        yield group
+
+
+def _epoch(examples: Examples, imitation: float, rng: random.Random) -> list[Batch]:
+    pairs = zip(examples.clean, examples.degraded or examples.clean, strict=True)
+    drawn = [pair[rng.random() < _DEGRADED_SHARE] for pair in pairs]
+    batches = [Batch(group, imitation, rng.randint(-1, 1)) for group in by_length(drawn)]
+    rng.shuffle(batches)
+    return batches
+
+
+def steps_of(learn: Examples, keep: Examples | None, schedule: Schedule) -> list[list[Batch]]:
+    """The whole of a run, which depends on nothing but the arguments."""
+    rng, batches, waiting = random.Random(schedule.seed), list[Batch](), list[Batch]()
+    owed = 0.0
+    for _ in range(schedule.epochs):
+        for batch in _epoch(learn, 0.0, rng):
+            batches.append(batch)
+            owed += _KEEP_SHARE * batch.frames
+            while keep and keep.clean and owed > 0:
+                waiting = waiting or _epoch(keep, _KEEP_IMITATION, rng)
+                batches.append(waiting.pop())
+                owed -= batches[-1].frames
+    first = round(_PLAIN_SHARE * len(batches))
+    batches[first:] = [batch._replace(with_learned=True) for batch in batches[first:]]
+    return [batches[at : at + schedule.batches] for at in range(0, len(batches), schedule.batches)]

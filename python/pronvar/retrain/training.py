@@ -1,0 +1,147 @@
+"""Train a chain model's network on, in steps that a checkpoint can resume.
+
+    examples.py ──▶ schedule.py ──▶ network.py ──▶ objective.py ──▶ Adam ──▶ final.mdl
+    features        batches         scores         gradient, over the graphs of graphs.py
+
+A step's batches are computed side by side in threads, and their gradients are added in a fixed
+order. So a run that was killed and resumed ends with the same weights as one that was not.
+"""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn.utils.clip_grad import clip_grad_norm_
+
+from pronvar.errors import InputError
+from pronvar.files.writing import atomic_file
+from pronvar.progress import note, progress
+from pronvar.retrain.forward_backward import Paths
+from pronvar.retrain.graphs import TrainingGraphs
+from pronvar.retrain.network import TrainableNetwork, Weights
+from pronvar.retrain.objective import objective
+from pronvar.retrain.schedule import Batch, Schedule
+
+_CHECKPOINT_SECONDS = 30
+_WARM_UP_STEPS = 10
+_USUAL_SPREAD = 0.03  # of a layer's weights. One with a larger spread gets a larger rate
+
+
+class _Outcome(NamedTuple):
+    gradients: Sequence[Tensor]
+    log_posterior: float
+    transcribed_frames: int
+
+
+@contextmanager
+def thread_pool(cores: int, batches: int) -> Iterator[ThreadPoolExecutor]:
+    """A thread for each of so many batches. Cores beyond those go to torch, within a batch."""
+    workers, before = min(cores, batches), torch.get_num_threads()
+    torch.set_num_threads(cores // workers)
+    try:
+        with ThreadPoolExecutor(workers) as pool:
+            yield pool
+    finally:
+        torch.set_num_threads(before)
+
+
+class Trainer:
+    def __init__(
+        self,
+        network: TrainableNetwork,
+        graphs: TrainingGraphs,
+        denominator: Paths,
+        schedule: Schedule,
+    ) -> None:
+        self._network, self._graphs, self._denominator = network, graphs, denominator
+        self._weights = {
+            span: own.clone().requires_grad_() for span, own in network.shipped.items()
+        }
+        self._rates = [
+            schedule.rate * float((own.std().nan_to_num() / _USUAL_SPREAD).clamp(0.3, 10))
+            for own in network.shipped.values()
+        ]
+        self._optimizer = torch.optim.Adam([{"params": [own]} for own in self._weights.values()])
+
+    def _numerator(self, words: Sequence[str], with_learned: bool) -> Paths | None:
+        if not words or not self._graphs.knows(words):
+            return None
+        return Paths(self._graphs.numerator(words, with_learned))
+
+    def _outcome(self, batch: Batch) -> _Outcome:
+        network, inputs = self._network, [example.load() for example in batch.examples]
+        numerators = [self._numerator(own.words, batch.with_learned) for own in batch.examples]
+        shipped = None
+        if batch.imitation or not all(numerators):
+            shipped = network(network.shipped, inputs, batch.shift).cpu().numpy()
+        output = network(self._weights, inputs, batch.shift)
+        scores, gradient = output.detach().cpu().numpy(), np.zeros(output.shape, np.float32)
+        log_posterior, transcribed = 0.0, 0
+        for i, (example, numerator) in enumerate(zip(batch.examples, numerators, strict=True)):
+            frames = network.output_frames(example.frames)
+            teacher = None if shipped is None else shipped[:frames, i]
+            own = objective(
+                scores[:frames, i], self._denominator, numerator, teacher, batch.imitation
+            )
+            gradient[:frames, i] = -own.gradient
+            if own.log_posterior is not None:
+                log_posterior, transcribed = log_posterior + own.log_posterior, transcribed + frames
+        gradients = torch.autograd.grad(
+            output, list(self._weights.values()), torch.from_numpy(gradient).to(output.device)
+        )
+        return _Outcome(gradients, log_posterior, transcribed)
+
+    def _update(self, outcomes: Sequence[_Outcome], frames: int, rate_share: float) -> None:
+        for i, own in enumerate(self._weights.values()):
+            own.grad = outcomes[0].gradients[i]
+            for outcome in outcomes[1:]:
+                own.grad += outcome.gradients[i]
+            own.grad /= frames
+        if not clip_grad_norm_(list(self._weights.values()), 1.0).isfinite():
+            raise InputError("training has diverged; lower its rate, or check the model's weights")
+        for group, rate in zip(self._optimizer.param_groups, self._rates, strict=True):
+            group["lr"] = rate * rate_share
+        self._optimizer.step()
+
+    def _save(self, checkpoint: Path, done: int) -> None:
+        weights = [own.detach() for own in self._weights.values()]
+        with atomic_file(checkpoint) as partial:
+            torch.save([done, weights, self._optimizer.state_dict()], partial)
+
+    def _resume(self, checkpoint: Path) -> int:
+        """The number of steps that are done."""
+        if not checkpoint.exists():
+            return 0
+        done, weights, moments = torch.load(checkpoint, map_location="cpu")
+        for own, stored in zip(self._weights.values(), weights, strict=True):
+            own.data.copy_(stored)
+        self._optimizer.load_state_dict(moments)
+        note(f"going on from step {done}")
+        return int(done)
+
+    def train(self, steps: Sequence[Sequence[Batch]], checkpoint: Path, cores: int) -> Weights:
+        """`checkpoint` must be named for the inputs, since it is taken on trust."""
+        saved, recent = time.monotonic(), np.zeros(2)
+        with thread_pool(cores, len(steps[0])) as pool:
+            for step in progress(range(self._resume(checkpoint), len(steps)), "training"):
+                outcomes = list(pool.map(self._outcome, steps[step]))
+                frames = self._network.output_frames(sum(batch.frames for batch in steps[step]))
+                rate_share = min((step + 1) / _WARM_UP_STEPS, 1) * (1 - step / len(steps))
+                self._update(outcomes, frames, rate_share)
+                recent += np.sum([outcome[1:] for outcome in outcomes], axis=0)
+                if time.monotonic() - saved > _CHECKPOINT_SECONDS or step + 1 == len(steps):
+                    self._save(checkpoint, step + 1)
+                    if recent[1]:
+                        note(
+                            f"step {step + 1}: LF-MMI objective {recent[0] / recent[1]:.3f} a frame"
+                        )
+                    saved, recent = time.monotonic(), np.zeros(2)
+        return {span: own.detach() for span, own in self._weights.items()}

@@ -1,0 +1,123 @@
+"""How speech is split, and how the rule chooses."""
+
+import pytest
+
+from helpers import lexicon, weights
+from pronvar.adapt import levels, verdict
+from pronvar.adapt.judging import CHOOSE, KEEP_CHOOSE, TEST, Chooser
+from pronvar.adapt.listening import Heard
+from pronvar.adapt.recognizer import Recognizer
+from pronvar.adapt.splitting import DATA_SIZES, KEEP_SIZES, split
+from pronvar.corpus.data_dir import Utterance
+from pronvar.scoring.choice import Rule
+from pronvar.scoring.wer import score
+
+SHIPPED = Recognizer(lexicon("x A"))
+
+
+def speech(speakers, each, words=10):
+    return [
+        Utterance(f"s{s:02}-{i:03}", f"s{s:02}", ("x",) * words, None)
+        for s in range(speakers)
+        for i in range(each)
+    ]
+
+
+def wrong_in(utterances, total=1000):
+    """The score of a recognizer that gets those of `total` one-word utterances wrong."""
+    said = {f"{n:05}": ["x"] for n in range(total)}
+    return score(said, {**said, **{f"{n:05}": ["y"] for n in utterances}})
+
+
+@pytest.mark.parametrize(("speakers", "each", "whole"), [(14, 6, True), (3, 28, False)])
+def test_speakers_are_held_out_where_there_are_enough(speakers, each, whole):
+    own = split(everything := speech(speakers, each), DATA_SIZES)
+    assert [len(part) for part in own[:3]] == [60, 12, 12]
+    assert sorted([*own.train, *own.choose, *own.test]) == everything
+    shared = {u.speaker for u in own.train} & {u.speaker for u in [*own.choose, *own.test]}
+    assert (own.by_speaker, not shared) == (whole, whole)
+    assert ("Whole speakers" in verdict.division("--data", own)) == whole
+
+
+def test_given_test_speech_is_used_whole_and_leaves_more_to_learn_from():
+    own = split(speech(14, 6), DATA_SIZES, test := speech(2, 500))
+    assert (len(own.train), len(own.choose), own.test) == (72, 12, test)
+
+
+@pytest.mark.parametrize("words", [0, 5])
+def test_three_recordings_fill_three_parts(words):
+    assert [len(part) for part in split(speech(1, 3, words), KEEP_SIZES)[:3]] == [1, 1, 1]
+
+
+def test_the_harm_guard_allows_for_chance():
+    """Both add 2% to the errors, but only the large sample shows that it is under 3%."""
+    few = wrong_in(range(100)), wrong_in(range(10, 112))
+    many = wrong_in(range(10_000), 20_000), wrong_in(range(1000, 11_200), 20_000)
+    assert (Rule(max_harm=3).is_harmless(*few), Rule(max_harm=3).is_harmless(*many)) == (
+        False,
+        True,
+    )
+
+
+def test_untranscribed_speech_is_harmed_by_the_words_that_change():
+    rule = Rule(max_harm=3, keep_is_transcribed=False)
+    assert rule.is_harmless(wrong_in([]), wrong_in(range(20)))
+    assert not rule.is_harmless(wrong_in([]), wrong_in(range(29)))
+
+
+def judge_of(errors):
+    """`errors` has, for each penalty, those on the speech to learn and on the speech to keep."""
+
+    def judge(recognizer, name):
+        judge.asked.append((recognizer.penalty, name))
+        return scores[recognizer.penalty][name == KEEP_CHOOSE]
+
+    scores = {p: [Heard(wrong_in(range(n)), 1.0) for n in own] for p, own in errors.items()}
+    judge.asked = []
+    return judge
+
+
+@pytest.mark.parametrize(
+    ("errors", "chosen"),
+    [
+        ({3: (100, 150), 2: (150, 100), 1: (200, 100)}, 2),  # the best one harms
+        ({3: (200, 100), 2: (150, 100), 1: (180, 100)}, 2),
+        ({3: (100, 150), 2: (150, 140), 1: (200, 130)}, 0),  # all harm
+        ({3: (299, 100), 2: (310, 100), 1: (320, 100)}, 0),  # a gain that may be chance
+    ],
+)
+def test_the_best_harmless_candidate_wins_and_the_test_speech_is_not_heard(errors, chosen):
+    judge = judge_of({0: (300, 100), **errors})
+    candidates = [SHIPPED._replace(penalty=penalty) for penalty in errors]
+    best = Chooser(judge, SHIPPED, Rule(), has_keep=True).best(SHIPPED, candidates, 0.05)
+    assert best.penalty == chosen
+    assert {name for _, name in judge.asked} <= {CHOOSE, KEEP_CHOOSE}
+
+
+def test_the_penaltys_gain_stands_in_its_own_row():
+    rows = verdict.levels_of(SHIPPED._replace(penalty=1), SHIPPED, SHIPPED)
+    lines = verdict.table(judge_of({0: (300,), 1: (240,)}), rows, [TEST])
+    assert [" ".join(line.split()) for line in lines] == [
+        "WER Your speech, 1,000 words",
+        "as shipped 30.00",
+        "+ words none",
+        "+ variants none",
+        "+ phone models none",
+        "+ penalty 24.00 -20.0% p = 0.0002",
+    ]
+
+
+def test_the_speech_that_a_verdict_asks_for_is_enough():
+    def pair(times):
+        errors, total = 20 * times, 100 * times
+        return wrong_in(range(errors), total), wrong_in(range(6 * times, errors + 2 * times), total)
+
+    times = verdict.words_to_tell(*pair(1)) / 100
+    assert 2 < times < 8
+    assert not Rule().is_better(*pair(1)) and Rule().is_better(*pair(round(times)))
+
+
+def test_weakened_variants_leave_the_models_own_weights_and_lose_the_weakest():
+    learned = lexicon("x 0.3 A; x 1 B; x 0.2 C; x 0.05 D")
+    found = weights(levels.weakened(learned, SHIPPED.lexicon, 0.16), "x")
+    assert found == pytest.approx({"A": 1, "B": 0.16, "C": 0.032})

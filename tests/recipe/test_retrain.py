@@ -1,0 +1,131 @@
+"""`pronvar adapt` in its modes, on the released chain model and judged by the vosk package."""
+
+import shutil
+
+import numpy as np
+import pytest
+import soundfile
+from scipy.signal import resample_poly
+
+from helpers import pronvar, shell, snapshot, wer_rows, write
+from pronvar.acoustic.audio import load_samples
+from pronvar.acoustic.posteriors import Posteriors
+from pronvar.adapt.listening import listen
+from pronvar.adapt.recordings import read_recordings
+from pronvar.adapt.splitting import DATA_SIZES, split
+from pronvar.corpus.data_dir import read_data_dir, read_text
+
+pytestmark = [
+    pytest.mark.xdist_group("retrain"),
+    pytest.mark.skipif(not shutil.which("fstconvert"), reason="needs OpenFst's programs"),
+    pytest.mark.usefixtures("no_kaldi_programs"),
+]
+
+
+def record(utterances, folder, speed=1.0, typed=True):
+    folder.mkdir(parents=True)
+    for u in utterances:
+        samples = resample_poly(load_samples(u), 20, round(20 * speed))
+        soundfile.write(folder / f"{u.id}.wav", samples.clip(-1, 1), 16000, "PCM_16")
+        if typed:
+            write(folder / f"{u.id}.txt", " ".join(u.words))
+
+
+def adapt(model, directory, options):
+    command = "pronvar", "adapt", *options.split(), "--nj", 1
+    return shell(*command, "--work-dir", "work", model, "out", cwd=directory).stdout
+
+
+@pytest.fixture(scope="module")
+def prompts(small):
+    return [u for u in read_data_dir(small / "train") if len(u.words) <= 9]
+
+
+@pytest.fixture(scope="module")
+def shrill(vosk_model, prompts, tmp_path_factory):
+    """The model has learned a voice that it could hardly hear: prompts played much too fast."""
+    directory = tmp_path_factory.mktemp("shrill")
+    record([u for n, u in enumerate(prompts) if n % 4], directory / "speech", 1.5)
+    record(prompts[::4], directory / "test", 1.5)
+    before = snapshot(vosk_model)
+    options = "--retrain --full-gain --data speech --test-data test --penalty 0"
+    printed = adapt(vosk_model, directory, options)
+    assert snapshot(vosk_model) == before
+    shutil.copytree(directory / "out", directory / "full_gain")
+    return directory, printed
+
+
+def test_vosk_recognizes_what_it_missed_before_retraining(vosk_model, shrill, tmp_path):
+    directory, printed = shrill
+    test = directory / "work/test"
+    before, after = (
+        listen(model, test, tmp_path / model.name, 1).score
+        for model in (vosk_model, directory / "full_gain")
+    )
+    assert after.errors < 0.6 * before.errors
+    rows = wer_rows(printed)
+    assert rows["as shipped"] == [round(before.wer, 2)]
+    assert rows["+ phone models"] == [round(after.wer, 2)]
+    assert f"Your speech, {after.words} words" in printed and "they may fare worse" in printed
+    assert not read_text(test / "text").keys() & read_text(directory / "work/train/text").keys()
+
+
+def test_kaldi_reads_the_retrained_network(shrill, kaldi_programs, tmp_path):
+    work = shrill[0] / "work"
+    model = shutil.copytree(work / "kaldi_model/model", tmp_path / "model")
+    shutil.copyfile(shrill[0] / "full_gain/am/final.mdl", model / "final.mdl")
+    job = "pronvar", "job", "kaldi_scores", work / "test", model
+    path = f"{shell('printenv', 'PATH').stdout.strip()}:{kaldi_programs}"
+    assert "by Kaldi's programs" in shell(*job, tmp_path / "kaldi", PATH=path).stderr
+    assert "by pronvar's own code" in shell(*job, tmp_path / "own").stderr
+    theirs, ours = Posteriors(tmp_path / "kaldi"), Posteriors(tmp_path / "own")
+    shipped = Posteriors(work / "scores/test")
+    for utt in ours.utterances:
+        assert np.abs(ours[utt] - theirs[utt]).mean() < 0.01
+        assert np.abs(shipped[utt] - theirs[utt]).mean() > 0.1
+
+
+def test_keep_data_needs_no_transcripts(vosk_model, shrill, small):
+    directory = shrill[0]
+    record(read_data_dir(small / "dev"), directory / "keep", typed=False)
+    options = "--retrain --data speech --test-data test --penalty 0 --keep-data keep --max-harm 25"
+    printed = adapt(vosk_model, directory, options)
+    rows = wer_rows(printed)
+    (before, unchanged), (after, changed) = rows["as shipped"], rows["+ phone models"]
+    assert after < 0.8 * before and unchanged == 0 and changed < 25
+    assert "--keep-data has no transcripts" in printed
+    assert "harm up to" in (directory / "out/adaptation/choices.txt").read_text()
+
+
+def test_a_variant_is_accepted_where_it_does_the_speech_to_keep_no_harm(
+    vosk_model, prompts, small, tmp_path
+):
+    """The lexicon is made wrong about a common word, so its true form is a planted variant."""
+    changes = "add please 1 P L AO S\nremove please 1 P L IY Z\n"
+    said = [u for u in read_data_dir(small / "train") if "PLEASE" in u.words]
+    write(tmp_path / "changes.txt", changes)
+    record(said, tmp_path / "speech")
+    record([u for u in prompts if u not in said][:15], tmp_path / "keep")
+    options = "--data speech --keep-data keep --changes changes.txt --penalty 0"
+    printed = adapt(vosk_model, tmp_path, options)
+    rows = wer_rows(printed)
+    assert rows["+ variants"][0] < rows["+ words"][0] and not rows["+ phone models"]
+    assert rows["+ variants"][1] <= rows["as shipped"][1]
+    assert (tmp_path / "out/am/final.mdl").read_bytes() == (
+        vosk_model / "am/final.mdl"
+    ).read_bytes()
+
+
+def test_a_new_word_is_not_learned_from_held_out_speech(vosk_model, prompts, tmp_path, monkeypatch):
+    heard = set()
+
+    def stop(shop, lexicon, words, utterances):
+        heard.update(u.id for u in utterances)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("pronvar.adapt.adaptation.pronounced", stop)
+    record(prompts[:14], speech := tmp_path / "speech")
+    words = write(tmp_path / "words", "zorblax\n")
+    assert pronvar("adapt", "--data", speech, "--add", words, vosk_model, tmp_path / "out") == 130
+    own = split(read_recordings(speech), DATA_SIZES)
+    assert heard == {u.id for u in own.train} and len(own.train) == 10
