@@ -4,7 +4,6 @@ from helpers import lexicon, pronvar, weights, write
 from pronvar.adapt.additions import read_additions
 from pronvar.adapt.recordings import Vocabulary, read_recordings
 from pronvar.errors import InputError
-from pronvar.formats.vosk.openfst_tools import run_tool
 
 WORDS = "no no. i don't dogs' u.s. well known e-mail [unk] unk mr café"
 
@@ -49,12 +48,6 @@ def test_additions_take_the_models_case_and_phones(tmp_path):
     assert not bare and weights(added, "the") == {"DH AH": 1, "Z AH": 0.2}
     with pytest.raises(InputError, match=r":2: the model has no phone 'York'; it has AH DH UW Z"):
         read_additions(write(tmp_path / "a", "Kaldi\nNew York\n"), base)
-
-
-def test_missing_system_packages_are_named(monkeypatch):
-    monkeypatch.setenv("PATH", "")
-    with pytest.raises(InputError, match="sudo apt install libfst-tools"):
-        run_tool("fstconvert")
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,6 @@ from pronvar.lm.kneser_ney import train_kneser_ney
 
 pytestmark = [
     pytest.mark.xdist_group("adapt"),
-    pytest.mark.skipif(not shutil.which("fstconvert"), reason="needs OpenFst's programs"),
     pytest.mark.usefixtures("no_kaldi_programs"),
 ]
 WITH_GRAMMAR = """

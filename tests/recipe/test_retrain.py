@@ -17,7 +17,6 @@ from pronvar.corpus.data_dir import read_data_dir, read_text
 
 pytestmark = [
     pytest.mark.xdist_group("retrain"),
-    pytest.mark.skipif(not shutil.which("fstconvert"), reason="needs OpenFst's programs"),
     pytest.mark.usefixtures("no_kaldi_programs"),
 ]
 

@@ -1,4 +1,4 @@
-"""Load an utterance's samples through lhotse, as mono."""
+"""Load an utterance's samples, as mono."""
 
 from __future__ import annotations
 
@@ -10,10 +10,7 @@ from pathlib import Path
 from typing import IO
 
 import numpy as np
-import scipy.signal  # noqa: F401  (lhotse resamples with it, but imports only `scipy`)
 import soundfile
-from lhotse import AudioSource
-from lhotse.augmentation import Resample
 from numpy.typing import NDArray
 
 from pronvar.corpus.data_dir import Audio, Utterance
@@ -54,7 +51,7 @@ def _wave_at(stream: IO[bytes], offset: int, audio: Audio) -> bytes:
 
 def _content(audio: Audio) -> bytes:
     if audio.is_pipe:
-        return run_pipe(audio.source, audio.place)  # lhotse would ignore the exit status
+        return run_pipe(audio.source, audio.place)
     in_archive = None if Path(audio.source).exists() else re.fullmatch(r"(.+):(\d+)", audio.source)
     path = Path(in_archive[1] if in_archive else audio.source)
     try:
@@ -69,9 +66,8 @@ def _content(audio: Audio) -> bytes:
 def _recording(audio: Audio) -> tuple[NDArray[np.float32], int]:
     content = _content(audio)
     try:
-        info = soundfile.info(io.BytesIO(content))
-        samples = AudioSource("memory", list(range(info.channels)), content).load_audio()
-    except Exception as error:  # lhotse's backends each raise their own kinds
+        samples, rate = soundfile.read(io.BytesIO(content), dtype="float32", always_2d=True)
+    except (soundfile.SoundFileError, ValueError) as error:
         raise InputError(
             f"cannot decode {audio.source} ({str(error).strip().splitlines()[0][-80:]}); copy it "
             "again, or convert it to WAV with a pipe (sph2pipe for shorten-compressed SPHERE)",
@@ -80,7 +76,7 @@ def _recording(audio: Audio) -> tuple[NDArray[np.float32], int]:
     if len(content) < _declared_size(content):
         problem = f"{audio.source} is truncated: its header promises more audio; copy it again"
         raise InputError(problem, audio.place)
-    return np.atleast_2d(samples), info.samplerate
+    return samples.T, rate
 
 
 def load_samples(utterance: Utterance, wanted_rate: int = SAMPLE_RATE) -> NDArray[np.float32]:
@@ -100,5 +96,9 @@ def load_samples(utterance: Utterance, wanted_rate: int = SAMPLE_RATE) -> NDArra
         if audio.channel >= len(samples):
             raise InputError(f"has no channel {audio.channel}; they count from 0", audio.place)
         samples = samples[audio.channel : audio.channel + 1]
-    mono = samples.mean(axis=0, keepdims=True)
-    return np.asarray(Resample(rate, wanted_rate)(mono)[0], dtype=np.float32)
+    mono = samples.mean(axis=0)
+    if rate != wanted_rate:
+        from scipy.signal import resample_poly  # which takes a second to import
+
+        mono = resample_poly(mono, wanted_rate, rate)
+    return np.asarray(mono, dtype=np.float32)

@@ -49,7 +49,8 @@ from pronvar.decode.transducers import (
 )
 from pronvar.errors import InputError
 from pronvar.evidence.coding import Ints
-from pronvar.files.openfst import Fst, as_arrays
+from pronvar.files.openfst.arrays import Fst
+from pronvar.files.openfst.reading import as_arrays
 from pronvar.files.reading import open_json
 from pronvar.files.writing import write_json
 from pronvar.lexicon.model import USUAL_EDGES, Lexicon, Phones

@@ -17,7 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pronvar.errors import InputError
-from pronvar.files.openfst import Fst, FstFile
+from pronvar.files.openfst.arrays import Fst
+from pronvar.files.openfst.reading import FstFile
 from pronvar.files.writing import write_lines
 from pronvar.lm.arpa import NgramModel
 from pronvar.lm.arpa_text import ArpaText
@@ -135,8 +136,6 @@ def _plain_lines(text: ArpaText) -> Iterator[str]:
 
 def compile_arpa(path: Path, scratch: Path) -> tuple[BackoffFst, list[str]]:
     """With Kaldi's arpa2fst, as kaldilm packs it. Also gives the word of each label."""
-    import kaldifst
-
     if not find_spec("kaldilm"):
         raise InputError("a language model this large needs kaldilm: pip install kaldilm", path)
     with tempfile.TemporaryDirectory(dir=scratch) as work:
@@ -148,7 +147,6 @@ def compile_arpa(path: Path, scratch: Path) -> tuple[BackoffFst, list[str]]:
             reason = done.stderr.strip()[-300:] or "it was killed; did it run out of memory?"
             raise InputError(f"kaldilm could not compile it: {reason}", path)
         words = [line.rpartition("\t")[0] for line in table.read_text("utf-8").split("\n")[:-1]]
-        kaldifst.StdConstFst(kaldifst.StdVectorFst.read(str(fst))).write(str(fst))
         return BackoffFst.from_fst(FstFile(fst).arrays()), words
 
 

@@ -20,7 +20,7 @@ from pronvar.acoustic.hmms import CENTRE, LEFT, PDF_CLASS, Question
 from pronvar.acoustic.kaldi.transitions import Transitions
 from pronvar.errors import InputError
 from pronvar.evidence.coding import Floats, Ints
-from pronvar.files.openfst import FstFile
+from pronvar.files.openfst.reading import FstFile
 from pronvar.files.reading import numbered_fields
 from pronvar.lexicon.model import MAX_PHONES_PER_WORD
 

@@ -17,7 +17,7 @@ from pronvar.acoustic.kaldi.naming import Spoken, phone_names
 from pronvar.acoustic.kaldi.stream import Stream
 from pronvar.acoustic.kaldi.transitions import Transitions, read_transitions, read_tree
 from pronvar.errors import InputError
-from pronvar.files.openfst import FstFile
+from pronvar.files.openfst.reading import FstFile
 from pronvar.files.reading import nfc, read_symbols
 from pronvar.lexicon.dict_dir import read_lexicon
 from pronvar.lexicon.model import Inventory, Lexicon

@@ -16,7 +16,7 @@ from pronvar.decode.graph import FINAL, Graph
 from pronvar.decode.transducers import Entry
 from pronvar.decode.word_graph import compile_lexicon, compile_tagged
 from pronvar.errors import InputError
-from pronvar.files.openfst import Fst
+from pronvar.files.openfst.arrays import Fst
 from pronvar.lexicon.model import MIN_WEIGHT, USUAL_EDGES, USUAL_SILENCE, Lexicon
 from pronvar.lexicon.spelling import with_positions
 from pronvar.lm.arpa import NgramModel

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 import shutil
-import tempfile
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
 from functools import cached_property
@@ -17,11 +16,12 @@ from pronvar.acoustic.kaldi.phones import match_phones
 from pronvar.acoustic.kaldi.shipped import Shipped, open_shipped
 from pronvar.acoustic.posteriors import SILENCE
 from pronvar.errors import InputError
-from pronvar.files.openfst import Fst, FstFile, write_fst
-from pronvar.files.reading import nfc, numbered_fields, read_symbols
+from pronvar.files.openfst.arrays import Fst
+from pronvar.files.openfst.reading import FstFile
+from pronvar.files.openfst.writing import write_const, write_lookahead, write_ngram
+from pronvar.files.reading import nfc, read_symbols
 from pronvar.files.writing import write_lines
 from pronvar.formats.vosk.graphs import GraphMaker
-from pronvar.formats.vosk.openfst_tools import run_tool
 from pronvar.lexicon.dict_dir import read_lexicon
 from pronvar.lexicon.model import Lexicon
 from pronvar.lm.arpa import Ngram, NgramModel, read_arpa
@@ -115,15 +115,12 @@ class LookAhead(Deployed):
         self.lexicon, self.phone_names = shipped.own_lexicon()
         assert stored  # or there would be no lexicon
         self._pause, self._kind = shipped.pause, stored.kind
+        self._last_hcl: tuple[Lexicon, Fst] | None = None
         self._symbols = stored.output_symbols or read_symbols(self._files["words.txt"])
 
     @cached_property
     def _stored_grammar(self) -> Fst:
-        with tempfile.NamedTemporaryFile() as plain:
-            # Not fstconvert, which damages a symbol table in which two symbols share a number.
-            options = "--clear_isymbols", "--clear_osymbols"
-            run_tool("fstsymbols", *options, self._files["Gr.fst"], plain.name)
-            return FstFile(Path(plain.name)).arrays()
+        return FstFile(self._files["Gr.fst"]).arrays()
 
     def _grammar(self, new_words: NewWords) -> Fst:
         """A new word is a unigram that leads back to the empty history."""
@@ -143,6 +140,12 @@ class LookAhead(Deployed):
     def language_model(self, new_words: NewWords) -> tuple[BackoffFst, list[str]]:
         return BackoffFst.from_fst(self._grammar(new_words)), self._words_with(new_words)
 
+    def _hcl(self, lexicon: Lexicon, ids: Mapping[str, int]) -> Fst:
+        """The last one is kept, since one lexicon is tried with several penalties."""
+        if not self._last_hcl or self._last_hcl[0] is not lexicon:
+            self._last_hcl = lexicon, self._maker.hcl(lexicon, ids)
+        return self._last_hcl[1]
+
     def _write_graphs(
         self, lexicon: Lexicon, new_words: NewWords, penalty: float, directory: Path
     ) -> None:
@@ -153,30 +156,20 @@ class LookAhead(Deployed):
         the symbol table follows: run-time grammars depend on that.
         """
         symbols, ids = self._symbols_with(new_words), self._ids_with(new_words)
-        hcl = self._maker.hcl(lexicon, ids)
+        spoken = write_lookahead(directory / "HCLr.fst", self._hcl(lexicon, ids))
+        numbers = np.zeros(max(symbols) + 1, np.int64)
+        numbers[: len(spoken)] = spoken
+        unspoken = np.flatnonzero(numbers == 0)[1:]
+        # One number past the last word's may be the table's own, for the end of the sentence.
+        numbers[unspoken] = spoken.max() + 2 + np.arange(len(unspoken))
         grammar = _with_penalty(self._grammar(new_words), penalty)
-        with tempfile.TemporaryDirectory(dir=directory) as name:
-            plain, pairs, table = (Path(name, own) for own in ("fst", "pairs", "words"))
-            write_fst(plain, hcl, by_output=True)
-            options = "--fst_type=olabel_lookahead", f"--save_relabel_opairs={pairs}"
-            run_tool("fstconvert", *options, plain, directory / "HCLr.fst")
-            renumbered = {int(old): int(new) for _, (old, new) in numbered_fields(pairs)}
-            spoken = np.unique(hcl.output[hcl.output > 0])
-            numbers = np.arange(max(symbols) + 1) + max(renumbered.values())  # unspoken: any unused
-            numbers[0], numbers[spoken] = 0, [renumbered[old] for old in spoken.tolist()]
-            is_acceptor = (grammar.input == grammar.output)[grammar.output > 0].all()
-            grammar = grammar._replace(input=numbers[grammar.output])
-            if is_acceptor:
-                grammar = grammar._replace(output=grammar.input)
-                symbols = {int(numbers[old]): word for old, word in symbols.items()}
-            write_fst(plain, grammar)
-            write_symbols(table, symbols)
-            tables = [f"--osymbols={table}"]
-            if is_acceptor:
-                tables.append(f"--isymbols={table}")
-            run_tool("fstsymbols", *tables, plain, named := Path(name, "named"))
-            kind = "ngram" if self._kind == "ngram" else "const"
-            run_tool("fstconvert", f"--fst_type={kind}", named, directory / "Gr.fst")
+        is_acceptor = (grammar.input == grammar.output)[grammar.output > 0].all()
+        grammar = grammar._replace(input=numbers[grammar.output])
+        if is_acceptor:
+            grammar = grammar._replace(output=grammar.input)
+            symbols = {int(numbers[old]): word for old, word in symbols.items()}
+        write = write_ngram if self._kind == "ngram" else write_const
+        write(directory / "Gr.fst", grammar, symbols)
         if "words.txt" in self._files:
             write_symbols(directory / "words.txt", symbols)
 
@@ -215,7 +208,7 @@ class Static(Deployed):
         self, lexicon: Lexicon, new_words: NewWords, penalty: float, directory: Path
     ) -> None:
         hclg = self._maker.hclg(lexicon, self._model_with(new_words), self._ids_with(new_words))
-        write_fst(directory / "HCLG.fst", _with_penalty(hclg, penalty))
+        write_const(directory / "HCLG.fst", _with_penalty(hclg, penalty))
         write_symbols(directory / "words.txt", self._symbols_with(new_words))
 
 

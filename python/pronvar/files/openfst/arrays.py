@@ -1,0 +1,36 @@
+"""A graph as arrays, and what OpenFst's files of it have in common."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+MAGIC, SYMBOLS_MAGIC, ADD_ON_MAGIC = 2125659606, 2125658996, 446681434
+HAS_INPUT_SYMBOLS, HAS_OUTPUT_SYMBOLS, IS_ALIGNED = 1, 2, 4
+# The two tables of the const type. `epsilons` counts a state's arcs without input, and output.
+STATE = np.dtype([("final", "<f4"), ("first", "<u4"), ("arcs", "<u4"), ("epsilons", "<u4", 2)])
+ARC = np.dtype([("input", "<i4"), ("output", "<i4"), ("cost", "<f4"), ("target", "<i4")])
+Numbers = NDArray[np.int64]
+
+
+class Fst(NamedTuple):
+    """Arcs sorted by source. Scores are negated costs, and -inf where a state is not final."""
+
+    start: int
+    source: Numbers
+    target: Numbers
+    input: Numbers
+    output: Numbers
+    score: NDArray[np.float64]
+    final_scores: NDArray[np.float64]
+
+    def arcs_at(self, rows: Numbers) -> Fst:
+        columns = self.source, self.target, self.input, self.output
+        source, target, inputs, outputs = (column[rows] for column in columns)
+        return Fst(self.start, source, target, inputs, outputs, self.score[rows], self.final_scores)
+
+    def sorted_by(self, labels: Numbers) -> Fst:
+        """By source, and then by `labels`, which has one for each arc."""
+        return self.arcs_at(np.argsort(self.source << 32 | labels, kind="stable"))
