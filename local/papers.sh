@@ -19,8 +19,7 @@ exp=$work/chain/exp/speechocean762 data=$work/chain/data/speechocean762
 
 # measure_luck EXP
 measure_luck() {
-  read_decode_config "$root/conf/decode_speechocean762.conf" "$1/posteriors/dev"
-  pronvar-python "$root/local/tuning_luck.py" "$1" baseline dtree_syl "$beam" "$lattice_beam" "$max_active" "$min_start"
+  pronvar-python "$root/local/tuning_luck.py" "$1" baseline dtree_syl --config "$root/conf/decode_speechocean762.conf"
 }
 
 chain() {

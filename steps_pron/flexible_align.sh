@@ -8,15 +8,4 @@
 
 # shellcheck source=steps_pron/common.sh
 . "$(dirname "$0")/common.sh"
-boost=false model=
-parse_options "boost model nj cmd" 4 "$@"
-data=${args[0]} dict=${args[1]} posteriors=${args[2]} out=${args[3]}
-
-last=first
-array_job "$out/first" flexible_align "$data" "$dict" "$posteriors"
-if $boost; then
-  last=boosted
-  array_job "$out/adapted" adapt ${model:+--model "$model"} "$data" "$out/first/phones.ctm"
-  array_job "$out/boosted" flexible_align "$data" "$dict" "$out/adapted"
-fi
-ln -sfn $last "$out/final"
+run_step flexible_align "$@"

@@ -9,9 +9,4 @@
 
 # shellcheck source=steps_pron/common.sh
 . "$(dirname "$0")/common.sh"
-recognize=true bigram_text='' phone_classes=''
-parse_options "recognize bigram_text phone_classes max_skipped nj cmd" 4 "$@"
-data=${args[0]} dict=${args[1]} posteriors=${args[2]} out=${args[3]}
-
-array_job "$out" align --recognize "$recognize" ${phone_classes:+--phone-classes "$phone_classes"} \
-  ${bigram_text:+--bigram-text "$bigram_text"} "$data" "$dict" "$posteriors"
+run_step get_tokens "$@"

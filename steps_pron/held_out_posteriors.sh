@@ -7,12 +7,4 @@
 
 # shellcheck source=steps_pron/common.sh
 . "$(dirname "$0")/common.sh"
-folds=2
-parse_options "folds use_gpu nj cmd" 4+ "$@"
-data=${args[0]} dict=${args[1]} work=${args[2]} out=${args[3]}
-
-pronvar job folds --folds "$folds" "$data" "$work/data"
-for fold in $(seq "$folds"); do
-  "$steps_dir/train_recognizer.sh" --cmd "$cmd" "${args[@]:4}" "$work/data/$fold/rest" "$dict" "$work/recognizer$fold"
-done
-array_job "$out" held_out_posteriors --folds "$folds" "$data" "$work"
+run_step held_out_posteriors "$@"

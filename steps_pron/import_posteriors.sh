@@ -9,11 +9,4 @@
 
 # shellcheck source=steps_pron/common.sh
 . "$(dirname "$0")/common.sh"
-frame_shift=0.01 allow_pipes=true cuts='' dev_cuts='' test_cuts=''
-parse_options "frame_shift allow_pipes cuts dev_cuts test_cuts cmd" 4 "$@"
-out=${args[3]}
-log=$(dirname "$out")/log/import_$(basename "$out").log
-
-submit "$log" pronvar job import_posteriors --frame-shift "$frame_shift" --allow-pipes "$allow_pipes" \
-  ${cuts:+--cuts "$cuts"} ${dev_cuts:+--dev-cuts "$dev_cuts"} ${test_cuts:+--test-cuts "$test_cuts"} "${args[@]}"
-grep '^warning' "$log" || true
+run_step import_posteriors "$@"

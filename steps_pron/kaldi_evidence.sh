@@ -6,7 +6,7 @@
 #   --frame-shift SECONDS   of the times in the CTMs (default: 0.01)
 #   --nj N, --cmd CMD       (default: run.pl)
 
-# shellcheck source=steps_pron/common.sh
+# shellcheck source=steps_pron/common.sh disable=SC2086
 . "$(dirname "$0")/common.sh"
 frame_shift=0.01
 parse_options "frame_shift nj cmd" 4 "$@"
@@ -47,16 +47,16 @@ if [[ -f $src/final.alimdl || -f $src/trans.1 ]]; then
 fi
 once align "$align" "${jobs[@]}" "$out/data" "$lang" "$src" "$out/ali"
 once prons steps/get_prons.sh --cmd "$cmd" "$out/data" "$lang" "$out/ali"
-once phones submit "JOB=1:$nj" "$out/log/phones.JOB.log" \
+once phones $cmd "JOB=1:$nj" "$out/log/phones.JOB.log" \
   "${to_ctm[@]}" "$out/ali/final.mdl" "ark:gunzip -c $out/ali/ali.JOB.gz |" "$out/phones.JOB.ctm"
 
 once bigram utils/lang/make_phone_bigram_lang.sh "$lang" "$out/ali" "$out/lang_phones"
-once graph submit "$out/log/mkgraph.log" utils/mkgraph.sh "$out/lang_phones" "$out/ali" "$out/graph"
+once graph $cmd "$out/log/mkgraph.log" utils/mkgraph.sh "$out/lang_phones" "$out/ali" "$out/graph"
 # The settings of steps/cleanup/debug_lexicon.sh.
 once decode steps/decode.sh "${jobs[@]}" "${transforms[@]}" --skip-scoring true --acwt 0.25 --beam 10.0 \
   --lattice-beam 5.0 --max-active 2500 "$out/graph" "$out/data" "$out/ali/decode"
 # Two jobs and no pipe: Kaldi's launchers would not notice the first command fail.
-once best submit "JOB=1:$nj" "$out/log/best_path.JOB.log" \
+once best $cmd "JOB=1:$nj" "$out/log/best_path.JOB.log" \
   lattice-best-path --acoustic-scale=0.25 "ark:gunzip -c $out/ali/decode/lat.JOB.gz |" ark:/dev/null "ark:$out/best.JOB.ali"
-once recognized submit "JOB=1:$nj" "$out/log/recognized.JOB.log" \
+once recognized $cmd "JOB=1:$nj" "$out/log/recognized.JOB.log" \
   "${to_ctm[@]}" "$out/ali/final.mdl" "ark:$out/best.JOB.ali" "$out/recognized.JOB.ctm"

@@ -7,7 +7,4 @@
 
 # shellcheck source=steps_pron/common.sh
 . "$(dirname "$0")/common.sh"
-beam=1 most=125
-parse_options "beam most nj cmd" 3 "$@"
-
-array_job "${args[2]}" lattices --beam "$beam" --most "$most" "${args[0]}" "${args[1]}"
+run_step make_phone_lattices "$@"

@@ -6,8 +6,4 @@
 
 # shellcheck source=steps_pron/common.sh
 . "$(dirname "$0")/common.sh"
-model=
-parse_options "model use_gpu nj cmd" 2 "$@"
-data=${args[0]} out=${args[1]}
-
-array_job "$out" posteriors ${model:+--model "$model"} "$data"
+run_step make_posteriors "$@"

@@ -8,12 +8,4 @@
 
 # shellcheck source=steps_pron/common.sh
 . "$(dirname "$0")/common.sh"
-max_arcs=20000 samples=50
-parse_options "max_arcs samples nj cmd" 5+ "$@"
-dict=${args[0]} data=${args[1]} posteriors=${args[2]} lattices=${args[3]} out=${args[4]}
-
-"$steps_dir/get_tokens.sh" --nj "$nj" --cmd "$cmd" --recognize false "$data" "$dict" "$posteriors" "$out/aligned"
-submit "$out/log/confusion.log" pronvar job confusion "$dict" "$out/aligned/tokens.tsv" "$out/confusion"
-for lm in "${args[@]:5}"; do
-  array_job "$out/${lm%%=*}" entropy --max-arcs "$max_arcs" --samples "$samples" "$dict" "$lattices" "${lm#*=}"
-done
+run_step measure_lexicon "$@"

@@ -15,16 +15,4 @@
 
 # shellcheck source=steps_pron/common.sh
 . "$(dirname "$0")/common.sh"
-# shellcheck source=steps_pron/kaldi_model.sh
-. "$steps_dir/kaldi_model.sh"
-lm='' keep_data='' share=1 seed=0 threads=2
-parse_options "lm keep_data share seed threads tree phones feature_config ivector_extractor use_gpu cmd" 4 "$@"
-data=${args[0]} dict=${args[1]} kaldi_model=${args[2]} out=${args[3]}
-
-pronvar job check_trainable "$kaldi_model" "$out"
-import_kaldi_model "$dict" "$lm" "$out/shipped"
-retrain_kaldi_model "$out/shipped" "$data" "$dict" "$out/retrained" --share "$share" --seed "$seed" \
-  ${lm:+--arpa "$lm"} ${keep_data:+--keep-data "$keep_data"}
-pronvar job chain_dir "$out/retrained/model" "$out/chain"
-ln -sfn retrained/model/dict "$out/dict"
-echo "$0: wrote $out/chain and $out/dict"
+run_step retrain_chain "$@"

@@ -15,22 +15,4 @@
 
 # shellcheck source=steps_pron/common.sh
 . "$(dirname "$0")/common.sh"
-fine_tune=false model='' epochs='' rate='' seed=0 dev_data='' dev_dict='' threads=2
-parse_options "fine_tune model epochs rate seed dev_data dev_dict threads use_gpu cmd" 3 "$@"
-data=${args[0]} dict=${args[1]} out=${args[2]}
-[[ -n $dev_data || -z $dev_dict ]] || die "--dev-dict needs --dev-data"
-
-if $fine_tune; then
-  : "${epochs:=4}" "${rate:=0.001}"
-else
-  : "${epochs:=16}" "${rate:=0.003}"
-fi
-gpu_options train
-train=(pronvar job "${on_gpu[@]}" train --fine-tune "$fine_tune" ${model:+--model "$model"} --epochs "$epochs"
-  --rate "$rate" --seed "$seed" --threads "$threads" ${dev_data:+--dev-data "$dev_data"}
-  ${dev_dict:+--dev-lexicon "$dev_dict"} "$data" "$dict" "$out/final")
-if [[ -t 2 && $cmd == "pronvar launch" ]]; then
-  "${train[@]}"
-else
-  submit "${reserve[@]}" --num-threads "$threads" "$out/log/train.log" "${train[@]}"
-fi
+run_step train_recognizer "$@"

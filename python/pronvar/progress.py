@@ -1,20 +1,56 @@
-"""Messages and progress on stderr: a bar on a terminal, plain lines in a log."""
+"""Messages and progress: a bar on a terminal, plain lines in a log, or calls to a listener."""
 
 from __future__ import annotations
 
 import re
 import sys
 import time
-from collections.abc import Collection, Iterable, Iterator
-from typing import TypeVar
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import NamedTuple, TypeVar
 
 T = TypeVar("T")
-_LOG_INTERVAL_SECONDS = 5
+_LOG_INTERVAL_SECONDS, _LISTENER_INTERVAL_SECONDS = 5, 1
 LOGGED_PROGRESS = re.compile(r"(?P<label>.+): (?P<done>\d+) of (?P<total>\d+)(, [\d:]+ left)?")
 
 
+class Progress(NamedTuple):
+    """What is going on. `done` is the share of that step that is over, if it is known."""
+
+    message: str
+    done: float | None = None
+
+
+Listener = Callable[[Progress], None]
+listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+
+
+@contextmanager
+def reporting_to(callback: Listener | None) -> Iterator[None]:
+    """Nothing is printed within the block, even without a `callback`."""
+    token = listener.set(callback or (lambda _: None))
+    try:
+        yield
+    finally:
+        listener.reset(token)
+
+
 def note(message: str) -> None:
-    print(message, file=sys.stderr, flush=True)
+    """A remark by the way, for standard error."""
+    if callback := listener.get():
+        callback(Progress(message))
+    else:
+        print(message, file=sys.stderr, flush=True)
+
+
+def say(*lines: str) -> None:
+    """What a script has to tell, for standard output."""
+    for line in lines:
+        if listener.get():
+            note(line)
+        else:
+            print(line, flush=True)
 
 
 def examples(items: Iterable[str], limit: int = 5) -> str:
@@ -24,17 +60,22 @@ def examples(items: Iterable[str], limit: int = 5) -> str:
 
 
 def progress(items: Collection[T], label: str) -> Iterator[T]:
-    if sys.stderr.isatty():
+    callback = listener.get()
+    if not callback and sys.stderr.isatty():
         from tqdm import tqdm
 
         yield from tqdm(items, desc=label, leave=False)
         return
     started = reported = time.monotonic()
+    interval = _LISTENER_INTERVAL_SECONDS if callback else _LOG_INTERVAL_SECONDS
     for done, item in enumerate(items):
-        if done and time.monotonic() - reported > _LOG_INTERVAL_SECONDS:
+        if done and time.monotonic() - reported > interval:
             reported = time.monotonic()
             minutes, seconds = divmod(round((reported - started) * (len(items) / done - 1)), 60)
-            note(f"{label}: {done} of {len(items)}, {minutes}:{seconds:02} left")
+            if callback:
+                callback(Progress(label, done / len(items)))
+            else:
+                note(f"{label}: {done} of {len(items)}, {minutes}:{seconds:02} left")
         yield item
 
 

@@ -6,9 +6,7 @@ import os
 from functools import cache
 
 from pronvar.errors import InputError
-
-# Set by `pronvar job --use-gpu`. It is no input of the job, so it is not in the stamp.
-GPU_VARIABLE = "PRONVAR_JOB_ON_GPU"
+from pronvar.switches import ON_GPU
 
 
 @cache
@@ -29,4 +27,4 @@ def working_device(name: str, asked_by: str) -> str:
 
 
 def device() -> str:
-    return working_device("cuda", "--use-gpu is true") if os.environ.get(GPU_VARIABLE) else "cpu"
+    return working_device("cuda", "--use-gpu is true") if os.environ.get(ON_GPU) else "cpu"

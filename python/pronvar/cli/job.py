@@ -9,9 +9,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from pronvar.acoustic.device import GPU_VARIABLE
-from pronvar.files.outputs import Output, produce
+from pronvar.execution.executor import run_here
+from pronvar.files.outputs import Output
 from pronvar.jobs.catalog import JOBS, PARAMETERS
+from pronvar.progress import note
+from pronvar.switches import ON_GPU, OWN_SEARCH
 
 
 def _boolean(text: str) -> bool:
@@ -44,6 +46,7 @@ def _add_parameter(job: argparse.ArgumentParser, parameter: inspect.Parameter) -
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--use-gpu", action="store_true", help="compute on the GPU, or fail")
+    parser.add_argument("--own-search", action="store_true", help="search without k2")
     jobs = parser.add_subparsers(dest="name", required=True, metavar="NAME")
     for name, function in JOBS.items():
         about = function.__doc__ or ""
@@ -61,17 +64,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    if args.use_gpu:
-        os.environ[GPU_VARIABLE] = "true"
+    for variable, is_on in (ON_GPU, args.use_gpu), (OWN_SEARCH, args.own_search):
+        if is_on:
+            os.environ[variable] = "true"
     function = JOBS[args.name]
     first, *others = inspect.signature(function).parameters.values()
     given = {parameter.name: getattr(args, parameter.name) for parameter in others}
-    if first.annotation != Output.__name__:  # a cheap job that writes into a shared directory
+    if first.annotation != Output.__name__:  # it keeps a stamp of its own, or needs none
         function(args.out, **given)
-    else:
-        produce(
-            {"name": args.name, "encoding": args.encoding, **given},
-            args.out,
-            lambda out: function(out, **given),
-            inspect.getfile(function),
-        )
+    elif not run_here(function, args.out, **given):
+        note(f"{args.out} is up to date")

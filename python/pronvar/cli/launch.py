@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import os
 import re
 import shlex
 import subprocess
-import sys
 import threading
 import time
 from collections.abc import Iterator, Sequence
@@ -17,7 +15,9 @@ from typing import NamedTuple
 
 from pronvar.cli.slurm import submit_and_wait, why_killed
 from pronvar.errors import InputError
-from pronvar.progress import LOGGED_PROGRESS, note
+from pronvar.execution.logs import ENDED, has_ended, has_succeeded, wait_showing_progress
+from pronvar.execution.pool import cores
+from pronvar.progress import note
 
 USAGE = """usage: pronvar launch [OPTIONS] [JOB=1:N] LOG COMMAND...
 
@@ -36,8 +36,6 @@ _SLURM_OPTIONS = {
 }
 _OPERATORS = {"|", "<", ">", ">>", "&&", "||", ";", "2>", "2>&1"}
 _MOST_FATES = 5  # each takes a call to Slurm
-_QUIET_SECONDS, _ERASE_LINE = 5.0, "\r\033[K"
-_ENDED = "# Ended (code {}) at "
 
 
 class _Job(NamedTuple):
@@ -52,18 +50,9 @@ class _Job(NamedTuple):
             f"( set -o pipefail; {self.command} )\n"
             "code=$?\n"
             'echo "# Accounting: time=$SECONDS threads=1"\n'
-            f'echo "{_ENDED.format("$code")}$(date)"\n'
+            f'echo "{ENDED.format("$code")}$(date)"\n'
             'exit "$code"\n'
         )
-
-    def log_lines(self) -> list[str]:
-        return self.log.read_text(errors="replace").splitlines() if self.log.exists() else []
-
-    def ended(self) -> bool:
-        return any(line.startswith(_ENDED.partition("{")[0]) for line in self.log_lines()[-1:])
-
-    def succeeded(self) -> bool:
-        return any(line.startswith(_ENDED.format(0)) for line in self.log_lines()[-1:])
 
 
 def _parse(arguments: list[str]) -> tuple[dict[str, str], list[_Job]]:
@@ -93,42 +82,16 @@ def _parse(arguments: list[str]) -> tuple[dict[str, str], list[_Job]]:
     return options, jobs
 
 
-def _status(jobs: Sequence[_Job], seconds: float) -> str:
-    """Such as `decode: 1 of 4 jobs done, decoding 62%, 0:35`, from the last line of each log."""
-    last_lines = (line for job in jobs for line in job.log_lines()[-1:])
-    counts = list(filter(None, map(LOGGED_PROGRESS.fullmatch, last_lines)))
-    parts = [f"{sum(job.succeeded() for job in jobs)} of {len(jobs)} jobs done"]
-    if counts:
-        done, total = (sum(int(own[name]) for own in counts) for name in ("done", "total"))
-        parts.append(f"{counts[0]['label']} {done / total:.0%}")
-    clock = "{}:{:02}".format(*divmod(int(seconds), 60))
-    return f"{jobs[0].log.name.partition('.')[0]}: {', '.join(parts)}, {clock}"
-
-
 @contextmanager
 def _showing_progress(jobs: Sequence[_Job]) -> Iterator[None]:
-    """On a terminal, keep one line up to date while the block runs, and then erase it."""
-    finished, started = threading.Event(), time.monotonic()
-
-    def show() -> None:
-        if finished.wait(_QUIET_SECONDS):
-            return
-        while not finished.is_set():
-            sys.stderr.write(_ERASE_LINE + _status(jobs, time.monotonic() - started))
-            sys.stderr.flush()
-            finished.wait(1)
-        sys.stderr.write(_ERASE_LINE)
-        sys.stderr.flush()
-
-    watcher = threading.Thread(target=show)
-    if sys.stderr.isatty():
-        watcher.start()
+    finished, logs = threading.Event(), [job.log for job in jobs]
+    watcher = threading.Thread(target=wait_showing_progress, args=(logs, finished.wait))
+    watcher.start()
     try:
         yield
     finally:
         finished.set()
-        if watcher.is_alive():
-            watcher.join()
+        watcher.join()
 
 
 def _run_here(jobs: Sequence[_Job], at_a_time: int) -> None:
@@ -140,7 +103,7 @@ def _fate(job: _Job, task: str) -> str | None:
     """What to tell of a failed job beyond its log. Running out of memory may kill only a child."""
     if reason := why_killed(task):
         return f"Slurm job {task} was ended as {reason}"
-    return None if job.ended() else f"Slurm job {task} was killed"
+    return None if has_ended(job.log) else f"Slurm job {task} was killed"
 
 
 def _run_on_slurm(jobs: Sequence[_Job], options: dict[str, str]) -> list[str]:
@@ -162,12 +125,12 @@ def _run_on_slurm(jobs: Sequence[_Job], options: dict[str, str]) -> list[str]:
     ]
     array = submit_and_wait(script, command)
     deadline = time.monotonic() + 60 * array.succeeded  # a shared disk may lag behind
-    while time.monotonic() < deadline and (late := [j for j in jobs if not j.ended()]):
+    while time.monotonic() < deadline and (late := [j for j in jobs if not has_ended(j.log)]):
         if why_killed(f"{array.id}_{jobs.index(late[0]) + 1}"):
             break  # sbatch reports success for a job that was cancelled in the queue
         time.sleep(2)
-    failed = [(job, f"{array.id}_{n}") for n, job in enumerate(jobs, 1) if not job.succeeded()]
-    failed.sort(key=lambda pair: pair[0].ended())
+    failed = [(job, f"{array.id}_{n}") for n, job in enumerate(jobs, 1) if not has_succeeded(job.log)]
+    failed.sort(key=lambda pair: has_ended(pair[0].log))
     fates = [fate for job, task in failed[:_MOST_FATES] if (fate := _fate(job, task))]
     said = queue_log.read_text(errors="replace").splitlines() if queue_log.exists() else []
     return [*fates, *(line for line in said[-_MOST_FATES:] if failed and "slurmstepd" in line)]
@@ -186,9 +149,8 @@ def launch(arguments: list[str]) -> int:
         if "--sbatch" in options:
             killed = _run_on_slurm(jobs, options)
         else:
-            cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count()
-            _run_here(jobs, int(options.get("--max-jobs-run", cores or 1)))
-    failed = [job for job in jobs if not job.succeeded()]
+            _run_here(jobs, int(options.get("--max-jobs-run", cores())))
+    failed = [job for job in jobs if not has_succeeded(job.log)]
     for line in killed:
         note(f"pronvar launch: {line}")
     if failed:

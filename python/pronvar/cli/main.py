@@ -10,7 +10,6 @@ import sys
 from collections.abc import Callable, Sequence
 from functools import cache
 from importlib import import_module
-from pathlib import Path
 
 from pronvar import __version__
 from pronvar.errors import InputError
@@ -38,7 +37,8 @@ COMMANDS = {
     "explain": "a word's variants, and the errors that each fixed and caused",
     "install-steps": "copy steps_pron/ into a recipe",
     "launch": "run a job or job array, as Kaldi's run.pl or slurm.pl would",
-    "job": "one step of the scripts in steps_pron/ (not a stable interface)",
+    "step": "what a script in steps_pron/ does (not a stable interface)",
+    "job": "one job of such a script (not a stable interface)",
 }
 _RECIPE_PACKAGES = {
     "torch",
@@ -115,12 +115,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         from pronvar.cli.launch import launch
 
         return guarded(lambda: launch(arguments[1:]))
-    if arguments[:2] == ["job", "serve"]:
-        from pronvar.cli.warm import serve
+    if arguments[:1] == ["step"]:
+        from pronvar.cli.step import step
 
-        for name in "job", "learn":  # once, and not in every fork
-            _parser(name)
-        return serve(Path(arguments[2]), main)
+        return guarded(lambda: step(arguments[1:]))
     args = _parser("".join(arguments[:1])).parse_args(arguments)
     if args.encoding:
         os.environ[ENCODING_VARIABLE] = args.encoding

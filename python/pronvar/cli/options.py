@@ -16,6 +16,7 @@ from pronvar.files.writing import atomic_dir, refuse_to_overwrite
 from pronvar.lexicon.dict_dir import check_replaceable, fill_dict_dir, read_lexicon
 from pronvar.lexicon.formats import INPUT_FORMATS
 from pronvar.lexicon.model import Lexicon
+from pronvar.progress import note
 
 if TYPE_CHECKING:
     from pronvar.evidence.observations import Observations
@@ -123,10 +124,10 @@ def write_dict_output(args: argparse.Namespace, make: Callable[[], Made]) -> Non
                 writer(partial / name)
         show({**lexicon_figures(lexicon), **figures}, args.json)
 
-    if args.if_changed:
-        run_if_changed(settings, args.out, write, inspect.getfile(make))
-    else:
+    if not args.if_changed:
         write()
+    elif not run_if_changed(settings, args.out, write, inspect.getfile(make)):
+        note(f"{args.out} is up to date")
 
 
 def cell(value: object) -> str:

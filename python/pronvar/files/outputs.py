@@ -25,10 +25,10 @@ class Output(NamedTuple):
 
 def produce(
     settings: Mapping[str, object], out: Path, fill: Callable[[Output], None], source: str
-) -> None:
+) -> bool:
     """Replace the directory `out` by what `fill` writes, unless nothing has changed.
 
-    That means `settings`, and the code of the module in the file `source`.
+    That means `settings`, and the code of the module in the file `source`. Tells whether it ran.
     """
     refuse_to_overwrite(out, (value for value in settings.values() if isinstance(value, Path)))
     if out.exists() and not (out / STAMP).exists() and (not out.is_dir() or any(out.iterdir())):
@@ -39,7 +39,7 @@ def produce(
             (partial / STAMP).touch()  # ours, though not yet up to date
             fill(Output(partial, out))
 
-    run_if_changed(settings, out, make, source)
+    return run_if_changed(settings, out, make, source)
 
 
 def parts(directory: Path) -> list[Path]:

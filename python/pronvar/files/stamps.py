@@ -19,7 +19,6 @@ from pronvar.files.bundled import PACKAGE
 from pronvar.files.scp import read_scp
 from pronvar.files.sources import sources_of
 from pronvar.files.writing import write_lines
-from pronvar.progress import note
 
 STAMP = ".stamp"
 _LARGE_BYTES = 1 << 20
@@ -104,10 +103,10 @@ def _is_same_code(records: Mapping[str, list[object]]) -> bool:
 
 def run_if_changed(
     settings: Mapping[str, object], out: Path, make: Callable[[], None], source: str
-) -> None:
+) -> bool:
     """Call `make`, which replaces the directory `out`, unless that is whole and up to date.
 
-    `source` is the file of the module that does the work.
+    `source` is the file of the module that does the work. Tells whether `make` was called.
     """
     wanted, stamp = fingerprint(settings), _stamp_of(out)
     if (
@@ -115,9 +114,9 @@ def run_if_changed(
         and _is_same_code(stamp.get("code", {}))
         and all((out / name).is_file() for name in stamp["files"])
     ):
-        note(f"{out} is up to date")
-        return
+        return False
     code = _records(sources_of(Path(source).absolute()), PACKAGE)  # before it can be edited
     make()
     files = _records(_files_in(out), out)
     write_lines(out / STAMP, [json.dumps({"inputs": wanted, "code": code, "files": files})])
+    return True

@@ -54,6 +54,13 @@ def atomic_dir(path: Path) -> Iterator[Path]:
         shutil.rmtree(partial, ignore_errors=True)
 
 
+def link(place: Path, target: Path) -> None:
+    """A relative symbolic link, as recipes have them. `pronvar adapt` makes none."""
+    place.parent.mkdir(parents=True, exist_ok=True)
+    place.unlink(missing_ok=True)
+    place.symlink_to(os.path.relpath(target.resolve(), place.parent.resolve()))
+
+
 def refuse_to_overwrite(output: Path, inputs: Iterable[Path | None]) -> None:
     """Stop if writing `output` would replace an input or the working directory."""
     target = output.resolve()

@@ -78,12 +78,6 @@ def import_posteriors(
     write_posteriors(foreign.outputs(), foreign, out.partial, out.final)
 
 
-def has_k2(out: Path) -> None:
-    """Write the file OUT: whether the packages for decoding are installed."""
-    installed = all(map(find_spec, ("k2", "torch", "kaldifst", "kaldi_io", "kaldi_native_fbank")))
-    write_lines(out, ["true" if installed else "false"])
-
-
 def model_fits(out: Output, lexicon: Path) -> None:
     """Write OUT/answer: whether the bundled recognizer has the lexicon's phones."""
     from pronvar.acoustic.bundled.inference import outputs_of

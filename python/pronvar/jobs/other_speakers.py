@@ -58,13 +58,13 @@ def _lines(
             yield "\t".join(map(str, (*cells, f"{test.p_value:.4f}", harmful)))
 
 
-def keep_results(out: Path, data: Path, *, conditions: str, max_harm: float = MAX_HARM) -> None:
+def keep_results(out: Path, data: Path, conditions: Sequence[str], max_harm: float) -> None:
     """Write OUT/keep.tsv, from the decodings of DATA in OUT/decode/CONDITION/keep."""
-    decodings = {name: out / "decode" / name / "keep" for name in conditions.split()}
+    decodings = {name: out / "decode" / name / "keep" for name in conditions}
     write_lines(out / "keep.tsv", _lines(decodings, {"keep": read_data_dir(data)}, max_harm))
 
 
-def group_results(out: Path, data: Path, groups: Path, *, conditions: str) -> None:
+def group_results(out: Path, data: Path, groups: Path, conditions: Sequence[str]) -> None:
     """Write OUT/groups.tsv: the test WER of each group of DATA's speakers."""
     from pronvar.select.groups import read_groups
 
@@ -73,7 +73,7 @@ def group_results(out: Path, data: Path, groups: Path, *, conditions: str) -> No
     for speaker, own in speakers.items():
         if any(u.words for u in own):
             members.setdefault(group_of.get(speaker, "(no group)"), []).extend(own)
-    decodings = {name: out / "decode" / name / "test" for name in conditions.split()}
+    decodings = {name: out / "decode" / name / "test" for name in conditions}
     write_lines(out / "groups.tsv", _lines(decodings, members, MAX_HARM))
 
 
@@ -98,14 +98,3 @@ def group_lexica(out: Output, base: Path, lexicon: Path, aligned: Path, groups: 
     for group, own in grouping.group_lexica(observations, group_of).items():
         fill_dict_dir(own, out / group)
         write_lines(out / group / CHANGES_FILE, change_lines(old, own))
-
-
-def other_speakers(out: Path, data: Path, *, conditions: str) -> None:
-    """Print what OUT/keep.tsv and OUT/groups.tsv say of CONDITIONS."""
-    from pronvar.report.experiment import Experiment
-
-    experiment = Experiment(out, data)
-    for condition in conditions.split():
-        if condition != BASELINE:
-            for sentence in experiment.other_speakers(condition):
-                print(f"{condition}: {sentence}")

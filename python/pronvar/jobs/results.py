@@ -142,7 +142,7 @@ def _write_correlations(out: Path, rows: Mapping[str, Row], families: str) -> No
     write_lines(out / "family_correlations.tsv", lines)
 
 
-def _guesses(exp: Path, conditions: list[str]) -> Iterator[str]:
+def guessed_contexts(exp: Path, conditions: list[str]) -> Iterator[str]:
     from pronvar.acoustic.posteriors import Outputs
 
     path = exp / "posteriors/dev/posteriors.json"
@@ -193,27 +193,11 @@ def results(
         f"{test[0]['words']} test words of {counted(len(speakers), 'speaker')}. "
         "Other speakers may fare worse."
     )
-    write_lines(out / "results.txt", [*table, *_guesses(out, names)])
+    write_lines(out / "results.txt", [*table, *guessed_contexts(out, names)])
 
 
-def summary(out: Path, data: Path, *, condition: str) -> None:
-    """Print one condition's WER beside the baseline's, from OUT/results.tsv."""
-    from pronvar.report.experiment import Experiment
-
-    experiment = Experiment(out, data)
-    base, row = experiment.test[BASELINE], experiment.test[condition]
-    print(
-        f"WER {base['wer']:.2f} before and {row['wer']:.2f} after: a gain of {row['gain']:.2f} "
-        f"points (95% interval {row['gain_low']:.2f} to {row['gain_high']:.2f}, "
-        f"p = {row['p_value']:.4f})."
-    )
-    others = experiment.other_speakers(condition)
-    print(*_guesses(out, [condition]), experiment.tested_on(condition), *others, sep="\n")
-    print(f"The report is {out / 'report.html'}")
-
-
-def report(out: Path, data: Path, *, audio_mb: float) -> None:
-    """Write OUT/report.html as `pronvar report` does, unless all that it shows is as before."""
+def report(out: Path, data: Path, audio_mb: float) -> Path:
+    """Write OUT/report.html, unless all that it shows is as before. Gives the dict dir to use."""
     from pronvar.report.experiment import Experiment
     from pronvar.report.page import page
 
@@ -229,12 +213,4 @@ def report(out: Path, data: Path, *, audio_mb: float) -> None:
         __file__,
     )
     shutil.copyfile(out / ".report/report.html", out / "report.html")
-    chosen = experiment.dict_dir(experiment.verdict.chosen)
-    print(f"Use {chosen}. The report is {out / 'report.html'}")
-
-
-def best_lexicon(out: Path, data: Path) -> None:
-    """Print the condition of OUT that the report looks into."""
-    from pronvar.report.experiment import Experiment
-
-    print(Experiment(out, data).shown(None))
+    return experiment.dict_dir(experiment.verdict.chosen)

@@ -1,4 +1,4 @@
-"""Jobs that decode with pocketsphinx, and choose among its decodings."""
+"""The job that decodes with pocketsphinx."""
 
 from __future__ import annotations
 
@@ -42,16 +42,3 @@ def sphinx(
     )
     write_lines(out / SECONDS_FILE, [f"{time.process_time() - started:.2f}"])
     write_weights(chosen, out / "weights.json")
-
-
-def best_decoding(out: Path, text: Path, *, among: str) -> None:
-    """Print the name of that directory in OUT whose hyp.txt has the fewest errors."""
-    from pronvar.scoring.wer import score
-
-    if not among.split():
-        raise InputError("there is no decoding to choose from")
-    references = read_text(text)
-    errors = {
-        name: score(references, read_text(out / name / "hyp.txt")).errors for name in among.split()
-    }
-    print(min(errors, key=errors.__getitem__))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from pronvar.corpus.data_dir import read_text
@@ -26,11 +27,11 @@ def within_budget(
     counts: Path,
     arpa: Path,
     outputs: Path,
-    base_graph: Path,
     *,
     growth: float,
+    base_graph: Path | None = None,
 ) -> None:
-    """LEXICON, cut until its graph has at most GROWTH times the arcs of BASE_GRAPH.
+    """LEXICON, cut until its graph has at most GROWTH times the arcs of BASE's.
 
     If it fits as it is, OUT has only the file `fits`. If no cut is enough, OUT is empty.
     """
@@ -46,10 +47,8 @@ def within_budget(
     def arcs_of(candidate: Lexicon) -> int:
         return len(compile_graph(candidate, model, scores).graph.source)
 
-    ranked, base_arcs = (
-        budget.ranked_variants(words, read_lexicon(base), tokens, model),
-        _arcs_in(base_graph),
-    )
+    ranked = budget.ranked_variants(words, read_lexicon(base), tokens, model)
+    base_arcs = _arcs_in(base_graph) if base_graph else arcs_of(read_lexicon(base))
     cut = budget.within_budget(words, ranked, arcs_of, base_arcs, growth * base_arcs)
     if cut and cut.num_variants == words.num_variants:
         write_lines(out / "fits", [])
@@ -57,16 +56,16 @@ def within_budget(
         fill_dict_dir(cut, out.partial)
 
 
-def budget_table(out: Path, text: Path, *, names: str) -> None:
+def budget_table(out: Path, text: Path, names: Sequence[str]) -> None:
     """Write OUT/budgets.tsv from the dev decodings OUT/decode/NAME. The first is the baseline."""
     from pronvar.scoring.wer import score
 
     references, lines = read_text(text), ["lexicon\tarcs\tgrowth\tseconds\twer\twords"]
-    arcs = {name: _arcs_in(out / "decode" / name / "graph") for name in names.split()}
+    arcs = {name: _arcs_in(out / "decode" / name / "graph") for name in names}
     for name in sorted(arcs, key=arcs.__getitem__):
         decoded = out / "decode" / name / "dev"
         scored = score(references, read_text(decoded / "hyp.txt"))
         seconds = sum(map(float, (decoded / SECONDS_FILE).read_text().split()))
-        figures = f"{arcs[name] / arcs[names.split()[0]]:.2f}\t{seconds:.2f}\t{scored.wer:.2f}"
+        figures = f"{arcs[name] / arcs[names[0]]:.2f}\t{seconds:.2f}\t{scored.wer:.2f}"
         lines.append(f"{name}\t{arcs[name]}\t{figures}\t{scored.words}")
     write_lines(out / "budgets.tsv", lines)

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 from pronvar.auto import harm
 from pronvar.corpus.data_dir import read_text
@@ -13,33 +14,15 @@ from pronvar.lexicon.changes import CHANGES_FILE, change_lines
 from pronvar.lexicon.dict_dir import fill_dict_dir, read_lexicon
 from pronvar.scoring.verdicts import BASELINE, MAX_HARM, VERDICT_FILE
 
-if TYPE_CHECKING:
-    from pronvar.scoring.wer import Score
-
 _CHOICE_FILE = "choice.txt"  # the name of the lexicon that was chosen
 
 
-def _dev_scores(text: Path, hypotheses: Path) -> dict[str, Score]:
-    from pronvar.scoring.wer import score
+class Finalist(NamedTuple):
+    """A lexicon, and the files of its hypotheses."""
 
-    references = read_text(text)
-    return {path.name: score(references, read_text(path)) for path in sorted(hypotheses.iterdir())}
-
-
-def fewest_errors(hypotheses: Path, text: Path) -> None:
-    """Print the name of the best file in HYPOTHESES."""
-    scores = _dev_scores(text, hypotheses)
-    print(min(scores, key=lambda name: scores[name].wer))
-
-
-def harmless(hypotheses: Path, text: Path, *, max_harm: float = MAX_HARM) -> None:
-    """Print `true` if HYPOTHESES have few enough errors beside the file `baseline` next to them."""
-    from pronvar.scoring.choice import Rule
-    from pronvar.scoring.wer import score
-
-    references, files = read_text(text), (hypotheses.with_name(BASELINE), hypotheses)
-    before, after = (score(references, read_text(path)) for path in files)
-    print("true" if Rule(max_harm=max_harm).is_harmless(before, after) else "false")
+    dict_dir: Path
+    on_dev: Path
+    on_keep: Path | None
 
 
 def attested(out: Output, lexicon: Path, outputs: Path) -> None:
@@ -59,33 +42,32 @@ def cautious(out: Output, base: Path, lexicon: Path, *, strength: float) -> None
 
 def choose(
     out: Output,
-    lexicon: Path,
-    text: Path,
-    dicts: Path,
-    hypotheses: Path,
-    *,
+    finalists: Sequence[tuple[str, Finalist]],
+    dev_text: Path,
+    keep_text: Path | None,
     outputs: Path,
-    normalize: str = "max",
-    keep_text: Path | None = None,
-    keep_hypotheses: Path | None = None,
-    max_harm: float = MAX_HARM,
+    normalize: str,
+    max_harm: float,
 ) -> None:
-    """Write that lexicon of DICTS whose dev HYPOTHESES surely beat the baseline's, or the base.
-
-    With KEEP_TEXT, it must also make at most MAX_HARM percent more errors on that speech.
-    """
+    """Write the lexicon that the rule chooses, with the reasons."""
     from pronvar.acoustic.posteriors import Outputs
     from pronvar.auto import choice
+    from pronvar.scoring.wer import score
 
-    base, scores = read_lexicon(lexicon), _dev_scores(text, hypotheses)
-    kept = _dev_scores(keep_text, keep_hypotheses) if keep_text and keep_hypotheses else {}
+    dicts = {name: finalist.dict_dir for name, finalist in finalists}
+    scores = {name: score(read_text(dev_text), read_text(f.on_dev)) for name, f in finalists}
+    kept = {
+        name: score(read_text(keep_text), read_text(finalist.on_keep))
+        for name, finalist in finalists
+        if keep_text and finalist.on_keep
+    }
     best, verdict = choice.choose(scores, "WER", kept, max_harm)
     if "attested" in scores:
         others = {name for name in scores if not name.startswith(("attested", "cautious"))}
         whole = min(sorted(others), key=lambda name: scores[name].wer)
-        count = Outputs.read(outputs).guesses_text(read_lexicon(dicts / whole))
+        count = Outputs.read(outputs).guesses_text(read_lexicon(dicts[whole]))
         verdict.append(f"In `{whole}`, {count}; `attested` is the same without them.")
-    chosen = base if best == BASELINE else read_lexicon(dicts / best)
+    base, chosen = read_lexicon(dicts[BASELINE]), read_lexicon(dicts[best])
     fill_dict_dir(chosen, out.partial, "sum" if normalize == "sum" else "max")
     write_lines(out / CHANGES_FILE, change_lines(base, chosen))
     write_lines(out / VERDICT_FILE, verdict)

@@ -1,0 +1,133 @@
+"""The two ways to run a pronvar command with a log: on this machine, or through `$cmd`."""
+
+from __future__ import annotations
+
+import os
+import re
+import runpy
+import shlex
+import shutil
+import subprocess
+import sys
+import time
+import traceback
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import FIRST_EXCEPTION, BrokenExecutor, Executor, wait
+from contextlib import redirect_stderr, redirect_stdout
+from pathlib import Path
+from typing import NamedTuple
+from unittest import mock
+
+from pronvar.errors import InputError
+from pronvar.execution.logs import ENDED, failure, has_succeeded, wait_showing_progress
+from pronvar.execution.pool import ONE_THREAD
+
+LOCAL = "pronvar launch"  # the `$cmd` that needs no other program
+
+
+class Submission(NamedTuple):
+    """With `shards`, JOB in the log's name and in the arguments stands for each one's number."""
+
+    log: Path
+    arguments: Sequence[str]  # of `pronvar`
+    shards: int = 0
+    reserve: Sequence[str] = ()  # options for a queue
+
+    def each(self) -> dict[Path, Sequence[str]]:
+        if not self.shards:
+            return {self.log: self.arguments}
+        return {
+            Path(str(self.log).replace("JOB", n)): [a.replace("JOB", n) for a in self.arguments]
+            for n in map(str, range(1, self.shards + 1))
+        }
+
+
+Launcher = Callable[[Submission], None]
+
+
+def _status_of(arguments: Sequence[str]) -> int:
+    sys.argv = ["pronvar", *arguments]
+    try:
+        runpy.run_module("pronvar", run_name="__main__")
+    except SystemExit as stop:
+        return int(stop.code or 0)
+    except Exception:
+        traceback.print_exc()
+    return 1
+
+
+def _run_in_worker(log: Path, arguments: Sequence[str], environment: Mapping[str, str]) -> None:
+    """As `python -m pronvar ARGUMENTS >LOG 2>&1`, but the worker keeps what it has imported."""
+    started = time.monotonic()
+    with (
+        open(log, "a", encoding="utf-8", buffering=1) as stream,
+        redirect_stdout(stream),
+        redirect_stderr(stream),
+        mock.patch.dict(os.environ, environment, clear=True),
+    ):
+        for descriptor in 1, 2:  # for what libraries in C print
+            os.dup2(stream.fileno(), descriptor)
+        print(f"# {shlex.join(['pronvar', *arguments])}\n# Started at {time.ctime()}\n#")
+        status = _status_of(arguments)
+        print(f"# Accounting: time={time.monotonic() - started:.0f} threads=1")
+        print(ENDED.format(status) + time.ctime())
+    if torch := sys.modules.get("torch"):
+        torch.set_num_threads(1)  # a job that trains has raised it
+    if status:
+        raise failure(log)
+
+
+class LocalProcesses:
+    """The same few workers run job after job, so each imports torch and the rest only once."""
+
+    def __init__(self, pool: Executor) -> None:
+        self._pool = pool
+
+    def __call__(self, submission: Submission) -> None:
+        jobs, environment = submission.each(), {**os.environ, **ONE_THREAD}
+        for log in jobs:
+            log.parent.mkdir(parents=True, exist_ok=True)
+            log.unlink(missing_ok=True)
+        futures = [self._pool.submit(_run_in_worker, *job, environment) for job in jobs.items()]
+
+        def ends_within(seconds: float) -> bool:
+            done, waiting = wait(futures, seconds, FIRST_EXCEPTION)
+            for future in done:
+                future.result()
+            return not waiting
+
+        try:
+            wait_showing_progress(list(jobs), ends_within)
+        except BrokenExecutor:
+            log = next((log for log in jobs if not has_succeeded(log)), submission.log)
+            raise failure(log, "a job was killed; did it run out of memory?") from None
+
+
+class Queue:
+    """`cmd` is a launcher with the arguments of Kaldi's run.pl, and its options."""
+
+    def __init__(self, cmd: str) -> None:
+        self._words, self._quotes_itself = cmd.split(), cmd.startswith(LOCAL)
+        # Jobs must find this very pronvar, even if its environment was never activated.
+        programs, self._path = str(Path(sys.executable).parent), os.environ.get("PATH", "")
+        if shutil.which("pronvar", path=programs) and not shutil.which("pronvar"):
+            self._path = programs + os.pathsep + self._path
+        if not self._words or not shutil.which(self._words[0], path=self._path):
+            raise InputError(f"--cmd is {cmd!r}, which is no program; is cmd.sh sourced?")
+
+    def _check_quoting(self, words: Sequence[str]) -> None:
+        """Kaldi's launchers paste their arguments into a shell, and quote only those with spaces."""
+        for word in words:
+            if re.search(r'["$`\\]' if " " in word else r"""["$`\\\][&;|<>()'*?#~{}]""", word):
+                problem = f"{self._words[0]} would hand {word} to a shell unquoted"
+                raise InputError(f"{problem}; rename it, or use --cmd '{LOCAL}'")
+
+    def __call__(self, submission: Submission) -> None:
+        array = [f"JOB=1:{submission.shards}"] if submission.shards else []
+        words = [*submission.reserve, *array, str(submission.log), "pronvar", *submission.arguments]
+        if not self._quotes_itself:
+            self._check_quoting(words)
+        environment = {**ONE_THREAD, **os.environ, "PATH": self._path}
+        if subprocess.run([*self._words, *words], env=environment).returncode:
+            failed = (log for log in submission.each() if not has_succeeded(log))
+            raise failure(next(failed, submission.log))

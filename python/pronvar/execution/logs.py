@@ -1,0 +1,66 @@
+"""A job's log, in the layout that Kaldi's tools read, and what it tells of the job."""
+
+from __future__ import annotations
+
+import re
+import sys
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from pronvar.errors import InputError
+from pronvar.progress import LOGGED_PROGRESS, Progress, listener
+
+ENDED = "# Ended (code {}) at "
+_QUIET_SECONDS, _ERASE_LINE = 5.0, "\r\033[K"
+
+
+def log_lines(log: Path, matching: str = "") -> list[str]:
+    lines = log.read_text("utf-8", "replace").splitlines() if log.exists() else []
+    return [line for line in lines if re.search(matching, line)]
+
+
+def has_ended(log: Path) -> bool:
+    return any(line.startswith(ENDED.partition("{")[0]) for line in log_lines(log)[-1:])
+
+
+def has_succeeded(log: Path) -> bool:
+    """Kaldi's queue launchers end a log in other words than run.pl does."""
+    return any(re.search(r"\(code 0\)|status 0$", line) for line in log_lines(log)[-1:])
+
+
+def failure(log: Path, otherwise: str = "a job failed") -> InputError:
+    """The job's own message, or the last line of its traceback."""
+    own = log_lines(log, r"^pronvar[a-z_ ]*: error: |^[\w.]*(Error|Exception)\b")
+    cause = own[-1].partition(": error: ")[2] or own[-1] if own else otherwise
+    return InputError(f"{cause}\nThe job's log is {log}")
+
+
+def _status(logs: Sequence[Path], seconds: float) -> Progress:
+    """Such as `decode: 1 of 4 jobs done, decoding 62%, 0:35`, from the last line of each log."""
+    last_lines = (line for log in logs for line in log_lines(log)[-1:])
+    counts, share = list(filter(None, map(LOGGED_PROGRESS.fullmatch, last_lines))), None
+    parts = [f"{sum(map(has_succeeded, logs))} of {len(logs)} jobs done"]
+    if counts:
+        done, total = (sum(int(match[name]) for match in counts) for name in ("done", "total"))
+        parts.append(f"{counts[0]['label']} {(share := done / total):.0%}")
+    clock = "{}:{:02}".format(*divmod(int(seconds), 60))
+    return Progress(f"{logs[0].name.partition('.')[0]}: {', '.join(parts)}, {clock}", share)
+
+
+def wait_showing_progress(logs: Sequence[Path], ends_within: Callable[[float], bool]) -> None:
+    """On a terminal, one line is kept up to date, and then erased."""
+    started, callback = time.monotonic(), listener.get()
+    if ends_within(_QUIET_SECONDS):
+        return
+    on_terminal = not callback and sys.stderr.isatty()
+    while True:
+        if callback:
+            callback(_status(logs, time.monotonic() - started))
+        elif on_terminal:
+            line = _status(logs, time.monotonic() - started).message
+            print(_ERASE_LINE + line, end="", file=sys.stderr, flush=True)
+        if ends_within(1):
+            break
+    if on_terminal:
+        print(_ERASE_LINE, end="", file=sys.stderr, flush=True)

@@ -1,0 +1,72 @@
+"""Worker processes and threads that end at the first failure."""
+
+from __future__ import annotations
+
+import os
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_EXCEPTION, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager
+from contextvars import copy_context
+from typing import TypeVar
+
+T = TypeVar("T")
+ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+_IDLE_SECONDS = 60  # after which a worker ends, and gives its memory back
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _end_with(parent: int) -> None:
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.getppid() == parent:  # on Windows an environment's launcher stands between them
+        threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def process_pool(workers: int) -> Iterator[Executor]:
+    """Each worker is a new Python with one thread. Those still at work are killed at the end.
+
+    loky's do not import the main module, so a user's script needs no `if __name__` guard.
+    """
+    from loky import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(
+        workers,
+        timeout=_IDLE_SECONDS,
+        initializer=_end_with,
+        initargs=(os.getpid(),),
+        env=ONE_THREAD,
+    )
+    try:
+        yield pool
+    except BaseException:
+        pool.shutdown(kill_workers=True)
+        raise
+    pool.shutdown()
+
+
+def results_of(futures: Iterable[Future[T]]) -> list[T]:
+    """Raises the first exception without waiting for the others."""
+    listed = list(futures)
+    for future in wait(listed, return_when=FIRST_EXCEPTION).done:
+        future.result()
+    return [future.result() for future in listed]
+
+
+def side_by_side(tasks: Iterable[Callable[[], T]], at_a_time: int) -> list[T]:
+    """In threads, for tasks that mostly wait for other processes."""
+    pool = ThreadPoolExecutor(at_a_time)
+    try:
+        return results_of(pool.submit(copy_context().run, task) for task in tasks)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
