@@ -17,12 +17,12 @@ from pathlib import Path
 import kaldialign
 
 from pronvar import Lexicon, Variant
-from pronvar.adapt.learning import Workshop, pronounced, with_words
-from pronvar.adapt.listening import Heard, listen
+from pronvar.adaptation.learning import Workshop, pronounced, with_words
+from pronvar.adaptation.listening import Heard, listen
 from pronvar.corpus.data_dir import read_data_dir, read_text
 from pronvar.files.writing import atomic_dir, write_lines
 from pronvar.formats.vosk.model_dir import open_deployed
-from pronvar.lexicon.g2p import guesses_for
+from pronvar.g2p.guessing import guesses_for
 from speech import compared, librispeech, speechocean
 from timing import report, timed
 

@@ -18,7 +18,7 @@ from statistics import mean
 
 from degraded import degraded
 from pronvar.acoustic.audio import SAMPLE_RATE, load_samples
-from pronvar.adapt.listening import Heard, listen
+from pronvar.adaptation.listening import Heard, listen
 from pronvar.corpus.data_dir import Utterance, by_speaker, fill_data_dir
 from pronvar.files.writing import atomic_dir
 from pronvar.scoring.significance import paired_bootstrap

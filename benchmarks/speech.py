@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from pronvar.adapt.listening import Heard
+from pronvar.adaptation.listening import Heard
 from pronvar.corpus.data_dir import Audio, Utterance, read_data_dir, read_text
 from pronvar.scoring.significance import paired_bootstrap
 from timing import timed

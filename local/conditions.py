@@ -41,7 +41,9 @@ class Conditions:
             if name.startswith("#"):
                 continue
             if len(fields) < 2:
-                raise InputError("expected a name, what it starts from, and a command", path, number)
+                raise InputError(
+                    "expected a name, what it starts from, and a command", path, number
+                )
             if name == "group":
                 self._members[fields[0]] += fields[1:]
             elif name == "family":

@@ -15,9 +15,9 @@ from pronvar.cli.main import guarded
 from pronvar.corpus.data_dir import Audio, Utterance, fill_data_dir
 from pronvar.errors import InputError
 from pronvar.files.outputs import Output, produce
+from pronvar.g2p.guessing import DEFAULT_MAX_ENTRIES, with_missing_words
 from pronvar.lexicon.coverage import missing_words
 from pronvar.lexicon.dict_dir import fill_dict_dir, read_lexicon
-from pronvar.lexicon.g2p import DEFAULT_MAX_ENTRIES, with_missing_words
 from pronvar.lexicon.model import Lexicon, Variant
 from pronvar.progress import note
 

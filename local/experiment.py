@@ -144,7 +144,9 @@ class Experiment:
                 tokens = flexible_align(executor, *places, boost=boost, model=self.weights)
                 executor.array(recognizer.prosody, exp / "prosody/train", train)
                 more += options(prosody=exp / "prosody/train")
-            make_lexicon(executor, start, tokens, work, out, *more, method=method, posteriors=scores)
+            make_lexicon(
+                executor, start, tokens, work, out, *more, method=method, posteriors=scores
+            )
         else:
             if command == "multiwords":
                 more += options(text=train / "text")
@@ -164,11 +166,19 @@ class Experiment:
             out, dev_dict = out / condition.lexicon, dict_dir
         else:
             inputs = data, exp / "dict/finke", exp / "flexible/finke/final/tokens.tsv"
-            executor.job(out / "log/labels.log", token_words.aligned_labels, out / "labels", *inputs)
-            data, dict_dir, dev_dict = out / "labels/data", out / "labels/dict", exp / "dict/baseline"
+            executor.job(
+                out / "log/labels.log", token_words.aligned_labels, out / "labels", *inputs
+            )
+            data, dict_dir, dev_dict = (
+                out / "labels/data",
+                out / "labels/dict",
+                exp / "dict/baseline",
+            )
         if given.kaldi_model:
             threads = executor.shards
-            kaldi = self.kaldi.retrained(data, dict_dir, out, arpa=given.lm, seed=seed, threads=threads)
+            kaldi = self.kaldi.retrained(
+                data, dict_dir, out, arpa=given.lm, seed=seed, threads=threads
+            )
             for name in HELD_OUT:
                 kaldi.score(self.data / name, out / "posteriors" / name)
             return out
@@ -216,5 +226,8 @@ class Experiment:
         if condition.sphinx:
             decode_sphinx(executor, dict_dir, arpa, data / "dev", data / "test", out)
         else:
-            sets, config = (data / "dev/text", scores / "dev", scores / "test"), self.given.decode_config
+            sets, config = (
+                (data / "dev/text", scores / "dev", scores / "test"),
+                self.given.decode_config,
+            )
             decode(executor, dict_dir, arpa, *sets, out, config=config, **for_search)

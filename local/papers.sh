@@ -19,7 +19,7 @@ exp=$work/chain/exp/speechocean762 data=$work/chain/data/speechocean762
 
 # measure_luck EXP
 measure_luck() {
-  pronvar-python "$root/local/tuning_luck.py" "$1" baseline dtree_syl --config "$root/conf/decode_speechocean762.conf"
+  pronvar-python "$root/local/tuning_luck.py" "$1" baseline dtree_syl "$root/conf/decode_speechocean762.conf"
 }
 
 chain() {

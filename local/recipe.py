@@ -106,7 +106,9 @@ class Recipe:
     def _train_lm(self) -> None:
         exp, inputs = self._exp, (self._data / "train/text", self._data / "dict")
         order, arpa = self._given.lm_order, self._given.lm
-        self._executor.job(exp / "log/lm.log", preparing.lm, exp / "lm", *inputs, order=order, arpa=arpa)
+        self._executor.job(
+            exp / "log/lm.log", preparing.lm, exp / "lm", *inputs, order=order, arpa=arpa
+        )
         for order in map(int, self._given.entropy_orders.split()):
             log, out = exp / f"log/lm_{order}.log", exp / f"lm_{order}"
             self._executor.job(log, preparing.lm, out, *inputs, order=order)
@@ -120,7 +122,9 @@ class Recipe:
             train_recognizer(*inputs, exp / "recognizer", training=training)
             held_out_posteriors(*inputs, exp / "folds", exp / "posteriors/train", training=training)
         if given.kaldi_model:
-            self._experiment.kaldi.copy_from(given.kaldi_model, data / "dict", self._experiment.arpa)
+            self._experiment.kaldi.copy_from(
+                given.kaldi_model, data / "dict", self._experiment.arpa
+            )
         for name in sets:
             self._experiment.score(data / name, exp / "posteriors" / name)
 

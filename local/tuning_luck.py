@@ -1,7 +1,7 @@
 """How far a test WER depends on who happens to be in the dev set.
 
-Usage: pronvar-python local/tuning_luck.py EXP FIRST SECOND BEAM LATTICE_BEAM MAX_ACTIVE MIN_START
-FIRST and SECOND are conditions, and the numbers are the settings that they were decoded with.
+Usage: pronvar-python local/tuning_luck.py EXP FIRST SECOND [CONFIG]
+FIRST and SECOND are conditions, and CONFIG has the settings that they were decoded with.
 The dev speakers are drawn again with replacement, the weights are tuned on each such set, and the
 test lattices are rescored with them. EXP/luck/luck.tsv gets the mean and the standard deviation of
 those WERs, for pronvar's tuning and for taking the single best point of the grid. Both conditions
@@ -19,14 +19,15 @@ import numpy as np
 
 from pronvar.acoustic.posteriors import Posteriors
 from pronvar.corpus.data_dir import read_data_dir, read_text
+from pronvar.decode.beams import Beams
 from pronvar.decode.recognition import Recognizer
-from pronvar.decode.search import Beams
 from pronvar.decode.tuning import Point, Rescorer, centre_of_good_points, read_weights, weights_at
 from pronvar.decode.word_graph import WordGraph
 from pronvar.evidence.coding import Ints
 from pronvar.files.outputs import Output, produce
 from pronvar.files.writing import write_lines
 from pronvar.scoring.wer import Score, score
+from pronvar.steps.search_settings import read_search_settings
 
 _DRAWS = 30
 
@@ -86,8 +87,8 @@ def main(exp: Path, first: str, second: str, beams: Beams) -> None:
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 8:
+    if len(sys.argv) not in (4, 5):
         sys.exit(__doc__)
-    beam, lattice_beam, max_active, min_start = map(float, sys.argv[4:])
-    settings = Beams(beam, lattice_beam, int(max_active), min_start)
-    main(Path(sys.argv[1]), sys.argv[2], sys.argv[3], settings)
+    experiment, config = Path(sys.argv[1]), Path(sys.argv[4]) if sys.argv[4:] else None
+    settings = read_search_settings(config, experiment / "posteriors/dev")
+    main(experiment, sys.argv[2], sys.argv[3], Beams(*settings[:4]))

@@ -6,9 +6,9 @@ import pytest
 
 from helpers import ROOT, pronvar, write
 from pronvar.acoustic.posteriors import Posteriors
+from pronvar.decode.beams import Beams
 from pronvar.decode.lattice import Weights
 from pronvar.decode.recognition import Recognizer
-from pronvar.decode.search import Beams
 from pronvar.decode.word_graph import WordGraph
 from pronvar.report.experiment import Experiment
 

@@ -3,11 +3,11 @@
 import pytest
 
 from helpers import lexicon, weights
-from pronvar.adapt import levels, verdict
-from pronvar.adapt.judging import CHOOSE, KEEP_CHOOSE, TEST, Chooser
-from pronvar.adapt.listening import Heard
-from pronvar.adapt.recognizer import Recognizer
-from pronvar.adapt.splitting import DATA_SIZES, KEEP_SIZES, split
+from pronvar.adaptation import levels, verdict
+from pronvar.adaptation.judging import CHOOSE, KEEP_CHOOSE, TEST, Chooser
+from pronvar.adaptation.listening import Heard
+from pronvar.adaptation.recognizer import Recognizer
+from pronvar.adaptation.splitting import DATA_SIZES, KEEP_SIZES, split
 from pronvar.corpus.data_dir import Utterance
 from pronvar.scoring.choice import Rule
 from pronvar.scoring.wer import score

@@ -1,8 +1,8 @@
 import pytest
 
 from helpers import lexicon, pronvar, weights, write
-from pronvar.adapt.additions import read_additions
-from pronvar.adapt.recordings import Vocabulary, read_recordings
+from pronvar.adaptation.additions import read_additions
+from pronvar.adaptation.recordings import Vocabulary, read_recordings
 from pronvar.errors import InputError
 
 WORDS = "no no. i don't dogs' u.s. well known e-mail [unk] unk mr café"

@@ -12,11 +12,13 @@ from pronvar.jobs.catalog import JOBS
 HEAVY = {"torch", "lhotse", "k2", "kaldifst"}
 # Each layer imports only from those before it.
 LAYERS = [
-    *("errors", "progress", "files", "lexicon", "corpus", "lm", "evidence", "scoring", "acoustic"),
-    *("decode", "formats", "retrain", "variants", "measure", "select", "auto", "report", "jobs"),
-    *("adapt", "cli", "__main__"),
+    *("errors", "switches", "progress", "results", "files", "lexicon", "corpus", "execution", "lm"),
+    *("g2p", "evidence", "scoring", "acoustic", "decode", "formats", "retrain", "variants"),
+    *("measure", "select", "auto", "report", "jobs", "steps", "recordings", "adaptation", "api"),
+    *("cli", "__main__"),
 ]
 PACKAGE = ROOT / "python/pronvar"
+PACKAGES = [name for name in LAYERS if (PACKAGE / name).is_dir()]
 
 
 def imported_by(*arguments):
@@ -43,7 +45,8 @@ def test_every_command_has_help(command, capsys):
 
 
 def test_every_listed_job_is_used_by_a_script_and_has_help(capsys):
-    scripts = [ROOT / "run.sh", *ROOT.glob("steps_pron/*.sh"), *ROOT.glob("local/*.sh")]
+    scripts = [*PACKAGE.glob("steps/*.py"), *PACKAGE.glob("adaptation/*.py")]
+    scripts += [*ROOT.glob("local/*.sh"), *ROOT.glob("local/*.py")]
     words = {word for path in scripts for word in re.findall(r"\w+", path.read_text())}
     assert JOBS.keys() <= words
     for name, function in JOBS.items():
@@ -56,9 +59,9 @@ def test_every_listed_job_is_used_by_a_script_and_has_help(capsys):
 
 def test_the_manual_and_the_wheel_list_every_package():
     page = (ROOT / "docs/architecture.md").read_text()
-    assert re.findall(r"^\| `(\w+)` \|", page, re.MULTILINE) == LAYERS[2:-1]
+    assert re.findall(r"^\| `(\w+)` \|", page, re.MULTILINE) == PACKAGES
     folders = {p.parent.relative_to(PACKAGE) for p in PACKAGE.rglob("*.py")} - {Path()}
-    assert {folder.parts[0] for folder in folders} == set(LAYERS[2:-1])
+    assert {folder.parts[0] for folder in folders} == set(PACKAGES)
     assert all(f"`{folder.name}/`" in page for folder in folders if len(folder.parts) > 1)
     for name in re.findall(r"`([\w/]+\.(?:py|sh|conf))`", page):
         assert (ROOT / name).exists() or (PACKAGE / name).exists(), name
@@ -134,7 +137,7 @@ def test_output_is_utf8_in_any_locale(tmp_path):
 
 
 def test_the_launcher_shows_progress_on_a_terminal_only(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr("pronvar.cli.launch._QUIET_SECONDS", 0.0)
+    monkeypatch.setattr("pronvar.execution.logs._QUIET_SECONDS", 0.0)
     job = (
         "launch",
         "JOB=1:1",

@@ -14,10 +14,11 @@ from pronvar.acoustic.posteriors import Outputs
 from pronvar.auto.candidates import Candidate
 from pronvar.auto.context_scores import ContextScorer
 from pronvar.decode import alignment, expansion
+from pronvar.decode.beams import EXACT, Beams
 from pronvar.decode.graph import EPSILON
 from pronvar.decode.lattice import Weights, arc_frames, best_arcs, best_path, best_tags
 from pronvar.decode.recognition import Recognizer
-from pronvar.decode.search import EXACT, Beams, Searcher, to_fsa
+from pronvar.decode.search import Searcher
 from pronvar.decode.thinning import thinned
 from pronvar.decode.word_graph import compile_graph
 from pronvar.lm.kneser_ney import train_kneser_ney
@@ -106,7 +107,7 @@ def test_k2_finds_the_best_of_all_sentences(system, most_copies, monkeypatch):
     assert most_copies or (compiled.graph.label == EPSILON).any() == tiny.chain
     batch = [random_scores(tiny, seed, 3 if tiny.chain else 6 + seed % 2) for seed in range(4)]
     for scores, lattice in zip(
-        batch, Searcher([to_fsa(compiled.graph, weights)], EXACT)(batch), strict=True
+        batch, Searcher([compiled.graph], weights, EXACT)(batch), strict=True
     ):
         found = []
         for entries in (e for n in range(4) for e in product(list(WORDS.variants()), repeat=n)):
@@ -124,9 +125,7 @@ def test_k2_finds_the_best_of_all_sentences(system, most_copies, monkeypatch):
 def test_a_thinned_lattice_keeps_the_best_sentences_and_their_times(system):
     tiny, outputs = system
     graph = compile_graph(WORDS, train_kneser_ney(TEXT, 2), outputs).graph
-    (whole,) = Searcher([to_fsa(graph, Weights())], Beams(30, 12, 9999))(
-        [random_scores(tiny, 1, 30) / 4]
-    )
+    (whole,) = Searcher([graph], Weights(), Beams(30, 12, 9999))([random_scores(tiny, 1, 30) / 4])
 
     def best(lattice, change):
         path = best_path(lattice, change, np.zeros(0), np.sign(np.arange(graph.tag.max() + 1)))
@@ -235,8 +234,6 @@ def test_a_phone_without_stress_takes_the_stress_that_was_said(tmp_path):
         words, train_kneser_ney([["x"]], 2), imported(tiny, tmp_path, words)
     ).graph
     batch = [said(tiny, [[vowel, "B"]]) for vowel in ("A0", "A1")]
-    for scores, lattice in zip(
-        batch, Searcher([to_fsa(graph, Weights())], EXACT)(batch), strict=True
-    ):
+    for scores, lattice in zip(batch, Searcher([graph], Weights(), EXACT)(batch), strict=True):
         labels = lattice.label[best_arcs(lattice)]
         assert labels[labels >= 0].tolist() == scores.argmax(axis=1).tolist()

@@ -7,10 +7,11 @@ import pytest
 
 from helpers import lexicon, outputs, posteriors, spoken
 from pronvar.decode import alignment, word_graph
+from pronvar.decode.beams import EXACT, Beams
 from pronvar.decode.graph import Graph
 from pronvar.decode.lattice import Lattice, Weights, best_arcs, best_path, best_tags
 from pronvar.decode.recognition import Recognizer
-from pronvar.decode.search import EXACT, Beams, Searcher, to_fsa
+from pronvar.decode.search import Searcher
 from pronvar.decode.tuning import Rescorer, centre_of_good_points, weights_at
 from pronvar.decode.word_graph import compile_graph
 from pronvar.errors import InputError
@@ -90,7 +91,7 @@ def test_k2_finds_the_best_of_all_sentences(lex, order):
     compiled = compile_graph(lex, lm, MODEL)
     batch = [random_scores(seed, 3 + seed % 2) for seed in range(6)]
     for scores, lattice in zip(
-        batch, Searcher([to_fsa(compiled.graph, weights)], EXACT)(batch), strict=True
+        batch, Searcher([compiled.graph], weights, EXACT)(batch), strict=True
     ):
         score, sentences = brute_force(scores, lex, lm, weights)
         assert lattice.score[best_arcs(lattice)].sum() == pytest.approx(score, abs=2e-3)
@@ -102,7 +103,7 @@ def test_a_trigram_decides_between_homophones():
     compiled = compile_graph(
         lex, train_kneser_ney([["a", "b", "x"], ["b", "b", "y"]] * 3, 3), MODEL
     )
-    lattices = Searcher([to_fsa(compiled.graph, Weights())], EXACT)(
+    lattices = Searcher([compiled.graph], Weights(), EXACT)(
         [spoken(MODEL, f"{first} B A B A") for first in "AB"]
     )
     assert [[compiled.entries[t - 1][0] for t in best_tags(own) if t][-1] for own in lattices] == [
@@ -117,7 +118,7 @@ def test_rescoring_a_lattice_equals_searching_again():
 
     def rescorer(weights):
         adjusted = (scores - weights.prior * np.log(priors)).astype(np.float32)
-        (lattice,) = Searcher([to_fsa(compiled.graph, weights)], Beams(99, 99, 9999))([adjusted])
+        (lattice,) = Searcher([compiled.graph], weights, Beams(99, 99, 9999))([adjusted])
         return Rescorer({"u": lattice}, compiled.words, weights, priors)
 
     first, second = Weights(2.0, 1.0, 0.0), Weights(0.3, -2.0, 0.8)
@@ -188,7 +189,7 @@ def test_rescoring_charges_a_multiword_for_each_word():
 
 def test_a_lost_path_is_retried_and_an_impossible_one_is_reported(tmp_path):
     compiled = compile_graph(lexicon("x A B A B A B"), train_kneser_ney([["x"]], 2), MODEL)
-    search = Searcher([to_fsa(compiled.graph, Weights())], Beams(0.01, 0.01, 2))
+    search = Searcher([compiled.graph], Weights(), Beams(0.01, 0.01, 2))
     assert len(search([spoken(MODEL, "A B A", frames=9, confidence=0.3)])[0].source)
     scores = posteriors(
         tmp_path / "p", MODEL, {"short": spoken(MODEL, "A:2"), "fine": spoken(MODEL, "A B A")}
@@ -263,7 +264,7 @@ def test_joined_frames_keep_scores_times_and_rescoring(tmp_path):
 
 def test_a_long_search_that_never_ends_leaves_no_part_of_a_path():
     endless = Graph(*map(np.array, ([0, 1], [0, 2], [2, -1], [1, 0], [0.0, 0.0], [1, 0])))
-    search = Searcher([to_fsa(endless, Weights())], Beams(10, 5, 100))
+    search = Searcher([endless], Weights(), Beams(10, 5, 100))
     assert len(search([spoken(MODEL, "A:200")])[0].source) == 0
 
 

@@ -21,7 +21,9 @@ WORDS = {0: "<eps>", **{n: f"wörd{n}" for n in range(1, 9)}}
 def convert(kind, source, target, *options):
     """OpenFst loads a type's plugin by its bare name, from a folder that is on no search path."""
     prefix = Path(shutil.which("fstconvert")).resolve().parent.parent
-    plugins = ":".join(str(p) for place in ("lib*/fst", "lib/*/fst", "lib/*/fst/*") for p in prefix.glob(place))
+    plugins = ":".join(
+        str(p) for place in ("lib*/fst", "lib/*/fst", "lib/*/fst/*") for p in prefix.glob(place)
+    )
     shell("fstconvert", f"--fst_type={kind}", *options, source, target, LD_LIBRARY_PATH=plugins)
     return FstFile(target)
 

@@ -11,8 +11,8 @@ import soundfile
 from helpers import pronvar, shell, snapshot, wer_rows, write
 from pronvar import read_lexicon, write_dict_dir
 from pronvar.acoustic.audio import load_samples
-from pronvar.adapt.learning import with_words
-from pronvar.adapt.listening import listen
+from pronvar.adaptation.learning import with_words
+from pronvar.adaptation.listening import listen
 from pronvar.corpus.data_dir import fill_data_dir, read_data_dir, read_text
 from pronvar.formats.vosk.model_dir import open_deployed, write_symbols
 from pronvar.lexicon.model import EdgeSilence, SilenceProbs, Variant

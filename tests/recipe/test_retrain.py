@@ -10,9 +10,9 @@ from scipy.signal import resample_poly
 from helpers import pronvar, shell, snapshot, wer_rows, write
 from pronvar.acoustic.audio import load_samples
 from pronvar.acoustic.posteriors import Posteriors
-from pronvar.adapt.listening import listen
-from pronvar.adapt.recordings import read_recordings
-from pronvar.adapt.splitting import DATA_SIZES, split
+from pronvar.adaptation.listening import listen
+from pronvar.adaptation.recordings import read_recordings
+from pronvar.adaptation.splitting import DATA_SIZES, split
 from pronvar.corpus.data_dir import read_data_dir, read_text
 
 pytestmark = [
@@ -122,7 +122,7 @@ def test_a_new_word_is_not_learned_from_held_out_speech(vosk_model, prompts, tmp
         heard.update(u.id for u in utterances)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("pronvar.adapt.adaptation.pronounced", stop)
+    monkeypatch.setattr("pronvar.adaptation.adaptation.pronounced", stop)
     record(prompts[:14], speech := tmp_path / "speech")
     words = write(tmp_path / "words", "zorblax\n")
     assert pronvar("adapt", "--data", speech, "--add", words, vosk_model, tmp_path / "out") == 130

@@ -65,7 +65,7 @@ def test_a_budget_bounds_the_graph_and_is_used(recipe, tmp_path, growth):
     model = recipe.exp / "lm/lm.arpa", recipe.exp / "posteriors/dev/posteriors.json"
     lexica = recipe.exp / "dict/baseline", work / "dict/trained", work / "pool/counts.txt"
     cut = tmp_path / "cut"
-    assert pronvar("job", "within_budget", "--growth", growth, *lexica, *model, base, cut) == 0
+    assert pronvar("job", "within_budget", "--growth", growth, *lexica, *model, cut) == 0
     assert pronvar("job", "graph", cut, *model, tmp_path / "graph") == 0
     small, large = (len(WordGraph.read(own).graph.source) for own in (base, tmp_path / "graph"))
     assert 0.9 * growth < large / small <= growth
@@ -73,8 +73,7 @@ def test_a_budget_bounds_the_graph_and_is_used(recipe, tmp_path, growth):
 
 def test_the_papers_tables_have_the_results_and_star_only_what_is_beyond_luck(recipe):
     layout = {"title": "T", "theirs": ["Theirs"], "rows": [["dtree", "baseline", "9.90"]]}
-    beams = 10, 3.5, 1500, 0.01
-    shell("pronvar-python", ROOT / "local/tuning_luck.py", recipe.exp, "baseline", "dtree", *beams)
+    shell("pronvar-python", ROOT / "local/tuning_luck.py", recipe.exp, "baseline", "dtree")
     experiment, row = paper_tables.Experiment(recipe.exp), recipe.table.loc["dtree"]
     cells = list(paper_tables.table_lines(layout, experiment))[-2].replace("−", "-").split(" | ")
     assert cells[1:4] == ["9.90", f"{row.wer:.2f}", "`baseline`"]

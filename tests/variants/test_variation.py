@@ -24,9 +24,9 @@ from helpers import (
 from pronvar import read_lexicon, write_dict_dir
 from pronvar.acoustic.prosody import prosody
 from pronvar.corpus.data_dir import read_text
+from pronvar.decode.beams import Beams
 from pronvar.decode.lattice import Weights
 from pronvar.decode.recognition import Recognizer
-from pronvar.decode.search import Beams
 from pronvar.decode.word_graph import compile_graph
 from pronvar.errors import InputError
 from pronvar.evidence.timed import Timed

@@ -12,16 +12,16 @@ import shutil
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from pronvar.adapt import levels, phone_models, verdict
-from pronvar.adapt.additions import read_additions
-from pronvar.adapt.judging import CHOOSE, KEEP_CHOOSE, KEEP_TEST, TEST, Chooser, VoskJudge
-from pronvar.adapt.learning import Workshop, learned_variants, pronounced, with_words
-from pronvar.adapt.levels import Mode
-from pronvar.adapt.listening import require_vosk
-from pronvar.adapt.recognizer import Builder, Recognizer
-from pronvar.adapt.recordings import Vocabulary, read_recordings
-from pronvar.adapt.reporting import ADAPTED, write_report
-from pronvar.adapt.splitting import DATA_SIZES, KEEP_SIZES, Split, capped, split
+from pronvar.adaptation import levels, phone_models, verdict
+from pronvar.adaptation.additions import read_additions
+from pronvar.adaptation.judging import CHOOSE, KEEP_CHOOSE, KEEP_TEST, TEST, Chooser, VoskJudge
+from pronvar.adaptation.learning import Workshop, learned_variants, pronounced, with_words
+from pronvar.adaptation.levels import Mode
+from pronvar.adaptation.listening import require_vosk
+from pronvar.adaptation.recognizer import Builder, Recognizer
+from pronvar.adaptation.recordings import Vocabulary, read_recordings
+from pronvar.adaptation.reporting import ADAPTED, write_report
+from pronvar.adaptation.splitting import DATA_SIZES, KEEP_SIZES, Split, capped, split
 from pronvar.corpus.data_dir import Utterance, by_speaker
 from pronvar.errors import InputError
 from pronvar.files.writing import atomic_dir, write_lines

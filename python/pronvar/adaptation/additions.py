@@ -6,7 +6,7 @@ from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
 
-from pronvar.adapt.recordings import Vocabulary
+from pronvar.adaptation.recordings import Vocabulary
 from pronvar.errors import InputError
 from pronvar.files.reading import numbered_fields
 from pronvar.lexicon.dict_dir import read_lexicon

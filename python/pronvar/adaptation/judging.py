@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Protocol
 
-from pronvar.adapt.listening import Heard, listen
-from pronvar.adapt.recognizer import Builder, Recognizer
+from pronvar.adaptation.listening import Heard, listen
+from pronvar.adaptation.recognizer import Builder, Recognizer
 from pronvar.corpus.data_dir import read_text
 from pronvar.progress import note
 from pronvar.scoring.choice import Rule, harm_bound

@@ -23,9 +23,9 @@ from pronvar.files.bundled import steps_directory
 from pronvar.files.outputs import produce
 from pronvar.files.writing import atomic_dir, write_lines
 from pronvar.formats.vosk.model_dir import Deployed, NewWords, write_symbols
+from pronvar.g2p.guessing import guesses_for
 from pronvar.jobs import importing, kaldi
 from pronvar.lexicon.dict_dir import fill_dict_dir, read_lexicon
-from pronvar.lexicon.g2p import guesses_for
 from pronvar.lexicon.model import Lexicon, Variant
 from pronvar.lm.two_pass import write_two_pass
 from pronvar.progress import examples

@@ -7,7 +7,7 @@ from enum import Enum
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pronvar.adapt.recognizer import Recognizer
+from pronvar.adaptation.recognizer import Recognizer
 from pronvar.auto.harm import cautious
 from pronvar.lexicon.model import Lexicon
 

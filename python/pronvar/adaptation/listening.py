@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pronvar.acoustic.audio import SAMPLE_RATE, load_samples
-from pronvar.adapt import vosk_process
+from pronvar.adaptation import vosk_process
 from pronvar.corpus.data_dir import Utterance, read_data_dir, read_text, share, write_text
 from pronvar.errors import InputError
 from pronvar.files.outputs import SECONDS_FILE, Output, produce

@@ -7,8 +7,8 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from pronvar.acoustic.device import working_device
-from pronvar.adapt.learning import ALIGNING_DICT, Workshop, with_words
-from pronvar.adapt.levels import Mode, weakened
+from pronvar.adaptation.learning import ALIGNING_DICT, Workshop, with_words
+from pronvar.adaptation.levels import Mode, weakened
 from pronvar.corpus.data_dir import read_text
 from pronvar.errors import InputError
 from pronvar.formats.vosk.model_dir import NewWords

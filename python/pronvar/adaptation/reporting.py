@@ -6,9 +6,9 @@ import shutil
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from pronvar.adapt.judging import CHOOSE, TEST, VoskJudge
-from pronvar.adapt.learning import Workshop, with_words
-from pronvar.adapt.recognizer import Recognizer
+from pronvar.adaptation.judging import CHOOSE, TEST, VoskJudge
+from pronvar.adaptation.learning import Workshop, with_words
+from pronvar.adaptation.recognizer import Recognizer
 from pronvar.corpus.data_dir import read_data_dir, read_text
 from pronvar.decode.lattice import Weights
 from pronvar.decode.tuning import write_weights

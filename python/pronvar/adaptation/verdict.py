@@ -6,9 +6,9 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from pronvar.acoustic.audio import SAMPLE_RATE, load_samples
-from pronvar.adapt.judging import KEEP_TEST, TEST, Judge
-from pronvar.adapt.recognizer import Recognizer
-from pronvar.adapt.splitting import Split
+from pronvar.adaptation.judging import KEEP_TEST, TEST, Judge
+from pronvar.adaptation.recognizer import Recognizer
+from pronvar.adaptation.splitting import Split
 from pronvar.corpus.data_dir import Utterance, by_speaker
 from pronvar.progress import counted
 from pronvar.scoring.significance import paired_bootstrap

@@ -15,7 +15,7 @@ from pronvar.errors import InputError
 from pronvar.evidence.observations import FormCounts, Observations
 from pronvar.files.reading import open_json
 from pronvar.files.writing import write_json
-from pronvar.lexicon.g2p import predict
+from pronvar.g2p.phonetisaurus import predict
 from pronvar.lexicon.model import BASE, Phones
 from pronvar.lexicon.phone_graph import Choice
 from pronvar.variants.counts import base_probabilities

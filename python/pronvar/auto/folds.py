@@ -18,8 +18,8 @@ import numpy as np
 from pronvar.auto.expected_gain import Arcs, training_arcs
 from pronvar.auto.soft_counts import Estimate, Evidence
 from pronvar.auto.tied_weights import Features, entry_features
+from pronvar.decode.beams import Beams
 from pronvar.decode.recognition import Recognizer
-from pronvar.decode.search import Beams
 from pronvar.evidence.coding import starts_of
 from pronvar.evidence.timed import Timed
 from pronvar.files.writing import write_lines

@@ -20,7 +20,7 @@ from pronvar.evidence.coding import Floats
 from pronvar.evidence.respelling import Respeller
 from pronvar.evidence.string_alignment import StringAligner
 from pronvar.evidence.timed import token_rows
-from pronvar.lexicon.g2p import Guesses
+from pronvar.g2p.guessing import Guesses
 from pronvar.lexicon.model import Lexicon, Phones, Variant
 from pronvar.lexicon.phone_classes import PhoneClasses
 

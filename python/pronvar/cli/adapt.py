@@ -129,7 +129,7 @@ def run(args: argparse.Namespace) -> None:
     args.cores, args.nj = args.nj or cores, args.nj or min(_MOST_JOBS, cores)
     _check_options(args)
     _check_outputs(args)
-    from pronvar.adapt.adaptation import adapt
+    from pronvar.adaptation.adaptation import adapt
 
     args.work_dir.mkdir(parents=True, exist_ok=True)
     (args.work_dir / _MARK).touch()

@@ -129,7 +129,9 @@ def _run_on_slurm(jobs: Sequence[_Job], options: dict[str, str]) -> list[str]:
         if why_killed(f"{array.id}_{jobs.index(late[0]) + 1}"):
             break  # sbatch reports success for a job that was cancelled in the queue
         time.sleep(2)
-    failed = [(job, f"{array.id}_{n}") for n, job in enumerate(jobs, 1) if not has_succeeded(job.log)]
+    failed = [
+        (job, f"{array.id}_{n}") for n, job in enumerate(jobs, 1) if not has_succeeded(job.log)
+    ]
     failed.sort(key=lambda pair: has_ended(pair[0].log))
     fates = [fate for job, task in failed[:_MOST_FATES] if (fate := _fate(job, task))]
     said = queue_log.read_text(errors="replace").splitlines() if queue_log.exists() else []

@@ -54,13 +54,17 @@ def _keywords(function: Step) -> Iterator[tuple[str, Any]]:
 def _option_types(function: Step) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for name, kind in _keywords(function):
-        found |= _option_types(kind) if isinstance(kind, type) and is_dataclass(kind) else {name: kind}
+        found |= (
+            _option_types(kind) if isinstance(kind, type) and is_dataclass(kind) else {name: kind}
+        )
     return found
 
 
 def _grouped(function: Step, values: Mapping[str, Any]) -> dict[str, Any]:
     return {
-        name: kind(**_grouped(kind, values)) if isinstance(kind, type) and is_dataclass(kind) else values[name]
+        name: kind(**_grouped(kind, values))
+        if isinstance(kind, type) and is_dataclass(kind)
+        else values[name]
         for name, kind in _keywords(function)
         if is_dataclass(kind) or name in values
     }
@@ -72,7 +76,9 @@ def _value(option: str, text: str, kind: Any) -> Any:
             raise InputError(f"{option} must be true or false")
         return text == "true"
     try:
-        if kind in (int, float) and (math.isnan(kind(text)) or kind(text) < 0 and option != "--penalty"):
+        if kind in (int, float) and (
+            math.isnan(kind(text)) or (kind(text) < 0 and option != "--penalty")
+        ):
             raise ValueError
         return kind(text)
     except ValueError:

@@ -11,9 +11,10 @@ from typing import TypeVar
 import numpy as np
 
 from pronvar.acoustic.posteriors import SILENCE, Outputs, Posteriors
+from pronvar.decode.beams import EXACT, Beams
 from pronvar.decode.expansion import expand_phone_graph
 from pronvar.decode.lattice import Lattice, Weights, arc_frames, best_arcs
-from pronvar.decode.search import EXACT, Beams, Searcher, batches, to_fsa
+from pronvar.decode.search import Searcher, batches
 from pronvar.decode.transducers import model_entries
 from pronvar.evidence.phone_lattices import PhoneLattice, determinized
 from pronvar.evidence.timed import AlignedWord, Timed
@@ -69,7 +70,7 @@ def _loop_searcher(loop: PhoneGraph, outputs: Outputs, weights: Weights, beams: 
     graph = expand_phone_graph(loop, outputs, epsilons=outputs.hmms.has_context)
     if outputs.own_hmms:
         beams = beams._replace(search=_CONTEXT_LOOP_BEAM)
-    return Searcher([to_fsa(graph, weights)], beams)
+    return Searcher([graph], weights, beams)
 
 
 def search_graphs(
@@ -86,7 +87,8 @@ def search_graphs(
     for utts, scores in batches(progress(utterances, "aligning"), scores_of, alone_from=longest):
         graphs = list(map(graph_of, utts))
         search = Searcher(
-            [to_fsa(expand_phone_graph(graph, outputs), ALIGNMENT_WEIGHTS) for graph, _ in graphs],
+            [expand_phone_graph(graph, outputs) for graph, _ in graphs],
+            ALIGNMENT_WEIGHTS,
             EXACT if len(scores[0]) < longest else _LONG_BEAMS,
         )
         for utt, (graph, names), lattice in zip(utts, graphs, search(scores), strict=True):

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pronvar.acoustic.posteriors import SILENCE, Posteriors
+from pronvar.decode.beams import Beams
 from pronvar.decode.graph import Graph
 from pronvar.decode.lattice import Lattice, Weights, best_arcs
 from pronvar.decode.rescoring import RESCORING_BEAM, LatticeRescorer
-from pronvar.decode.search import Beams, Searcher, batches, to_fsa
+from pronvar.decode.search import Searcher, batches
 from pronvar.decode.steady_frames import in_frames, joined, run_starts
 from pronvar.decode.thinning import thinned
 from pronvar.decode.tuning import Rescorer
@@ -58,8 +59,7 @@ class Recognizer:
         if self.whole_lm:
             beams = beams._replace(lattice=max(beams.lattice, RESCORING_BEAM))
         beams = beams.under(self.weights)
-        word_counts = self.graph.word_counts
-        return Searcher([to_fsa(graph, self.weights, word_counts) for graph in graphs], beams)
+        return Searcher(graphs, self.weights, beams, self.graph.word_counts)
 
     @cached_property
     def _second_pass(self) -> LatticeRescorer | None:

@@ -111,7 +111,12 @@ class Executor:
         return options(encoding=os.environ.get(ENCODING_VARIABLE))
 
     def _submit(
-        self, log: Path, name: str, paths: Sequence[object], given: Mapping[str, object], shards: int
+        self,
+        log: Path,
+        name: str,
+        paths: Sequence[object],
+        given: Mapping[str, object],
+        shards: int,
     ) -> None:
         switches, reserve = self._encoding(), []
         if self.use_gpu and name in _GPU_JOBS:

@@ -57,9 +57,9 @@ def decode(
 ) -> None:
     """Search a share of the posteriors with k2. It is given no transcript, unless as an ORACLE."""
     from pronvar.acoustic.posteriors import Posteriors
+    from pronvar.decode.beams import Beams
     from pronvar.decode.lattice import Weights
     from pronvar.decode.recognition import Recognizer
-    from pronvar.decode.search import Beams
     from pronvar.decode.tuning import read_weights, write_weights
     from pronvar.decode.word_graph import WordGraph
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import Counter
-from importlib.util import find_spec
 from pathlib import Path
 
 from pronvar.corpus.data_dir import fill_data_dir, read_data_dir, read_text, write_text
@@ -12,9 +11,9 @@ from pronvar.files.outputs import Output
 from pronvar.files.reading import read_symbols
 from pronvar.files.scp import read_scp
 from pronvar.files.writing import write_lines
+from pronvar.g2p.guessing import with_missing_words
 from pronvar.lexicon.coverage import missing_words
 from pronvar.lexicon.dict_dir import fill_dict_dir, read_lexicon
-from pronvar.lexicon.g2p import with_missing_words
 from pronvar.progress import examples, note
 
 

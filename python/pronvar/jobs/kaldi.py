@@ -46,16 +46,15 @@ def kaldi_model(
 
 
 def _first_pass(graph: Path) -> FirstPass:
+    from pronvar.decode.beams import Beams
     from pronvar.decode.lattice import Weights, best_arcs
-    from pronvar.decode.search import Beams, Searcher, batches, to_fsa
+    from pronvar.decode.search import Searcher, batches
     from pronvar.decode.word_graph import WordGraph
     from pronvar.evidence.coding import Ints
     from pronvar.files.ark import Matrix
 
     weights = Weights(lm=1.2)  # with the beams, what steps/decode_fmllr.sh has for its first pass
-    search = Searcher(
-        [to_fsa(WordGraph.read(graph).graph, weights)], Beams(10, 0.02, 2000).under(weights)
-    )
+    search = Searcher([WordGraph.read(graph).graph], weights, Beams(10, 0.02, 2000).under(weights))
 
     def best_columns(scores: Iterable[Matrix]) -> Iterator[Ints]:
         for _, batch in batches(scores, lambda matrix: matrix):

@@ -3,9 +3,6 @@
 from __future__ import annotations
 
 import shutil
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from itertools import islice
 from pathlib import Path
 
 from pronvar.corpus.data_dir import (
@@ -16,12 +13,9 @@ from pronvar.corpus.data_dir import (
     read_text,
     train_and_dev,
 )
-from pronvar.corpus.skipping import DEFAULT_MAX_SKIPPED, DONE_FILE, SKIPPED_FILE, report_skipped
 from pronvar.errors import InputError
-from pronvar.files.outputs import Output, parts
-from pronvar.files.reading import numbered_lines
+from pronvar.files.outputs import Output
 from pronvar.files.scp import read_scp
-from pronvar.files.writing import write_lines
 from pronvar.lexicon.dict_dir import read_lexicon
 from pronvar.lm.arpa import read_arpa
 from pronvar.lm.kneser_ney import MOST_BIGRAMS, train_kneser_ney

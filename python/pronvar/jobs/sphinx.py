@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 from pathlib import Path
 
-from pronvar.corpus.data_dir import read_data_dir, read_text, share, write_text
+from pronvar.corpus.data_dir import read_data_dir, share, write_text
 from pronvar.errors import InputError
 from pronvar.files.outputs import SECONDS_FILE, Output
 from pronvar.files.writing import write_lines

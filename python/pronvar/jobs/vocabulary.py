@@ -7,9 +7,9 @@ from pathlib import Path
 
 from pronvar.corpus.data_dir import read_data_dir
 from pronvar.files.outputs import Output
+from pronvar.g2p.guessing import guesses_for
 from pronvar.lexicon.coverage import missing_words
 from pronvar.lexicon.dict_dir import fill_dict_dir, read_lexicon
-from pronvar.lexicon.g2p import guesses_for
 from pronvar.progress import examples, note
 
 

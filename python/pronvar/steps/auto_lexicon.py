@@ -62,7 +62,9 @@ class _K2Judge:
         if not (self.keep and baseline.on_keep and candidate.on_keep):
             return True
         text = self.keep / "dev/text"
-        return rule.is_harmless(*(scored(text, f.parent) for f in (baseline.on_keep, candidate.on_keep)))
+        return rule.is_harmless(
+            *(scored(text, f.parent) for f in (baseline.on_keep, candidate.on_keep))
+        )
 
 
 def _write_budget_table(stages: AutoStages, judge: _K2Judge, stage: str, growth: float) -> None:

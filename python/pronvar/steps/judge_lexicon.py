@@ -39,7 +39,9 @@ def judge_lexicon(
             link(out / place, target)
     data, scores = out / "data", out / "posteriors"
     for lexicon in BASELINE, name:
-        dict_dir, decoded, measure = (out / kind / lexicon for kind in ("dict", "decode", "measure"))
+        dict_dir, decoded, measure = (
+            out / kind / lexicon for kind in ("dict", "decode", "measure")
+        )
         sets = data / "dev/text", scores / "dev", scores / "test"
         decode(executor, dict_dir, arpa, *sets, decoded, config=config)
         if keep:

@@ -74,7 +74,9 @@ def _checked(given: LearnOptions, inputs: Sequence[Path], outputs: Sequence[Path
         raise InputError("--posteriors needs --symbols")
     if given.config and not given.config.is_file():
         raise InputError(f"--config {given.config} does not exist")
-    for path in filter(None, [*inputs, given.dev_data, given.test_data, given.kaldi_model, given.lm]):
+    for path in filter(
+        None, [*inputs, given.dev_data, given.test_data, given.kaldi_model, given.lm]
+    ):
         if not path.exists():
             raise InputError(f"{path} does not exist")
         for output in outputs:
@@ -308,7 +310,9 @@ def learn_lexicon(
     tokens, heard, learning = given.tokens, None, _Learning(executor, given, work, more)
     needs_speech = given.method != "rules" or given.silence_probs or given.new_words
     if given.files.ali_dir or given.files.with_words:
-        importing_options = options(phone_classes=given.phone_classes, max_skipped=given.max_skipped)
+        importing_options = options(
+            phone_classes=given.phone_classes, max_skipped=given.max_skipped
+        )
         tokens = tokens_from_files(executor, given.files, data, work, *importing_options)
     elif not tokens and (needs_speech or given.kaldi_model or given.asks_for_wer):
         heard = _Listening(executor, given, data, work)
@@ -316,7 +320,9 @@ def learn_lexicon(
     if heard and given.method == "auto":
         verdict = learning.by_auto(heard, out)
     else:
-        inputs = (heard.base, heard.tokens, heard.scores) if heard else (work / "dict", tokens, None)
+        inputs = (
+            (heard.base, heard.tokens, heard.scores) if heard else (work / "dict", tokens, None)
+        )
         learning.by_method(*inputs, work / given.method, out)
         verdict = log_lines(work / given.method / "log/learn.log", "^(warning|skipped|auto)")
         say(*verdict)

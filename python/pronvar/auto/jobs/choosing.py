@@ -12,7 +12,7 @@ from pronvar.files.outputs import Output
 from pronvar.files.writing import write_lines
 from pronvar.lexicon.changes import CHANGES_FILE, change_lines
 from pronvar.lexicon.dict_dir import fill_dict_dir, read_lexicon
-from pronvar.scoring.verdicts import BASELINE, MAX_HARM, VERDICT_FILE
+from pronvar.scoring.verdicts import BASELINE, VERDICT_FILE
 
 _CHOICE_FILE = "choice.txt"  # the name of the lexicon that was chosen
 

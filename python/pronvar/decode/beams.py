@@ -1,0 +1,26 @@
+"""How much a search keeps."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from pronvar.decode.lattice import Weights
+
+LEAST_ACTIVE = 30  # states that a frame keeps, whatever the beam
+
+
+class Beams(NamedTuple):
+    search: float
+    lattice: float
+    max_active: int
+    min_start: float = 0.0  # in word decoding, no phone starts at a frame where that is less likely
+
+    def under(self, weights: Weights) -> Beams:
+        """Beams are given in units of the LM weight, as in Kaldi."""
+        return self._replace(search=self.search * weights.lm, lattice=self.lattice * weights.lm)
+
+    def wider(self) -> Beams:
+        return self._replace(search=3 * self.search, max_active=4 * self.max_active)
+
+
+EXACT = Beams(1e5, 0.1, 100_000)

@@ -1,0 +1,1 @@
+"""Guess pronunciations from spelling."""
