@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import functools
 import io
+import os
 import re
 import struct
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import IO
 
@@ -13,6 +16,8 @@ import numpy as np
 import soundfile
 from numpy.typing import NDArray
 
+from pronvar.acoustic import containers
+from pronvar.acoustic.containers import Samples, UnreadableAudio
 from pronvar.corpus.data_dir import Audio, Utterance
 from pronvar.errors import InputError
 from pronvar.files.compression import decompressed
@@ -62,15 +67,59 @@ def _content(audio: Audio) -> bytes:
         raise InputError(problem, audio.place) from None
 
 
+def _native(path: Path) -> soundfile.SoundFile | None:
+    """The open file, if libsndfile can read it."""
+    try:
+        with open(path, "rb") as stream:
+            head = stream.read(4096)
+        sound = soundfile.SoundFile(os.fsencode(path) if os.name == "posix" else path)
+    except OSError as error:
+        raise UnreadableAudio(f"cannot be read: {error.strerror}", path) from None
+    except (soundfile.SoundFileError, TypeError):
+        if not head:
+            raise UnreadableAudio("is empty", path) from None
+        return None
+    if path.stat().st_size < _declared_size(head):
+        sound.close()
+        raise UnreadableAudio("is truncated: its header promises more audio; copy it again", path)
+    return sound
+
+
+def length_and_rate(path: Path) -> tuple[float, int]:
+    """In seconds, without decoding the file."""
+    if (sound := _native(path)) is None:
+        return containers.length_and_rate(path)
+    with sound:
+        return sound.frames / sound.samplerate, sound.samplerate
+
+
+def audio_blocks(path: Path) -> tuple[int, Iterator[Samples]]:
+    """The rate, and the file as mono, a few seconds at a time."""
+    if (sound := _native(path)) is None:
+        return containers.RATE, containers.decoded_blocks(path)
+
+    def blocks(opened: soundfile.SoundFile) -> Iterator[Samples]:
+        with opened:
+            while len(block := opened.read(1 << 18, "float32", always_2d=True)):
+                yield block.mean(axis=1)
+
+    return sound.samplerate, blocks(sound)
+
+
 @functools.lru_cache(maxsize=1)  # consecutive segments share a recording
 def _recording(audio: Audio) -> tuple[NDArray[np.float32], int]:
     content = _content(audio)
     try:
-        samples, rate = soundfile.read(io.BytesIO(content), dtype="float32", always_2d=True)
+        with soundfile.SoundFile(io.BytesIO(content)) as sound:  # GSM must be told how much to read
+            samples, rate = sound.read(sound.frames, "float32", always_2d=True), sound.samplerate
     except (soundfile.SoundFileError, ValueError) as error:
+        if os.path.isfile(audio.source):
+            with suppress(UnreadableAudio):
+                rate, blocks = audio_blocks(Path(audio.source))
+                return np.concatenate([np.zeros(0, np.float32), *blocks])[None], rate
         raise InputError(
             f"cannot decode {audio.source} ({str(error).strip().splitlines()[0][-80:]}); copy it "
-            "again, or convert it to WAV with a pipe (sph2pipe for shorten-compressed SPHERE)",
+            "again, or convert it to WAV. For m4a, webm and the like: pip install av",
             audio.place,
         ) from None
     if len(content) < _declared_size(content):

@@ -13,6 +13,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from pronvar.acoustic.hmms import WORD_END, WORD_START
 from pronvar.acoustic.posteriors import SILENCE, Outputs
 from pronvar.lexicon.model import (
     MIN_WEIGHT,
@@ -94,8 +95,15 @@ def lexicon_lines(
     symbols follow them.
     """
 
+    inner, first_of, last_of, whole = (
+        {phone: outputs.hmms.symbol(index, place) + 1 for phone, index in outputs.index.items()}
+        for place in (0, WORD_START, WORD_END, WORD_START + WORD_END)
+    )
+
     def labels(phones: Phones) -> list[int]:
-        return [s + 1 for s in outputs.hmms.word_symbols([outputs.index[p] for p in phones])]
+        if len(phones) == 1:
+            return [whole[phones[0]]]
+        return [first_of[phones[0]], *map(inner.__getitem__, phones[1:-1]), last_of[phones[-1]]]
 
     num_symbols, (pause,) = len(outputs.phones) * outputs.hmms.places, labels((SILENCE,))
     backoff, pause_end, first_homophone = (num_symbols + i for i in (1, 2, 3))

@@ -10,6 +10,7 @@ from pronvar.jobs import (
     evidence,
     importing,
     kaldi,
+    loose_transcripts,
     measuring,
     preparing,
     recognizer,
@@ -44,6 +45,7 @@ _FUNCTIONS: tuple[Callable[..., None], ...] = (
     evidence.align,
     evidence.flexible_align,
     evidence.realign,
+    loose_transcripts.match_transcripts,
     # auto
     pooling.lattice_forms,
     pooling.candidates,
@@ -144,6 +146,7 @@ PARAMETERS = {
     "text": "transcripts, as in a data dir",
     "threads": "of torch",
     "tokens": "a token table",
+    "transcripts": "as JSON: the ways to say each word, and the pieces of each recording",
     "tree": "a Kaldi tree",
     "trees": "a trees.json",
     "weights": "a weights.json",

@@ -45,13 +45,14 @@ def lm(
 def given_lm(out: Output, arpa: Path, lexicon: Path) -> None:
     """Check and copy an ARPA file. A large one becomes a first pass, with the whole beside it."""
     from pronvar.lm import two_pass
-    from pronvar.lm.backoff_fst import compile_arpa
+    from pronvar.lm.backoff_fst import BackoffFst, compile_arpa
 
     if whole := two_pass.whole_model_of(arpa):
         shutil.copyfile(arpa, out / "lm.arpa")
         (out / whole.name).symlink_to(whole)
     elif two_pass.is_large(arpa):
-        model, words = compile_arpa(arpa, out.partial)
+        graph, words = compile_arpa(arpa, out.partial)
+        model = BackoffFst.from_fst(graph)
         two_pass.write_two_pass(model, words, read_lexicon(lexicon), out.partial)
         note("the search uses a pruned bigram, and the whole model rescores its lattices")
     else:

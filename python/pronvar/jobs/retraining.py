@@ -29,10 +29,11 @@ def check_trainable(out: Path, directory: Path) -> None:
 
 
 def _general_text(arpa: Path, scratch: Path) -> list[list[str]]:
-    from pronvar.lm.backoff_fst import compile_arpa, sampled_sentences
+    from pronvar.lm.backoff_fst import BackoffFst, compile_arpa, sampled_sentences
     from pronvar.retrain.retraining import GENERAL_WORDS
 
-    return sampled_sentences(*compile_arpa(arpa, scratch), GENERAL_WORDS)
+    graph, words = compile_arpa(arpa, scratch)
+    return sampled_sentences(BackoffFst.from_fst(graph), words, GENERAL_WORDS)
 
 
 def retrain_chain(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -190,6 +190,9 @@ class Lexicon(Mapping[str, tuple[Variant, ...]]):
         if not inventory.closed:
             inventory = _opened_to(changed, inventory if self.entries else None)
         return replace(self, entries={**self.entries, **changed}, inventory=inventory)
+
+    def restricted_to(self, words: Container[str]) -> Lexicon:
+        return replace(self, entries={w: own for w, own in self.entries.items() if w in words})
 
     def normalized(self, how: Normalization) -> Lexicon:
         """A copy in which each word's weights have a maximum, or a sum, of 1."""

@@ -134,7 +134,7 @@ def _plain_lines(text: ArpaText) -> Iterator[str]:
     yield "\\end\\"
 
 
-def compile_arpa(path: Path, scratch: Path) -> tuple[BackoffFst, list[str]]:
+def compile_arpa(path: Path, scratch: Path) -> tuple[Fst, list[str]]:
     """With Kaldi's arpa2fst, as kaldilm packs it. Also gives the word of each label."""
     if not find_spec("kaldilm"):
         raise InputError("a language model this large needs kaldilm: pip install kaldilm", path)
@@ -147,7 +147,7 @@ def compile_arpa(path: Path, scratch: Path) -> tuple[BackoffFst, list[str]]:
             reason = done.stderr.strip()[-300:] or "it was killed; did it run out of memory?"
             raise InputError(f"kaldilm could not compile it: {reason}", path)
         words = [line.rpartition("\t")[0] for line in table.read_text("utf-8").split("\n")[:-1]]
-        return BackoffFst.from_fst(FstFile(fst).arrays()), words
+        return FstFile(fst).arrays(), words
 
 
 def sampled_sentences(model: BackoffFst, words: Sequence[str], count: int) -> list[list[str]]:

@@ -17,14 +17,14 @@ MOST_BIGRAMS = 50_000  # for a model that is searched with many variants a word
 _FALLBACK_DISCOUNTS = (0.5, 1.0, 1.5)
 
 
-def _discounts(counts: Iterable[int]) -> Sequence[float]:
+def discounts(counts: Iterable[int]) -> Sequence[float]:
     """For n-grams seen once, twice, and more often."""
     n = Counter(counts)
     if not all(n[k] for k in (1, 2, 3, 4)):
         return _FALLBACK_DISCOUNTS
     y = n[1] / (n[1] + 2 * n[2])
-    discounts = [k - (k + 1) * y * n[k + 1] / n[k] for k in (1, 2, 3)]
-    return discounts if min(discounts) > 0 else _FALLBACK_DISCOUNTS
+    found = [k - (k + 1) * y * n[k + 1] / n[k] for k in (1, 2, 3)]
+    return found if min(found) > 0 else _FALLBACK_DISCOUNTS
 
 
 def _adjusted_counts(sentences: Iterable[Iterable[str]], order: int) -> list[Counter[Ngram]]:
@@ -54,17 +54,17 @@ def train_kneser_ney(
     probabilities: dict[Ngram, float] = {(): 1 / len(words)}
     backoffs: dict[Ngram, float] = {}
     for level in counts[1:]:
-        discounts = _discounts(level.values())
+        taken = discounts(level.values())
         prunes = most and order > 1 and level is counts[-1] and len(level) > most
         too_rare = sorted(level.values(), reverse=True)[most] if most and prunes else 0
         totals: Counter[Ngram] = Counter()
         freed: dict[Ngram, float] = defaultdict(float)
         for ngram, count in level.items():
             totals[ngram[:-1]] += count
-            freed[ngram[:-1]] += discounts[min(count, 3) - 1] if count > too_rare else count
+            freed[ngram[:-1]] += taken[min(count, 3) - 1] if count > too_rare else count
         backoffs.update({history: mass / totals[history] for history, mass in freed.items()})
         for ngram, count in (item for item in level.items() if item[1] > too_rare):
-            own = (count - discounts[min(count, 3) - 1]) / totals[ngram[:-1]]
+            own = (count - taken[min(count, 3) - 1]) / totals[ngram[:-1]]
             probabilities[ngram] = own + backoffs[ngram[:-1]] * probabilities[ngram[1:]]
     unseen = probabilities.pop(()) * backoffs.pop(())
     log_probs: dict[Ngram, float] = {(word,): math.log10(unseen) for word in sorted(words)}

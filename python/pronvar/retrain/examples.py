@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from multiprocessing import get_context
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,11 +14,12 @@ from pronvar.acoustic.kaldi.front_end import Distortion, FrontEnd
 from pronvar.acoustic.kaldi.model import Settings
 from pronvar.corpus.data_dir import Utterance, Words, by_speaker, read_data_dir, read_text, share
 from pronvar.evidence.coding import Floats
+from pronvar.execution.pool import process_pool, results_of
 from pronvar.files.ark import Matrix, read_matrix, write_ark
 from pronvar.files.outputs import Output, produce
 from pronvar.files.scp import ScpEntry, read_scp
 from pronvar.files.writing import write_lines
-from pronvar.progress import progress
+from pronvar.progress import note, progress, reporting_to
 from pronvar.retrain.degrading import degraded
 
 _AT_ONCE = 50  # utterances of one speaker
@@ -95,6 +94,11 @@ def _write_share(out: Output, model: Path, data: Path, jobs: int, job: int) -> N
         write_lines(out / f"{name}.frames", lengths)
 
 
+def _quietly(work: Callable[[int], None], job: int) -> None:
+    with reporting_to(None):
+        work(job)
+
+
 def prepare_examples(model: Path, data: Path, out: Path, jobs: int) -> Examples:
     """`model` is the output of the job kaldi_model. Fills `out`, unless that is up to date."""
     transcripts, dim = read_text(data / "text"), Settings.read(model).feature_dim
@@ -105,8 +109,9 @@ def prepare_examples(model: Path, data: Path, out: Path, jobs: int) -> Examples:
         if jobs == 1:
             write_share(1)
             return
-        with ProcessPoolExecutor(jobs, get_context("spawn")) as pool:
-            list(pool.map(write_share, range(1, jobs + 1)))
+        note("Computing features")
+        with process_pool(jobs) as pool:
+            results_of(pool.submit(_quietly, write_share, job + 1) for job in range(jobs))
 
     def read(kind: str) -> list[Example]:
         found = {}

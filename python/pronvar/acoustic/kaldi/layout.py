@@ -29,6 +29,7 @@ class Layout:
     directory: Path
     is_vosk: bool
     files: dict[str, Path] = field(default_factory=dict)
+    given: frozenset[str] = frozenset()  # the files that the user named
     subsampling: int | None = None
     acoustic_scale: float | None = None
     extractor_options: list[str] = field(default_factory=list)
@@ -113,17 +114,40 @@ def _subsampling(directory: Path) -> int | None:
     return int(text)
 
 
+def _vosk_layout(directory: Path, given: dict[str, Path], is_new: bool) -> Layout:
+    """Just the files that Vosk's src/model.cc takes, and the tables that may lie beside them."""
+    layout = Layout(directory, True, dict(given), frozenset(given))
+    am, conf, graph = ("am/", "conf/", "graph/") if is_new else ("", "", "")
+    for name in "final.mdl", "global_cmvn.stats":
+        layout.find(name, am + name)
+    layout.find("tree", am + "tree", "tree")
+    layout.find("phones.txt", "phones.txt", "am/phones.txt", "graph/phones.txt")
+    layout.find("features.conf", conf + "mfcc.conf", conf + "fbank.conf")
+    layout.find("pitch.conf", conf + "pitch.conf")
+    layout.find("HCLG.fst", graph + "HCLG.fst")
+    for name in ["words.txt"] if "HCLG.fst" in layout.files else ["HCLr.fst", "Gr.fst", "words.txt"]:
+        layout.find(name, graph + name)
+    layout.find("word_boundary.int", (graph and "graph/phones/") + "word_boundary.int")
+    settings = Options(directory / "conf/model.conf" if is_new else None)
+    layout.subsampling = settings.get("frame-subsampling-factor", 1 if is_new else 3)
+    layout.acoustic_scale = settings.get("acoustic-scale", 0.1 if is_new else 1.0)
+    return layout
+
+
 def find_layout(directory: Path, given: dict[str, Path]) -> Layout:
     """The files in the model's own directory. Those in `given` come first."""
     for path in directory, *given.values():
         if not path.exists():
             raise InputError("does not exist; check the path", path)
-    is_new_vosk = (directory / "am/final.mdl").is_file()
-    is_old_vosk = (directory / "mfcc.conf").is_file() and bool(
-        _first(directory.glob("HCL[Gr].fst"))
-    )
-    layout = Layout(directory, is_new_vosk or is_old_vosk, dict(given))
-    layout.find("final.mdl", "final.mdl", "am/final.mdl")
+    is_old_vosk = (directory / "final.mdl").is_file() and (directory / "mfcc.conf").is_file()
+    is_old_vosk &= bool(_first(directory.glob("HCL[Gr].fst")))
+    has_settings = (directory / "conf/model.conf").is_file()
+    if (directory / "am/final.mdl").is_file() and (has_settings or not is_old_vosk):
+        return _vosk_layout(directory, given, is_new=True)
+    if is_old_vosk:
+        return _vosk_layout(directory, given, is_new=False)
+    layout = Layout(directory, False, dict(given), frozenset(given))
+    layout.find("final.mdl", "final.mdl")
     if "final.mdl" not in layout.files:
         problem = "holds neither final.mdl nor am/final.mdl; name a Kaldi or Vosk model's directory"
         raise InputError(problem, directory)
@@ -137,18 +161,12 @@ def find_layout(directory: Path, given: dict[str, Path]) -> Layout:
     ]
     layout.find("features.conf", *configs)
     layout.find("pitch.conf", "conf/online_pitch.conf", "conf/pitch.conf", "pitch.conf")
-    if layout.is_vosk or not {"tree", "phones.txt"} <= layout.files.keys():
+    if not {"tree", "phones.txt"} <= layout.files.keys():
         for name in "HCLr.fst", "Gr.fst", "words.txt":
             layout.find(name, f"graph/{name}", name)
         if not layout.files.keys() & {"HCLr.fst", "tree"}:
             layout.find("HCLG.fst", "graph/HCLG.fst", "HCLG.fst")
         layout.find("word_boundary.int", "graph/phones/word_boundary.int", "word_boundary.int")
-    if layout.is_vosk:
-        layout.find("global_cmvn.stats", "am/global_cmvn.stats", "global_cmvn.stats")
-        settings = Options(directory / "conf/model.conf")
-        layout.subsampling = settings.get("frame-subsampling-factor", 1 if is_new_vosk else 3)
-        layout.acoustic_scale = settings.get("acoustic-scale", 0.1 if is_new_vosk else 1.0)
-        return layout
     for name in "final.alimdl", "final.mat", "cmvn_opts", "splice_opts", "delta_opts":
         layout.find(name, name)
     if (directory / "trans.1").is_file():  # adapted in training, with no model for a first pass

@@ -8,12 +8,13 @@ which other phone, and which phones a word has.
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from pronvar.acoustic.hmms import CENTRE, LEFT, PDF_CLASS, Question
@@ -27,14 +28,25 @@ from pronvar.lexicon.model import MAX_PHONES_PER_WORD
 _SUFFIXES = {"nonword": "", "begin": "_B", "end": "_E", "internal": "_I", "singleton": "_S"}
 _SHARPNESS = 8  # how much more a very like context counts than a fairly like one
 Units = tuple[int, ...]
+_PATH = np.dtype(
+    [
+        *((name, "i8") for name in ("state", "label", "pause_before")),
+        *((name, "?") for name in ("owes_pause", "ended", "pause_after")),
+        ("score", "f8"),
+    ],
+    align=True,
+)
 
 
-class WordPath(NamedTuple):
-    label: int
-    units: Units
-    state: int  # in which it ends
-    score: float  # from the start, without the HMMs' transitions
-    has_paused: bool = False  # after the word
+class WordPaths(NamedTuple):
+    """The paths that say one word. All but `entries` have an item for each path."""
+
+    entries: list[tuple[int, Units]]  # the distinct labels and phones, sorted
+    entry: Ints
+    state: Ints  # in which it ends
+    score: Floats  # from the start, without the HMMs' transitions
+    pause_before: Ints  # 1 if it begins with a pause
+    pause_after: NDArray[np.bool_]
 
 
 def read_suffixes(path: Path) -> dict[int, str]:
@@ -106,12 +118,22 @@ class ModelGraph:
         )
 
     @cached_property
+    def loop_scale(self) -> float:
+        """The --self-loop-scale that the graph was made with."""
+        fst, transitions = self._fst, self._transitions
+        is_loop = np.append(transitions.is_loop, False)[fst.input.clip(max=len(transitions.is_loop))]
+        loops = np.flatnonzero(is_loop & (fst.source == fst.target))
+        stays = np.array([state.onward[state.number] or np.nan for state in transitions.states])
+        ratios = fst.score[loops] / stays[np.array(transitions.state_of_id)[fst.input[loops]]]
+        return round(float(np.median(ratios)), 2) if len(loops) else 1.0
+
+    @cached_property
     def _steps(self) -> tuple[Ints, Ints, Floats]:
         """Without self-loops: the arcs' rows, the units that they begin, and their scores in L."""
         fst = self._fst
         rows = np.flatnonzero((fst.source != fst.target) | (self._begun >= 0))
         begun = self._begun[rows]
-        leave = np.array([state.onward[-1] for state in self._transitions.states])
+        leave = np.array([state.onward[-1] for state in self._transitions.scaled_states(self.loop_scale)])
         units = np.where(begun < 0, 0, self._unit_of[begun])
         return rows, units, fst.score[rows] - np.where(begun < 0, 0, leave[begun])
 
@@ -137,36 +159,62 @@ class ModelGraph:
     def start(self) -> int:
         return self._fst.start
 
-    def pronunciations(self, suffixes: Mapping[int, str], after_pause: bool) -> Iterator[WordPath]:
-        """Each path through an HCLr.fst that says one word, from the start or after a pause.
+    def pronunciations(self, suffixes: Mapping[int, str], words: Sequence[int]) -> WordPaths:
+        """Each path through an HCLr.fst that says one of `words`, at once or after a pause.
 
-        A word's label may come at any of its phones, or at the silent arcs or the pause after it.
+        All paths grow together, by an arc in each round. A word's label may come before its phones,
+        as with a right context, or at any of them, or at the silent arcs or the pause after them.
         """
         (rows, units, scores), fst = self._steps, self._fst
-        starts = np.searchsorted(fst.source[rows], np.arange(len(fst.final_scores) + 1)).tolist()
-        columns = units, fst.output[rows], fst.target[rows], scores
-        arcs = list(zip(*(column.tolist() for column in columns), strict=True))
-        pause = self.pause(suffixes)
-        pending = [(fst.start, 0, Units(), pause if after_pause else 0, 0.0)]
-        while pending:
-            state, word, said, owed_pause, score = pending.pop()
-            ended = bool(said) and suffixes[said[-1]] in ("_E", "_S")
-            if ended and word:
-                yield WordPath(word, said, state, score)
-                continue
-            if len(said) > MAX_PHONES_PER_WORD:
+        starts = np.searchsorted(fst.source[rows], np.arange(len(fst.final_scores) + 1))
+        kinds = np.array([suffixes.get(unit, "") for unit in range(max(suffixes) + 1)])
+        in_word, ends_word, pause = kinds != "", np.isin(kinds, ("_E", "_S")), self.pause(suffixes)
+        is_word = np.isin(fst.output[rows], words)
+        paths, found = np.zeros(2, _PATH), []
+        paths["state"], paths["pause_before"], paths["owes_pause"] = fst.start, (0, 1), (False, True)
+        said = np.zeros((2, 0), np.int16)
+        while len(paths):
+            if said.shape[1] > 2 * MAX_PHONES_PER_WORD:
                 raise InputError("has a word that never ends; is it an HCLr.fst?", self._path)
-            for unit, label, target, more in arcs[starts[state] : starts[state + 1]]:
-                if label and (word or not (said or unit)):
-                    continue  # the language model's back-off symbol, which is no word
-                if not unit:
-                    pending.append((target, word or label, said, owed_pause, score + more))
-                elif unit == owed_pause:
-                    pending.append((target, word or label, said, 0, score + more))
-                elif unit == pause and ended and label:
-                    yield WordPath(label, said, target, score + more, has_paused=True)
-                elif suffixes[unit] and not ended and not owed_pause:
-                    pending.append((target, word or label, (*said, unit), 0, score + more))
+            counts = np.diff(starts)[paths["state"]]
+            old = np.repeat(np.arange(len(paths)), counts)
+            arcs = np.arange(len(old)) + (starts[paths["state"]] - np.cumsum(counts) + counts)[old]
+            new, unit, label = paths[old], units[arcs], fst.output[rows[arcs]]
+            pays_pause = (unit == pause) & new["owes_pause"]
+            new["pause_after"] = (unit == pause) & new["ended"] & (label > 0)
+            speaks = in_word[unit] & ~new["ended"] & ~new["owes_pause"]
+            goes = (unit == 0) | pays_pause | new["pause_after"] | speaks
+            goes &= (label == 0) | (is_word[arcs] & (new["label"] == 0))
+            new["state"], new["label"] = fst.target[rows[arcs]], new["label"] + label
+            new["score"] += scores[arcs]
+            new["owes_pause"] &= ~pays_pause
+            new["ended"] |= speaks & ends_word[unit]
+            paths = new[goes]
+            said = np.column_stack([said[old[goes]], (unit * speaks)[goes].astype(np.int16)])
+            is_whole = paths["ended"] & (paths["label"] > 0)
+            found.append((paths[is_whole], said[is_whole]))
+            paths, said = paths[~is_whole], said[~is_whole]
+        paths = np.concatenate([own for own, _ in found])
+        spoken = (tuple(filter(None, row)) for _, own in found for row in own.tolist())
+        keys = list(zip(paths["label"].tolist(), spoken, strict=True))
+        numbers = {key: number for number, key in enumerate(sorted(set(keys)))}
+        columns = (paths[name] for name in WordPaths._fields[2:])
+        return WordPaths(list(numbers), np.array([numbers[key] for key in keys]), *columns)
+
+    def usual_suffixes(self) -> dict[int, str]:
+        """The units' places in the word, if they are numbered as prepare_lang.sh does it.
+
+        That gives each silence phone five units, and then each other phone four. The right number
+        of silence phones is the one by which no word of the graph begins within another.
+        """
+        lefts, units = np.nonzero(self.contexts() >= 0)
+        count, places = self._unit_of.max(), ["_B", "_E", "_I", "_S"]
+        for silences in range(count % 4 or 4, count // 5, 4):
+            kinds = np.array(["", *["", *places] * silences, *places * ((count - 5 * silences) // 4)])
+            if (np.isin(kinds[lefts], ("_B", "_I")) == np.isin(kinds[units], ("_I", "_E"))).all():
+                return dict(enumerate(kinds[1:].tolist(), 1))
+        problem = "its phones do not show where words end, and there is no word_boundary.int"
+        raise InputError(f"{problem}; pronvar cannot adapt such a model", self._path)
 
 
 def _likeness(pdfs: Ints) -> Floats:
@@ -192,7 +240,7 @@ def with_guesses(seen: Ints, transitions: Transitions, groups: Mapping[int, int]
     filled = seen.copy()
     for unit in np.unique(table[:, 0]):
         allowed = np.flatnonzero(table[:, 0] == unit)
-        votes = np.array([lefts @ (pairs == pdf_pair[s]) @ centres[unit] for s in allowed])
+        votes = np.array([lefts @ ((pairs == pdf_pair[s]) @ centres[unit]) for s in allowed])
         filled[:, unit] = np.where(seen[:, unit] >= 0, seen[:, unit], allowed[votes.argmax(axis=0)])
     return filled
 

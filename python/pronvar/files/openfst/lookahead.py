@@ -70,15 +70,15 @@ def _adjacency(source: Numbers, target: Numbers, nodes: int) -> sparse.csr_matri
     return sparse.csr_matrix((np.ones(len(source)), (source, target)), (nodes, nodes))
 
 
-def lookahead_table(fst: Fst) -> tuple[Numbers, bytes]:
-    """The new number of each output label, and the table for those numbers.
+def lookahead_table(fst: Fst, labels: int, keeps_labels: bool) -> tuple[Numbers, bytes]:
+    """The new number of each output label below `labels`, and the table for those numbers.
 
-    A label that no arc has gets 0. The search runs on a graph whose nodes are the states, and then
+    Those that no arc has come last. The search runs on a graph whose nodes are the states, and then
     a leaf for each label. An arc with an output leads to its label's leaf, and a final state to
     the leaf of label 0.
     """
     states, final = len(fst.final_scores), np.flatnonzero(np.isfinite(fst.final_scores))
-    nodes = states + int(fst.output.max()) + 1
+    nodes = states + labels
     source = np.append(fst.source, final)
     target = np.append(
         np.where(fst.output > 0, states + fst.output, fst.target), 0 * final + states
@@ -87,8 +87,10 @@ def lookahead_table(fst: Fst) -> tuple[Numbers, bytes]:
     met = csgraph.depth_first_order(graph, fst.start, return_predecessors=False)
     leaves = met[met >= states]
     leaves = np.append(leaves, np.setdiff1d(target[target >= states], leaves))
-    numbers = np.zeros(nodes - states, np.int64)
-    numbers[leaves - states] = np.arange(1, len(leaves) + 1)
+    numbers = np.append(labels, np.arange(1, labels))
+    if not keeps_labels:
+        unused = np.setdiff1d(np.arange(labels), leaves - states)
+        numbers[np.append(leaves - states, unused)] = np.arange(1, labels + 1)
 
     # The states of a cycle reach the same labels, so each cycle is one node from here on.
     node = csgraph.connected_components(graph, connection="strong")[1].astype(np.int64)

@@ -95,6 +95,8 @@ def _bitmap(ones: Numbers, bits: int) -> bytes:
 def ngram_bytes(fst: Fst) -> bytes | None:
     """All after the header. None if the acceptor's targets are not those of a tree of histories."""
     states, backs_off = len(fst.final_scores), fst.input == 0
+    if backs_off.sum() != states - 1 or len(np.unique(fst.source[backs_off])) != states - 1:
+        return None
     parent, backoff = np.arange(states), np.full(states, np.inf)
     parent[fst.source[backs_off]] = fst.target[backs_off]
     backoff[fst.source[backs_off]] = -fst.score[backs_off]

@@ -52,8 +52,15 @@ class FstFile:
     def _symbols(self) -> dict[int, str]:
         self._take("<i")
         self._string()
-        pairs = [(self._string(), self._take("<q")[0]) for _ in range(self._take("<qq")[1])]
-        return {number: symbol for symbol, number in pairs}
+        count, found, content, at = self._take("<qq")[1], {}, self._content, self._at
+        for _ in range(count):  # without `_take`, which would triple the time
+            end = at + 4 + int.from_bytes(content[at : at + 4], "little")
+            if end + 8 > len(content):
+                raise InputError("is truncated; copy it again", self._path)
+            number = int.from_bytes(content[end : end + 8], "little")
+            found[number], at = content[at + 4 : end].decode(errors="replace"), end + 8
+        self._at = at
+        return found
 
     def _header(self) -> None:
         if self._take("<i")[0] != MAGIC:

@@ -78,9 +78,9 @@ def write_ngram(path: Path, fst: Fst, symbols: Symbols) -> None:
         write_const(path, fst, symbols)
 
 
-def write_lookahead(path: Path, fst: Fst) -> Numbers:
-    """Gives the number that each output label has in the file, or 0 if no arc has it."""
-    numbers, table = lookahead_table(fst)
+def write_lookahead(path: Path, fst: Fst, labels: int, keeps_labels: bool = False) -> Numbers:
+    """Gives the number that each output label below `labels` has in the file."""
+    numbers, table = lookahead_table(fst, labels, keeps_labels)
     fst = fst._replace(output=numbers[fst.output])
     properties = _EXPANDED | _TRANSDUCER | _BY_OUTPUT
     outer = _header("olabel_lookahead", properties, fst) + struct.pack("<i", ADD_ON_MAGIC)

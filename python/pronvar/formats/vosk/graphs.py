@@ -19,7 +19,8 @@ from pronvar.errors import InputError
 from pronvar.files.openfst.arrays import Fst
 from pronvar.lexicon.model import MIN_WEIGHT, USUAL_EDGES, USUAL_SILENCE, Lexicon
 from pronvar.lexicon.spelling import with_positions
-from pronvar.lm.arpa import NgramModel
+from pronvar.formats.vosk.language_model import LanguageModel
+from pronvar.lm.arpa import Automaton
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,7 @@ class GraphMaker:
             [[[unit]] for unit in units],
             shipped.tree()[0],
             transitions.pdf_classes,
-            transitions.states,
+            transitions.scaled_states(shipped.loop_scale),
             transitions=transitions,
         )
         self._outputs = Outputs((SILENCE, *map(names.__getitem__, units[1:])), (), 0.0, hmms)
@@ -74,8 +75,9 @@ class GraphMaker:
     def _entries(self, lexicon: Lexicon, words: Mapping[str, int]) -> list[Entry]:
         entries = []
         for word, variant in lexicon.variants():
-            names = with_positions(variant.phones) if self._positioned else variant.phones
-            phones = tuple(SILENCE if name == self._pause_name else name for name in names)
+            phones = with_positions(variant.phones) if self._positioned else variant.phones
+            if self._pause_name in phones:
+                phones = tuple(SILENCE if name == self._pause_name else name for name in phones)
             if word in words:
                 silence = variant.silence or lexicon.even_silence or USUAL_SILENCE
                 entries.append(Entry(word, phones, variant.weight, silence))
@@ -90,8 +92,15 @@ class GraphMaker:
         fst.final_scores[fst.start] = np.log(max(empty_sentence, MIN_WEIGHT))
         return fst
 
-    def hclg(self, lexicon: Lexicon, model: NgramModel, ids: Mapping[str, int]) -> Fst:
-        words = {word: ids[word] for word in model.vocabulary if word in lexicon and word in ids}
-        entries = self._entries(lexicon, words)
-        tags, grammar = [words[entry.word] for entry in entries], model.automaton(words)
+    def hclg(self, lexicon: Lexicon, lm: LanguageModel) -> Fst:
+        graph, entries = lm.graph, self._entries(lexicon, lm.ids)
+        states = np.arange(len(graph.final_scores))
+        states[[0, graph.start]] = graph.start, 0  # which must start
+        words = [None, *lm.words[1:]]
+        source, target = states[graph.source].tolist(), states[graph.target].tolist()
+        said = map(words.__getitem__, graph.output.tolist())
+        arcs = list(zip(source, target, said, graph.score.tolist(), strict=True))
+        ends = np.flatnonzero(np.isfinite(graph.final_scores))
+        finals = dict(zip(states[ends].tolist(), graph.final_scores[ends].tolist(), strict=True))
+        tags, grammar = [lm.ids[entry.word] for entry in entries], Automaton(arcs, finals)
         return _as_fst(compile_tagged(entries, tags, lexicon, grammar, self._outputs))

@@ -1,0 +1,185 @@
+"""Find where speech and a loose transcript agree: Finke's flexible alignment, with gaps.
+
+The transcript may have wrong words, lack what was said, and have what was not. So in its graph any
+word can be skipped, from the pause before it to a later pause:
+
+    (pause) ─ the ─ (pause) ─ cat ─ (pause) ─ sat ─ (pause)
+       ╰──────────────╯╰───────────────╯╰──────────────╯       and further, for whole sentences
+
+and a pause can hold any speech: at each frame it scores at least the best of all outputs, less a
+fixed cost. A wrong word is thus skipped while a pause takes its sound.
+
+A word need not be what the model would have heard. It only has to fit its audio better than that
+cost, which a word with a strong accent does and a wrong word seldom. So the model's own mistakes,
+which are what it can learn from, are kept.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby, pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pronvar.acoustic.hmms import SILENCE_PHONE
+from pronvar.acoustic.posteriors import SILENCE, Posteriors
+from pronvar.corpus.data_dir import Words
+from pronvar.decode.alignment import search_graphs
+from pronvar.lexicon.phone_graph import NO_WORD, START, Frontier, PhoneGraph, WordModel
+
+Slots = Sequence[Sequence[Words]]  # for each place in a transcript, the ways to say it
+_FURTHEST_SKIP, _MARGIN_WORDS, _MOST_PLACES = 16, 25, 30
+_LEAST_SPEECH_FRAMES = 4
+_MARGIN_SECONDS, _SHORT_SECONDS, _LONG_SECONDS, _LONG_PAUSE, _SHORT_PAUSE = 0.5, 3, 12, 0.6, 0.15
+
+
+class Costs(NamedTuple):
+    """In nats. Chosen on training speakers of speechocean762, with a tenth of the words spoiled."""
+
+    speech_in_pause: float = 5.0  # a frame
+    skip: float = 4.0
+    further_word: float = 0.5  # of one skip
+    sure_speech: float = 5.0  # a frame at which silence is this far from the best holds speech
+
+
+class Said(NamedTuple):
+    slot: int
+    words: Words
+    start: float
+    end: float
+
+
+class Stretch(NamedTuple):
+    start: float
+    end: float
+    words: Words
+
+
+class Match(NamedTuple):
+    """What an utterance has of its transcript."""
+
+    said: list[Said]
+    is_speech: NDArray[np.bool_]  # by frame
+    frame_seconds: float
+
+    def _speech_times(self, start: float, end: float) -> list[float]:
+        """Of the frames with speech in a pause, if there are enough to be a word."""
+        first, last = (round(time / self.frame_seconds) for time in (start, end))
+        frames = first + np.flatnonzero(self.is_speech[first:last])
+        return (frames * self.frame_seconds).tolist() if len(frames) >= _LEAST_SPEECH_FRAMES else []
+
+    @property
+    def speech_share(self) -> float:
+        """Of its speech, what lies within the transcript's words."""
+        spans = (slice(*(round(t / self.frame_seconds) for t in own[2:])) for own in self.said)
+        return float(sum(self.is_speech[span].sum() for span in spans) / max(1, self.is_speech.sum()))
+
+    def _runs(self) -> Iterator[tuple[int, int]]:
+        """Of words that follow each other in the transcript with nothing else said between them."""
+        first = 0
+        for number, (left, right) in enumerate(pairwise(self.said), 1):
+            length, pause = left.end - self.said[first].start, right.start - left.end
+            least = _SHORT_PAUSE if length > _LONG_SECONDS else _LONG_PAUSE
+            is_end = (length > _SHORT_SECONDS and pause >= least) or pause > 4 * _MARGIN_SECONDS
+            if is_end or right.slot > left.slot + 1 or self._speech_times(left.end, right.start):
+                yield first, number
+                first = number
+        yield from [(first, len(self.said))] * bool(self.said)
+
+    def stretches(self) -> Iterator[Stretch]:
+        """With a margin of silence. A lone word or two may have matched by chance."""
+        said, seconds = self.said, len(self.is_speech) * self.frame_seconds
+        for first, last in self._runs():
+            run, neighbours = said[first:last], said[max(0, first - 1) : last + 1]
+            near = sum(b.slot - a.slot <= 2 for a, b in pairwise(neighbours))
+            if near < 2 or not (words := sum((own.words for own in run), ())):
+                continue
+            start, end = run[0].start, run[-1].end
+            before = said[first - 1].end if first else 0.0
+            after = said[last].start if last < len(said) else seconds
+            before = max([before, *(t + self.frame_seconds for t in self._speech_times(before, start))])
+            after = min([after, *self._speech_times(end, after)])
+            start -= min(_MARGIN_SECONDS, (start - before) / (1 + (before > 0)))
+            end += min(_MARGIN_SECONDS, (after - end) / (1 + (after < seconds)))
+            yield Stretch(round(start, 3), round(end, 3), words)
+
+
+def _graph(
+    slots: Slots, models: Mapping[str, WordModel], costs: Costs
+) -> tuple[PhoneGraph, list[tuple[int, str]]]:
+    """With the slot and the word that each of the graph's word numbers stands for."""
+    graph, pauses, places = PhoneGraph(), list[int](), list[tuple[int, str]]()
+    frontier: Frontier = {START: 0.0}
+    for number, ways in enumerate([*slots, ()]):
+        pause = graph.add_node(SILENCE, NO_WORD)
+        graph.arcs += [(node, pause, score) for node, score in ({START: 0.0} | frontier).items()]
+        for skipped, earlier in enumerate(reversed(pauses[-_FURTHEST_SKIP:])):
+            graph.arcs.append((earlier, pause, -costs.skip - skipped * costs.further_word))
+        pauses.append(pause)
+        entering, last, frontier = frontier | {pause: 0.0}, frontier, {}
+        for way in ways:
+            reached = entering
+            for word in way:
+                reached = graph.add_word(reached, models[word], len(places))
+                places.append((number, word))
+            frontier |= reached
+    graph.finish(last | dict.fromkeys(pauses, 0.0))
+    return graph, places
+
+
+def match(
+    posteriors: Posteriors,
+    transcripts: Mapping[str, Slots],
+    models: Mapping[str, WordModel],
+    costs: Costs,
+) -> Iterator[tuple[str, Match]]:
+    """An utterance may begin and end anywhere in its transcript."""
+    outputs, is_speech, places = posteriors.outputs, {}, {}
+    silence = outputs.hmms.columns_of(SILENCE_PHONE)
+
+    def scores_of(utt: str) -> NDArray[np.float32]:
+        scores = posteriors[utt]
+        best = scores.max(axis=1, keepdims=True)
+        is_speech[utt] = best[:, 0] - scores[:, silence].max(axis=1) > costs.sure_speech
+        scores[:, silence] = np.maximum(scores[:, silence], best - costs.speech_in_pause)
+        return scores
+
+    def graph_of(utt: str) -> tuple[PhoneGraph, list[str]]:
+        graph, places[utt] = _graph(transcripts[utt], models, costs)
+        return graph, list(map(str, range(len(places[utt]))))
+
+    for utt, aligned in search_graphs(list(transcripts), graph_of, scores_of, outputs):
+        own_places, said = places.pop(utt), list[Said]()
+        words = [(*own_places[int(w.word)], w.span) for w in aligned or () if not w.filler]
+        for slot, group in groupby(words, key=lambda word: word[0]):
+            _, names, spans = zip(*group, strict=True)
+            between = range(said[-1].slot + 1, slot) if said else range(0)
+            if all(() in transcripts[utt][number] for number in between):  # which were not said
+                said += [Said(number, (), said[-1].end, said[-1].end) for number in between]
+            said.append(Said(slot, names, spans[0].start, spans[-1].end))
+        yield utt, Match(said, is_speech.pop(utt), outputs.frame_seconds)
+
+
+class Locator:
+    """Finds the part of a long transcript that some roughly recognized words come from."""
+
+    def __init__(self, slots: Slots) -> None:
+        words = [(word, number) for number, ways in enumerate(slots) if ways for word in ways[0]]
+        self._places = defaultdict[tuple[str, str], list[int]](list)
+        for (first, number), (second, _) in pairwise(words):
+            self._places[first, second].append(number)
+
+    def __call__(self, heard: Sequence[str]) -> slice:
+        """Where their pairs of words lie thickest. A pair that stands in many places counts little."""
+        found = (self._places.get(pair, ()) for pair in set(pairwise(heard)))
+        votes = sorted((at, 1 / len(own)) for own in found if len(own) <= _MOST_PLACES for at in own)
+        if not votes:
+            return slice(0, 0)
+        places, weights = map(np.array, zip(*votes, strict=True))
+        ends = np.searchsorted(places, places + 2 * len(heard) + _MARGIN_WORDS)
+        sums = np.append(0, np.cumsum(weights))
+        first = int(np.argmax(sums[ends] - sums[:-1]))
+        return slice(max(0, places[first] - _MARGIN_WORDS), places[ends[first] - 1] + _MARGIN_WORDS)

@@ -1,0 +1,102 @@
+"""A Vosk model's first-pass language model, as a value that can be given words and text."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from pronvar.errors import InputError
+from pronvar.evidence.coding import Floats
+from pronvar.files.openfst.arrays import Fst
+from pronvar.files.reading import nfc
+from pronvar.lm.backoff_fst import BackoffFst
+from pronvar.lm.ngram_table import NgramTable
+
+_MOST_AFTER_A_WORD = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class LanguageModel:
+    """Words are the graph's outputs. A word keeps its id, and a new one gets the next."""
+
+    graph: Fst
+    symbols: Mapping[int, str]  # as the model spells them
+
+    @cached_property
+    def ids(self) -> dict[str, int]:
+        return {nfc(word): number for number, word in self.symbols.items()}
+
+    @cached_property
+    def words(self) -> list[str]:
+        """By id."""
+        return [nfc(self.symbols.get(number, "")) for number in range(max(self.symbols) + 1)]
+
+    @cached_property
+    def root(self) -> int:
+        """The state of the empty history."""
+        backs_off, state = self.graph.output == 0, self.graph.start
+        sources, targets = self.graph.source[backs_off], self.graph.target[backs_off]
+        for _ in range(len(sources)):
+            if not len(shorter := targets[sources == state]):
+                break
+            state = int(shorter[0])
+        return state
+
+    @cached_property
+    def unigrams(self) -> Floats:
+        """Probabilities, by id."""
+        found, at_root = np.zeros(len(self.words)), self.graph.source == self.root
+        found[self.graph.output[at_root]] = np.exp(self.graph.score[at_root])
+        return found
+
+    def probability(self, word: str) -> float:
+        return float(self.unigrams[self.ids[word]]) if word in self.ids else 0.0
+
+    @cached_property
+    def backoff(self) -> BackoffFst:
+        return BackoffFst.from_fst(self.graph)
+
+    @cached_property
+    def table(self) -> NgramTable:
+        if np.bincount(self.graph.source[self.graph.output == 0]).max(initial=0) > 1:
+            raise InputError("the model has a grammar and no n-grams, so it takes single words only")
+        return NgramTable.from_graph(self.backoff)
+
+    def with_ids_for(self, words: Collection[str]) -> LanguageModel:
+        added = sorted(set(words) - self.ids.keys())
+        return replace(self, symbols={**self.symbols, **dict(enumerate(added, len(self.words)))})
+
+    def with_words(self, words: Collection[str], probability: float) -> LanguageModel:
+        """Each becomes at least that likely. One that was not there leads back to the root."""
+        model, graph = self.with_ids_for(words), self.graph
+        wanted, least = np.array([model.ids[word] for word in words], np.int64), math.log(probability)
+        listed = (graph.source == self.root) & np.isin(graph.output, wanted)
+        labels = np.setdiff1d(wanted, graph.output[listed])
+        roots = np.full(len(labels), self.root)
+        scores = np.where(listed, np.maximum(graph.score, least), graph.score)
+        added = roots, roots, labels, labels, np.full(len(labels), least)
+        source, target, inputs, outputs, scores = map(np.append, (*graph[1:5], scores), added)
+        graph = Fst(graph.start, source, target, inputs, outputs, scores, graph.final_scores)
+        return replace(model, graph=graph)
+
+    def with_phrases(self, phrases: Iterable[Sequence[str]], probability: float) -> LanguageModel:
+        """Each two neighbouring words become together as likely as that, or as near as may be."""
+        pairs = np.array([[self.ids[a], self.ids[b]] for own in phrases for a, b in pairwise(own)])
+        if not len(pairs):
+            return self
+        table = self.table.including([pairs[:, :1], pairs])
+        least = np.log(np.minimum(probability / self.unigrams[pairs[:, 0]], _MOST_AFTER_A_WORD))
+        np.maximum.at(table.log_probs[1], table.find(pairs), least)
+        return replace(self, graph=table.graph())
+
+    def mixed(self, text: NgramTable, weight: float) -> LanguageModel:
+        return replace(self, graph=self.table.mixed(text, weight).graph())
+
+    def with_penalty(self, nats: float) -> LanguageModel:
+        graph = self.graph
+        return replace(self, graph=graph._replace(score=graph.score - nats * (graph.output > 0)))

@@ -1,0 +1,119 @@
+"""Give new words to the language models that a big Vosk model rescores with.
+
+Vosk's final score is the graph's, less rescore/G.fst, plus rescore/G.carpa. An RNNLM takes the
+place of half of the last. Each gets a new word at one and the same probability, so these terms about
+cancel, and the graph's decides. Whatever else is changed in the graph stays as a boost.
+"""
+
+from __future__ import annotations
+
+import math
+import struct
+from collections.abc import Mapping
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+
+from pronvar.errors import InputError
+from pronvar.files.openfst.reading import FstFile
+from pronvar.files.reading import numbered_fields
+from pronvar.files.writing import write_lines
+from pronvar.formats.vosk.language_model import LanguageModel
+
+CARPA, FIRST_PASS, WORD_FEATURES = "rescore/G.carpa", "rescore/G.fst", "rnnlm/word_feats.txt"
+_CARPA_HEAD = b"\0B<ConstArpaLm> <LmInfo> "
+_BLOCK = 1 << 24
+
+
+def rescores(directory: Path) -> bool:
+    return (directory / CARPA).is_file()
+
+
+def _has_rnnlm(directory: Path) -> bool:
+    return (directory / "rnnlm/final.raw").is_file()
+
+
+def ids_taken(directory: Path) -> int:
+    """An RNNLM has rows past the last word's id, such as that of <brk>."""
+    if not _has_rnnlm(directory):
+        return 0
+    return sum(1 for _ in numbered_fields(directory / WORD_FEATURES, normalize=False))
+
+
+def _read_count(stream: BinaryIO, tag: bytes) -> int:
+    if stream.read(len(tag)) != tag:
+        raise InputError("is damaged or cut off; copy it again", stream.name)
+    return int.from_bytes(stream.read(int.from_bytes(stream.read(1), "little")), "little")
+
+
+def _carpa_states(stream: BinaryIO) -> tuple[bytes, int]:
+    """The bytes before the number of int32 in the states, and that number."""
+    head = stream.read(len(_CARPA_HEAD) + 4 * 5)
+    if not head.startswith(_CARPA_HEAD):
+        problem = "is not in the format of Kaldi since 2016; make it again with arpa-to-const-arpa"
+        raise InputError(problem, stream.name)
+    return head + (tag := b"</LmInfo> <LmStates> "), _read_count(stream, tag)
+
+
+def check_takes_new_words(directory: Path) -> None:
+    if rescores(directory):
+        with open(directory / CARPA, "rb") as stream:
+            stream.seek(4 * _carpa_states(stream)[1], 1)
+            _read_count(stream, b"</LmStates> <LmUnigram> ")
+
+
+def _add_to_carpa(source: Path, target: Path, scores: Mapping[int, float]) -> None:
+    """A word's state is its score, its back-off and its number of children. The table of unigrams
+    has 1 + the place of each word's state, or 0. The file may have gigabytes, so it is streamed.
+    """
+    with open(source, "rb") as old, open(target, "wb") as new:
+        head, size = _carpa_states(old)
+        new.write(head + struct.pack("<bq", 8, size + 3 * len(scores)))
+        for done in range(0, 4 * size, _BLOCK):
+            new.write(old.read(min(_BLOCK, 4 * size - done)))
+        new.write(b"".join(struct.pack("<ffi", score, 0, 0) for score in scores.values()))
+        words = _read_count(old, tag := b"</LmStates> <LmUnigram> ")
+        table = np.zeros(max(words, max(scores) + 1), "<i8")
+        table[:words] = np.frombuffer(old.read(8 * words), "<i8")
+        table[list(scores)] = size + 3 * np.arange(len(scores)) + 1
+        new.write(tag + struct.pack("<bi", 4, len(table)) + table.tobytes() + old.read())
+
+
+def _add_to_first_pass(source: Path, target: Path, root: int, scores: Mapping[int, float]) -> None:
+    import kaldifst
+
+    graph = kaldifst.StdVectorFst.read(str(source))
+    for label, score in scores.items():
+        graph.add_arc(root, kaldifst.StdArc(label, label, -score, root))
+    if not graph.write(str(target)):
+        raise InputError("could not be written; is the disk full?", target)
+
+
+def _add_to_rnnlm(
+    source: Path, target: Path, old: LanguageModel, scores: Mapping[int, float]
+) -> None:
+    """A new word gets the features of the old one whose frequency is most like its own."""
+    rows = [fields[1:] for _, fields in numbered_fields(source, normalize=False)]
+    known = np.log(old.unigrams[: len(rows)].clip(1e-30))
+    for label in range(len(rows), max(scores) + 1):
+        rows.append(rows[np.abs(known - scores.get(label, known[0])).argmin()])
+    write_lines(target, (f"{label}\t{' '.join(row)}" for label, row in enumerate(rows)))
+
+
+def first_pass(directory: Path, symbols: Mapping[int, str]) -> LanguageModel:
+    graph = FstFile(directory / FIRST_PASS).arrays()
+    backoff = [label for label, word in symbols.items() if word == "#0"]
+    words = np.where(np.isin(graph.output, backoff), 0, graph.output)
+    return LanguageModel(graph._replace(input=words, output=words), symbols)
+
+
+def add_words(directory: Path, old: LanguageModel, new: LanguageModel, out: Path) -> None:
+    """`old` is the model's rescore/G.fst, and `out` a copy of the model."""
+    lacking = np.flatnonzero(new.unigrams > 0)
+    lacking = np.setdiff1d(lacking, np.flatnonzero(old.unigrams > 0))
+    if scores := {int(label): math.log(new.unigrams[label]) for label in lacking}:
+        _add_to_carpa(directory / CARPA, out / CARPA, scores)
+        _add_to_first_pass(directory / FIRST_PASS, out / FIRST_PASS, old.root, scores)
+        if _has_rnnlm(directory):
+            _add_to_rnnlm(directory / WORD_FEATURES, out / WORD_FEATURES, old, scores)

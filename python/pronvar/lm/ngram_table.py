@@ -1,0 +1,180 @@
+"""A back-off language model as sorted arrays, to be mixed with another or changed in bulk.
+
+A model of millions of n-grams is too large for dicts, and its graph cannot take new histories. Here
+an n-gram is a row of word ids, and every operation takes a matrix of such rows. Its key is
+
+    (the place of its history among the n-grams that are one shorter) << 32 | its last word
+
+so finding it takes one binary search for each of its words. Scores are natural logs.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import zip_longest
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pronvar.files.openfst.arrays import Fst, Numbers
+from pronvar.lm.backoff_fst import BackoffFst
+
+BEGIN_ID, END_ID, NO_WORD = 2**31 - 1, 2**31 - 2, 0
+_ABSENT, _NEVER, _LEAST_MASS = -1, -200.0, 1e-7
+Rows = NDArray[np.int64]  # one n-gram in each, all of one length
+Scores = NDArray[np.float64]
+
+
+@dataclass
+class NgramTable:
+    """Item k of each list is for the n-grams of k + 1 words. Every history is an n-gram too."""
+
+    keys: list[Numbers]
+    log_probs: list[Scores]
+    backoffs: list[Scores]
+
+    @classmethod
+    def of(cls, *sources: Sequence[Rows]) -> NgramTable:
+        """The n-grams that any source has, with no scores as yet. A source has rows by length."""
+        table = cls([], [], [])
+        for alike in zip_longest(*sources):
+            rows = np.concatenate([own for own in alike if own is not None])
+            keys = np.sort(table.find(rows[:, :-1]) << 32 | rows[:, -1])
+            table.keys.append(keys := keys[np.diff(keys, prepend=-1) > 0])
+            table.log_probs.append(np.full(len(keys), _NEVER))
+            table.backoffs.append(np.zeros(len(keys)))
+        return table
+
+    @classmethod
+    def from_graph(cls, model: BackoffFst) -> NgramTable:
+        """A state's history is the shortest path to it from the empty history, or from the start."""
+        states, histories = np.array([model.empty_history]), np.zeros((1, 0), np.int64)
+        is_new, found = np.ones(len(model.shorter), bool), []
+        is_new[states] = False
+        while len(states):
+            counts = np.diff(model.starts)[states]
+            owners = np.repeat(np.arange(len(states)), counts)
+            arcs = np.arange(len(owners)) + (model.starts[states] - np.cumsum(counts) + counts)[owners]
+            ending = np.flatnonzero(np.isfinite(model.final_scores[states]))
+            words = np.append(model.labels[arcs], np.full(len(ending), END_ID))
+            rows = np.column_stack([histories[np.append(owners, ending)], words])
+            scores = np.append(model.scores[arcs], model.final_scores[states[ending]])
+            targets = np.append(model.targets[arcs], states[ending])
+            if not found:
+                rows, scores = np.vstack([rows, [BEGIN_ID]]), np.append(scores, _NEVER)
+                targets = np.append(targets, model.start)
+            opens = np.flatnonzero(is_new[targets])
+            states, first = np.unique(targets[opens], return_index=True)
+            is_new[states], histories = False, rows[opens[first]]
+            found.append((rows, scores, opens[first], model.backoff_scores[states]))
+        table = cls.of([rows for rows, *_ in found])
+        for k, (rows, scores, opening, backoffs) in enumerate(found):
+            places = table.find(rows)
+            table.log_probs[k][places], table.backoffs[k][places[opening]] = scores, backoffs
+        return table
+
+    def rows(self) -> list[Rows]:
+        found = [np.zeros((1, 0), np.int64)]
+        for keys in self.keys:
+            found.append(np.column_stack([found[-1][keys >> 32], keys & 0xFFFFFFFF]))
+        return found[1:]
+
+    def find(self, rows: Rows) -> Numbers:
+        """Each one's place, or -1."""
+        if rows.shape[1] > len(self.keys):
+            return np.full(len(rows), _ABSENT)
+        places = np.zeros(len(rows), np.int64)
+        for keys, words in zip(self.keys, rows.T, strict=False):
+            wanted = places << 32 | words
+            places = np.searchsorted(keys, wanted)
+            places[np.append(keys, 2**62)[places] != wanted] = _ABSENT
+        return places
+
+    def _values(self, lists: Sequence[Scores], rows: Rows, otherwise: float) -> Scores:
+        if not 0 < rows.shape[1] <= len(lists):
+            return np.full(len(rows), otherwise)
+        return np.append(lists[rows.shape[1] - 1], otherwise)[self.find(rows)]
+
+    def score(self, rows: Rows) -> Scores:
+        """Of each row's last word after the others, backing off where it must."""
+        scores = self._values(self.log_probs, rows, np.nan if rows.shape[1] > 1 else _NEVER)
+        if len(lacking := rows[np.isnan(scores)]):
+            backoffs = self._values(self.backoffs, lacking[:, :-1], 0.0)
+            scores[np.isnan(scores)] = backoffs + self.score(lacking[:, 1:])
+        return scores
+
+    def including(self, more: Sequence[Rows]) -> NgramTable:
+        """The same probabilities, with an entry for each of `more` too."""
+        table = NgramTable.of(self.rows(), more)
+        for k, rows in enumerate(table.rows()):
+            table.log_probs[k] = self.score(rows)
+            table.backoffs[k] = self._values(self.backoffs, rows, 0.0)
+        return table
+
+    def _listed_mass(self, k: int, rows: Rows) -> tuple[Scores, Scores]:
+        """For each history of k words: the probability of the words listed after it, and that of
+        the same words after the history without its oldest word. `rows` are those of length k + 1.
+        """
+        owners, size = self.keys[k] >> 32, len(self.keys[k - 1])
+        here, below = np.exp(self.log_probs[k]), np.exp(self.score(rows[:, 1:]))
+        return np.bincount(owners, here, size), np.bincount(owners, below, size)
+
+    def mixed(self, other: NgramTable, weight: float) -> NgramTable:
+        """(1 - weight) times this model plus `weight` times the other, as one back-off model.
+
+        An n-gram that either lists gets just that. What is left after a history goes to the other
+        words as its shorter history has them. It is not simply 1 less the listed words, since a
+        model with an insertion penalty in it sums to less than 1.
+        """
+        ours, theirs = self.including(other.rows()), other.including(self.rows())
+        mixed, rows = NgramTable(ours.keys, [], []), ours.rows()
+        totals = {0: [np.exp(own.log_probs[0]).sum(keepdims=True) for own in (ours, theirs)]}
+        for k, both in enumerate(zip(ours.log_probs, theirs.log_probs, strict=True)):
+            mixed.log_probs.append(np.logaddexp(both[0] + np.log1p(-weight), both[1] + np.log(weight)))
+            mixed.backoffs.append(np.zeros(len(both[0])))
+            if not k:
+                continue
+            shorter = ours.find(rows[k - 1][:, 1:])
+            whole = [total[shorter] for total in totals[k - 1]]
+            left, totals[k] = [], []
+            for own, total in zip((ours, theirs), whole, strict=True):
+                here, below = own._listed_mass(k, rows[k])
+                left.append(np.exp(own.backoffs[k - 1]) * (total - below).clip(_LEAST_MASS))
+                totals[k].append(here + left[-1])
+            shares = 1 - weight, weight
+            room = np.dot(shares, whole) - mixed._listed_mass(k, rows[k])[1]
+            mixed.backoffs[k - 1] = np.log(np.dot(shares, left) / room.clip(_LEAST_MASS))
+        return mixed
+
+    def graph(self) -> Fst:
+        """An acceptor with a state for each history that something follows. State 0 is the root."""
+        rows, count = self.rows(), 1
+        state_of = [np.zeros(1, np.int64)]
+        is_history = [np.zeros(len(keys) + 1, bool) for keys in self.keys]  # with room for _ABSENT
+        is_history[0][self.find(np.array([[BEGIN_ID]]))] = True
+        for k in reversed(range(1, len(rows))):
+            is_history[k - 1][self.keys[k] >> 32] = True
+            is_history[k - 1][self.find(rows[k][is_history[k][:-1], 1:])] = True
+        for marks in is_history:
+            marks[_ABSENT] = False
+            state_of.append(np.where(marks, count + np.cumsum(marks) - 1, _ABSENT))
+            count += int(marks.sum())
+
+        def longest_state(ngrams: Rows) -> Numbers:
+            states = state_of[ngrams.shape[1]][self.find(ngrams)]
+            if len(lacking := ngrams[states == _ABSENT]):
+                states[states == _ABSENT] = longest_state(lacking[:, 1:])
+            return states
+
+        parts, final_scores = [], np.full(count, -np.inf)
+        for k, (own, scores) in enumerate(zip(rows, self.log_probs, strict=True)):
+            source, words, opens = state_of[k][self.keys[k] >> 32], own[:, -1], is_history[k][:-1]
+            final_scores[source[words == END_ID]] = scores[words == END_ID]
+            said = words < END_ID
+            parts.append((source[said], longest_state(own[said]), words[said], scores[said]))
+            shorter = longest_state(own[opens, 1:])
+            parts.append((longest_state(own[opens]), shorter, 0 * shorter, self.backoffs[k][opens]))
+        source, target, words, scores = map(np.concatenate, zip(*parts, strict=True))
+        start = int(longest_state(np.array([[BEGIN_ID]]))[0])
+        return Fst(start, source, target, words, words, scores, final_scores).sorted_by(words)

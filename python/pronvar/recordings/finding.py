@@ -1,0 +1,93 @@
+"""Find the recordings that a path stands for, and look at each before any work starts."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from itertools import islice
+from pathlib import Path
+
+from pronvar.acoustic.audio import length_and_rate
+from pronvar.acoustic.containers import UnreadableAudio
+from pronvar.corpus.data_dir import Utterance, read_data_dir, read_untyped
+from pronvar.errors import InputError
+from pronvar.files.reading import numbered_lines
+from pronvar.formats.lhotse import read_utterances
+from pronvar.recordings.folders import Folder
+from pronvar.recordings.found import Found, Recording
+
+_LHOTSE_KEY = re.compile(r'"(sources|supervisions|recording_id|recording|tracks)"\s*:')
+_SECONDS_A_WORD, _LEAST_SECONDS = 0.45, 0.1
+_SOMEBODY = "speaker"
+
+
+def _is_lhotse(path: Path) -> bool:
+    with suppress(InputError):
+        return any(_LHOTSE_KEY.search(line) for _, line in islice(numbered_lines(path), 20))
+    return False
+
+
+def _from_utterances(utterances: Iterable[Utterance], path: Path) -> Found:
+    found, listed = Found(), list(utterances)
+    has_speakers = any(u.speaker != u.id for u in listed)
+    for u in listed:
+        if not u.audio:
+            raise InputError(f"has no audio for {u.id}; a data dir needs a wav.scp", path)
+        found.recordings.append(Recording(u.id, u.speaker * has_speakers, " ".join(u.words), u.audio))
+    return found
+
+
+def _listed(path: Path, needs_text: bool) -> Found:
+    if not path.exists():
+        raise InputError("does not exist; check the path", path)
+    if not path.is_dir():
+        if _is_lhotse(path):
+            return _from_utterances(read_utterances([path]), path)
+        return Folder(path.parent).read_table(path)
+    if (path / "wav.scp").is_file():
+        is_typed = needs_text or (path / "text").exists()
+        found = _from_utterances(read_data_dir(path) if is_typed else read_untyped(path), path)
+        for utt in sorted({u.id for u in read_untyped(path)} - {r.id for r in found.recordings}):
+            found.leave_out(f"{path} ({utt})", "has no transcript")
+        return found
+    manifests = sorted([*path.glob("*.jsonl"), *path.glob("*.jsonl.gz")])
+    if manifests := list(filter(_is_lhotse, manifests)):
+        return _from_utterances(read_utterances(manifests), path)
+    return Folder(path).read(needs_text)
+
+
+def _measured(recording: Recording) -> Recording | str:
+    """With its length and its rate, or else what is wrong with it."""
+    audio = recording.audio
+    if audio.is_pipe or re.search(r"(:\d+|\.gz)$", audio.source):  # too slow to open them all
+        guessed = _SECONDS_A_WORD * len((recording.text or "").split())
+        return recording._replace(seconds=audio.end - audio.start if audio.end else guessed)
+    try:
+        seconds, rate = length_and_rate(Path(audio.source))
+    except UnreadableAudio as error:
+        return error.reason
+    if (audio.end or 0) > seconds + 0.5:
+        return "its times run past the end of the file"
+    if (seconds := (audio.end or seconds) - audio.start) < _LEAST_SECONDS:
+        return "has no sound"
+    return recording._replace(seconds=seconds, rate=rate)
+
+
+def find_recordings(path: Path, needs_text: bool = True) -> Found:
+    """From a folder, a table, a data dir, a lhotse manifest, or a folder of such manifests."""
+    found = _listed(path, needs_text)
+    listed, found.recordings = found.recordings, []
+    with ThreadPoolExecutor(4) as pool:  # which mostly wait for the disk, or for ffmpeg
+        for recording, measured in zip(listed, pool.map(_measured, listed), strict=True):
+            if isinstance(measured, str):
+                found.leave_out(recording.path, measured)
+            else:
+                found.recordings.append(measured._replace(speaker=measured.speaker or _SOMEBODY))
+    if not found.recordings:
+        with_text = " with a transcript" * needs_text
+        first = "".join(f". {own.path}: {own.reason}" for own in found.left_out[:1])
+        raise InputError(f"has no audio file{with_text} that can be read{first}", path)
+    found.names_speakers = any(recording.speaker for recording in listed)
+    return found

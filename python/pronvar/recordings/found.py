@@ -1,0 +1,61 @@
+"""What the readers of this package give."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from pronvar.corpus.data_dir import Audio
+from pronvar.files.reading import nfc
+from pronvar.results import LeftOut
+
+LONG_SECONDS = 45  # a longer recording is cut up, and its transcript is taken to be loose
+MOST_FILES, MOST_TRANSCRIPT_BYTES = 500_000, 20_000_000
+
+
+class Recording(NamedTuple):
+    id: str
+    speaker: str  # empty if it cannot be told
+    text: str | None  # as it was typed, with its line breaks
+    audio: Audio
+    seconds: float = 0.0
+    rate: int = 0  # 0 where it is not known before the audio is read
+
+    @property
+    def is_long(self) -> bool:
+        return self.seconds > LONG_SECONDS
+
+    @property
+    def path(self) -> str:
+        """For messages. A segment is named after its file."""
+        return self.audio.source + (f" ({self.id})" if self.audio.end else "")
+
+
+@dataclass
+class Found:
+    recordings: list[Recording] = field(default_factory=list)
+    left_out: list[LeftOut] = field(default_factory=list)
+    names_speakers: bool = True
+
+    def leave_out(self, path: object, reason: str) -> None:
+        self.left_out.append(LeftOut(str(path), reason))
+
+    @property
+    def minutes(self) -> float:
+        return sum(recording.seconds for recording in self.recordings) / 60
+
+    @property
+    def speakers(self) -> int:
+        return len({recording.speaker for recording in self.recordings})
+
+
+def identifier(*parts: str) -> str:
+    """One word, and one that any file system and encoding can hold."""
+    text = "-".join(parts).encode(errors="replace").decode()
+    return re.sub(r"[\s/\\:]", "_", nfc(text))
+
+
+def whole_file(name: str, path: Path) -> Audio:
+    return Audio(name, str(path.absolute()), place=str(path))
