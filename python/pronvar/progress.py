@@ -24,6 +24,7 @@ class Progress(NamedTuple):
 
 Listener = Callable[[Progress], None]
 listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+_is_quiet = ContextVar("is_quiet", default=False)
 
 
 @contextmanager
@@ -36,6 +37,16 @@ def reporting_to(callback: Listener | None) -> Iterator[None]:
         listener.reset(token)
 
 
+@contextmanager
+def quiet() -> Iterator[None]:
+    """`say` says nothing within the block."""
+    token = _is_quiet.set(True)
+    try:
+        yield
+    finally:
+        _is_quiet.reset(token)
+
+
 def note(message: str) -> None:
     """A remark by the way, for standard error."""
     if callback := listener.get():
@@ -46,7 +57,7 @@ def note(message: str) -> None:
 
 def say(*lines: str) -> None:
     """What a script has to tell, for standard output."""
-    for line in lines:
+    for line in () if _is_quiet.get() else lines:
         if listener.get():
             note(line)
         else:

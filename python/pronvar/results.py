@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 
@@ -26,3 +27,57 @@ class LearnResult:
     wer: WerChange | None
     report: Path | None
     verdict: str
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    path: str
+    reason: str
+
+
+@dataclass(frozen=True)
+class Level:
+    """The model with this level and those before it, against the shipped one, on test speech."""
+
+    name: str
+    changed: bool
+    wer: WerChange
+    keep_wer: WerChange | None
+
+
+@dataclass(frozen=True)
+class Sentence:
+    """A test recording that the new model hears otherwise. `saved` is in errors."""
+
+    recording: str
+    said: str
+    before: str
+    after: str
+    saved: int
+
+
+@dataclass(frozen=True)
+class AdaptResult:
+    """docs/api.md explains each field."""
+
+    recordings: int
+    speakers: int
+    minutes: float
+    left_out: Sequence[LeftOut]
+    words: Mapping[str, Sequence[str]]
+    out: Path | None = None
+    changes: Sequence[str] = ()
+    levels: Sequence[Level] = ()
+    remarks: Sequence[str] = ()
+    groups: Mapping[str, WerChange] = field(default_factory=dict)
+    sentences: Sequence[Sentence] = ()
+    missed: Mapping[str, int] = field(default_factory=dict)
+    verdict: str = ""
+
+    @property
+    def wer(self) -> WerChange | None:
+        return self.levels[-1].wer if self.levels else None
+
+    @property
+    def keep_wer(self) -> WerChange | None:
+        return self.levels[-1].keep_wer if self.levels else None

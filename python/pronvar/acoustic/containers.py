@@ -56,7 +56,9 @@ def length_and_rate(path: Path) -> tuple[float, int]:
             stream = container.streams.audio[0]
             if container.duration:
                 return container.duration / av.time_base, stream.rate
-            ticks = max(p.pts + (p.duration or 0) for p in container.demux(stream) if p.pts is not None)
+            ticks = max(
+                p.pts + (p.duration or 0) for p in container.demux(stream) if p.pts is not None
+            )
             return float(ticks * (stream.time_base or 0)), stream.rate
     except (av.FFmpegError, IndexError, ValueError):
         raise _undecodable(path) from None

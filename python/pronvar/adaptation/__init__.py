@@ -1,1 +1,1 @@
-"""`pronvar adapt`: from a Vosk model and recordings to a better Vosk model."""
+"""`pronvar adapt`. Start reading at `workflow`."""

@@ -1,52 +1,110 @@
-"""The words and pronunciations that `pronvar adapt --add` is given."""
+"""The level of words: what each line of `--add` does to the lexicon and the language model."""
 
 from __future__ import annotations
 
-from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
 
-from pronvar.adaptation.recordings import Vocabulary
+from pronvar.adaptation.spelling_out import Speller, Unreadable, Way
+from pronvar.adaptation.word_list import Listed, read_word_list
 from pronvar.errors import InputError
-from pronvar.files.reading import numbered_fields
-from pronvar.lexicon.dict_dir import read_lexicon
+from pronvar.formats.vosk.language_model import LanguageModel
+from pronvar.lexicon.formats import RESERVED_WORDS
 from pronvar.lexicon.model import Lexicon, Variant
-from pronvar.lexicon.spelling import bare, without_position
+from pronvar.recordings.vocabulary import Vocabulary
 
-GIVEN = "given"  # the origin of a pronunciation from the file
+# The origins of a pronunciation, and how the verdict puts them.
+GUESSED = "g2p"
+_HOW = {
+    "given": "given",
+    "respelled": "respelled",
+    "spelled": "spelled out",
+    GUESSED: "guessed from spelling",
+    "heard": "chosen by its audio",
+}
 
 
-class Additions(NamedTuple):
-    lexicon: Lexicon  # the model's, with the pronunciations that were given
-    bare_words: list[str]  # which have none yet
+@dataclass
+class Additions:
+    lexicon: Lexicon
+    lines: list[tuple[int | None, list[str]]] = field(default_factory=list)  # each one's words
+
+    @property
+    def words(self) -> list[str]:
+        return list(dict.fromkeys(word for _, words in self.lines for word in words))
+
+    @property
+    def guessed(self) -> set[str]:
+        """The words whose recordings may show better how they are said."""
+        return {w for w in self.words if [v.origin for v in self.lexicon[w]] == [GUESSED]}
+
+    @property
+    def pronunciations(self) -> dict[str, list[str]]:
+        return {word: [" ".join(v.phones) for v in self.lexicon[word]] for word in self.words}
+
+    def language_model(self, shipped: LanguageModel, probability: float) -> LanguageModel:
+        phrases = [words for _, words in self.lines if len(words) > 1]
+        alone = {words[0] for _, words in self.lines if len(words) == 1}
+        raised = [word for word in self.words if word in alone or not shipped.probability(word)]
+        return shipped.with_words(raised, probability).with_phrases(phrases, probability)
+
+    def fates(self, old: Lexicon, shipped: LanguageModel, probability: float) -> Iterator[str]:
+        """What became of each line."""
+        for line, words in dict.fromkeys((line, tuple(words)) for line, words in self.lines):
+            before = shipped.probability(words[0]) if words[0] in old else 0
+            if len(words) > 1:
+                fate = "a phrase, made likelier"
+            elif before >= probability:
+                fate = f"known, and likelier than {probability:g} already"
+            else:
+                fate = f"known, and boosted from {before:.1g}" if before else "added"
+            variants = [(word, v) for word in words for v in self.lexicon[word]]
+            forms = "; ".join(
+                f"{word} " * (len(words) > 1)
+                + f"{' '.join(v.phones)} ({_HOW.get(v.origin, 'its own')})"
+                for word, v in variants
+                if len(words) == 1 or v.origin in _HOW
+            )
+            place = f"line {line}, " if line else ""
+            yield f"  {place}{' '.join(words)}: {fate}{': ' * bool(forms)}{forms}"
 
 
-def read_additions(path: Path, base: Lexicon) -> Additions:
-    """Any lexicon file; or lines that each have a word, with or without its phones."""
-    rows = [] if path.is_dir() else list(numbered_fields(path))
-    rows = [(number, fields) for number, fields in rows if not fields[0].startswith("#")]
-    entries: list[tuple[int | None, str, Variant]]
-    if any(len(fields) == 1 and not {",", ";"} & set(fields[0]) for _, fields in rows):
-        entries = [(number, word, Variant(tuple(phones))) for number, (word, *phones) in rows]
-    else:
-        line_of = {fields[0]: number for number, fields in reversed(rows)}
-        entries = [(line_of.get(word), word, own) for word, own in read_lexicon(path).variants()]
-    vocabulary, known = Vocabulary(base), base.inventory.phones
-    by_folded = {phone.casefold(): phone for phone in known}
+def _ways(entry: Listed, typed: str, speller: Speller) -> Mapping[Way, str]:
+    """Each way to say a word of the entry, with its origin."""
+    if entry.phones:
+        return {(entry.phones,): "given"}
+    if entry.respelling:
+        return {sum((speller.ways(word.lower())[0] for word in entry.respelling), ()): "respelled"}
+    return {way: GUESSED if way == (typed,) else "spelled" for way in speller.ways(typed)}
 
-    def in_model(phone: str, line: int | None) -> str:
-        for own in without_position(phone), bare(phone):
-            if own in known or own.casefold() in by_folded:
-                return own if own in known else by_folded[own.casefold()]
-        problem = f"the model has no phone {phone!r}; it has {' '.join(base.inventory.speech)}"
-        raise InputError(problem, path, line)
 
-    given, words = defaultdict[str, list[Variant]](list), dict[str, None]()
-    for line, typed, variant in entries:
-        word, phones = vocabulary.spelled(typed), tuple(in_model(p, line) for p in variant.phones)
-        words[word] = None
-        if phones and phones not in (v.phones for v in (*base.get(word, ()), *given[word])):
-            given[word].append(Variant(phones, variant.weight, GIVEN))
-    changes = {word: [*base.get(word, ()), *own] for word, own in given.items() if own}
-    lexicon = base.updated(changes).with_silence_probs_of(base)
-    return Additions(lexicon, [word for word in words if word not in lexicon])
+def read_additions(path: Path, base: Lexicon, vocabulary: Vocabulary) -> Additions:
+    entries, speller = read_word_list(path, base, vocabulary), Speller(base, vocabulary)
+    has_sound = {vocabulary.spelled(e.words[0]) for e in entries if e.phones or e.respelling}
+    wanted: list[tuple[Listed, str, Way, str]] = []
+
+    def refusal(entry: Listed, problem: str) -> InputError:
+        remedy = f"give words that sound like it, as in `{entry.words[0]} = ...`, or its phones"
+        return InputError(f"{problem}; {remedy}", path, entry.line)
+
+    for entry, typed in ((entry, typed) for entry in entries for typed in entry.words):
+        if (word := vocabulary.spelled(typed)) in RESERVED_WORDS:
+            raise InputError(f"{word} is reserved in Kaldi; drop it", path, entry.line)
+        if entry.phones or entry.respelling or word not in has_sound:
+            try:
+                ways = _ways(entry, typed, speller)
+                wanted += [(entry, word, way, origin) for way, origin in ways.items()]
+            except Unreadable as error:
+                if word not in base or entry.respelling:
+                    raise refusal(entry, f"the sound of {error.args[0]!r} is unknown") from None
+    changes: dict[str, list[Variant]] = {}
+    forms: Sequence[tuple[str, ...]] = speller.pronounced([way for _, _, way, _ in wanted])
+    for (entry, word, _, origin), phones in zip(wanted, forms, strict=True):
+        if not phones:
+            raise refusal(entry, f"no pronunciation can be guessed for {word}")
+        variants = changes.setdefault(word, list(base.get(word, ())))
+        if phones not in (v.phones for v in variants):
+            variants.append(Variant(phones, entry.weight, origin))
+    lines = [(entry.line, list(map(vocabulary.spelled, entry.words))) for entry in entries]
+    return Additions(base.updated(changes).with_silence_probs_of(base), lines)

@@ -7,9 +7,11 @@ from enum import Enum
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from pronvar.adaptation.domain_text import DomainText
 from pronvar.adaptation.recognizer import Recognizer
 from pronvar.auto.harm import cautious
 from pronvar.lexicon.model import Lexicon
+from pronvar.lm.ngram_table import NgramTable
 
 if TYPE_CHECKING:
     from pronvar.retrain.retraining import Retrained
@@ -50,13 +52,20 @@ def weakened(learned: Lexicon, base: Lexicon, strength: float | None) -> Lexicon
     return cautious(learned, base, strength, _LEAST_SHARE * strength)
 
 
+def texts(
+    current: Recognizer, text: DomainText, ngrams: NgramTable, weights: Sequence[float]
+) -> Iterator[Recognizer]:
+    lexicon = current.lexicon.updated({word: text.lexicon[word] for word in text.new_words})
+    for weight in weights:
+        yield current.changed(f"text{weight:g}", lexicon, text.lm.mixed(ngrams, weight))
+
+
 def variants(current: Recognizer, learned: Lexicon, mode: Mode) -> Iterator[Recognizer]:
     strengths = _RECOUNTED_STRENGTHS if current.network else _STRENGTHS
     for strength in strengths[mode]:
         lexicon = weakened(learned, current.lexicon, strength)
         if lexicon.num_variants > current.lexicon.num_variants:
-            name = "variants" if strength is None else f"variants{strength:g}"
-            yield current._replace(lexicon=lexicon, lexicon_name=name)
+            yield current.changed(f"variants{strength:g}" if strength else "variants", lexicon)
 
 
 def phone_models(

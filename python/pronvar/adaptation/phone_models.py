@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from importlib.util import find_spec
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from pronvar.acoustic.device import working_device
-from pronvar.adaptation.learning import ALIGNING_DICT, Workshop, with_words
-from pronvar.adaptation.levels import Mode, weakened
-from pronvar.corpus.data_dir import read_text
-from pronvar.errors import InputError
-from pronvar.formats.vosk.model_dir import NewWords
+from pronvar.adaptation.learning import words_of
+from pronvar.adaptation.levels import weakened
+from pronvar.adaptation.recognizer import Recognizer
+from pronvar.adaptation.work_dir import WorkDir
+from pronvar.corpus.data_dir import Utterance
 from pronvar.lexicon.dict_dir import read_lexicon
 from pronvar.lexicon.model import Lexicon
 from pronvar.lm.backoff_fst import sampled_sentences
@@ -23,37 +21,30 @@ if TYPE_CHECKING:
 _NUMERATOR_STRENGTH = 0.1
 
 
-def check_device(name: str) -> None:
-    if not find_spec("torch"):
-        raise InputError("--retrain needs torch: pip install torch")
-    working_device(name, f"--device is {name}")
-
-
 def retrained_network(
-    shop: Workshop,
-    lexicon: Lexicon,
+    work: WorkDir,
+    base: Recognizer,
     learned: Lexicon,
-    added: NewWords,
-    mode: Mode,
+    train: Sequence[Utterance],
+    keep: Sequence[Utterance],
     cores: int,
     device: str,
 ) -> Retrained:
-    """Trains on the data dir `train`, and on `keep_train` if the mode has one."""
+    """`learned` has the variants. The denominator's text is drawn from the LM of `base`."""
     from pronvar.retrain.retraining import GENERAL_WORDS, Retrained
 
-    keep = shop / "keep_train" if mode is Mode.KEEP else None
-    general = sampled_sentences(*shop.model.language_model(added), GENERAL_WORDS)
-    texts = general, *(read_text(data / "text").values() for data in (shop / "train", keep) if data)
-    words = {*learned, *(word for text in texts for sentence in text for word in sentence)}
-    guessed = {w: own for w, own in read_lexicon(shop / ALIGNING_DICT).items() if w not in lexicon}
-    aligning = weakened(learned, with_words(lexicon, words), _NUMERATOR_STRENGTH).updated(guessed)
+    general = sampled_sentences(base.lm.backoff, base.lm.words, GENERAL_WORDS)
+    words = {*learned, *words_of([*train, *keep]), *(word for own in general for word in own)}
+    said = read_lexicon(work / "evidence/train/dict")
+    guessed = {word: variants for word, variants in said.items() if word not in base.lexicon}
+    aligning = weakened(learned, base.lexicon.restricted_to(words), _NUMERATOR_STRENGTH)
     return Retrained(
-        shop.imported,
-        shop / "train",
-        shop.dict_dir("retrain/dict", aligning),
-        shop / "retrain",
+        work.acoustic_model.directory,
+        work.data_dir("train", train),
+        work.dict_dir("retrain/dict", aligning.updated(guessed)),
+        work / "retrain",
         general_text=general,
-        keep_data=keep,
+        keep_data=work.data_dir("keep_train", keep) if keep else None,
         cores=cores,
         device=device,
     )

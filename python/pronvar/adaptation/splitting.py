@@ -28,6 +28,13 @@ class Split(NamedTuple):
     test: Sequence[Utterance]
     by_speaker: bool  # or else by recording
 
+    @property
+    def is_transcribed(self) -> bool:
+        return any(u.words for u in self.choose)
+
+
+NO_SPLIT = Split((), (), (), False)
+
 
 def _words(utterances: Sequence[Utterance]) -> int:
     return sum(len(u.words) or _WORDS_WITHOUT_TRANSCRIPT for u in utterances)

@@ -13,11 +13,12 @@ from importlib import import_module
 
 from pronvar import __version__
 from pronvar.errors import InputError
+from pronvar.extras import remedy
 from pronvar.files.reading import ENCODING_VARIABLE
 from pronvar.progress import note
 
 COMMANDS = {
-    "adapt": "add words and accents to a Vosk model, or retrain it",
+    "adapt": "give a Vosk model your words, text and speakers",
     "validate": "check a lexicon or dict dir",
     "convert": "write a lexicon in another format",
     "import": "make a token table from Kaldi, MFA or lhotse alignments",
@@ -39,16 +40,6 @@ COMMANDS = {
     "launch": "run a job or job array, as Kaldi's run.pl or slurm.pl would",
     "step": "what a script in steps_pron/ does (not a stable interface)",
     "job": "one job of such a script (not a stable interface)",
-}
-_RECIPE_PACKAGES = {
-    "torch",
-    "lhotse",
-    "k2",
-    "kaldifst",
-    "kaldi_io",
-    "kaldi_native_fbank",
-    "safetensors",
-    "soundfile",
 }
 
 
@@ -76,12 +67,9 @@ def guarded(action: Callable[[], int | None]) -> int:
             "command again"
         )
     except ModuleNotFoundError as error:
-        if error.name not in _RECIPE_PACKAGES:
+        if not (advice := remedy(error.name or "")):
             raise
-        note(
-            f"pronvar: error: this step needs {error.name}; install k2 with its torch and then "
-            "`pip install 'pronvar[recipe]'`, or use the recipe's environment (local/setup.sh)"
-        )
+        note(f"pronvar: error: {advice}")
     except RuntimeError as error:
         if str(error) != "Numpy is not available":  # torch's words
             raise

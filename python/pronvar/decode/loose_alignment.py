@@ -75,7 +75,9 @@ class Match(NamedTuple):
     def speech_share(self) -> float:
         """Of its speech, what lies within the transcript's words."""
         spans = (slice(*(round(t / self.frame_seconds) for t in own[2:])) for own in self.said)
-        return float(sum(self.is_speech[span].sum() for span in spans) / max(1, self.is_speech.sum()))
+        return float(
+            sum(self.is_speech[span].sum() for span in spans) / max(1, self.is_speech.sum())
+        )
 
     def _runs(self) -> Iterator[tuple[int, int]]:
         """Of words that follow each other in the transcript with nothing else said between them."""
@@ -100,7 +102,9 @@ class Match(NamedTuple):
             start, end = run[0].start, run[-1].end
             before = said[first - 1].end if first else 0.0
             after = said[last].start if last < len(said) else seconds
-            before = max([before, *(t + self.frame_seconds for t in self._speech_times(before, start))])
+            before = max(
+                [before, *(t + self.frame_seconds for t in self._speech_times(before, start))]
+            )
             after = min([after, *self._speech_times(end, after)])
             start -= min(_MARGIN_SECONDS, (start - before) / (1 + (before > 0)))
             end += min(_MARGIN_SECONDS, (after - end) / (1 + (after < seconds)))
@@ -175,7 +179,9 @@ class Locator:
     def __call__(self, heard: Sequence[str]) -> slice:
         """Where their pairs of words lie thickest. A pair that stands in many places counts little."""
         found = (self._places.get(pair, ()) for pair in set(pairwise(heard)))
-        votes = sorted((at, 1 / len(own)) for own in found if len(own) <= _MOST_PLACES for at in own)
+        votes = sorted(
+            (at, 1 / len(own)) for own in found if len(own) <= _MOST_PLACES for at in own
+        )
         if not votes:
             return slice(0, 0)
         places, weights = map(np.array, zip(*votes, strict=True))

@@ -26,7 +26,9 @@ def _counted(text: Numbers, order: int) -> list[_Counts]:
         history = np.append(-1, ending_at[:-1]) if levels else ending_at
         goes_on = (history >= 0) & (text != NO_WORD) & ((text != BEGIN_ID) | (length == 1))
         places = np.flatnonzero(goes_on)
-        keys, first, number, count = np.unique(history[places] << 32 | text[places], True, True, True)
+        keys, first, number, count = np.unique(
+            history[places] << 32 | text[places], True, True, True
+        )
         levels.append(_Counts(keys >> 32, ending_at[places[first]], keys & 0xFFFFFFFF, count))
         ending_at = np.full(len(text), -1)
         ending_at[places] = number

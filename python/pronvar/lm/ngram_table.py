@@ -55,7 +55,9 @@ class NgramTable:
         while len(states):
             counts = np.diff(model.starts)[states]
             owners = np.repeat(np.arange(len(states)), counts)
-            arcs = np.arange(len(owners)) + (model.starts[states] - np.cumsum(counts) + counts)[owners]
+            arcs = (
+                np.arange(len(owners)) + (model.starts[states] - np.cumsum(counts) + counts)[owners]
+            )
             ending = np.flatnonzero(np.isfinite(model.final_scores[states]))
             words = np.append(model.labels[arcs], np.full(len(ending), END_ID))
             rows = np.column_stack([histories[np.append(owners, ending)], words])
@@ -131,7 +133,9 @@ class NgramTable:
         mixed, rows = NgramTable(ours.keys, [], []), ours.rows()
         totals = {0: [np.exp(own.log_probs[0]).sum(keepdims=True) for own in (ours, theirs)]}
         for k, both in enumerate(zip(ours.log_probs, theirs.log_probs, strict=True)):
-            mixed.log_probs.append(np.logaddexp(both[0] + np.log1p(-weight), both[1] + np.log(weight)))
+            mixed.log_probs.append(
+                np.logaddexp(both[0] + np.log1p(-weight), both[1] + np.log(weight))
+            )
             mixed.backoffs.append(np.zeros(len(both[0])))
             if not k:
                 continue

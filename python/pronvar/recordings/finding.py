@@ -16,11 +16,10 @@ from pronvar.errors import InputError
 from pronvar.files.reading import numbered_lines
 from pronvar.formats.lhotse import read_utterances
 from pronvar.recordings.folders import Folder
-from pronvar.recordings.found import Found, Recording
+from pronvar.recordings.found import SOMEBODY, Found, Recording
 
 _LHOTSE_KEY = re.compile(r'"(sources|supervisions|recording_id|recording|tracks)"\s*:')
 _SECONDS_A_WORD, _LEAST_SECONDS = 0.45, 0.1
-_SOMEBODY = "speaker"
 
 
 def _is_lhotse(path: Path) -> bool:
@@ -35,7 +34,9 @@ def _from_utterances(utterances: Iterable[Utterance], path: Path) -> Found:
     for u in listed:
         if not u.audio:
             raise InputError(f"has no audio for {u.id}; a data dir needs a wav.scp", path)
-        found.recordings.append(Recording(u.id, u.speaker * has_speakers, " ".join(u.words), u.audio))
+        found.recordings.append(
+            Recording(u.id, u.speaker * has_speakers, " ".join(u.words), u.audio)
+        )
     return found
 
 
@@ -84,7 +85,7 @@ def find_recordings(path: Path, needs_text: bool = True) -> Found:
             if isinstance(measured, str):
                 found.leave_out(recording.path, measured)
             else:
-                found.recordings.append(measured._replace(speaker=measured.speaker or _SOMEBODY))
+                found.recordings.append(measured._replace(speaker=measured.speaker or SOMEBODY))
     if not found.recordings:
         with_text = " with a transcript" * needs_text
         first = "".join(f". {own.path}: {own.reason}" for own in found.left_out[:1])

@@ -27,7 +27,9 @@ _AUDIO = re.compile(
 _TRANSCRIPTS = (".lab", ".txt", ".srt", ".vtt")  # in the order of preference
 _TABLES = (".tsv", ".csv", ".jsonl", ".json", ".txt", ".list", "")
 _DOCUMENTS = (".doc", ".docx", ".odt", ".rtf", ".pdf", ".textgrid", ".ass", ".eaf", ".trs")
-_ABOUT_A_CORPUS = re.compile(r"readme|licen[cs]e|copying|books|chapters|speakers|speaker-info", re.I)
+_ABOUT_A_CORPUS = re.compile(
+    r"readme|licen[cs]e|copying|books|chapters|speakers|speaker-info", re.I
+)
 _SYSTEM_FOLDER = re.compile(r"\..*|__MACOSX|\$RECYCLE\.BIN|@eaDir", re.I)
 _NO_PERSON = re.compile(
     r"(audios?|wav(e|s|\d+.*)?|clips|data|recordings?|flac|mp3|sounds|speech|raw|train|dev|test|val"
@@ -105,7 +107,9 @@ class Folder:
         if not any(files):
             if must_fit:
                 layouts = "a column of audio paths and one of texts, or a name and a text a line"
-                raise InputError(f"names no audio file that is there; a table needs {layouts}", table)
+                raise InputError(
+                    f"names no audio file that is there; a table needs {layouts}", table
+                )
             return
         self._used.add(table)
         taken = dict[tuple[Path, float], Row]()
@@ -142,12 +146,15 @@ class Folder:
         typed = {path for path, _ in self._typed}
         for audio in (path for path in self._audio if path not in typed):
             place, stem = audio.parent if beside else None, _stem(audio.name)
-            fitting = by_stem.get((place, stem)) or by_stem.get((place, _MICROPHONE.sub("", stem)), [])
+            fitting = by_stem.get((place, stem)) or by_stem.get(
+                (place, _MICROPHONE.sub("", stem)), []
+            )
             fitting = _closest(audio.parts[:-1], fitting)
             # A transcript elsewhere belongs to the recording of its name that is nearest to it.
             rivals = self._by_stem[stem]
             if len({path.parent for path in fitting}) == 1 and (
-                beside or {p.parent for p in _closest(fitting[0].parts[:-1], rivals)} == {audio.parent}
+                beside
+                or {p.parent for p in _closest(fitting[0].parts[:-1], rivals)} == {audio.parent}
             ):
                 self._used.update(fitting)
                 fitting.sort(key=lambda path: _stem(path.stem) != stem)

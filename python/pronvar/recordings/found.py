@@ -12,6 +12,7 @@ from pronvar.files.reading import nfc
 from pronvar.results import LeftOut
 
 LONG_SECONDS = 45  # a longer recording is cut up, and its transcript is taken to be loose
+SOMEBODY = "speaker"  # where nothing tells the speakers apart
 MOST_FILES, MOST_TRANSCRIPT_BYTES = 500_000, 20_000_000
 
 

@@ -20,7 +20,9 @@ def _quietest(samples: Samples, rate: int) -> int:
     step, width = round(_STEP * rate), round(_QUIET / _STEP)
     searched = samples[_SHORTEST * rate : _LONGEST * rate]
     energy = np.square(searched[: len(searched) // step * step]).reshape(-1, step).sum(axis=1)
-    return _SHORTEST * rate + step * (int(np.convolve(energy, np.ones(width), "valid").argmin()) + width // 2)
+    return _SHORTEST * rate + step * (
+        int(np.convolve(energy, np.ones(width), "valid").argmin()) + width // 2
+    )
 
 
 def _pieces(blocks: Iterator[Samples], rate: int) -> Iterator[Samples]:

@@ -78,7 +78,9 @@ def _sheet_rows(lines: Lines, separator: str, path: Path) -> Iterator[Row]:
     quotes = separator in ",;" or lines[0][1].startswith('"')
     quoting = csv.QUOTE_MINIMAL if quotes else csv.QUOTE_NONE
     texts = (line + "\n" for _, line in lines)
-    reader = csv.reader(texts, delimiter=separator, quoting=quoting, strict=True, skipinitialspace=True)
+    reader = csv.reader(
+        texts, delimiter=separator, quoting=quoting, strict=True, skipinitialspace=True
+    )
     header, number = next(reader), lines[0][0]
     try:
         for cells in reader:
@@ -100,7 +102,10 @@ def _listed_row(number: int, line: str) -> Row:
     parts = re.fullmatch(r'"?(.+?\.\w{3,4})"?\s*[,;:\t]\s*"?(.*?)"?', line.strip())
     if parts and re.fullmatch(r"\S+|.*\.(wav|mp3|flac|m4a|ogg)", parts[1], re.I):
         return Row(number, parts[1], parts[2])
-    name, text = (*re.split(r"\t" if "\t" in line else r"\s*[,;]\s*|\s+", line.strip(), maxsplit=1), "")[:2]
+    name, text = (
+        *re.split(r"\t" if "\t" in line else r"\s*[,;]\s*|\s+", line.strip(), maxsplit=1),
+        "",
+    )[:2]
     return Row(number, name, text)
 
 

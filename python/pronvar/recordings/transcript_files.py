@@ -40,6 +40,8 @@ def read_transcript(path: Path) -> str:
     if any(_TIMING.match(line) for _, line in lines[:50]):
         return "\n".join(_cue_lines(lines))
     if path.suffix.lower() in (".srt", ".vtt") and len(lines) > 1:
-        raise InputError("has no times such as 00:00:01,000 --> 00:00:02,500; is it subtitles?", path)
+        raise InputError(
+            "has no times such as 00:00:01,000 --> 00:00:02,500; is it subtitles?", path
+        )
     text = "\n".join(line for _, line in lines if not line.startswith("WEBVTT"))
     return text[span.end() :] if (span := _TIMIT_SPAN.match(text)) else text

@@ -24,10 +24,16 @@ UNKNOWN: Slot = ()
 APOSTROPHES = str.maketrans("’‘ʼ`´", "'''''")
 _MOST_WAYS, _COMMON = 8, 5e-6
 _CLOCK = r"\d{1,2}:\d\d(?::\d\d)?(?:[.,]\d+)?"
-_STAMP = re.compile(rf"^\s*{_CLOCK}\s*$|^\s*\d+:\d\d:\d\d\S*|[\[(]{_CLOCK}(?:\s*[-–>]+\s*{_CLOCK})?[])]")
-_LABEL = re.compile(rf"\s*(?:{_CLOCK}\s+)?((?:[^\W\d][\w.'-]*)(?: [A-Z\d][\w.'-]*){{0,2}}:\s)|\s*({_CLOCK})\s")
+_STAMP = re.compile(
+    rf"^\s*{_CLOCK}\s*$|^\s*\d+:\d\d:\d\d\S*|[\[(]{_CLOCK}(?:\s*[-–>]+\s*{_CLOCK})?[])]"
+)
+_LABEL = re.compile(
+    rf"\s*(?:{_CLOCK}\s+)?((?:[^\W\d][\w.'-]*)(?: [A-Z\d][\w.'-]*){{0,2}}:\s)|\s*({_CLOCK})\s"
+)
 _BRACKETED = re.compile(r"(\[[^][]*\]|<[^<>]*>|\{[^{}]*\}|\([^()]*\)|\*[^*\s][^*]*\*)")
-_UNCLEAR = re.compile(r"inaudible|unintelligible|indistinct|unclear|crosstalk|foreign|unk\b|\?|xx", re.I)
+_UNCLEAR = re.compile(
+    r"inaudible|unintelligible|indistinct|unclear|crosstalk|foreign|unk\b|\?|xx", re.I
+)
 _SOUND = re.compile(
     r"laugh|chuckl|cough|sigh|music|applau|nois|silence|pause|breath|clears|sneez|sniff|cheer", re.I
 )
@@ -86,7 +92,9 @@ def _joined(slots: Iterable[Slot]) -> Slot:
 class Vocabulary:
     """`dropped` counts the tags and time stamps that were taken to be no speech."""
 
-    def __init__(self, words: Iterable[str], probability: Callable[[str], float] | None = None) -> None:
+    def __init__(
+        self, words: Iterable[str], probability: Callable[[str], float] | None = None
+    ) -> None:
         self._words, self._slots = set(words), dict[str, list[Slot]]()
         self._by_folded = {word.casefold(): word for word in sorted(self._words)}
         cased = [word for word in self._words if word.lower() != word.upper() and word.isalpha()]
@@ -99,6 +107,12 @@ class Vocabulary:
 
     def __contains__(self, word: str) -> bool:
         return word in self._words
+
+    def add(self, words: Iterable[str]) -> None:
+        self._slots.clear()
+        for word in words:
+            self._words.add(word)
+            self._by_folded.setdefault(word.casefold(), word)
 
     def has(self, word: str) -> bool:
         """In any case."""

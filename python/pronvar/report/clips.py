@@ -5,25 +5,32 @@ from __future__ import annotations
 import base64
 import io
 from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 import soundfile
+from numpy.typing import NDArray
 
 from pronvar.acoustic.audio import SAMPLE_RATE, load_samples
 from pronvar.corpus.data_dir import Utterance
 from pronvar.progress import progress
-from pronvar.report.words import Example, VariantFacts
+
+if TYPE_CHECKING:
+    from pronvar.report.words import Example, VariantFacts
 
 _MARGIN_SECONDS, _LONGEST_SECONDS = 0.05, 2.0
 
 
-def _data_url(utterance: Utterance, example: Example) -> str:
-    start = max(0.0, example.start - _MARGIN_SECONDS)
-    end = min(example.end + _MARGIN_SECONDS, start + _LONGEST_SECONDS)
-    samples = load_samples(utterance)[round(start * SAMPLE_RATE) : round(end * SAMPLE_RATE)]
+def data_url(samples: NDArray[np.float32]) -> str:
     loud = samples * (0.7 / max(0.02, np.abs(samples).max(initial=0)))
     soundfile.write(content := io.BytesIO(), loud, SAMPLE_RATE, format="MP3")
     return "data:audio/mpeg;base64," + base64.b64encode(content.getvalue()).decode()
+
+
+def _clip(utterance: Utterance, example: Example) -> NDArray[np.float32]:
+    start = max(0.0, example.start - _MARGIN_SECONDS)
+    end = min(example.end + _MARGIN_SECONDS, start + _LONGEST_SECONDS)
+    return load_samples(utterance)[round(start * SAMPLE_RATE) : round(end * SAMPLE_RATE)]
 
 
 def make_clips(
@@ -33,7 +40,7 @@ def make_clips(
     ranked = sorted(variants, key=lambda v: (-v.fixed.total() - v.caused.total(), -v.count))
     clips = {}
     for example in progress([v.example for v in ranked if v.example], "clips"):
-        url = _data_url(utterances[example.utt], example)
+        url = data_url(_clip(utterances[example.utt], example))
         if (max_bytes := max_bytes - len(url)) < 0:
             break
         clips[example] = url

@@ -15,7 +15,7 @@ from pronvar.evidence.tokens import read_tokens
 from pronvar.files.reading import numbered_fields, read_table
 from pronvar.lexicon.dict_dir import WORD_MAP_FILE, read_lexicon
 from pronvar.progress import counted
-from pronvar.scoring.verdicts import BASELINE, SIGNIFICANCE, VERDICT_FILE
+from pronvar.scoring.verdicts import BASELINE, SIGNIFICANCE
 
 _NUMBERS = "wer errors words gain gain_low gain_high p_value vars_per_word cheating"
 _MEASURES = "confusability entropy"
@@ -80,12 +80,6 @@ class Experiment:
         best = min(others, key=lambda name: (dev[name]["errors"], len(name)), default=BASELINE)
         sure = dev[best]["gain"] > 0 and dev[best]["p_value"] < SIGNIFICANCE and best not in harmful
         return Verdict(best if sure else BASELINE, best)
-
-    @cached_property
-    def given_verdict(self) -> str:
-        """That of `pronvar adapt`, which chooses among more than lexica."""
-        path = self.directory / VERDICT_FILE
-        return path.read_text("utf-8") if path.exists() else ""
 
     def shown(self, condition: str | None) -> str:
         """The lexicon to look into."""

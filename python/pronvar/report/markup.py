@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
+
+from pronvar.files.bundled import bundled
 
 
 class Markup(str):
@@ -30,3 +32,22 @@ def table(name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) ->
     body = (tag("tr", *(tag("td", cell) for cell in row)) for row in rows)
     whole = tag("table", tag("thead", head), tag("tbody", *body), class_="sortable", id=name)
     return tag("div", whole, class_="scroll", tabindex=0)
+
+
+def document(title: str, header: Iterable[Markup], sections: Mapping[str, Iterable[Markup]]) -> str:
+    """One file with its style and its script in it, which works offline."""
+    style, script = (
+        Markup((bundled("report") / name).read_text("utf-8")) for name in ("page.css", "page.js")
+    )
+    head = Markup(
+        '<meta charset="utf-8"><meta name="viewport" content="width=device-width,initial-scale=1">'
+        '<link rel="icon" href="data:,">'
+    )
+    body = (
+        tag("header", tag("p", title, class_="note"), *header),
+        tag("nav", *(tag("a", name, href=f"#{name.lower()}") for name in sections)),
+        *(tag("section", tag("h2", name), *own, id=name.lower()) for name, own in sections.items()),
+        tag("script", script),
+    )
+    head = tag("head", head, tag("title", title), tag("style", style))
+    return "<!doctype html>" + tag("html", head, tag("body", *body), lang="en")

@@ -23,10 +23,6 @@ def _interval(row: Row) -> str:
 
 
 def verdict(experiment: Experiment) -> Iterator[Markup]:
-    if experiment.given_verdict:
-        yield tag("h1", "The adapted model")
-        yield tag("pre", experiment.given_verdict)
-        return
     chosen, closest = experiment.verdict
     row, base = experiment.test[closest], experiment.test[BASELINE]
     advice = ("Keep the base lexicon",) if chosen == BASELINE else ("Use ", tag("code", chosen))

@@ -6,22 +6,13 @@ import json
 from collections.abc import Iterator
 from itertools import islice
 
-from pronvar.files.bundled import bundled
 from pronvar.report import outcome, variation
 from pronvar.report.experiment import Experiment
-from pronvar.report.markup import Markup, tag
+from pronvar.report.markup import Markup, document, tag
 from pronvar.report.words import Example, word_facts
 
 MAX_WORDS = 20_000
 _MOST_COLLISIONS = 8
-_HEAD = Markup(
-    '<meta charset="utf-8"><meta name="viewport" content="width=device-width,initial-scale=1">'
-    '<link rel="icon" href="data:,">'
-)
-
-
-def _asset(name: str) -> Markup:
-    return Markup((bundled("report") / name).read_text(encoding="utf-8"))
 
 
 def _words(experiment: Experiment, condition: str, audio_bytes: float) -> Iterator[Markup]:
@@ -88,12 +79,4 @@ def page(experiment: Experiment, condition: str, audio_bytes: float) -> str:
         "Rules": variation.rules(experiment),
         "Trees": variation.trees(experiment),
     }
-    title = f"pronvar: {experiment.name}"
-    body = (
-        tag("header", tag("p", title, class_="note"), *outcome.verdict(experiment)),
-        tag("nav", *(tag("a", name, href=f"#{name.lower()}") for name in sections)),
-        *(tag("section", tag("h2", name), *own, id=name.lower()) for name, own in sections.items()),
-        tag("script", _asset("page.js")),
-    )
-    head = tag("head", _HEAD, tag("title", title), tag("style", _asset("page.css")))
-    return "<!doctype html>" + tag("html", head, tag("body", *body), lang="en")
+    return document(f"pronvar: {experiment.name}", outcome.verdict(experiment), sections)

@@ -125,7 +125,9 @@ def _vosk_layout(directory: Path, given: dict[str, Path], is_new: bool) -> Layou
     layout.find("features.conf", conf + "mfcc.conf", conf + "fbank.conf")
     layout.find("pitch.conf", conf + "pitch.conf")
     layout.find("HCLG.fst", graph + "HCLG.fst")
-    for name in ["words.txt"] if "HCLG.fst" in layout.files else ["HCLr.fst", "Gr.fst", "words.txt"]:
+    for name in (
+        ["words.txt"] if "HCLG.fst" in layout.files else ["HCLr.fst", "Gr.fst", "words.txt"]
+    ):
         layout.find(name, graph + name)
     layout.find("word_boundary.int", (graph and "graph/phones/") + "word_boundary.int")
     settings = Options(directory / "conf/model.conf" if is_new else None)

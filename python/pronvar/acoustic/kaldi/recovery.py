@@ -121,7 +121,9 @@ class ModelGraph:
     def loop_scale(self) -> float:
         """The --self-loop-scale that the graph was made with."""
         fst, transitions = self._fst, self._transitions
-        is_loop = np.append(transitions.is_loop, False)[fst.input.clip(max=len(transitions.is_loop))]
+        is_loop = np.append(transitions.is_loop, False)[
+            fst.input.clip(max=len(transitions.is_loop))
+        ]
         loops = np.flatnonzero(is_loop & (fst.source == fst.target))
         stays = np.array([state.onward[state.number] or np.nan for state in transitions.states])
         ratios = fst.score[loops] / stays[np.array(transitions.state_of_id)[fst.input[loops]]]
@@ -133,7 +135,9 @@ class ModelGraph:
         fst = self._fst
         rows = np.flatnonzero((fst.source != fst.target) | (self._begun >= 0))
         begun = self._begun[rows]
-        leave = np.array([state.onward[-1] for state in self._transitions.scaled_states(self.loop_scale)])
+        leave = np.array(
+            [state.onward[-1] for state in self._transitions.scaled_states(self.loop_scale)]
+        )
         units = np.where(begun < 0, 0, self._unit_of[begun])
         return rows, units, fst.score[rows] - np.where(begun < 0, 0, leave[begun])
 
@@ -171,7 +175,11 @@ class ModelGraph:
         in_word, ends_word, pause = kinds != "", np.isin(kinds, ("_E", "_S")), self.pause(suffixes)
         is_word = np.isin(fst.output[rows], words)
         paths, found = np.zeros(2, _PATH), []
-        paths["state"], paths["pause_before"], paths["owes_pause"] = fst.start, (0, 1), (False, True)
+        paths["state"], paths["pause_before"], paths["owes_pause"] = (
+            fst.start,
+            (0, 1),
+            (False, True),
+        )
         said = np.zeros((2, 0), np.int16)
         while len(paths):
             if said.shape[1] > 2 * MAX_PHONES_PER_WORD:
@@ -210,7 +218,9 @@ class ModelGraph:
         lefts, units = np.nonzero(self.contexts() >= 0)
         count, places = self._unit_of.max(), ["_B", "_E", "_I", "_S"]
         for silences in range(count % 4 or 4, count // 5, 4):
-            kinds = np.array(["", *["", *places] * silences, *places * ((count - 5 * silences) // 4)])
+            kinds = np.array(
+                ["", *["", *places] * silences, *places * ((count - 5 * silences) // 4)]
+            )
             if (np.isin(kinds[lefts], ("_B", "_I")) == np.isin(kinds[units], ("_I", "_E"))).all():
                 return dict(enumerate(kinds[1:].tolist(), 1))
         problem = "its phones do not show where words end, and there is no word_boundary.int"

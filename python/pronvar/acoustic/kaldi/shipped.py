@@ -70,7 +70,9 @@ class Shipped:
     def _suffixes(self) -> dict[int, str]:
         if "word_boundary.int" not in self.files:  # which Vosk needs only for words' times
             names = self._phone_table or {}
-            found = {unit: name.removeprefix(without_position(name)) for unit, name in names.items()}
+            found = {
+                unit: name.removeprefix(without_position(name)) for unit, name in names.items()
+            }
             return found if any(found.values()) else self._graph.usual_suffixes()
         suffixes = recovery.read_suffixes(path := self.files["word_boundary.int"])
         if suffixes.keys() != self.units:
@@ -133,13 +135,17 @@ class Shipped:
         names = self._phone_table or self.names(_reference_for(spoken))
         paths, scores = self._paths, np.full((len(self._paths.entries), 2, 2), -np.inf)
         rest = endings[paths.state]
-        rest[paths.pause_after] = np.column_stack([rest[:, 0] - np.inf, rest[:, 0]])[paths.pause_after]
+        rest[paths.pause_after] = np.column_stack([rest[:, 0] - np.inf, rest[:, 0]])[
+            paths.pause_after
+        ]
         np.maximum.at(scores, (paths.entry, paths.pause_before), paths.score[:, None] + rest)
         if not np.isfinite([*scores.ravel(), *endings[self._graph.start]]).all():
             problem = "does not allow an optional pause around every word, as Kaldi's lexica do"
             raise InputError(problem, self.files["HCLr.fst"])
         phones = {unit: without_position(name) for unit, name in names.items()}
-        entries = [(self._words[n], tuple(map(phones.__getitem__, units))) for n, units in paths.entries]
+        entries = [
+            (self._words[n], tuple(map(phones.__getitem__, units))) for n, units in paths.entries
+        ]
         variants, edges = weighted_variants(entries, scores, endings[self._graph.start])
         groups = recovery.phone_groups(self._suffixes)
         silent = [phones[unit] for unit in sorted(phones) if not self._suffixes[groups[unit]]]

@@ -17,9 +17,9 @@ from pronvar.decode.transducers import Entry
 from pronvar.decode.word_graph import compile_lexicon, compile_tagged
 from pronvar.errors import InputError
 from pronvar.files.openfst.arrays import Fst
+from pronvar.formats.vosk.language_model import LanguageModel
 from pronvar.lexicon.model import MIN_WEIGHT, USUAL_EDGES, USUAL_SILENCE, Lexicon
 from pronvar.lexicon.spelling import with_positions
-from pronvar.formats.vosk.language_model import LanguageModel
 from pronvar.lm.arpa import Automaton
 
 

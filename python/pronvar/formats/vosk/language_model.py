@@ -64,7 +64,9 @@ class LanguageModel:
     @cached_property
     def table(self) -> NgramTable:
         if np.bincount(self.graph.source[self.graph.output == 0]).max(initial=0) > 1:
-            raise InputError("the model has a grammar and no n-grams, so it takes single words only")
+            raise InputError(
+                "the model has a grammar and no n-grams, so it takes single words only"
+            )
         return NgramTable.from_graph(self.backoff)
 
     def with_ids_for(self, words: Collection[str]) -> LanguageModel:
@@ -74,7 +76,10 @@ class LanguageModel:
     def with_words(self, words: Collection[str], probability: float) -> LanguageModel:
         """Each becomes at least that likely. One that was not there leads back to the root."""
         model, graph = self.with_ids_for(words), self.graph
-        wanted, least = np.array([model.ids[word] for word in words], np.int64), math.log(probability)
+        wanted, least = (
+            np.array([model.ids[word] for word in words], np.int64),
+            math.log(probability),
+        )
         listed = (graph.source == self.root) & np.isin(graph.output, wanted)
         labels = np.setdiff1d(wanted, graph.output[listed])
         roots = np.full(len(labels), self.root)

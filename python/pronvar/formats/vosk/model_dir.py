@@ -12,8 +12,11 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from pronvar.acoustic.kaldi.layout import find_layout
+from pronvar.acoustic.kaldi.nnet3 import Network
+from pronvar.acoustic.kaldi.options import Options
 from pronvar.acoustic.kaldi.phones import match_phones
 from pronvar.acoustic.kaldi.shipped import open_shipped
+from pronvar.acoustic.kaldi.transitions import after_transitions
 from pronvar.acoustic.posteriors import SILENCE
 from pronvar.errors import InputError
 from pronvar.files.openfst.arrays import Fst
@@ -70,7 +73,9 @@ class VoskModel:
     they then come from the files beside it, or from the user.
     """
 
-    def __init__(self, directory: Path, lexicon: Path | None = None, arpa: Path | None = None) -> None:
+    def __init__(
+        self, directory: Path, lexicon: Path | None = None, arpa: Path | None = None
+    ) -> None:
         layout = find_layout(directory, {})
         self.directory, self._files, self._arpa = directory, layout.files, arpa
         if not layout.is_vosk or not self._files.keys() & {"HCLG.fst", "HCLr.fst"}:
@@ -89,7 +94,9 @@ class VoskModel:
 
     def _read_static(self, lexicon: Path) -> None:
         missing = [] if lexicon.exists() else ["--lexicon FILE"]
-        missing += [] if self._arpa or (self.directory / rescoring.FIRST_PASS).exists() else ["--lm ARPA"]
+        missing += (
+            [] if self._arpa or (self.directory / rescoring.FIRST_PASS).exists() else ["--lm ARPA"]
+        )
         if missing:
             problem = "is a static graph, which cannot be taken apart; give what it was built from"
             raise InputError(f"{problem}, with {' and '.join(missing)}", self._graph_file)
@@ -144,6 +151,15 @@ class VoskModel:
     @cached_property
     def _maker(self) -> GraphMaker:
         return GraphMaker(self._shipped, self.phone_names, self._pause)
+
+    @property
+    def sample_rate(self) -> float:
+        return Options(self._files.get("features.conf")).get("sample-frequency", 16000.0)
+
+    def check_scorable(self) -> None:
+        """Stop, before any long step, if its network's scores cannot be computed here."""
+        if not shutil.which("nnet3-compute"):
+            Network(after_transitions(self._files["final.mdl"]), 1)
 
     def check_writable(self) -> None:
         """Stop, before any long step, if no graph can be made for this model."""

@@ -1,0 +1,76 @@
+"""Each level learns from the training speech and proposes recognizers, and the rule takes one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from pronvar.adaptation import levels, phone_models
+from pronvar.adaptation.domain_text import WEIGHTS, DomainText
+from pronvar.adaptation.judging import Chooser
+from pronvar.adaptation.learning import learned_variants
+from pronvar.adaptation.levels import Mode
+from pronvar.adaptation.options import AdaptOptions
+from pronvar.adaptation.recognizer import Recognizer
+from pronvar.adaptation.splitting import Split
+from pronvar.adaptation.work_dir import WorkDir
+from pronvar.progress import counted, note
+
+# Variants and a penalty must be likely to help. Text and the retrained network were asked for, and
+# mostly help by less than a few minutes of speech can show, so they only have to be no worse.
+_LIKELY, _NO_WORSE = 0.3, None
+
+
+class Choosing:
+    """`changes` has a sentence on each choice that has been made."""
+
+    def __init__(
+        self, options: AdaptOptions, work: WorkDir, chooser: Chooser, data: Split, keep: Split
+    ) -> None:
+        self._options, self._work, self._chooser = options, work, chooser
+        self._train, self._keep = data.train, keep.train
+        self._mode = (
+            Mode.KEEP if keep.train else Mode.FULL_GAIN if options.full_gain else Mode.CAUTIOUS
+        )
+        self.changes: list[str] = []
+
+    def text(self, current: Recognizer, text: DomainText) -> Recognizer:
+        """The training transcripts count as text too."""
+        ngrams, weight = text.ngrams(u.words for u in self._train), self._options.text_weight
+        proposed = levels.texts(current, text, ngrams, [weight] if weight else WEIGHTS)
+        return next(proposed) if weight else self._chooser.best(current, proposed, _NO_WORSE)
+
+    def sounds(self, current: Recognizer) -> Recognizer:
+        """The network is settled before the variants, since their weights depend on it."""
+        options, work, best, base = self._options, self._work, self._chooser.best, current
+        note("Learning variants")
+        trains_weights = not options.retrain and all(u.words for u in self._keep)
+        against = self._keep if trains_weights else []
+        learned = learned_variants(work, base, self._train, against, options.max_growth)
+        if options.retrain:
+            note("Retraining the network")
+            speech, device = (self._train, self._keep), options.device or "cpu"
+            network = phone_models.retrained_network(
+                work, base, learned, *speech, options.cores, device
+            )
+            self.changes += phone_models.left_out(network)
+            proposed = levels.phone_models(current, network, self._mode, work / "retrain")
+            if (current := best(current, proposed, _NO_WORSE)).network:
+                learned = network.recounted(current.share).restricted_to(learned)
+        current = best(current, levels.variants(current, learned, self._mode), _LIKELY)
+        if options.penalty is None:
+            current = best(current, levels.penalties(current), _LIKELY)
+        self.changes += self._sentences(base, current)
+        return current
+
+    def _sentences(self, base: Recognizer, chosen: Recognizer) -> Iterator[str]:
+        harmful = self._chooser.harmful
+        if chosen.network:
+            yield f"Retrained the network, and moved its weights {chosen.share:.0%} of the way."
+        elif self._options.retrain:
+            harm = " or harms --keep-data" * any(own.network for own in harmful)
+            yield f"The retrained network makes more errors{harm}, so the shipped one stays."
+        if added := chosen.lexicon.num_variants - base.lexicon.num_variants:
+            yield f"Added {counted(added, 'variant')}."
+        else:
+            harm = " without harm" * any("variants" in own.name for own in harmful)
+            yield f"No variants are likely to help{harm}, so none were added."

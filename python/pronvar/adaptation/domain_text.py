@@ -1,0 +1,142 @@
+"""The level of text: a domain's sentences, their new words, and the n-grams that they give."""
+
+from __future__ import annotations
+
+import re
+from array import array
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+
+from pronvar.adaptation.spelling_out import Speller, Unreadable
+from pronvar.corpus.data_dir import Words
+from pronvar.errors import InputError
+from pronvar.files.openfst.arrays import Numbers
+from pronvar.files.reading import open_text
+from pronvar.formats.vosk.language_model import LanguageModel
+from pronvar.lexicon.model import Lexicon, Variant
+from pronvar.lm.counting import estimate
+from pronvar.lm.ngram_table import BEGIN_ID, END_ID, NO_WORD, NgramTable
+from pronvar.progress import examples
+from pronvar.recordings.transcript_files import read_transcript
+from pronvar.recordings.vocabulary import Vocabulary
+
+# A greater weight than the first began to harm other speech, on LibriSpeech's dev set.
+WEIGHTS = (0.3, 0.1, 0.03)
+MOST_WORDS = 50_000_000
+_ORDER, _MOST_NGRAMS, _MOST_NEW_WORDS = 3, 1_000_000, 5000
+_SMALL_TEXT, _WORDS_A_REPEAT = 2000, 1_000_000  # for how often an unknown word must stand there
+_HELD_OUT_PART, _MOST_TUNING_WORDS, _ENOUGH_OF_THE_GAIN = 10, 1_000_000, 0.9
+_BLOCK_LINES, _WRAPPED_LENGTH = 500, 45
+_FULL_STOP = r"[.!?…。！？؟।][\"'”’»)\]]*"
+_SENTENCE_END = re.compile(rf"(?<!\b[A-Z])(?<!\b[DM]r)(?<!\bMrs)(?<!\bSt)(?<!\.\w){_FULL_STOP}\s+")
+
+
+def _files(paths: Iterable[Path]) -> Iterator[Path]:
+    for path in paths:
+        if path.is_dir():
+            yield from _files(p for p in sorted(path.iterdir()) if not p.name.startswith("."))
+        else:
+            yield path
+
+
+def _sentences(path: Path) -> Iterator[str]:
+    """A line break ends a sentence, except after a long line in text that has full stops."""
+    if path.suffix.lower() in (".srt", ".vtt"):
+        yield from _SENTENCE_END.split(read_transcript(path))
+        return
+    with open_text(path) as text:
+        while lines := [line.strip() for line in islice(text, _BLOCK_LINES)]:
+            if any("\0" in line for line in lines):
+                raise InputError("holds NUL bytes; is this a text file?", path)
+            is_prose = any(_SENTENCE_END.search(line) for line in lines)
+            joined = "".join(
+                line + (" " if is_prose and len(line) >= _WRAPPED_LENGTH else "\n")
+                for line in lines
+            )
+            yield from (own for line in joined.split("\n") for own in _SENTENCE_END.split(line))
+
+
+def _cut_at_sentence(text: Numbers, most: int) -> Numbers:
+    return text[: np.flatnonzero(text[:most] == END_ID).max(initial=-1) + 1]
+
+
+class DomainText:
+    """`lexicon` and `lm` are those that were given, with the text's frequent unknown words."""
+
+    def __init__(
+        self, paths: Sequence[Path], lexicon: Lexicon, lm: LanguageModel, vocabulary: Vocabulary
+    ) -> None:
+        numbers, read = {"": NO_WORD, "<s>": 1, "</s>": 2}, array("i")
+        for sentence in (own for path in _files(paths) for own in _sentences(path)):
+            ways = [slot[0] if slot else ("",) for slot in vocabulary.slots(sentence)]
+            if said := [numbers.setdefault(word, len(numbers)) for way in ways for word in way]:
+                read.extend((1, *said, 2))
+            if len(read) > MOST_WORDS:
+                raise InputError(f"has over {MOST_WORDS:,} words; give a part of it", paths[0])
+        counts = np.bincount(read, minlength=len(numbers)).tolist()
+        self.words, self.sentences = sum(counts[3:]), counts[1]
+        unknown = {w: counts[n] for w, n in numbers.items() if n > 2 and w not in lexicon}
+        if not self.words:
+            raise InputError("has no words; is it the right file?", paths[0])
+        self.new_words = self._pronounced(unknown, Speller(lexicon, vocabulary))
+        if 2 * sum(n for word, n in unknown.items() if word not in self.new_words) > self.words or (
+            2 * sum(unknown.values()) > self.words > 50
+        ):
+            problem = f"most of its words are unknown to the model ({examples(unknown)})"
+            raise InputError(f"{problem}; is it in the model's language?", paths[0])
+        self.rare_words = len(unknown) - len(self.new_words)
+        entries = {
+            word: [Variant(phones, origin="text")] for word, phones in self.new_words.items()
+        }
+        self.lexicon = lexicon.updated(entries).with_silence_probs_of(lexicon)
+        self.lm = lm.with_ids_for(self.new_words)
+        ids = np.array([self._id(word) for word in numbers])
+        ids[1:3] = BEGIN_ID, END_ID
+        self._text = ids[read]
+
+    def _id(self, word: str) -> int:
+        return self.lm.ids.get(word, NO_WORD) if word in self.lexicon else NO_WORD
+
+    def _pronounced(self, unknown: dict[str, int], speller: Speller) -> dict[str, Words]:
+        """The commonest first. In a long text, a word that stands once is mostly a typing error."""
+        least = 1 if self.words < _SMALL_TEXT else 2 + self.words // _WORDS_A_REPEAT
+        ways = {}
+        for word in sorted(unknown, key=lambda word: -unknown[word])[:_MOST_NEW_WORDS]:
+            with suppress(Unreadable):
+                ways |= {word: speller.ways(word)[0]} if unknown[word] >= least else {}
+        forms = speller.pronounced(list(ways.values()))
+        return {word: phones for word, phones in zip(ways, forms, strict=True) if phones}
+
+    @cached_property
+    def _as_bytes(self) -> bytes:
+        return self._text.astype(np.int32).tobytes()
+
+    def has_sentence(self, words: Words) -> bool:
+        """One of four words or more may also be a part of one of the text's."""
+        ids = [BEGIN_ID, *map(self._id, words), END_ID]
+        return np.array(ids[1:-1] if len(words) > 3 else ids, np.int32).tobytes() in self._as_bytes
+
+    def ngrams(self, transcripts: Iterable[Words] = ()) -> NgramTable:
+        more = [n for words in transcripts for n in (BEGIN_ID, *map(self._id, words), END_ID)]
+        return estimate(np.append(self._text, np.array(more, np.int64)), _ORDER, _MOST_NGRAMS)
+
+    def weight_on_held_out_text(self) -> float:
+        """The least weight that gives every tenth sentence nearly all that the greatest does."""
+        text = _cut_at_sentence(self._text, _MOST_TUNING_WORDS)
+        is_held = np.cumsum(text == BEGIN_ID) % _HELD_OUT_PART == 0
+        if is_held.sum() < _SMALL_TEXT / _HELD_OUT_PART:
+            return WEIGHTS[1]
+        padded = np.append([NO_WORD] * (_ORDER - 1), text[is_held])
+        rows = np.lib.stride_tricks.sliding_window_view(padded, _ORDER)
+        rows = rows[~np.isin(rows[:, -1], (NO_WORD, BEGIN_ID))]
+        general = np.exp(self.lm.table.score(rows))
+        rows, general = rows[general > 1e-30], general[general > 1e-30]
+        domain = np.exp(estimate(text[~is_held], _ORDER, _MOST_NGRAMS).score(rows))
+        gains = {w: np.log(1 - w + w * domain / general).sum() for w in WEIGHTS}
+        best = max(gains.values())
+        return min(w for w in WEIGHTS if gains[w] >= min(best, _ENOUGH_OF_THE_GAIN * best))

@@ -1,0 +1,186 @@
+"""What the test speech says of the chosen recognizer. Nothing is chosen here."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+
+import kaldialign
+
+from pronvar.acoustic.audio import SAMPLE_RATE, load_samples
+from pronvar.adaptation.domain_text import DomainText
+from pronvar.adaptation.judging import KEEP_TEST, TEST, Judge
+from pronvar.adaptation.listening import Heard
+from pronvar.adaptation.recognizer import Recognizer
+from pronvar.adaptation.splitting import Split
+from pronvar.corpus.data_dir import Utterance, by_speaker
+from pronvar.progress import counted
+from pronvar.recordings.found import SOMEBODY
+from pronvar.recordings.vocabulary import comparable
+from pronvar.results import Level, Sentence, WerChange
+from pronvar.scoring.significance import paired_bootstrap
+from pronvar.scoring.verdicts import SIGNIFICANCE
+from pronvar.scoring.wer import Score, score
+
+_LEAST_GAIN = 0.1  # of the errors, that is worth showing
+_STANDARD_ERRORS = 2.8  # a gain this large gives p < 0.05 in four samples of five
+_CHANGED_SHARE = 0.4  # of the errors, that come or go between two recognizers at the least
+_MOST_MISSED = 50
+
+
+def change(before: Score, after: Score) -> WerChange:
+    test = paired_bootstrap(before, after)
+    figures = before.wer, after.wer, test.gain_low, test.gain_high, test.p_value
+    return WerChange(int(before.words), *map(float, figures))
+
+
+def change_on(utterances: Sequence[Utterance], before: Heard, after: Heard) -> WerChange:
+    said = {u.id: comparable(u.words) for u in utterances}
+    old, new = ({u: comparable(own.hypotheses[u]) for u in said} for own in (before, after))
+    return change(score(said, old), score(said, new))
+
+
+def levels_of(
+    judge: Judge, steps: Sequence[Recognizer], chosen: Recognizer, has_keep: bool
+) -> list[Level]:
+    """`steps` are the shipped model, that with the user's words, and that with their text."""
+    with_network = chosen._replace(penalty=0.0)
+    recognizers = [*steps, with_network.with_shipped_network, with_network, chosen]
+    names = "as shipped", "words", "text", "variants", "phone models", "penalty"
+
+    def on(speech: str, recognizer: Recognizer) -> WerChange:
+        return change(judge(steps[0], speech).score, judge(recognizer, speech).score)
+
+    return [
+        Level(name, own.name != last.name, on(TEST, own), on(KEEP_TEST, own) if has_keep else None)
+        for name, last, own in zip(names, [steps[0], *recognizers], recognizers, strict=False)
+    ]
+
+
+def by_group(
+    test: Sequence[Utterance], group_of: Mapping[str, str], before: Heard, after: Heard
+) -> dict[str, WerChange]:
+    members = defaultdict(list)
+    for utterance in (u for u in test if u.words):
+        members[group_of.get(utterance.speaker, "(no group)")].append(utterance)
+    return {group: change_on(members[group], before, after) for group in sorted(members)}
+
+
+def changed_sentences(test: Sequence[Utterance], before: Heard, after: Heard) -> list[Sentence]:
+    """From the one that gained most to the one that lost most."""
+    gains = (before.score.utterance_errors - after.score.utterance_errors).tolist()
+    saved = dict(zip(before.score.utterances, gains, strict=True))
+    return [
+        Sentence(
+            u.id,
+            *map(" ".join, (u.words, before.hypotheses[u.id], after.hypotheses[u.id])),
+            saved[u.id],
+        )
+        for u in sorted(test, key=lambda u: -saved[u.id] / (len(u.words) + 10))
+        if saved[u.id]
+    ]
+
+
+def missed_words(test: Sequence[Utterance], heard: Heard) -> dict[str, int]:
+    """Those that are wrong more often than right. A common word is missed often, but not mostly."""
+    wrong, said = Counter[str](), Counter(word for u in test for word in u.words)
+    for u in test:
+        pairs = kaldialign.align(list(u.words), list(heard.hypotheses[u.id]), " ")
+        wrong.update(a for a, b in pairs if a != " " and comparable([a]) != comparable([b]))
+    return dict(
+        [pair for pair in wrong.most_common() if 2 * pair[1] > said[pair[0]]][:_MOST_MISSED]
+    )
+
+
+def _amount(utterances: Sequence[Utterance], with_speakers: bool) -> str:
+    speakers = f" of {counted(len(by_speaker(utterances)), 'speaker')}" if with_speakers else ""
+    return counted(len(utterances), "recording") + speakers
+
+
+def division(option: str, own: Split, is_test_given: bool = False) -> str:
+    train, choose, test = (_amount(part, own.by_speaker) for part in own[:3])
+    held = (
+        "Whole speakers were held out"
+        if own.by_speaker
+        else "There are too few speakers, so recordings were held out, and new voices are untested"
+    )
+    if not is_test_given:
+        return f"{option}: learned from {train}, chose on {choose}, and tested on {test}. {held}."
+    speakers = by_speaker(own.test)
+    are_named = set(speakers) != {SOMEBODY}
+    known = len(speakers.keys() & by_speaker([*own.train, *own.choose]).keys())
+    overlap = f", of whom {known or 'none'} are named in {option}" if are_named else ""
+    return (
+        f"{option}: learned from {train}, and chose on {choose}. "
+        f"{'Whole speakers' if own.by_speaker else 'Recordings'} were held out for that. "
+        f"--test-data: {_amount(own.test, are_named)}{overlap}."
+    )
+
+
+def words_to_tell(before: Score, after: Score) -> int:
+    """How large a test set would show the gain that was seen, or else one of a tenth."""
+    test, errors = paired_bootstrap(before, after), max(before.errors, 1)
+    seen_spread = (test.gain_high - test.gain_low) / 3.92 * before.words / 100
+    spread = max(seen_spread, math.sqrt(_CHANGED_SHARE * errors))
+    gain = max(before.errors - after.errors, _LEAST_GAIN * errors)
+    return math.ceil(before.words * (_STANDARD_ERRORS * spread / gain) ** 2)
+
+
+def sureness(before: Score, after: Score, utterances: Sequence[Utterance]) -> Iterator[str]:
+    test = paired_bootstrap(before, after)
+    if after is not before:
+        yield f"The gain's 95% interval is {test.gain_low:.2f} to {test.gain_high:.2f} points."
+    if test.p_value < SIGNIFICANCE:
+        if test.gain < 0:
+            yield "The new model is surely worse on the test speech. Keep the shipped one."
+    elif (more := words_to_tell(before, after) - before.words) > 0:
+        minutes = sum(len(load_samples(u)) for u in utterances) / SAMPLE_RATE / 60
+        yield (
+            f"This is too little speech to tell whether there is a gain. That takes about "
+            f"{float(f'{more:.2g}'):,.0f} more words of --test-data, or "
+            f"{counted(math.ceil(minutes * more / before.words), 'minute')}."
+        )
+    elif after is not before:
+        yield "The test speech shows no sure gain, and is enough to have shown one of a tenth."
+
+
+def share_of_variants(judge: Judge, chosen: Recognizer, base: Recognizer) -> str:
+    """What they add on top of the retrained network."""
+    without = chosen._replace(lexicon=base.lexicon, levels=base.levels)
+    before, after = (judge(own, TEST).score for own in (without, chosen))
+    return (
+        f"Without the variants, the retrained model has a WER of {before.wer:.2f} on your speech, "
+        f"against {after.wer:.2f} (p = {paired_bootstrap(before, after).p_value:.4f})."
+    )
+
+
+def overlap_with_text(text: DomainText, data: Split, before: Heard, after: Heard) -> Iterator[str]:
+    """Sentences that the text has are recognized all too well, so the others stand apart."""
+    if chosen_on := sum(text.has_sentence(u.words) for u in data.choose if u.words):
+        yield f"warning: the text holds {counted(chosen_on, 'sentence')} of the speech that chose."
+    typed = [u for u in data.test if u.words]
+    new = [u for u in typed if not text.has_sentence(u.words)]
+    if len(new) < len(typed):
+        yield (
+            f"warning: the text holds {len(typed) - len(new):,} of the {len(typed):,} test "
+            "sentences, which flatters the gain."
+        )
+        if new:
+            own = change_on(new, before, after)
+            yield (
+                f"On the {own.words:,} words of the others, WER is {own.before:.2f} before and "
+                f"{own.after:.2f} after (p = {own.p_value:.4f})."
+            )
+
+
+def on_other_speakers(keep: Split, has_changed: bool) -> Iterator[str]:
+    if keep.test:
+        yield division("--keep-data", keep)
+        if not keep.is_transcribed:
+            yield (
+                "--keep-data has no transcripts, so its WER is the share of the words that differ "
+                "from what the shipped model hears."
+            )
+    elif has_changed:
+        yield "No other speakers were tested, and they may fare worse."

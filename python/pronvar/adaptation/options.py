@@ -1,0 +1,109 @@
+"""What `pronvar adapt` is asked to do, checked before anything is read or written."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from pronvar.errors import InputError
+from pronvar.execution.launchers import LOCAL
+from pronvar.execution.pool import cores
+from pronvar.extras import MODULES, require
+from pronvar.files.writing import refuse_to_overwrite
+from pronvar.scoring.verdicts import MAX_HARM
+
+WORK_MARK = ".pronvar-adapt"
+_MOST_JOBS = 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class AdaptOptions:
+    """`pronvar adapt --help` explains each."""
+
+    model: Path
+    out: Path
+    data: Path | None = None
+    retrain: bool = False
+    keep_data: Path | None = None
+    test_data: Path | None = None
+    full_gain: bool = False
+    max_harm: float = MAX_HARM
+    add: Path | None = None
+    word_prob: float = 1e-4
+    text: Sequence[Path] = ()
+    text_weight: float | None = None
+    penalty: float | None = None
+    max_growth: float = 4.0
+    groups: Path | None = None
+    group_lexica: bool = False
+    changes: Path | None = None
+    lexicon: Path | None = None
+    lm: Path | None = None
+    audio_mb: float = 8
+    device: str | None = None
+    work_dir: Path | None = None
+    nj: int | None = None
+    cmd: str = LOCAL
+    dry_run: bool = False
+
+    @property
+    def work(self) -> Path:
+        return self.work_dir or Path(f"{self.out.resolve()}.work")
+
+    @property
+    def cores(self) -> int:
+        """For training."""
+        return self.nj or cores()
+
+    @property
+    def shards(self) -> int:
+        return self.nj or min(_MOST_JOBS, cores())
+
+    def __post_init__(self) -> None:
+        self._check_combination()
+        self._check_numbers()
+        self._check_outputs()
+        require(*["torch"] * self.retrain, *MODULES["adapt"])
+
+    def _check_combination(self) -> None:
+        if not (self.data or self.add or self.text or self.changes):
+            raise InputError("give --data, --add, --text or --changes; there is nothing to do")
+        if not self.data and (self.keep_data or self.full_gain or self.retrain):
+            raise InputError("--retrain, --keep-data and --full-gain need --data")
+        if self.groups and not (self.data or self.test_data):
+            raise InputError("--groups needs --data or --test-data")
+        if self.device and not self.retrain:
+            raise InputError("--device is for --retrain")
+        if self.keep_data and self.full_gain:
+            raise InputError("--full-gain protects no other speech; leave out that or --keep-data")
+        if self.group_lexica and not (self.groups and self.data):
+            raise InputError("--group-lexica needs --groups and --data")
+        if self.text_weight is not None and not self.text:
+            raise InputError("--text-weight needs --text")
+
+    def _check_numbers(self) -> None:
+        if not 0 < self.word_prob < 1:
+            raise InputError("--word-prob is a probability, such as 0.0001")
+        if self.text_weight is not None and not 0 < self.text_weight < 1:
+            raise InputError("--text-weight is a share above 0 and below 1, such as 0.2")
+        if not 0 <= (self.penalty or 0) <= 20:
+            raise InputError("--penalty must be from 0 to 20")
+        if not (self.max_harm >= 0 and self.audio_mb >= 0):
+            raise InputError("--max-harm and --audio-mb must be 0 or more")
+        if self.nj is not None and self.nj < 1:
+            raise InputError("--nj must be 1 or more")
+
+    def _check_outputs(self) -> None:
+        speech = self.data, self.keep_data, self.test_data
+        inputs = self.model, *speech, self.add, *self.text, self.changes, self.groups
+        for output, mark in (self.out, "adaptation/verdict.txt"), (self.work, WORK_MARK):
+            refuse_to_overwrite(output, (*inputs, self.lexicon, self.lm))
+            for source in filter(None, inputs):
+                if output.resolve().is_relative_to(source.resolve()):
+                    raise InputError(f"is within the input {source}; choose another place", output)
+            is_empty = not output.exists() or (output.is_dir() and not any(output.iterdir()))
+            if not is_empty and not (output / mark).exists():
+                problem = "exists and was not written by adapt; remove it or choose another"
+                raise InputError(problem, output)
+        refuse_to_overwrite(self.out, [self.work])

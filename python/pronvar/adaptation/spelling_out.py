@@ -1,0 +1,106 @@
+"""How a typed word is said: as a word, letter by letter, or in parts such as m, p and three."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from itertools import islice, product
+
+from pronvar.g2p.guessing import guesses_for, letters_of
+from pronvar.lexicon.model import Lexicon, Phones
+from pronvar.recordings.numerals import NUMBER
+from pronvar.recordings.vocabulary import SYMBOLS, Vocabulary
+
+# A way to say something, as parts. A part is phones, or a spelling that G2P is still to read.
+Way = tuple[Phones | str, ...]
+_IN_NAMES = {**SYMBOLS, "#": "sharp", ".": "dot", "/": "slash", "*": "star"}
+_SILENT, _MOST_WAYS, _LONGEST_ACRONYM = "-‐–_'", 3, 5
+
+
+class Unreadable(Exception):
+    """Its argument is the piece of the word that has no known sound."""
+
+
+class Speller:
+    def __init__(self, lexicon: Lexicon, vocabulary: Vocabulary) -> None:
+        self._lexicon, self._vocabulary = lexicon, vocabulary
+
+    @cached_property
+    def _alphabet(self) -> set[str]:
+        return set(letters_of("".join(self._lexicon)))
+
+    def _forms(self, word: str) -> list[Phones]:
+        variants = self._lexicon.get(self._vocabulary.spelled(word), ())
+        return [v.phones for v in sorted(variants, key=lambda v: -v.weight)]
+
+    def _letter(self, letter: str) -> Phones:
+        """The entry for `a` is mostly the article, so the letter is looked for under other names."""
+        forms = self._forms(f"{letter}.") or self._forms(letter)
+        if self._vocabulary.is_english and letter.lower() == "a":
+            forms = [day[1:] for day in self._forms("day")] or forms
+        if not forms:
+            raise Unreadable(letter)
+        return max(forms, key=len)
+
+    def as_word(self, letters: str) -> Way:
+        if forms := self._forms(letters):
+            return (forms[0],)
+        unseen = (c for c in letters_of(letters) if c not in self._alphabet)
+        if strange := [c for c in unseen if unicodedata.category(c)[0] != "M" and c not in _SILENT]:
+            raise Unreadable(strange[0])
+        return (letters,)
+
+    def _letter_ways(self, letters: str, is_alone: bool) -> list[Way]:
+        """Capitals and the lack of a vowel each speak for an acronym, as in GPU and html."""
+        is_short = len(letters) <= _LONGEST_ACRONYM and letters.isalpha()
+        has_vowel = not letters.isascii() or bool(re.search("[aeiouy]", letters, re.I))
+        in_capitals = letters.isupper() and not self._vocabulary.is_upper
+        is_known = is_alone and self._vocabulary.has(letters)
+        if not is_short or not (
+            in_capitals or (not has_vowel and not is_known) or len(letters) < 2
+        ):
+            return [self.as_word(letters)]
+        try:
+            spelled: Way = tuple(map(self._letter, letters))
+        except Unreadable:
+            return [self.as_word(letters)]
+        if has_vowel and len(letters) > 2 and not re.match("[^aeiouy]{2}.$", letters, re.I):
+            return [spelled, self.as_word(letters)][:: 1 if len(letters) == 3 else -1]
+        return [spelled]
+
+    def _part_ways(self, part: str) -> list[Way]:
+        said: Sequence[Iterable[str]] = []
+        if part[0].isdecimal():
+            said = self._vocabulary.numerals.forms(part)[:2]
+        elif part[0].isalpha():
+            return self._letter_ways(part, is_alone=False)
+        elif part in _SILENT:
+            return [()]
+        elif self._vocabulary.is_english and part in _IN_NAMES:
+            said = [_IN_NAMES[part].split(",")[:1]]
+        if not said:
+            raise Unreadable(part)
+        return [sum(map(self.as_word, words), ()) for words in said]
+
+    def ways(self, typed: str) -> list[Way]:
+        if all(unicodedata.category(c)[0] in "LM" or c == "'" for c in typed):
+            if plural := re.fullmatch(r"([A-Z]{2,5})'?s", typed):  # as in GPUs
+                return [
+                    (*way, self._letter("z")[:1]) for way in self._letter_ways(plural[1], False)
+                ]
+            return self._letter_ways(typed, is_alone=True)
+        if re.fullmatch(r"(\w\.)+\w?", typed) and typed.replace(".", "").isalpha():
+            return [tuple(map(self._letter, typed.replace(".", "")))]
+        parts = re.findall(rf"{NUMBER}|[^\W\d_]+(?:'[^\W\d_]+)?|\S", typed)
+        return [sum(way, ()) for way in islice(product(*map(self._part_ways, parts)), _MOST_WAYS)]
+
+    def pronounced(self, ways: Sequence[Way]) -> list[Phones]:
+        """All at once, since G2P is trained for the spellings at hand. Empty where it fails."""
+        spellings = {part for way in ways for part in way if isinstance(part, str)}
+        best = {
+            w: next(iter(forms)) for w, forms in guesses_for(self._lexicon, spellings, 1).items()
+        }
+        parts = ([best.get(p, ()) if isinstance(p, str) else p for p in way] for way in ways)
+        return [sum(own, ()) if all(own) else () for own in parts]

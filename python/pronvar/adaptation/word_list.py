@@ -1,0 +1,190 @@
+"""Read the list of `--add` as people write it.
+
+    kubernetes                    a word
+    "nginx", grafana, kubectl,    several, with quotes or commas
+    vitamin d                     a phrase
+    nguyen W IH N                 with its phones; a comma or a tab may stand between
+    SQL = sequel                  with words that sound like it
+
+A spreadsheet with a header has the words in one column, and may have how they are said in another.
+"""
+
+from __future__ import annotations
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+from zipfile import BadZipFile
+
+from pronvar.errors import InputError
+from pronvar.files.reading import nfc, numbered_lines
+from pronvar.lexicon.dict_dir import read_lexicon
+from pronvar.lexicon.model import Lexicon, Phones
+from pronvar.lexicon.spelling import bare, without_position
+from pronvar.progress import reporting_to
+from pronvar.recordings.vocabulary import APOSTROPHES, Vocabulary
+
+_WORD_COLUMN = re.compile(
+    r"(new )?(words?|terms?|phrases?|names?|keywords?|spelling|vocabulary)", re.I
+)
+_SOUND_COLUMN = re.compile(r"pron|phon|sounds?[ _-]?like|respell|spoken|said|say|arpabet", re.I)
+_BULLET, _COMMENT = (
+    re.compile(r"^([-*•·]|\d+[.)])\s+"),
+    re.compile(r"(^|\s)(#|;;;|//)(\s.*|$)|^#.*"),
+)
+_QUOTES, _MOST_PHRASE_WORDS = '"“”„«»', 8
+
+
+class Listed(NamedTuple):
+    line: int | None
+    words: Sequence[str]  # as they were typed; several make a phrase
+    phones: Phones = ()
+    respelling: Sequence[str] = ()
+    weight: float = 1.0
+
+
+def _unmarked(typed: str) -> list[str]:
+    """Its words, without quotes, a full stop, or the number of a variant as in `tomato(2)`."""
+    typed = typed.translate(APOSTROPHES).strip(" ,;" + _QUOTES)
+    typed = typed[1:-1] if len(typed) > 2 and typed[0] == typed[-1] == "'" else typed
+    words = (
+        re.sub(r"(?<=.)\(\d+\)$|(?<=\w\w)[.!?:]$", "", w.strip(_QUOTES)) for w in typed.split()
+    )
+    return list(filter(None, words))
+
+
+def _sheet(path: Path) -> list[tuple[int, str]]:
+    from openpyxl import load_workbook
+
+    try:
+        rows = load_workbook(path, data_only=True).worksheets[0].iter_rows(values_only=True)
+    except (BadZipFile, KeyError):
+        raise InputError("is no whole spreadsheet; save it again, or as CSV", path) from None
+    texts = (
+        "\t".join(" ".join(str(c).split()) if c is not None else "" for c in row) for row in rows
+    )
+    return [(number, nfc(text)) for number, text in enumerate(texts, 1) if text.strip()]
+
+
+class _Reader:
+    def __init__(self, path: Path, base: Lexicon, vocabulary: Vocabulary) -> None:
+        self._path, self._inventory, self._vocabulary = path, base.inventory, vocabulary
+        self._by_folded = {phone.casefold(): phone for phone in base.inventory.phones}
+
+    def _phone(self, typed: str) -> str | None:
+        """As the model has it: maybe in the other case, and without a stress mark."""
+        for name in without_position(typed), bare(typed):
+            if name in self._inventory.phones or name.casefold() in self._by_folded:
+                return name if name in self._inventory.phones else self._by_folded[name.casefold()]
+        return None
+
+    def _phones(self, typed: Sequence[str], line: int | None) -> Phones:
+        if unknown := [own for own in typed if not self._phone(own)]:
+            problem = (
+                f"the model has no phone {unknown[0]!r}; it has {' '.join(self._inventory.speech)}"
+            )
+            remedy = "Or write words that sound like it, as in `nguyen = win`"
+            raise InputError(f"{problem}. {remedy}", self._path, line)
+        return tuple(filter(None, map(self._phone, typed)))
+
+    def _are_phones(self, typed: Sequence[str]) -> bool:
+        """Or are meant to be, with one mistyped."""
+        exact = sum(bare(own) in self._inventory.phones for own in typed)
+        return bool(typed) and (all(map(self._phone, typed)) or 2 * exact >= max(3, len(typed)))
+
+    def _is_phrase(self, word: str, rest: Sequence[str]) -> bool:
+        """The d of `vitamin d` is a phone too, but no long word is said as one or two letters."""
+        are_letters = all(len(own) == 1 and self._vocabulary.has(own) for own in rest)
+        is_too_short = len(word) > (1 if len(rest) == 1 else 3 * len(rest))
+        return not self._are_phones(rest) or (are_letters and is_too_short)
+
+    def _entry(self, line: int, typed: str, sound: str = "") -> Listed:
+        words, said = _unmarked(typed), sound.strip(" /[]" + _QUOTES).split()
+        if not said and len(words) > 1:
+            if re.fullmatch(r"0?\.\d+|1(\.0*)?", words[1]) and self._are_phones(words[2:]):
+                return Listed(
+                    line, words[:1], self._phones(words[2:], line), (), float(words[1]) or 1
+                )
+            if not self._is_phrase(words[0], words[1:]):
+                return Listed(line, words[:1], self._phones(typed.split()[1:], line))
+        if not words or len(words) > (1 if said else _MOST_PHRASE_WORDS):
+            wanted = "one word before its sound" if said else "a word or a short phrase; use --text"
+            raise InputError(f"expected {wanted}", self._path, line)
+        is_spelled = all(map(self._vocabulary.has, said)) and not any(
+            len(own) > 1 and bare(own) in self._inventory.phones for own in said
+        )
+        if self._are_phones(said) and not is_spelled:
+            return Listed(line, words, self._phones(said, line))
+        return Listed(line, words, respelling=re.findall(r"[^\s-]+", " ".join(said)))
+
+    def _line(self, number: int, line: str) -> Iterator[Listed]:
+        if len(sides := re.split(r"\s*(?:=>|->|→|=|:\s)\s*", line, maxsplit=1)) == 2:
+            if not sides[1].strip():
+                raise InputError("expected its sound after the sign", self._path, number)
+            yield self._entry(number, *sides)
+            return
+        cells = [cell for cell in _cells(line) if cell]
+        if (
+            len(cells) == 2
+            and self._are_phones(said := cells[1].split())
+            and (len(said) > 1 or "\t" in line)
+        ):
+            yield Listed(number, _unmarked(cells[0])[:1], self._phones(said, number))
+        elif "\t" in line.strip() and len(cells) > 1:
+            problem = "has columns, which may be words or their sounds"
+            remedy = "start the file with a header such as `word` and `sounds like`"
+            raise InputError(f"{problem}; {remedy}", self._path, number)
+        else:
+            yield from (self._entry(number, cell) for cell in cells)
+
+    def _as_lexicon(self, lines: Sequence[tuple[int, str]]) -> list[Listed]:
+        line_of = {text.split()[0]: number for number, text in reversed(lines)}
+        with reporting_to(None):
+            variants = list(read_lexicon(self._path).variants())
+        return [
+            Listed(line_of.get(w), [w], self._phones(v.phones, line_of.get(w)), weight=v.weight)
+            for w, v in variants
+        ]
+
+    def read(self) -> list[Listed]:
+        if self._path.is_dir():
+            return self._as_lexicon([])
+        is_sheet = self._path.suffix.lower() == ".xlsx"
+        lines = _sheet(self._path) if is_sheet else list(numbered_lines(self._path))
+        kept = [(n, _BULLET.sub("", _COMMENT.sub("", line).lstrip(" "))) for n, line in lines]
+        if not (kept := [(n, line) for n, line in kept if line.strip() and line[:4] != "sep="]):
+            raise InputError("has no words; write one on each line", self._path)
+        try:
+            return self._as_list(kept)
+        except InputError as error:
+            try:  # it may be a lexicon in another tool's format
+                return self._as_lexicon(lines)
+            except InputError:
+                raise error from None
+
+    def _as_list(self, lines: Sequence[tuple[int, str]]) -> list[Listed]:
+        header = _cells(lines[0][1])
+        words = [at for at, name in enumerate(header) if _WORD_COLUMN.fullmatch(name)]
+        sounds = [at for at, name in enumerate(header) if _SOUND_COLUMN.match(name)]
+        is_table = len(lines) > 1 and (
+            len(header) > 1 or self._path.suffix.lower() in (".csv", ".xlsx")
+        )
+        if not (words and is_table):
+            return [entry for line in lines for entry in self._line(*line)]
+        rows = ((number, _cells(line) + [""] * len(header)) for number, line in lines[1:])
+        return [
+            self._entry(number, cells[words[0]], cells[sounds[0]] if sounds else "")
+            for number, cells in rows
+            if any(cells)
+        ]
+
+
+def _cells(line: str) -> list[str]:
+    separator = next((mark for mark in "\t;|" if mark in line), ",")
+    return [c.strip() for c in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
+
+
+def read_word_list(path: Path, base: Lexicon, vocabulary: Vocabulary) -> list[Listed]:
+    return _Reader(path, base, vocabulary).read()

@@ -1,0 +1,68 @@
+"""The directory in which the steps of `pronvar adapt` leave their files."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+from pronvar.corpus.data_dir import Utterance, by_speaker, fill_data_dir
+from pronvar.execution.executor import Executor
+from pronvar.files.writing import atomic_dir
+from pronvar.formats.vosk.model_dir import VoskModel, write_symbols
+from pronvar.lexicon.dict_dir import fill_dict_dir
+from pronvar.lexicon.model import Lexicon
+from pronvar.progress import counted, note, quiet
+from pronvar.steps.acoustic_models import KaldiModel, KaldiParts
+
+_RUN = 20  # utterances that share an i-vector's history. So one voice can keep all cores busy
+
+
+@dataclass
+class WorkDir:
+    model: VoskModel
+    directory: Path
+    executor: Executor
+    _scored: dict[Path, set[object]] = field(default_factory=dict)
+
+    def __truediv__(self, name: str) -> Path:
+        return self.directory / name
+
+    def data_dir(self, name: str, utterances: Sequence[Utterance]) -> Path:
+        with atomic_dir(self / name) as directory:
+            fill_data_dir(utterances, directory)
+        return self / name
+
+    def dict_dir(self, name: str, lexicon: Lexicon) -> Path:
+        with atomic_dir(self / name) as directory:
+            fill_dict_dir(lexicon, directory)
+        return self / name
+
+    @cached_property
+    def acoustic_model(self) -> KaldiModel:
+        write_symbols(phones := self / "phones.txt", self.model.phone_names)
+        lexicon = self.model.lexicon  # of which only the list of phones matters
+        sample = self.dict_dir("kaldi_model/dict", lexicon.restricted_to({min(lexicon)}))
+        copy = KaldiModel(self.executor, self / "kaldi_model", KaldiParts(phones=phones))
+        with quiet():
+            return copy.copy_from(self.model.directory, sample)
+
+    def scores(self, name: str, utterances: Sequence[Utterance]) -> Path:
+        """The shipped network's. They are computed unless those of a larger set will do."""
+        wanted: set[object] = {(u.id, u.audio) for u in utterances}
+        for directory, scored in self._scored.items():
+            if wanted <= scored:
+                return directory
+        runs = [
+            u._replace(speaker=f"{speaker}-{number // _RUN:05}", words=())
+            for speaker, own in by_speaker(utterances).items()
+            for number, u in enumerate(own)
+        ]
+        note(f"Scoring {counted(len(utterances), 'recording')}")
+        with quiet():
+            self.acoustic_model.score(
+                self.data_dir(f"scores/{name}_data", runs), self / f"scores/{name}"
+            )
+        self._scored[self / f"scores/{name}"] = wanted
+        return self / f"scores/{name}"

@@ -1,0 +1,359 @@
+"""The steps of `pronvar adapt`, in their order.
+
+1. Look at the recordings and the lists, and say what was found (`survey`, `additions`).
+2. Turn the recordings into short utterances with sure words (`speech`).
+3. Split those into three parts (`splitting`).
+4. Let each level learn from the first part and propose recognizers. One rule takes one of them, or
+   none, by Vosk's errors on the second part (`choosing`).
+5. Decode the third part (`measuring`), and write the model with the result.
+"""
+
+from __future__ import annotations
+
+import gc
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from threadpoolctl import threadpool_limits
+
+from pronvar.acoustic.device import working_device
+from pronvar.adaptation import levels, measuring, report, speech
+from pronvar.adaptation.additions import Additions, read_additions
+from pronvar.adaptation.choosing import Choosing
+from pronvar.adaptation.domain_text import DomainText
+from pronvar.adaptation.judging import CHOOSE, KEEP_CHOOSE, KEEP_TEST, TEST, Chooser, VoskJudge
+from pronvar.adaptation.learning import aligned, heard_forms
+from pronvar.adaptation.options import WORK_MARK, AdaptOptions
+from pronvar.adaptation.recognizer import Builder, Recognizer
+from pronvar.adaptation.splitting import DATA_SIZES, KEEP_SIZES, NO_SPLIT, capped, split
+from pronvar.adaptation.survey import (
+    DATA,
+    KEEP_DATA,
+    LEAST_KEPT,
+    LEAST_UTTERANCES,
+    TEST_DATA,
+    Survey,
+    left_out_lines,
+)
+from pronvar.adaptation.verdict import verdict_text
+from pronvar.adaptation.work_dir import WorkDir
+from pronvar.errors import InputError
+from pronvar.execution.executor import open_executor
+from pronvar.files.writing import atomic_dir, write_lines
+from pronvar.formats.vosk.model_dir import RESULTS_DIR, VoskModel, unzipped
+from pronvar.jobs.retraining import check_trainable
+from pronvar.lexicon.changes import CHANGES_FILE, apply_changes, change_lines
+from pronvar.progress import counted, examples, note
+from pronvar.recordings.vocabulary import Vocabulary
+from pronvar.results import AdaptResult
+from pronvar.scoring.choice import Rule
+from pronvar.scoring.verdicts import VERDICT_FILE
+
+_MOST_KEPT_WORDS, _SHOWN_LINES = 16_000, 40
+
+
+class Inputs:
+    """All that is read, and all that can be refused, before the work starts."""
+
+    def __init__(self, options: AdaptOptions, model_dir: Path) -> None:
+        self.survey = Survey(options)
+        if options.retrain:
+            working_device(options.device or "cpu", f"--device is {options.device}")
+            check_trainable(options.out, model_dir)
+        note("Reading the model")
+        self.model = model = VoskModel(model_dir, options.lexicon, options.lm)
+        if self.survey.may_learn or options.test_data:
+            model.check_scorable()
+        self.shipped = Recognizer(model.lexicon, model.language_model)
+        lexicon = (
+            apply_changes(model.lexicon, options.changes) if options.changes else model.lexicon
+        )
+        self.edited_words = lexicon.keys() - model.lexicon.keys()
+        self.vocabulary = Vocabulary(lexicon, self.shipped.lm.probability)
+        self.additions = Additions(lexicon)
+        if options.add:
+            self.additions = read_additions(options.add, lexicon, self.vocabulary)
+            self.vocabulary.add(self.additions.words)
+        self.survey.read_transcripts(self.vocabulary)
+        self.lines = list(self.survey.lines(self.vocabulary, model.sample_rate))
+        if options.groups:
+            from pronvar.select.groups import read_groups
+
+            sets = self.survey.sets.values()
+            speakers = {r.speaker for own in sets for r in own.found.recordings}
+            self.group_of = read_groups(options.groups, speakers)
+
+    def result(self) -> AdaptResult:
+        found = self.survey.sets[DATA].found if DATA in self.survey.sets else None
+        counts = (len(found.recordings), found.speakers, found.minutes) if found else (0, 0, 0.0)
+        return AdaptResult(*counts, self.survey.left_out, self.additions.pronunciations)
+
+    def fates(self, probability: float) -> list[str]:
+        return list(self.additions.fates(self.model.lexicon, self.shipped.lm, probability))
+
+
+class Adaptation:
+    """`_chosen` is the recognizer that OUT will be. `_files` are written beside the verdict."""
+
+    def __init__(self, options: AdaptOptions, inputs: Inputs, work: WorkDir) -> None:
+        self._options, self._inputs, self._work = options, inputs, work
+        self._shipped = self._chosen = inputs.shipped
+        self._build = Builder(inputs.model, work / "models")
+        self._judge = VoskJudge(self._build, self._shipped, work.directory, options.shards)
+        self._changes, self._remarks = list[str](), list[str]()
+        self._files: dict[str, Sequence[str]] = {}
+        self._left_out, self._stretches = inputs.survey.left_out, set[str]()
+        self._data = self._keep = NO_SPLIT
+        self._text: DomainText | None = None
+
+    def run(self) -> AdaptResult:
+        options = self._options
+        with_words = self._with_words()  # by their spelling, as yet
+        if options.text:
+            note("Reading the text")
+            self._text = DomainText(options.text, *with_words[:2], self._inputs.vocabulary)
+        self._split_speech()
+        with_words = self._listen_to_new_words(with_words)
+        rule = Rule(max_harm=options.max_harm, keep_is_transcribed=self._keep.is_transcribed)
+        chooser = Chooser(self._judge, self._shipped, rule, bool(self._keep.train))
+        choosing = Choosing(options, self._work, chooser, self._data, self._keep)
+        with_text = self._with_text(with_words, choosing)
+        self._chosen = with_text._replace(penalty=options.penalty or 0.0)
+        if self._data.train:
+            self._chosen = choosing.sounds(self._chosen)
+            self._changes += choosing.changes
+            self._files["choices.txt"] = chooser.log
+        if self._chosen.penalty:
+            self._changes.append(f"Each word costs {self._chosen.penalty:g} more (--penalty).")
+        result = self._inputs.result()
+        if self._data.test:
+            result = self._measured(result, [self._shipped, with_words, with_text])
+        else:
+            self._remarks.append(
+                f"No WER was measured: that takes --test-data, or --data with {LEAST_UTTERANCES} "
+                "recordings or more, from which variants are learned too."
+            )
+        return self._written(result)
+
+    def _with_words(self) -> Recognizer:
+        inputs, probability = self._inputs, self._options.word_prob
+        if inputs.additions.lexicon is self._shipped.lexicon:
+            return self._shipped
+        lm = self._shipped.lm.with_words(sorted(inputs.edited_words), probability)
+        lm = inputs.additions.language_model(lm, probability)
+        return self._shipped.changed("words", inputs.additions.lexicon, lm)
+
+    def _split_speech(self) -> None:
+        survey, lexicon, sets = self._inputs.survey, self._inputs.additions.lexicon, {}
+        for option in survey.sets if survey.may_learn else survey.sets.keys() & {TEST_DATA}:
+            found = speech.prepared(self._work, option, survey.sets[option], lexicon)
+            sets[option] = found.utterances
+            self._left_out, self._remarks = (
+                self._left_out + found.left_out,
+                self._remarks + found.remarks,
+            )
+            self._stretches |= found.stretches
+            for line in left_out_lines(found.left_out):
+                note(line)
+        for option, least in (DATA, LEAST_UTTERANCES), (KEEP_DATA, LEAST_KEPT), (TEST_DATA, 1):
+            usable = [u for u in sets.get(option, ()) if u.words or option == KEEP_DATA]
+            is_needed = option != DATA or self._options.retrain
+            if option in sets and len(usable) < least:
+                problem = (
+                    f"only {counted(len(usable), 'utterance')} of {option} fit their transcripts"
+                )
+                if is_needed:
+                    raise InputError(f"{problem}, and it takes {least}", survey.sets[option].path)
+                self._remarks.append(f"warning: {problem}.")
+                del sets[option]
+        self._data = NO_SPLIT._replace(test=sets.get(TEST_DATA, ()))
+        if DATA in sets:
+            self._data = split(sets[DATA], DATA_SIZES, sets.get(TEST_DATA))
+        if DATA in sets and KEEP_DATA in sets:
+            keep = split(sets[KEEP_DATA], KEEP_SIZES)
+            self._keep = keep._replace(train=capped(keep.train, _MOST_KEPT_WORDS))
+        held_out = *self._data[1:3], *self._keep[1:3]
+        for name, utterances in zip((CHOOSE, TEST, KEEP_CHOOSE, KEEP_TEST), held_out, strict=True):
+            if utterances:
+                self._work.data_dir(name, utterances)
+
+    def _listen_to_new_words(self, current: Recognizer) -> Recognizer:
+        """Held-out speech takes no part, or it would vouch for what it had itself taught."""
+        additions, survey = self._inputs.additions, self._inputs.survey
+        heard = [*self._data.train, *self._keep.train]
+        if not heard and DATA in survey.sets and additions.guessed:  # too little to hold any out
+            self._inputs.model.check_scorable()
+            heard = speech.prepared(self._work, DATA, survey.sets[DATA], current.lexicon).utterances
+        if found := heard_forms(self._work, current.lexicon, additions.guessed, heard):
+            additions.lexicon = current.lexicon.updated(found).with_silence_probs_of(
+                current.lexicon
+            )
+            current = current._replace(lexicon=additions.lexicon)
+        if fates := self._inputs.fates(self._options.word_prob):
+            self._files["added_words.txt"] = [line.strip() for line in fates]
+            more = ["  ... and added_words.txt has all lines."] * (len(fates) > _SHOWN_LINES)
+            probability = f"a probability of at least {self._options.word_prob:g} (--word-prob)"
+            self._changes += [
+                f"Each entry of --add has {probability}:",
+                *fates[:_SHOWN_LINES],
+                *more,
+            ]
+        return current
+
+    def _with_text(self, current: Recognizer, choosing: Choosing) -> Recognizer:
+        if not (text := self._text):
+            return current
+        note("Mixing in the text")
+        if self._data.train:
+            mixed, how = choosing.text(current, text), "chosen on held-out speech"
+        else:
+            weight = self._options.text_weight or text.weight_on_held_out_text()
+            mixed, how = (
+                next(levels.texts(current, text, text.ngrams(), [weight])),
+                "chosen on held-out text",
+            )
+        if mixed is current:
+            self._changes.append(
+                "The text makes more errors, or harms --keep-data, so it was left out. "
+                "--text-weight would force it in."
+            )
+            return current
+        how = "as given" if self._options.text_weight else how
+        self._changes.append(
+            f"Mixed in {counted(text.words, 'word')} of text at a weight of "
+            f"{mixed.levels[-1].removeprefix('text')}, {how}."
+        )
+        if text.new_words:
+            self._files["text_words.txt"] = [" ".join((w, *p)) for w, p in text.new_words.items()]
+            self._changes.append(
+                f"Added {counted(len(text.new_words), 'word')} of it ({examples(text.new_words)}). "
+                "text_words.txt has their guessed phones; correct any, and give that file to --add."
+            )
+        if text.rare_words:
+            self._changes.append(f"Left out {counted(text.rare_words, 'rare or unreadable word')}.")
+        return mixed
+
+    def _measured(self, result: AdaptResult, steps: Sequence[Recognizer]) -> AdaptResult:
+        judge, chosen, data, keep = self._judge, self._chosen, self._data, self._keep
+        rows = measuring.levels_of(judge, steps, chosen, bool(keep.test))
+        before, after = judge(self._shipped, TEST), judge(chosen, TEST)
+        lines = ["This speech chose nothing, and each row is compared with the first."]
+        lines += measuring.sureness(before.score, after.score, data.test)
+        if chosen.network and chosen.lexicon is not steps[-1].lexicon:
+            lines.append(measuring.share_of_variants(judge, chosen, steps[-1]))
+        if self._text and steps[-1] is not steps[-2]:
+            lines += measuring.overlap_with_text(self._text, data, before, after)
+        if after is not before:
+            both = f"{before.seconds:.0f} s before and {after.seconds:.0f} s after"
+            lines.append(f"Vosk decodes your speech in {both}.")
+        if data.train:
+            lines.append(measuring.division(DATA, data, bool(self._options.test_data)))
+        if cut := sum(u.id in self._stretches for u in data.test):
+            lines.append(
+                f"{cut:,} of the test recordings are stretches that fit a loose transcript. The "
+                "hardest words may be missing there, so clean --test-data gives a truer WER."
+            )
+        lines += measuring.on_other_speakers(keep, chosen is not self._shipped)
+        if data.train and not self._options.retrain:
+            lines.append(
+                "No weight of the network changed. --retrain trains it too, and mostly gains more."
+            )
+        self._remarks[:0] = lines
+        groups = self._options.groups and measuring.by_group(
+            data.test, self._inputs.group_of, before, after
+        )
+        sentences = measuring.changed_sentences(data.test, before, after)
+        missed = measuring.missed_words(data.test, after)
+        return replace(result, levels=rows, groups=groups or {}, sentences=sentences, missed=missed)
+
+    def _add_group_lexica(self) -> None:
+        from pronvar.evidence.observations import Observations
+        from pronvar.evidence.tokens import read_tokens
+        from pronvar.select.groups import group_lexica
+
+        lexicon = self._chosen.lexicon
+        tokens = read_tokens(aligned(self._work, "groups", self._data.train, lexicon, False).tokens)
+        heard = Observations(lexicon.restricted_to(set(tokens["word"])), tokens)
+        for group, weighted in group_lexica(heard, self._inputs.group_of).items():
+            changes = change_lines(self._shipped.lexicon, lexicon.updated(weighted))
+            self._files[f"changes_{group}.txt"] = list(changes)
+
+    def _written(self, result: AdaptResult) -> AdaptResult:
+        options, model, chosen, files = self._options, self._inputs.model, self._chosen, self._files
+        if options.group_lexica and self._data.train:
+            self._add_group_lexica()
+        if (
+            model.is_static
+            and (chosen.levels or chosen.penalty)
+            and not model.stays_static(chosen.lm)
+        ):
+            self._remarks.append(
+                "An HCLr.fst and a Gr.fst replace HCLG.fst; Vosk takes either form."
+            )
+        if unknown := self._inputs.survey.unknown_words:
+            files["unmatched_words.txt"] = [word for word, _ in unknown.most_common()]
+            self._remarks.append(
+                f"The model lacks {counted(len(unknown), 'word')} of the transcripts "
+                f"({examples(unknown)}). unmatched_words.txt lists them, for --add."
+            )
+        if self._left_out:
+            files["left_out.txt"] = [f"{own.path}: {own.reason}" for own in self._left_out]
+            self._remarks += (line.strip() for line in left_out_lines(self._left_out))
+        texts = {"changes": self._changes, "remarks": self._remarks}
+        result = replace(result, out=options.out, left_out=self._left_out, **texts)
+        result = replace(result, verdict=verdict_text(result))
+        files[VERDICT_FILE] = [result.verdict]
+        files[CHANGES_FILE] = list(change_lines(model.lexicon, chosen.lexicon))
+        if result.levels:
+            files["report.html"] = [report.page(result, self._data.test, options.audio_mb * 1e6)]
+            files["missed_words.txt"] = report.missed_lines(result)
+        with atomic_dir(options.out) as out:
+            self._build.write(chosen, out)
+            for name, lines in files.items():
+                write_lines(out / RESULTS_DIR / name, lines)
+        return result
+
+
+@contextmanager
+def _rare_garbage_collection() -> Iterator[None]:
+    """A lexicon is a million small objects, and looking through them takes a third of the time."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(1_000_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+
+
+def _claim(work: Path) -> Path:
+    work.mkdir(parents=True, exist_ok=True)
+    (work / WORK_MARK).touch()
+    return work
+
+
+def adapt_model(options: AdaptOptions) -> AdaptResult:
+    with ExitStack() as stack:
+        stack.enter_context(_rare_garbage_collection())
+        model_dir = options.model
+        if model_dir.is_file():
+            place = (
+                stack.enter_context(TemporaryDirectory())
+                if options.dry_run
+                else _claim(options.work)
+            )
+            model_dir = unzipped(model_dir, Path(place, "unzipped"))
+        inputs = Inputs(options, model_dir)
+        if options.dry_run:
+            lines = [*inputs.fates(options.word_prob), *inputs.lines]
+            return replace(inputs.result(), verdict="\n".join(lines))
+        for line in inputs.lines:
+            note(line)
+        inputs.model.check_writable()
+        stack.enter_context(threadpool_limits(1, "blas"))
+        executor = stack.enter_context(open_executor(options.shards, options.cmd, own_search=True))
+        return Adaptation(
+            options, inputs, WorkDir(inputs.model, _claim(options.work), executor)
+        ).run()

@@ -1,0 +1,136 @@
+"""The public workflows. They print nothing, and import what is slow only when they are called."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable
+from pathlib import Path
+
+from pronvar.progress import Progress, reporting_to
+from pronvar.results import AdaptResult, LearnResult
+from pronvar.scoring.verdicts import MAX_HARM
+
+Place = str | os.PathLike[str]
+
+
+def _path(place: Place | None) -> Path | None:
+    return None if place is None else Path(place)
+
+
+def adapt(
+    model: Place,
+    out: Place,
+    *,
+    data: Place | None = None,
+    retrain: bool = False,
+    keep_data: Place | None = None,
+    test_data: Place | None = None,
+    full_gain: bool = False,
+    max_harm: float = MAX_HARM,
+    add: Place | None = None,
+    word_prob: float = 1e-4,
+    text: Place | list[Place] | None = None,
+    text_weight: float | None = None,
+    penalty: float | None = None,
+    groups: Place | None = None,
+    lexicon: Place | None = None,
+    lm: Place | None = None,
+    audio_mb: float = 8,
+    device: str | None = None,
+    work_dir: Place | None = None,
+    nj: int | None = None,
+    dry_run: bool = False,
+    progress: Callable[[Progress], None] | None = None,
+) -> AdaptResult:
+    """Write `out`, a copy of the Vosk `model` that suits your words, text and speakers.
+
+    Each argument is the option of `pronvar adapt` with that name. Bad input raises `InputError`.
+    `progress` is called with each message, and every second or so in a long step.
+
+        result = pronvar.adapt("vosk-model-small-en-us", "my-model", data="recordings")
+        print(result.wer.before, result.wer.after)
+    """
+    from pronvar.adaptation.options import AdaptOptions
+
+    options = AdaptOptions(
+        model=Path(model),
+        out=Path(out),
+        data=_path(data),
+        retrain=retrain,
+        keep_data=_path(keep_data),
+        test_data=_path(test_data),
+        full_gain=full_gain,
+        max_harm=max_harm,
+        add=_path(add),
+        word_prob=word_prob,
+        text=[Path(p) for p in (text if isinstance(text, list | tuple) else filter(None, [text]))],
+        text_weight=text_weight,
+        penalty=penalty,
+        groups=_path(groups),
+        lexicon=_path(lexicon),
+        lm=_path(lm),
+        audio_mb=audio_mb,
+        device=device,
+        work_dir=_path(work_dir),
+        nj=nj,
+        dry_run=dry_run,
+    )
+    from pronvar.adaptation.workflow import adapt_model
+
+    with reporting_to(progress):
+        return adapt_model(options)
+
+
+def learn_lexicon(
+    data: Place,
+    lexicon: Place,
+    out: Place,
+    *,
+    method: str = "auto",
+    kaldi_model: Place | None = None,
+    tokens: Place | None = None,
+    dev_data: Place | None = None,
+    test_data: Place | None = None,
+    lm: Place | None = None,
+    keep_data: Place | None = None,
+    max_harm: float = MAX_HARM,
+    max_growth: float = 2.3,
+    rules: Place | None = None,
+    silence_probs: bool = False,
+    new_words: bool = False,
+    judge: bool = True,
+    work_dir: Place | None = None,
+    nj: int = 2,
+    cmd: str = "pronvar launch",
+    progress: Callable[[Progress], None] | None = None,
+) -> LearnResult:
+    """Write `out`, a dict dir with the variants of `lexicon` that the speech of `data` has.
+
+    Each argument is the option of steps_pron/learn_lexicon.sh with that name. Bad input raises
+    `InputError`. `progress` is called with each message, and every second or so in a long step.
+    """
+    from pronvar.execution.executor import open_executor
+    from pronvar.steps import learn_lexicon as step
+    from pronvar.steps.acoustic_models import KaldiParts
+    from pronvar.steps.evidence_files import AlignerFiles
+    from pronvar.steps.other_speakers import OtherSpeakers
+
+    given = step.LearnOptions(
+        method=method,
+        kaldi_model=_path(kaldi_model),
+        tokens=_path(tokens),
+        dev_data=_path(dev_data),
+        test_data=_path(test_data),
+        lm=_path(lm),
+        max_growth=max_growth,
+        rules=os.fspath(rules or ""),
+        silence_probs=silence_probs,
+        new_words=new_words,
+        judge=judge,
+        work_dir=_path(work_dir),
+        files=AlignerFiles(),
+        parts=KaldiParts(),
+        speakers=OtherSpeakers(keep_data=_path(keep_data), max_harm=max_harm),
+    )
+    with reporting_to(progress), open_executor(nj, cmd) as executor:
+        return step.learn_lexicon(executor, Path(data), Path(lexicon), Path(out), given=given)
