@@ -48,6 +48,7 @@ class Benchmark:
         self._accented, self._test = speechocean(args.speechocean, args.work)
         self._keep = librispeech(args.librispeech / "train-clean-5")
         self._sample = self._data("sample", self._test[::8])
+        self._token = self._data("token", self._test[::100])  # where the verdict is not wanted
 
     def _data(self, name: str, utterances: Sequence[Utterance]) -> Path:
         with atomic_dir(path := self._work / "data" / name) as partial:
@@ -76,11 +77,12 @@ class Benchmark:
         return self._heard(self._args.model, data), self._heard(model, data)
 
     def _remaining(self, model: Path, data: Path) -> float:
-        return compared(f"{model.name}, {data.name}", *self._both(model, data))
+        return compared(self._work, model.name, data.name, *self._both(model, data))
 
     def _mode(self, mode: str) -> Path:
         """The modes share a work dir, so only the first learns the variants, and has the times."""
-        options = ["--data", self._data("train", self._accented), "--test-data", self._sample]
+        test = self._sample if mode == "default" else self._token
+        options = ["--data", self._data("train", self._accented), "--test-data", test]
         if mode == "keep-data":
             options += ["--keep-data", self._data("keep", self._keep)]
         return self._adapted(mode, "modes", *options, *["--full-gain"] * (mode == "full-gain"))
@@ -163,7 +165,7 @@ class Benchmark:
                 "--data",
                 self._data(name, _first(mixed, minutes)),
                 "--test-data",
-                self._sample,
+                self._token,
             )
             self._remaining(self._adapted(name, name, *options), self._sample)
             self._remaining(

@@ -88,7 +88,7 @@ def read_additions(path: Path, base: Lexicon, vocabulary: Vocabulary) -> Additio
         remedy = f"give words that sound like it, as in `{entry.words[0]} = ...`, or its phones"
         return InputError(f"{problem}; {remedy}", path, entry.line)
 
-    for entry, typed in ((entry, typed) for entry in entries for typed in entry.words):
+    for entry, typed in [(own, typed) for own in entries for typed in own.words]:
         if (word := vocabulary.spelled(typed)) in RESERVED_WORDS:
             raise InputError(f"{word} is reserved in Kaldi; drop it", path, entry.line)
         if entry.phones or entry.respelling or word not in has_sound:

@@ -19,7 +19,7 @@ _MOST_SENTENCES, _MOST_ROWS = 20, 2000
 
 
 def _verdict(result: AdaptResult) -> Iterator[Markup]:
-    assert (wer := result.wer)
+    wer = result.levels[-1].wer
     yield tag("h1", f"Word errors: {wer.before:.1f}% before, {wer.after:.1f}% after")
     head, *rows = table_rows(result.levels)
     cells = (tag("tr", tag("th", row[0]), *(tag("td", c.strip()) for c in row[1:])) for row in rows)

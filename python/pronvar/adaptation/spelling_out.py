@@ -73,7 +73,7 @@ class Speller:
     def _part_ways(self, part: str) -> list[Way]:
         said: Sequence[Iterable[str]] = []
         if part[0].isdecimal():
-            said = self._vocabulary.numerals.forms(part)[:2]
+            said = self._vocabulary.numerals.forms(part)[: 1 + (len(part) > 2)]
         elif part[0].isalpha():
             return self._letter_ways(part, is_alone=False)
         elif part in _SILENT:

@@ -160,7 +160,7 @@ class Survey:
     def _minutes(self) -> int:
         options = self._options
         minutes = {option: speech.found.minutes for option, speech in self.sets.items()}
-        learned = minutes.get(DATA, 0) + min(minutes.get(KEEP_DATA, 0), 200)
+        learned = minutes.get(DATA, 0) + min(minutes.get(KEEP_DATA, 0), 150)
         work = _COST * (learned + 2 * minutes.get(TEST_DATA, 0)) + _FIXED_COST * bool(minutes)
         work += _RETRAINING_COST * learned * options.retrain
         return max(1, math.ceil(work / min(options.shards, 4)))

@@ -39,10 +39,10 @@ _MARGIN_SECONDS, _SHORT_SECONDS, _LONG_SECONDS, _LONG_PAUSE, _SHORT_PAUSE = 0.5,
 class Costs(NamedTuple):
     """In nats. Chosen on training speakers of speechocean762, with a tenth of the words spoiled."""
 
-    speech_in_pause: float = 5.0  # a frame
-    skip: float = 4.0
-    further_word: float = 0.5  # of one skip
-    sure_speech: float = 5.0  # a frame at which silence is this far from the best holds speech
+    speech_in_pause: float = 1.5  # a frame
+    skip: float = 3.5
+    further_word: float = 0.3  # of one skip
+    sure_speech: float = 4.0  # a frame at which silence is this far from the best holds speech
 
 
 class Said(NamedTuple):

@@ -105,7 +105,8 @@ def _within(nodes: Records, links: Records, beam: float) -> Records:
     after[-1], least = 0.0, nodes[-1].score - beam
     for number in range(len(links) - 1, -1, -1):
         link = links[number]
-        if nodes[link.source].score + (rest := link.score + after[link.target]) >= least:
+        rest = link["score"] + after[link["target"]]
+        if nodes[link["source"]]["score"] + rest >= least:
             stays[number], after[link.source] = True, max(after[link.source], rest)
     return links[stays]
 

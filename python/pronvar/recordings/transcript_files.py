@@ -28,8 +28,8 @@ def _cue_lines(lines: Sequence[tuple[int, str]]) -> Iterator[str]:
         elif starts_block and re.match(r"(NOTE|STYLE|REGION)\b", line):
             in_cue = False
         elif in_cue and not (is_label and _TIMING.match(following)):
-            # Rolling captions show each line again in the next cue.
-            if (text := html.unescape(_STYLING.sub("", line)).strip()) != last:
+            text = html.unescape(_STYLING.sub("", line)).strip()
+            if text != last:  # rolling captions show each line again in the next cue
                 yield (last := text)
 
 

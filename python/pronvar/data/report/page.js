@@ -80,9 +80,8 @@ function showWords() {
   document.getElementById("word-list").replaceChildren(...matches.slice(0, MOST_WORDS).map(wordCard));
 }
 
-const words = JSON.parse(document.getElementById("word-data").textContent);
+const words = JSON.parse(document.getElementById("word-data")?.textContent ?? "[]");
 const search = document.getElementById("search");
 const player = document.body.appendChild(document.createElement("audio"));
-search.oninput = showWords;
-showWords();
+if (search) (search.oninput = showWords)();
 document.querySelectorAll(".sortable th").forEach((heading) => (heading.onclick = () => sortBy(heading)));

@@ -1,0 +1,49 @@
+"""Long recordings with loose transcripts, made from clean clips."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import kaldialign
+import numpy as np
+import soundfile
+
+from pronvar.acoustic.audio import SAMPLE_RATE, load_samples
+from pronvar.corpus.data_dir import Utterance, Words
+from pronvar.files.writing import write_lines
+
+_SPOILED, _MISSING_SENTENCES = 0.1, 0.05  # the second on either side
+
+
+def _spoiled(words: Words, vocabulary: Sequence[str], rng: random.Random) -> Iterator[str]:
+    """Of the spoiled words, three in five are replaced, one is dropped, and one gets another."""
+    for word in words:
+        if rng.random() >= _SPOILED:
+            yield word
+        else:
+            other = rng.choice(vocabulary)
+            yield from rng.choice([[other], [other], [other], [], [word, other]])
+
+
+def write_joined(utterances: Sequence[Utterance], path: Path, vocabulary: Sequence[str]) -> Words:
+    """One FLAC file with a .txt beside it. Gives the words that are really said in it."""
+    rng, count = random.Random(path.name), round(_MISSING_SENTENCES * len(utterances))
+    missing = rng.sample(range(len(utterances)), 2 * count)
+    unsaid, untyped = set(missing[:count]), set(missing[count:])
+    said = [u for number, u in enumerate(utterances) if number not in unsaid]
+    typed = (u for number, u in enumerate(utterances) if number not in untyped)
+    write_lines(
+        path.with_suffix(".txt"), (" ".join(_spoiled(u.words, vocabulary, rng)) for u in typed)
+    )
+    with soundfile.SoundFile(path, "w", SAMPLE_RATE, 1, "PCM_16") as sound:
+        for utterance in said:
+            sound.write(np.clip(load_samples(utterance), -1, 1))
+    return tuple(word for u in said for word in u.words)
+
+
+def right_and_wrong(said: Words, kept: Words) -> tuple[int, int]:
+    """Of the words that were kept."""
+    edits = kaldialign.edit_distance(list(said), list(kept))
+    return len(kept) - edits["sub"] - edits["ins"], edits["sub"] + edits["ins"]
