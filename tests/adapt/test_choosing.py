@@ -3,8 +3,8 @@
 import pytest
 
 from helpers import lexicon, weights
-from pronvar.adaptation import levels, verdict
-from pronvar.adaptation.judging import CHOOSE, KEEP_CHOOSE, TEST, Chooser
+from pronvar.adaptation import levels, measuring, verdict
+from pronvar.adaptation.judging import CHOOSE, KEEP_CHOOSE, Chooser
 from pronvar.adaptation.listening import Heard
 from pronvar.adaptation.recognizer import Recognizer
 from pronvar.adaptation.splitting import DATA_SIZES, KEEP_SIZES, split
@@ -12,7 +12,7 @@ from pronvar.corpus.data_dir import Utterance
 from pronvar.scoring.choice import Rule
 from pronvar.scoring.wer import score
 
-SHIPPED = Recognizer(lexicon("x A"))
+SHIPPED = Recognizer(lexicon("x A"), None)
 
 
 def speech(speakers, each, words=10):
@@ -36,7 +36,7 @@ def test_speakers_are_held_out_where_there_are_enough(speakers, each, whole):
     assert sorted([*own.train, *own.choose, *own.test]) == everything
     shared = {u.speaker for u in own.train} & {u.speaker for u in [*own.choose, *own.test]}
     assert (own.by_speaker, not shared) == (whole, whole)
-    assert ("Whole speakers" in verdict.division("--data", own)) == whole
+    assert ("Whole speakers" in measuring.division("--data", own)) == whole
 
 
 def test_given_test_speech_is_used_whole_and_leaves_more_to_learn_from():
@@ -72,7 +72,7 @@ def judge_of(errors):
         judge.asked.append((recognizer.penalty, name))
         return scores[recognizer.penalty][name == KEEP_CHOOSE]
 
-    scores = {p: [Heard(wrong_in(range(n)), 1.0) for n in own] for p, own in errors.items()}
+    scores = {p: [Heard(wrong_in(range(n)), 1.0, {}) for n in own] for p, own in errors.items()}
     judge.asked = []
     return judge
 
@@ -95,12 +95,15 @@ def test_the_best_harmless_candidate_wins_and_the_test_speech_is_not_heard(error
 
 
 def test_the_penaltys_gain_stands_in_its_own_row():
-    rows = verdict.levels_of(SHIPPED._replace(penalty=1), SHIPPED, SHIPPED)
-    lines = verdict.table(judge_of({0: (300,), 1: (240,)}), rows, [TEST])
+    judge, chosen = judge_of({0: (300,), 1: (240,)}), SHIPPED._replace(penalty=1)
+    lines = map(
+        " ".join, verdict.table_rows(measuring.levels_of(judge, [SHIPPED] * 3, chosen, False))
+    )
     assert [" ".join(line.split()) for line in lines] == [
         "WER Your speech, 1,000 words",
         "as shipped 30.00",
         "+ words none",
+        "+ text none",
         "+ variants none",
         "+ phone models none",
         "+ penalty 24.00 -20.0% p = 0.0002",
@@ -112,7 +115,7 @@ def test_the_speech_that_a_verdict_asks_for_is_enough():
         errors, total = 20 * times, 100 * times
         return wrong_in(range(errors), total), wrong_in(range(6 * times, errors + 2 * times), total)
 
-    times = verdict.words_to_tell(*pair(1)) / 100
+    times = measuring.words_to_tell(*pair(1)) / 100
     assert 2 < times < 8
     assert not Rule().is_better(*pair(1)) and Rule().is_better(*pair(round(times)))
 

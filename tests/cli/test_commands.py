@@ -12,7 +12,18 @@ from pronvar.jobs.catalog import JOBS
 HEAVY = {"torch", "lhotse", "k2", "kaldifst"}
 # Each layer imports only from those before it.
 LAYERS = [
-    *("errors", "switches", "progress", "results", "files", "lexicon", "corpus", "execution", "lm"),
+    *(
+        "errors",
+        "switches",
+        "extras",
+        "progress",
+        "results",
+        "files",
+        "lexicon",
+        "corpus",
+        "execution",
+        "lm",
+    ),
     *("g2p", "evidence", "scoring", "acoustic", "decode", "formats", "retrain", "variants"),
     *("measure", "select", "auto", "report", "jobs", "steps", "recordings", "adaptation", "api"),
     *("cli", "__main__"),

@@ -96,7 +96,7 @@ def test_every_state_looks_ahead_to_the_words_that_openfst_finds(tmp_path, seed)
     outputs = rng.integers(1, 40, arcs) * (rng.random(arcs) < 0.55)
     finals = np.where(rng.random(states) < 0.2, 0.0, -np.inf)
     fst = Fst(int(source[0]), source, target, np.arange(arcs), outputs, np.zeros(arcs), finals)
-    numbers = write_lookahead(ours := tmp_path / "ours", fst)
+    numbers = write_lookahead(ours := tmp_path / "ours", fst, 40, keeps_labels=seed % 2)
     write_const(tmp_path / "const", fst)
     pairs = tmp_path / "pairs"
     convert(

@@ -11,7 +11,7 @@ from pronvar.decode.lattice import best_arcs, read_lattices
 from pronvar.errors import InputError
 from pronvar.lm import two_pass
 from pronvar.lm.arpa import read_arpa
-from pronvar.lm.backoff_fst import compile_arpa, step
+from pronvar.lm.backoff_fst import BackoffFst, compile_arpa, step
 from pronvar.lm.kneser_ney import train_kneser_ney
 
 # `to` and `two` sound the same, and only the word two places back tells them apart.
@@ -31,8 +31,13 @@ def log_prob(model, sentence):
     return math.log(10) * sum(model.log_prob(*pair) for pair in pairs)
 
 
+def compiled(arpa, scratch):
+    graph, words = compile_arpa(arpa, scratch)
+    return BackoffFst.from_fst(graph), words
+
+
 def test_the_arrays_score_as_the_file_does(arpa, tmp_path):
-    (arrays, words), model = compile_arpa(arpa, tmp_path), read_arpa(arpa)
+    (arrays, words), model = compiled(arpa, tmp_path), read_arpa(arpa)
     random = np.random.default_rng(0)
     for sentence in *TEXT, *(random.choice(WORDS, n % 6).tolist() for n in range(60)):
         state, total = int(arrays.start[0]), 0.0
@@ -43,7 +48,7 @@ def test_the_arrays_score_as_the_file_does(arpa, tmp_path):
 
 
 def test_the_first_pass_keeps_the_telling_bigrams_and_sums_to_one(arpa, tmp_path):
-    bigram = two_pass.pruned_bigram(*compile_arpa(arpa, tmp_path), WORDS, most=2)
+    bigram = two_pass.pruned_bigram(*compiled(arpa, tmp_path), WORDS, most=2)
     pairs = {ngram for ngram in bigram.log_probs if len(ngram) == 2 and ngram[1] != "</s>"}
     assert len(pairs) == 2 and ("<s>", "a") in pairs
     for history in "<s>", *WORDS:

@@ -1,40 +1,36 @@
 """`pronvar adapt` on the released chain model, judged by the vosk package."""
 
+import gzip
 import json
+import math
 import shutil
 import sys
 from dataclasses import replace
 
 import pytest
 import soundfile
+from playwright.sync_api import sync_playwright
 
-from helpers import pronvar, shell, snapshot, wer_rows, write
-from pronvar import read_lexicon, write_dict_dir
+from helpers import figures, pronvar, shell, snapshot, wer_rows, write
+from pronvar import read_lexicon
 from pronvar.acoustic.audio import load_samples
-from pronvar.adaptation.learning import with_words
 from pronvar.adaptation.listening import listen
-from pronvar.corpus.data_dir import fill_data_dir, read_data_dir, read_text
-from pronvar.formats.vosk.model_dir import open_deployed, write_symbols
+from pronvar.corpus.data_dir import fill_data_dir, read_data_dir
+from pronvar.formats.vosk.model_dir import VoskModel, write_symbols
 from pronvar.lexicon.model import EdgeSilence, SilenceProbs, Variant
-from pronvar.lm.backoff_fst import step
-from pronvar.lm.kneser_ney import train_kneser_ney
 
 pytestmark = [
     pytest.mark.xdist_group("adapt"),
     pytest.mark.usefixtures("no_kaldi_programs"),
 ]
 WITH_GRAMMAR = """
+import gzip
 import json, sys, vosk, wave
 recognizer = vosk.KaldiRecognizer(vosk.Model(sys.argv[1]), 16000, sys.argv[2])
 recognizer.SetWords(True)
 recognizer.AcceptWaveform(wave.open(sys.argv[3]).readframes(10**9))
 print(recognizer.FinalResult())
 """
-
-
-@pytest.fixture(scope="module")
-def shipped(vosk_model):
-    return open_deployed(vosk_model, None, None)
 
 
 @pytest.fixture(scope="module")
@@ -60,7 +56,7 @@ def test_a_folder_of_recordings_gives_a_model_that_hears_a_new_word(vosk_model, 
     options = "--data speech --add words.txt --word-prob 0.5 --max-growth 1.2 --penalty 0 --nj 1"
     printed = shell("pronvar", "adapt", *options.split(), vosk_model, out, cwd=tmp_path).stdout
     assert snapshot(vosk_model) == before
-    assert "1 given, 1 chosen by their audio" in printed
+    assert "(chosen by its audio)" in printed and "zorblax: added: Z AO R B L AE K S" in printed
     assert (out / "adaptation/unmatched_words.txt").read_text().split().count("xyzzyx") == 1
     changes = (out / "adaptation/changes.txt").read_text().splitlines()[2:]
     assert [line.split()[:2] for line in changes] == [["add", "konferens"], ["add", "zorblax"]]
@@ -71,7 +67,7 @@ def test_a_folder_of_recordings_gives_a_model_that_hears_a_new_word(vosk_model, 
     heard = listen(out, tmp_path / "adapted.work/test", tmp_path / "heard", 1).score
     assert wer_rows(printed)["+ words"] == [round(heard.wer, 2)]
     assert "konferens" in (tmp_path / "heard/hyp.txt").read_text()
-    assert f"to {heard.wer:.2f}%" in (out / "adaptation/report.html").read_text()
+    assert f"{heard.wer:.1f}% after" in (out / "adaptation/report.html").read_text()
 
     first = prompts[0]
     grammar = json.dumps([" ".join(first.words), "zorblax", "[unk]"])
@@ -99,14 +95,12 @@ def test_weights_and_silence_probabilities_survive_and_a_penalty_goes_into_the_l
     words |= {w: [v._replace(silence=plain) for v in shipped.lexicon[w]] for w in ("[unk]", "a")}
     edges = EdgeSilence(0.9, 2.0, 0.3, 0.2)
     (tmp_path / "model").mkdir()
-    shipped.write(
-        replace(shipped.lexicon, entries=words, edge_silence=edges), {}, tmp_path / "model", 1.5
+    lexicon = replace(shipped.lexicon, entries=words, edge_silence=edges)
+    shipped.write(lexicon, shipped.language_model, tmp_path / "model", 1.5)
+    before, after = (
+        m.language_model.probability("two") for m in (shipped, VoskModel(tmp_path / "model"))
     )
-    old, new = (
-        own.language_model({}) for own in (shipped, open_deployed(tmp_path / "model", None, None))
-    )
-    before, after = (step(lm, lm.empty_history, names.index("two"))[1] for lm, names in (old, new))
-    assert after == pytest.approx(before - 1.5, abs=1e-3)
+    assert after == pytest.approx(before * math.exp(-1.5), rel=1e-3)
     write_symbols(tmp_path / "model/graph/phones.txt", shipped.phone_names)
     assert pronvar("convert", "--to", "dict", tmp_path / "model", tmp_path / "dict") == 0
     read = read_lexicon(tmp_path / "dict")
@@ -116,22 +110,26 @@ def test_weights_and_silence_probabilities_survive_and_a_penalty_goes_into_the_l
         assert products(read[word]) == pytest.approx(products(own), rel=0.01)
 
 
-def test_a_static_graph_needs_its_lexicon_and_lm(shipped, vosk_model, prompts, tmp_path, capsys):
-    model = shutil.copytree(vosk_model, tmp_path / "static")
-    (model / "graph/HCLr.fst").rename(model / "graph/HCLG.fst")  # which has the model's contexts
-    (model / "graph/Gr.fst").unlink()
-    words = sorted({word for u in prompts for word in u.words} - {"konferens"})
-    write_symbols(model / "graph/words.txt", dict(enumerate(["<eps>", *words])))
-    write_symbols(model / "graph/phones.txt", shipped.phone_names)
-    write_dict_dir(with_words(shipped.lexicon, words), tmp_path / "dict")
-    train_kneser_ney([[w for w in u.words if w in words] for u in prompts], 2).write(
-        tmp_path / "lm"
-    )
-    added = write(tmp_path / "new", "konferens K AA N F ER AH N S\n")
-    command = "adapt", "--add", added, "--word-prob", 0.01, "--lexicon", tmp_path / "dict"
-    assert pronvar(*command, model, tmp_path / "out") == 1
-    assert "with --lm ARPA" in capsys.readouterr().err
-    assert pronvar(*command, "--lm", tmp_path / "lm", model, tmp_path / "out") == 0
-    fill_data_dir(prompts[:4], tmp_path / "data")
-    assert listen(tmp_path / "out", tmp_path / "data", tmp_path / "heard", 1).score.wer < 20
-    assert "konferens" in read_text(tmp_path / "heard/hyp.txt")[prompts[0].id]
+def test_text_alone_mends_a_sentence_and_the_report_shows_it(vosk_model, small, tmp_path, capsys):
+    """The text has like sentences, and none of those that are heard."""
+    prompts = [u for u in read_data_dir(small / "train") if len(u.words) > 3]
+    test = prompts[::6]
+    text = "".join(f"{' '.join(u.words).capitalize()}.\n" for u in prompts if u not in test)
+    write(tmp_path / "text.gz", gzip.compress(text.encode()))
+    fill_data_dir(test, tmp_path / "test")
+    options = "--text", tmp_path / "text.gz", "--test-data", tmp_path / "test", "--nj", 1
+    result = figures(capsys, "adapt", *options, vosk_model, tmp_path / "out")
+    assert [level["name"] for level in result["levels"] if level["changed"]] == ["text"]
+    assert result["wer"]["after"] < 0.8 * result["wer"]["before"]
+    mended = [s for s in result["sentences"] if s["before"] != s["said"] == s["after"]]
+    assert mended
+
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
+        page, errors = browser.new_page(viewport={"width": 360, "height": 740}), []
+        page.on("pageerror", errors.append)
+        page.goto((tmp_path / "out/adaptation/report.html").as_uri())
+        assert "+ text" in page.inner_text("header #levels") and page.locator("header svg").count()
+        assert mended[0]["said"] in page.inner_text("#better")
+        assert page.locator("#better audio").count() == page.locator("#better dl").count()
+        assert page.evaluate("document.documentElement.scrollWidth") <= 360 and not errors

@@ -11,8 +11,6 @@ from helpers import pronvar, shell, snapshot, wer_rows, write
 from pronvar.acoustic.audio import load_samples
 from pronvar.acoustic.posteriors import Posteriors
 from pronvar.adaptation.listening import listen
-from pronvar.adaptation.recordings import read_recordings
-from pronvar.adaptation.splitting import DATA_SIZES, split
 from pronvar.corpus.data_dir import read_data_dir, read_text
 
 pytestmark = [
@@ -78,7 +76,7 @@ def test_kaldi_reads_the_retrained_network(shrill, kaldi_programs, tmp_path):
     assert "by Kaldi's programs" in shell(*job, tmp_path / "kaldi", PATH=path).stderr
     assert "by pronvar's own code" in shell(*job, tmp_path / "own").stderr
     theirs, ours = Posteriors(tmp_path / "kaldi"), Posteriors(tmp_path / "own")
-    shipped = Posteriors(work / "scores/test")
+    shipped = Posteriors(work / "scores/test_data")
     for utt in ours.utterances:
         assert np.abs(ours[utt] - theirs[utt]).mean() < 0.01
         assert np.abs(shipped[utt] - theirs[utt]).mean() > 0.1
@@ -118,13 +116,13 @@ def test_a_variant_is_accepted_where_it_does_the_speech_to_keep_no_harm(
 def test_a_new_word_is_not_learned_from_held_out_speech(vosk_model, prompts, tmp_path, monkeypatch):
     heard = set()
 
-    def stop(shop, lexicon, words, utterances):
+    def stop(work, lexicon, words, utterances):
         heard.update(u.id for u in utterances)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("pronvar.adaptation.adaptation.pronounced", stop)
+    monkeypatch.setattr("pronvar.adaptation.workflow.heard_forms", stop)
     record(prompts[:14], speech := tmp_path / "speech")
     words = write(tmp_path / "words", "zorblax\n")
     assert pronvar("adapt", "--data", speech, "--add", words, vosk_model, tmp_path / "out") == 130
-    own = split(read_recordings(speech), DATA_SIZES)
-    assert heard == {u.id for u in own.train} and len(own.train) == 10
+    held = {u for name in ("choose", "test") for u in read_text(tmp_path / f"out.work/{name}/text")}
+    assert (len(heard), len(held), len(heard | held)) == (10, 4, 14)

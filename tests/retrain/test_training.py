@@ -12,6 +12,7 @@ from pronvar.acoustic.kaldi.nnet3 import Network
 from pronvar.acoustic.kaldi.stream import Stream
 from pronvar.acoustic.kaldi.transitions import read_transitions
 from pronvar.corpus.data_dir import read_text
+from pronvar.files.ark import MatrixTable, write_ark
 from pronvar.retrain import training
 from pronvar.retrain.network import TrainableNetwork
 from pronvar.retrain.recounting import reweighted
@@ -118,3 +119,38 @@ def test_the_script_writes_a_chain_dir_and_leaves_the_old_one(chain):
     assert [name for name, content in before.items() if after[name] != content] == ["final.mdl"]
     assert read_lexicon(chain / "out/dict").keys() == read_lexicon(chain / "dict").keys()
     assert pronvar("job", "kaldi_model", chain / "out/chain", chain / "dict", chain / "again") == 0
+
+
+CONVOLUTIONS = """
+input-node name=input dim=10
+component name=c1 type=TimeHeightConvolutionComponent {shape} num-filters-in=2 height-in=5 \
+  height-out=5 height-offsets=-1,0,1 time-offsets=-1,0,2
+component name=c2 type=TimeHeightConvolutionComponent {shape} num-filters-in=3 height-in=5 \
+  height-out=3 height-subsample-out=2 height-offsets=-1,0 time-offsets=-3,0
+component name=relu type=RectifiedLinearComponent dim=15
+component name=last type=AffineComponent input-dim=9 output-dim={pdfs}
+component-node name=c1 component=c1 input=input
+component-node name=relu component=relu input=c1
+component-node name=c2 component=c2 input=relu
+component-node name=last component=last input=c2
+output-node name=output input=last
+"""
+
+
+@pytest.mark.parametrize("binary", ["true", "false"])
+def test_convolutions_give_what_kaldi_computes(chain, kaldi_programs, binary):
+    pdfs = read_transitions(Stream(chain / "in/final.mdl")).num_pdfs
+    write(chain / "config", CONVOLUTIONS.format(shape="num-filters-out=3 bias-stddev=1", pdfs=pdfs))
+    features = np.random.default_rng(0).normal(size=(40, 10)).astype(np.float32)
+    write_ark([("u", features)], chain / "in.ark", chain / "in.scp", chain / "in.ark")
+    for command in (
+        "nnet3-init config raw",
+        f"nnet3-am-init --binary={binary} in/final.mdl raw cnn.mdl",
+        "nnet3-compute --frame-subsampling-factor=3 cnn.mdl ark:in.ark ark,scp:out.ark,out.scp",
+    ):
+        shell(*command.split(), cwd=chain, PATH=kaldi_programs)
+    write(chain / "out.scp", (chain / "out.scp").read_text().replace("out.ark", f"{chain}/out.ark"))
+    theirs, network = MatrixTable(chain / "out.scp")["u"], TrainableNetwork(chain / "cnn.mdl", 3)
+    assert by_numpy(chain / "cnn.mdl", features) == pytest.approx(theirs, abs=1e-4)
+    in_torch = network(network.shipped, [(features, features[:, :0])])[:, 0].numpy()
+    assert in_torch == pytest.approx(theirs, abs=1e-4) and len(network.shipped) == 6

@@ -62,7 +62,7 @@ class WorkDir:
         note(f"Scoring {counted(len(utterances), 'recording')}")
         with quiet():
             self.acoustic_model.score(
-                self.data_dir(f"scores/{name}_data", runs), self / f"scores/{name}"
+                self.data_dir(f"scores/sets/{name}", runs), self / f"scores/{name}"
             )
         self._scored[self / f"scores/{name}"] = wanted
         return self / f"scores/{name}"

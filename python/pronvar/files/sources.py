@@ -17,6 +17,8 @@ def _named_in(module: Path) -> Iterator[Path]:
     text = module.read_text(encoding="utf-8")
     for dotted, names in _IMPORT.findall(text):
         place = PACKAGE.joinpath(*dotted.split("."))
+        if not dotted:  # the package's own file only has the version, and names the whole API
+            continue
         if place.is_dir():  # `from pronvar.decode import alignment`
             yield from (place / f"{name}.py" for name in ("__init__", *re.findall(r"\w+", names)))
         else:

@@ -13,11 +13,13 @@ from torch import Tensor
 from pronvar.acoustic.kaldi import nnet3
 from pronvar.acoustic.kaldi.components import (
     AFFINE_KINDS,
+    CONVOLUTION,
     ELEMENTWISE,
     IDLE_KINDS,
     Fields,
     Stored,
     UnknownLayer,
+    patch_columns,
 )
 from pronvar.acoustic.kaldi.stream import Span, Stream
 from pronvar.acoustic.kaldi.transitions import read_transitions
@@ -31,7 +33,7 @@ _ACTIVATIONS = {"RectifiedLinear": torch.relu, "Sigmoid": torch.sigmoid, "Tanh":
 
 
 def _refusal(what: str, path: Path) -> InputError:
-    kinds = "pronvar trains chain models that are made of TDNN and TDNN-F layers"
+    kinds = "pronvar trains chain models that are made of TDNN, TDNN-F and convolutional layers"
     return InputError(f"cannot retrain {what}; {kinds}", path)
 
 
@@ -50,8 +52,9 @@ class TrainableNetwork:
     """Computes what `nnet3.Network` does, for a batch, and with any weights.
 
     The weights are an argument, so that the shipped network, the one in training and any blend of
-    the two are one object. Only affine layers learn. Batch normalization keeps its stored
-    statistics, so a batch of one voice trains the very function that the decoder will compute.
+    the two are one object. Only affine layers and convolutions learn.
+    Batch normalization keeps its stored statistics, so a batch of one voice trains the very function
+    that the decoder will compute.
     """
 
     def __init__(self, path: Path, subsampling: int, device: str = "cpu") -> None:
@@ -91,6 +94,11 @@ class TrainableNetwork:
         kind, fields, _ = stored
         if kind in AFFINE_KINDS:
             return self._affine(stored)
+        if kind == CONVOLUTION:
+            filters = self._affine(stored)
+            columns = torch.from_numpy(patch_columns(fields)).to(self._device)
+            pad = partial(torch.nn.functional.pad, pad=(0, 1))
+            return lambda x, weights: filters(pad(x)[:, :, columns], weights).flatten(2)
         if kind in ELEMENTWISE:
             terms = np.broadcast_arrays(*ELEMENTWISE[kind](fields))
             scale, offset = (self._tensor(own.ravel()) for own in terms)

@@ -1,4 +1,4 @@
-"""The nnet3 components that TDNN and TDNN-F networks are made of, as they act after training."""
+"""The nnet3 components of TDNN, TDNN-F and convolutional networks, as they act after training."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from pronvar.acoustic.kaldi.stream import Span, Stream
 from pronvar.errors import InputError
+from pronvar.evidence.coding import Ints
 from pronvar.files.ark import Matrix
 
 Fields = dict[str, Any]
@@ -21,8 +22,10 @@ _READERS: dict[str, Callable[[Stream], Any]] = {
         ["BiasParams", "StatsMean", "StatsVar", "Scales", "Offsets", "Bias"], Stream.vector
     ),
     **dict.fromkeys(["Epsilon", "TargetRms", "DropoutProportion"], Stream.real),
-    **dict.fromkeys(["TimeOffsets", "ColumnMap"], Stream.integers),
-    "BlockDim": Stream.integer,
+    **dict.fromkeys(["TimeOffsets", "RequiredTimeOffsets", "ColumnMap"], Stream.integers),
+    **dict.fromkeys(
+        ["BlockDim", "NumFiltersIn", "HeightIn", "HeightOut", "HeightSubsampleOut"], Stream.integer
+    ),
     "AddLogStddev": Stream.boolean,
 }
 
@@ -59,6 +62,31 @@ def _affine(fields: Fields) -> Component:
     return Component(lambda x: x @ weights + bias if len(bias) else x @ weights, offsets)
 
 
+def patch_columns(fields: Fields) -> Ints:
+    """For each height of a convolution's output, the columns of the input that its filters read.
+
+    The input has its frames side by side, each by height and then by filter. A height past the
+    edge reads column -1, for which the caller appends a zero.
+    """
+    times, shifts = np.array(fields["Offsets"]).T
+    filters, heights = fields["NumFiltersIn"], fields["HeightIn"]
+    read = fields["HeightSubsampleOut"] * np.arange(fields["HeightOut"])[:, None] + shifts
+    first = (np.unique(times, return_inverse=True)[1] * heights + read) * filters
+    is_inside = (read >= 0) & (read < heights)
+    columns = np.where(is_inside[..., None], first[..., None] + np.arange(filters), -1)
+    return columns.reshape(len(read), -1)
+
+
+def _convolution(fields: Fields) -> Component:
+    columns, filters = patch_columns(fields), _affine(fields).apply
+
+    def apply(x: Matrix) -> Matrix:
+        patches = np.pad(x, ((0, 0), (0, 1)))[:, columns]
+        return filters(patches.reshape(-1, columns.shape[1])).reshape(len(x), -1)
+
+    return Component(apply, sorted({time for time, _ in fields["Offsets"]}))
+
+
 def _elementwise(terms: Callable[[Fields], tuple[Any, Any]], fields: Fields) -> Component:
     """A vector shorter than the input is repeated along it."""
     scale, offset = (own.ravel().astype(np.float32) for own in np.broadcast_arrays(*terms(fields)))
@@ -92,6 +120,7 @@ def _fixed(function: Callable[[Matrix], Matrix]) -> Callable[[Fields], Component
 
 
 AFFINE_KINDS = ("Affine", "NaturalGradientAffine", "FixedAffine", "Linear", "Tdnn")
+CONVOLUTION = "TimeHeightConvolution"
 IDLE_KINDS = ("NoOp", "GeneralDropout", "SpecAugmentTimeMask")
 # The kinds that scale each element and add to it, with what gives that scale and offset.
 ELEMENTWISE: dict[str, Callable[[Fields], tuple[Any, Any]]] = {
@@ -106,6 +135,7 @@ _BUILDERS: dict[str, Callable[[Fields], Component]] = {
     **dict.fromkeys(AFFINE_KINDS, _affine),
     **dict.fromkeys(IDLE_KINDS, _fixed(lambda x: x)),
     **{kind: partial(_elementwise, terms) for kind, terms in ELEMENTWISE.items()},
+    CONVOLUTION: _convolution,
     "Normalize": _normalize,
     "Permute": lambda fields: Component(lambda x: x[:, fields["ColumnMap"]]),
     "RectifiedLinear": _fixed(lambda x: np.maximum(x, 0)),
@@ -123,9 +153,10 @@ def read_component(stream: Stream) -> tuple[str, Stored, Component]:
     if stored.kind not in _BUILDERS:
         stream.token()  # a file that is cut off in the name is to be called truncated
         raise UnknownLayer(f"{name}, a {kind}", stream.path)
+    readers = _READERS | ({"Offsets": Stream.integer_pairs} if stored.kind == CONVOLUTION else {})
     while (tag := stream.token()) != f"</{kind}>":
-        if (key := tag.strip("<>")) in _READERS:
-            start, stored.fields[key] = stream.position, _READERS[key](stream)
+        if (key := tag.strip("<>")) in readers:
+            start, stored.fields[key] = stream.position, readers[key](stream)
             stored.spans[key] = start, stream.position
         stream.skip_values()
     try:

@@ -139,6 +139,15 @@ class Stream:
             return list(self._raw("<i4", self.integer()).tolist())
         return [int(value) for row in self._text_rows() for value in row]
 
+    def integer_pairs(self) -> list[list[int]]:
+        if self.is_binary:
+            return list(self._raw("<i4", 2 * self.integer()).reshape(-1, 2).tolist())
+        self.expect("[")
+        try:
+            return [[int(n) for n in pair.split(",")] for pair in iter(self.token, "]")]
+        except ValueError:
+            raise self.error("expected pairs such as -1,0; the file is damaged") from None
+
     def matrix(self) -> Floats:
         """A vector comes as one row, and a packed matrix as the whole symmetric one."""
         if self.is_binary:
