@@ -1,154 +1,162 @@
-"""Check the targets of `pronvar adapt` without --retrain. Use an idle machine.
+"""Check the targets of `pronvar adapt` for words, text and recordings. Use an idle machine.
 
-Usage: . ./path.sh; pronvar-python benchmarks/adapt.py SPEECHOCEAN LIBRISPEECH MODEL WORK [NAME...]
-LIBRISPEECH holds train-clean-5 and test-clean, and MODEL is vosk-model-small-en-us. The names are
-add, accent and words; the default is all. Steps whose outputs are in WORK are not run, and so not
-timed, again.
+Usage: pronvar-python benchmarks/adapt.py [options] SPEECHOCEAN LIBRISPEECH MODEL WORK
+LIBRISPEECH holds train-clean-5 and test-clean, and MODEL is vosk-model-small-en-us. What is done in
+WORK is not done again, and WORK/results.tsv gets every comparison.
 """
 
 from __future__ import annotations
 
-import re
+import argparse
 import sys
-from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-import kaldialign
+import numpy as np
 
-from pronvar import Lexicon, Variant
-from pronvar.adaptation.learning import Workshop, pronounced, with_words
-from pronvar.adaptation.listening import Heard, listen
-from pronvar.corpus.data_dir import read_data_dir, read_text
-from pronvar.files.writing import atomic_dir, write_lines
-from pronvar.formats.vosk.model_dir import open_deployed
-from pronvar.g2p.guessing import guesses_for
-from speech import compared, librispeech, speechocean
+from loose import right_and_wrong, write_joined
+from pronvar.adaptation.listening import Heard
+from pronvar.corpus.data_dir import Utterance, by_speaker, read_data_dir
+from pronvar.files.writing import write_lines
+from pronvar.formats.vosk.model_dir import VoskModel
+from pronvar.lm.backoff_fst import sampled_sentences
+from pronvar.scoring.wer import score
+from runs import Runs
+from speech import asterisk, librispeech, speechocean
 from timing import report, timed
 
 _TEN_WORDS = (
     "pronvar lhotsify icefalling speechocean zorblax kubernetesque numpy quokkas voskish triphones"
 )
-_JOBS = 2
+_SPEECH_ALONE = """
+import sys
+from pathlib import Path
+from pronvar.adaptation import options, speech, workflow, work_dir
+from pronvar.execution.executor import open_executor
+
+model, data, work = map(Path, sys.argv[1:])
+inputs = workflow.Inputs(options.AdaptOptions(model=model, out=work / "out", data=data), model)
+with open_executor(2, own_search=True) as executor:
+    place = work_dir.WorkDir(inputs.model, work, executor)
+    found = speech.prepared(place, "--data", inputs.survey.sets["--data"], inputs.model.lexicon)
+place.data_dir("kept", found.utterances)
+"""
 
 
-class Benchmark:
-    def __init__(self, accents: Path, native: Path, model: Path, work: Path) -> None:
-        self._model, self._shop = model, Workshop(open_deployed(model, None, None), work, _JOBS, "")
-        train, test = speechocean(accents, work)
-        self._native = librispeech(native / "train-clean-5")
-        sets = {
-            "accented_train": train,
-            "native_train": self._native,
-            "accented": test[::4],
-            "native": librispeech(native / "test-clean")[::10],
+def _only(heard: Heard, utterances: Sequence[Utterance]) -> Heard:
+    return heard._replace(score=score({u.id: u.words for u in utterances}, heard.hypotheses))
+
+
+class Benchmark(Runs):
+    def __init__(self, args: argparse.Namespace) -> None:
+        super().__init__(args.model, args.work)
+        self._args = args
+        self._accented, test = speechocean(args.speechocean, args.work)
+        native = librispeech(args.librispeech / "test-clean")
+        self._sample, self._token = self.data("sample", test[::8]), self.data("token", test[::100])
+        self._native = self.data(f"native-{args.every}", native[:: args.every])
+        self._vocabulary = [word for u in self._accented for word in u.words]
+
+    def add(self) -> Iterator[bool]:
+        write_lines(words := self.work / "ten_words", _TEN_WORDS.split())
+        yield report(
+            "adapt --add, ten words", self.cost(self.adapted("add", "--add", words))[0], 15, "s"
+        )
+        looking = "--dry-run", "--data", self.data("train", self._accented), self.model
+        seconds, _ = timed("pronvar", "adapt", *looking, self.work / "nothing")
+        yield report("adapt --dry-run, 2.9 hours", seconds, 10, "s")
+
+    def variants(self) -> Iterator[bool]:
+        model = self.adapted("variants", "--data", self.data("train", self._accented))
+        for data in self._sample, self._native:
+            self.remaining(model, data)
+        yield report("adapt --data, processor time", self.cost(model)[1] / 60, 15, "min")
+
+    def text(self) -> Iterator[bool]:
+        others, test = asterisk(self.work)
+        write_lines(text := self.work / "prompts.txt", (" ".join(u.words) for u in others))
+        model, prompts = self.adapted("text", "--text", text), self.data("prompts", test)
+        yield report("text: errors on the prompts", self.remaining(model, prompts), 80, "%")
+        sentences = {u.words for u in others}
+        for name, repeats in ("repeated prompts", True), ("new prompts", False):
+            part = [u for u in test if (u.words in sentences) == repeats]
+            self.compared("text", name, *(_only(h, part) for h in self.both(model, prompts)))
+        yield report("text: native errors", self.remaining(model, self._native), 103, "%")
+
+    def large_text(self) -> Iterator[bool]:
+        """The text is drawn from the model's own LM, so only its size means anything."""
+        if not (text := self.work / "large.txt").exists():
+            lm = VoskModel(self.model).language_model
+            words = [word for word in sampled_sentences(lm.backoff, lm.words, 1_000_000) if word]
+            halves = np.random.default_rng(0).integers(len(words), size=(10 * len(words), 2))
+            joined = (
+                words[a][: len(words[a]) // 2] + words[b][len(words[b]) // 2 :] for a, b in halves
+            )
+            write_lines(text, map(" ".join, joined))
+        seconds, _, memory = self.cost(model := self.adapted("large_text", "--text", text))
+        yield report("adapt --text, 10 million words", seconds / 60, 5, "min")
+        yield report("its memory", memory, 4, "GB")
+        before, after = self.both(model, self._token)
+        yield report("decoding time", after.seconds / before.seconds, 1.3, "times")
+
+    def _kept(self, name: str, parts: dict[str, Sequence[Utterance]]) -> tuple[float, float, float]:
+        """Joins each part into one file. Gives the percent of the words kept, seconds and GB."""
+        folder, work = self.work / "joined" / name, self.work / "work" / f"{name}_kept"
+        said = {
+            part: write_joined(own, folder / part / f"{part}.flac", self._vocabulary)
+            for part, own in parts.items()
         }
-        for name, own in sets.items():
-            self._shop.data_dir(name, own)
-
-    def _heard(self, model: Path, name: str) -> Heard:
-        return listen(model, self._shop / name, self._shop / f"heard/{model.name}/{name}", _JOBS)
-
-    def _against_shipped(self, model: Path) -> list[float]:
-        return [
-            compared(
-                f"{model.name}, {name}", self._heard(self._model, name), self._heard(model, name)
-            )
-            for name in ("accented", "native")
-        ]
-
-    def _built(self, name: str, lexicon: Lexicon, penalty: float = 0) -> Path:
-        if not (self._shop / name).exists():
-            with atomic_dir(self._shop / name) as partial:
-                self._shop.model.write(lexicon, {}, partial, penalty)
-        return self._shop / name
-
-    def add(self) -> list[bool]:
-        write_lines(words := self._shop / "ten_words", _TEN_WORDS.split())
-        seconds, _ = timed("pronvar", "adapt", "--add", words, self._model, self._shop / "added")
-        return [report("adapt --add, ten words", seconds, 120, "s")]
-
-    def accent(self) -> list[bool]:
-        out, met = self._shop / "adapted", []
-        if not out.exists():
-            sets = (
-                "--data",
-                self._shop / "accented_train",
-                "--keep-data",
-                self._shop / "native_train",
-            )
-            seconds, memory = timed("pronvar", "adapt", *sets, self._model, out)
-            met.append(report("adapt --data --keep-data", seconds / 60, 30, "min"))
-            met.append(report("its largest process", memory, 4, "GB"))
-        accented, native = self._against_shipped(out)
-        # The same penalty without variants, so that the lexicon's share is plain.
-        found = re.search(r"costs (\S+) more", (out / "adaptation/verdict.txt").read_text())
-        tuned = self._built(
-            "penalty_only", self._shop.model.lexicon, float(found[1]) if found else 0
-        )
-        self._against_shipped(tuned)
-        for name in "accented", "native":
-            compared(
-                f"the variants alone, {name}", self._heard(tuned, name), self._heard(out, name)
-            )
-        old, new = (self._heard(model, "accented").seconds for model in (self._model, out))
-        return [
-            *met,
-            report("accented WER, of the shipped model's", accented, 88, "%"),
-            report("native WER, of the shipped model's", native, 103, "%"),
-            report("decoding time, against the shipped model's", new / old, 1.3, "times"),
-        ]
-
-    def _wrong(self, model: Path, words: Sequence[str]) -> None:
-        heard, tokens = (
-            read_text(self._shop / f"heard/{model.name}/hidden/hyp.txt"),
-            Counter[bool](),
-        )
-        for utt, said in read_text(self._shop / "hidden/text").items():
-            tokens.update(a == b for a, b in kaldialign.align(said, heard[utt], " ") if a in words)
-        print(f"  {model.name}: {tokens[False]} of {tokens.total()} hidden tokens are wrong")
-
-    def words(self) -> list[bool]:
-        """Every fifth word type is hidden. The LM keeps it, so only its form differs."""
-        whole, speech = self._shop.model.lexicon, self._native[::4]
-        types = sorted({word for u in self._native for word in u.words} & whole.keys())
-        hidden, counts = set(types[::5]), Counter(word for u in speech for word in u.words)
-        known, asked = (
-            with_words(whole, whole.keys() - hidden),
-            [w for w in hidden if counts[w] > 1],
-        )
-        forms = {
-            "guessed": {
-                w: [Variant(next(iter(g)))] for w, g in guesses_for(known, asked, 1).items()
-            },
-            "learned": pronounced(self._shop, known, asked, speech),
-        }
-        errors = {
-            name: sum(
-                min(
-                    kaldialign.edit_distance(v.phones, own[word][0].phones)["total"]
-                    for v in whole[word]
+        cost = timed("pronvar-python", "-c", _SPEECH_ALONE, self.model, folder, work)
+        kept = read_data_dir(work / "kept")
+        right, wrong = np.sum(
+            [
+                right_and_wrong(
+                    words, tuple(w for u in kept if u.id.startswith(part) for w in u.words)
                 )
-                for word in asked
-            )
-            for name, own in forms.items()
-        }
-        phones = sum(len(whole[word][0].phones) for word in asked)
-        print(f"  {len(asked)} words of {phones} phones: {errors}")
-        test = self._shop.data_dir("hidden", read_data_dir(self._shop / "native")[::2])
-        models = [self._built(name, whole.updated(own)) for name, own in forms.items()]
-        compared("guessed against learned", *(self._heard(model, test.name) for model in models))
-        for model in models:
-            self._wrong(model, asked)
-        return [
-            report("phone errors, of G2P's", 100 * errors["learned"] / errors["guessed"], 67, "%")
-        ]
+                for part, words in said.items()
+            ],
+            axis=0,
+        )
+        print(
+            f"  {name}: {right} right and {wrong} wrong words kept of {sum(map(len, said.values()))}"
+        )
+        return 100 * right / sum(map(len, said.values())), *cost
+
+    def hour(self) -> Iterator[bool]:
+        for hours in self._args.hours:
+            count = round(hours * 870)  # utterances in an hour
+            speech = (self._accented * (1 + count // len(self._accented)))[:count]
+            kept, seconds, memory = self._kept(f"{hours:g}h", {"talk": speech})
+            yield report(f"{hours:g} h in one file: words lost", 100 - kept, 20, "%")
+            yield report("its time for each hour", seconds / 60 / hours, 5, "min")
+            yield report("its largest process", memory, 2, "GB")
+
+    def loose(self) -> Iterator[bool]:
+        """The costs of the alignment were chosen on every eighth speaker, from the first."""
+        speakers = dict(list(by_speaker(self._accented).items())[1 :: self._args.speakers])
+        yield report(
+            "loose transcripts: words lost", 100 - self._kept("loose", {**speakers})[0], 20, "%"
+        )
+        clean = self.data("clean", [u for own in speakers.values() for u in own])
+        gains = []
+        for name, data in ("clean", clean), ("loose", self.work / "joined/loose"):
+            model = self.adapted(name, "--retrain", "--data", data, "--test-data", self._token)
+            gains.append(100 - self.remaining(model, self._sample))
+        yield report(
+            "their gain, short of the clean clips'", 100 - 100 * gains[1] / gains[0], 10, "%"
+        )
 
 
 if __name__ == "__main__":
-    names = ("add", "accent", "words")
-    if len(sys.argv) < 5 or not set(sys.argv[5:]) <= set(names):
-        sys.exit(__doc__)
-    benchmark = Benchmark(*map(Path, sys.argv[1:5]))
-    results = [ok for name in sys.argv[5:] or names for ok in getattr(benchmark, name)()]
+    parser = argparse.ArgumentParser(description=__doc__)
+    for argument in "speechocean", "librispeech", "model", "work":
+        parser.add_argument(argument, type=Path)
+    names = ["add", "variants", "text", "large_text", "hour", "loose"]
+    parser.add_argument("--parts", nargs="+", choices=names, default=names)
+    parser.add_argument("--every", type=int, default=1, help="Nth utterance of test-clean")
+    parser.add_argument("--speakers", type=int, default=1, help="every Nth one, for `loose`")
+    parser.add_argument("--hours", type=float, nargs="+", default=[1, 10], help="for `hour`")
+    arguments = parser.parse_args()
+    benchmark = Benchmark(arguments)
+    results = [ok for part in arguments.parts for ok in getattr(benchmark, part)()]
     sys.exit(not all(results))

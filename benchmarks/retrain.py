@@ -8,8 +8,6 @@ so a run that was killed goes on. Its times then lack the part before that.
 from __future__ import annotations
 
 import argparse
-import json
-import os
 import sys
 from collections.abc import Sequence
 from itertools import accumulate
@@ -18,15 +16,13 @@ from statistics import mean
 
 from degraded import degraded
 from pronvar.acoustic.audio import SAMPLE_RATE, load_samples
-from pronvar.adaptation.listening import Heard, listen
-from pronvar.corpus.data_dir import Utterance, by_speaker, fill_data_dir
-from pronvar.files.writing import atomic_dir
+from pronvar.corpus.data_dir import Utterance, by_speaker
 from pronvar.scoring.significance import paired_bootstrap
 from pronvar.scoring.verdicts import SIGNIFICANCE
-from speech import asterisk, compared, librispeech, speechocean
-from timing import report, timed
+from runs import Runs
+from speech import asterisk, librispeech, speechocean
+from timing import report
 
-_JOBS = 2
 # The most that may remain of the accented errors and of the native ones, in percent.
 _TARGETS = {"default": (70, 110), "full-gain": (50, None), "keep-data": (60, 103)}
 _TUNED_ON = {"1462", "2412", "3752", "6319"}  # speakers of dev-clean
@@ -42,50 +38,25 @@ def _first(utterances: Sequence[Utterance], minutes: float) -> Sequence[Utteranc
     return utterances[: next(n for n, end in enumerate(ends) if end > 60 * minutes)]
 
 
-class Benchmark:
+class Benchmark(Runs):
     def __init__(self, args: argparse.Namespace) -> None:
-        self._args, self._work = args, args.work
+        super().__init__(args.model, args.work)
+        self._args = args
         self._accented, self._test = speechocean(args.speechocean, args.work)
         self._keep = librispeech(args.librispeech / "train-clean-5")
-        self._sample = self._data("sample", self._test[::8])
-        self._token = self._data("token", self._test[::100])  # where the verdict is not wanted
+        self._sample = self.data("sample", self._test[::8])
+        self._token = self.data("token", self._test[::100])  # where the verdict is not wanted
 
-    def _data(self, name: str, utterances: Sequence[Utterance]) -> Path:
-        with atomic_dir(path := self._work / "data" / name) as partial:
-            fill_data_dir(utterances, partial)
-        return path
-
-    def _adapted(self, name: str, work: str, *options: object) -> Path:
-        out, cost = self._work / "models" / name, self._work / f"models/{name}.json"
-        if not cost.exists():
-            places = "--work-dir", self._work / "work" / work, self._args.model, out
-            before = sum(os.times()[2:4])
-            seconds, memory = timed(
-                "pronvar", "adapt", "--retrain", "--nj", _JOBS, *options, *places
-            )
-            cost.write_text(json.dumps([seconds, sum(os.times()[2:4]) - before, memory]))
-        return out
-
-    def _cost(self, model: Path) -> list[float]:
-        """Seconds, processor seconds, and the largest process's GB."""
-        return list(json.loads(model.with_suffix(".json").read_text()))
-
-    def _heard(self, model: Path, data: Path) -> Heard:
-        return listen(model, data, self._work / "heard" / model.name / data.name, _JOBS)
-
-    def _both(self, model: Path, data: Path) -> tuple[Heard, Heard]:
-        return self._heard(self._args.model, data), self._heard(model, data)
-
-    def _remaining(self, model: Path, data: Path) -> float:
-        return compared(self._work, model.name, data.name, *self._both(model, data))
+    def _retrained(self, name: str, work: str, *options: object) -> Path:
+        return self.adapted(name, "--retrain", *options, work=work)
 
     def _mode(self, mode: str) -> Path:
         """The modes share a work dir, so only the first learns the variants, and has the times."""
         test = self._sample if mode == "default" else self._token
-        options = ["--data", self._data("train", self._accented), "--test-data", test]
+        options = ["--data", self.data("train", self._accented), "--test-data", test]
         if mode == "keep-data":
-            options += ["--keep-data", self._data("keep", self._keep)]
-        return self._adapted(mode, "modes", *options, *["--full-gain"] * (mode == "full-gain"))
+            options += ["--keep-data", self.data("keep", self._keep)]
+        return self._retrained(mode, "modes", *options, *["--full-gain"] * (mode == "full-gain"))
 
     def train(self) -> list[bool]:
         """Only makes the models of `modes`, so that dev can be checked before any test."""
@@ -95,31 +66,31 @@ class Benchmark:
 
     def modes(self) -> list[bool]:
         steps, clean = self._args.every, librispeech(self._args.librispeech / "test-clean")
-        noisy = [degraded(u, self._keep, self._work / "degraded") for u in clean[:: steps[2]]]
-        accented = self._data(f"accented-{steps[0]}", self._test[:: steps[0]])
+        noisy = [degraded(u, self._keep, self.work / "degraded") for u in clean[:: steps[2]]]
+        accented = self.data(f"accented-{steps[0]}", self._test[:: steps[0]])
         native = (
-            self._data(f"native-{steps[1]}", clean[:: steps[1]]),
-            self._data(f"degraded-{steps[2]}", noisy),
+            self.data(f"native-{steps[1]}", clean[:: steps[1]]),
+            self.data(f"degraded-{steps[2]}", noisy),
         )
         met = []
         for mode in self._args.modes:
             model, (most, most_native) = self._mode(mode), _TARGETS[mode]
             met.append(
-                report(f"{mode}: accented errors", self._remaining(model, accented), most, "%")
+                report(f"{mode}: accented errors", self.remaining(model, accented), most, "%")
             )
             for data in native:
-                errors = self._remaining(model, data)
+                errors = self.remaining(model, data)
                 if most_native:
                     met.append(report(f"{mode}: {data.name} errors", errors, most_native, "%"))
-            before, after = self._both(model, accented)
+            before, after = self.both(model, accented)
             met.append(report(f"{mode}: decoding time", after.seconds / before.seconds, 1, "times"))
         return met
 
     def time(self) -> list[bool]:
         """Vosk's time for the training speech is scaled up from every eighth utterance."""
-        seconds, processor, memory = self._cost(self._mode("default"))
+        seconds, processor, memory = self.cost(self._mode("default"))
         decoding = (
-            8 * self._heard(self._args.model, self._data("eighth", self._accented[::8])).seconds
+            8 * self.heard(self._args.model, self.data("eighth", self._accented[::8])).seconds
         )
         print(f"  {processor / 60:.0f} processor minutes, and Vosk takes {decoding / 60:.0f}")
         return [
@@ -135,20 +106,21 @@ class Benchmark:
         for name in sorted(readers.keys() - _TUNED_ON)[::5][:7]:
             data = _first(readers[name], 5)
             found[name] = data, readers[name][len(data) :]
-        train, test = asterisk(self._work)
+        train, test = asterisk(self.work)
         return {**found, "asterisk": (_first(train[::2] + train[1::2], 10), test)}
 
     def speakers(self) -> list[bool]:
         remaining, worse, longest = [], 0, 0.0
-        native = self._data("native-40", librispeech(self._args.librispeech / "test-clean")[::40])
+        native = self.data("native-40", librispeech(self._args.librispeech / "test-clean")[::40])
         for name, (train, held_out) in self._speakers().items():
-            data, test = self._data(name, train), self._data(f"{name}-test", held_out)
-            model = self._adapted(name, name, "--data", data, "--test-data", test)
-            remaining.append(self._remaining(model, test))
-            self._remaining(model, native)
-            paired = paired_bootstrap(*(own.score for own in self._both(model, test)))
+            data, test = self.data(name, train), self.data(f"{name}-test", held_out)
+            model = self._retrained(name, name, "--data", data, "--test-data", test)
+            remaining.append(self.remaining(model, test))
+            self.remaining(model, native)
+            before, after = self.both(model, test)
+            paired = paired_bootstrap(before.score, after.score)
             worse += paired.gain < 0 and paired.p_value < SIGNIFICANCE
-            longest = max(longest, self._cost(model)[0])
+            longest = max(longest, self.cost(model)[0])
         return [
             report("one speaker: errors, on average", mean(remaining), 90, "%"),
             report("speakers who fare surely worse", worse, 0, ""),
@@ -163,16 +135,16 @@ class Benchmark:
             name = f"{minutes}min"
             options = (
                 "--data",
-                self._data(name, _first(mixed, minutes)),
+                self.data(name, _first(mixed, minutes)),
                 "--test-data",
                 self._token,
             )
-            self._remaining(self._adapted(name, name, *options), self._sample)
-            self._remaining(
-                self._adapted(f"{name}-full", name, *options, "--full-gain"), self._sample
+            self.remaining(self._retrained(name, name, *options), self._sample)
+            self.remaining(
+                self._retrained(f"{name}-full", name, *options, "--full-gain"), self._sample
             )
         for mode in "default", "full-gain":
-            self._remaining(self._mode(mode), self._sample)
+            self.remaining(self._mode(mode), self._sample)
         return []
 
 

@@ -4,15 +4,10 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from pronvar.adaptation.listening import Heard
 from pronvar.corpus.data_dir import Audio, Utterance, read_data_dir, read_text
-from pronvar.execution.logs import log_lines
-from pronvar.files.writing import write_lines
-from pronvar.scoring.significance import paired_bootstrap
 from timing import timed
 
 ROOT = Path(__file__).parent.parent
-_COLUMNS = "model\tspeech\twords\tbefore\tafter\tp_value\tseconds_before\tseconds_after"
 TrainAndTest = tuple[list[Utterance], list[Utterance]]
 
 
@@ -43,15 +38,3 @@ def speechocean(corpus: Path, work: Path) -> TrainAndTest:
 
 def asterisk(work: Path) -> TrainAndTest:
     return _prepared("prepare_asterisk.py", work / "asterisk", "--downloads", ROOT / "downloads")
-
-
-def compared(work: Path, model: str, speech: str, before: Heard, after: Heard) -> float:
-    """Gives the second WER in percent of the first. WORK/results.tsv gets a row with both."""
-    old, new, path = before.score, after.score, work / "results.tsv"
-    p_value = paired_bootstrap(old, new).p_value
-    figures = f"{old.words}\t{old.wer:.2f}\t{new.wer:.2f}\t{p_value:.4f}"
-    row = f"{model}\t{speech}\t{figures}\t{before.seconds:.0f}\t{after.seconds:.0f}"
-    others = [line for line in log_lines(path)[1:] if line.split("\t")[:2] != [model, speech]]
-    write_lines(path, [_COLUMNS, *others, row])
-    print(f"  {row}\t{100 * (new.wer / old.wer - 1):+.1f}%", flush=True)
-    return 100 * new.wer / old.wer

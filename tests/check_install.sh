@@ -1,33 +1,25 @@
 #!/usr/bin/env bash
-# Install the committed tree in three ways, and use each pronvar outside the checkout.
-# Usage: tests/check_install.sh PYTHON...
+# Build a wheel, install it with an extra into an empty environment, and use it outside the checkout.
+# Usage: tests/check_install.sh adapt|retrain PYTHON...
+# It needs the model and the prompts that the tests download.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
-git clone -q "$root" "$work/clone"
+extra=$1
+mkdir "$work/source"
+(cd "$root" && git ls-files -z --cached --others --exclude-standard | xargs -0 cp --parents -t "$work/source")
+"$root/bin/pronvar-python" "$root/local/prepare_asterisk.py" --downloads "$root/downloads" "$work/prompts"
 cd "$work"
-mkdir data
-printf 'SING S IH1 NG\nSIN S IH1 N\n' >lexicon
-printf 'word\tobserved\nSING\tS IH N\n' >tokens
 
-for python; do
+for python in "${@:2}"; do
   "$python" -m venv --clear env
-  env/bin/pip wheel -q --no-deps -w wheels ./clone
-  for source in ./clone wheels/*.whl "git+file://$work/clone"; do
-    env/bin/pip uninstall -q -y pronvar 2>/dev/null
-    env/bin/pip install -q "$source"
-    rm -rf steps_pron exp out
-    (
-      PATH=$work/env/bin:/usr/bin:/bin
-      pronvar install-steps
-      pronvar learn --method rules --rules english lexicon out
-      grep -qx 'SING S IH1 N' out/lexicon.txt
-      steps_pron/learn_lexicon.sh --method dtree --tokens tokens data lexicon out
-      grep -qx 'SING S IH1 N' out/lexicon.txt
-      python -c 'import importlib.util, pronvar.jobs.recognizer as r
-assert r.BUNDLED_MODEL.is_file() and not importlib.util.find_spec("torch")'
-    ) >/dev/null
-    echo "ok: $("$python" -V), $source"
-  done
+  env/bin/pip wheel -q --no-deps -w wheels ./source
+  env/bin/pip install -q "$(echo wheels/*.whl)[$extra]"
+  megabytes=$(du -s --apparent-size --block-size=MB env | tr -dc 0-9)
+  [[ $extra != adapt || $megabytes -le 700 ]] || { echo "$0: it takes $megabytes MB" >&2; exit 1; }
+  # No bash, no OpenFst and no locale.
+  env -i PATH="$work/env/bin" LC_ALL=C "$work/env/bin/python" "$root/tests/use_installed.py" \
+    "$extra" "$root/downloads/vosk-model-small-en-us" prompts/train
+  echo "ok: $("$python" -V), pronvar[$extra], $megabytes MB"
 done

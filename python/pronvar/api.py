@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from pronvar.progress import Progress, reporting_to
@@ -29,7 +29,7 @@ def adapt(
     max_harm: float = MAX_HARM,
     add: Place | None = None,
     word_prob: float = 1e-4,
-    text: Place | list[Place] | None = None,
+    text: Place | Sequence[Place] | None = None,
     text_weight: float | None = None,
     penalty: float | None = None,
     groups: Place | None = None,
@@ -63,7 +63,7 @@ def adapt(
         max_harm=max_harm,
         add=_path(add),
         word_prob=word_prob,
-        text=[Path(p) for p in (text if isinstance(text, list | tuple) else filter(None, [text]))],
+        text=[Path(text)] if isinstance(text, str | os.PathLike) else list(map(Path, text or ())),
         text_weight=text_weight,
         penalty=penalty,
         groups=_path(groups),

@@ -76,3 +76,14 @@ def test_a_long_recording_is_aligned_in_halves_with_the_same_result(monkeypatch)
     whole = aligner.align_timed(*pair).tolist()
     monkeypatch.setattr("pronvar.evidence.string_alignment._MOST_TIMED_PHONES", 40)
     assert aligner.align_timed(*pair).tolist() == whole and 0 < whole.count(-1) < 140
+
+
+@pytest.mark.parametrize(("heard_at", "partner"), [((0.0, 0.11), 0), ((0.09, 0.2), 1)])
+def test_a_doubled_phone_goes_to_the_word_in_whose_time_it_was_heard(heard_at, partner):
+    aligner, said_at = (
+        StringAligner(["T"], PhoneClasses(["T"], None)),
+        np.array([[0, 0.1], [0.1, 0.2]]),
+    )
+    assert aligner.align_timed(("T", "T"), said_at, ("T",), np.array([heard_at])).tolist() == [
+        partner
+    ]

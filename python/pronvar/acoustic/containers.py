@@ -80,7 +80,7 @@ def decoded_blocks(path: Path) -> Iterator[Samples]:
         with av.open(f"file:{path}", options={"protocol_whitelist": "file"}) as container:
             resampler = av.AudioResampler("s16", "mono", RATE, frame_size=RATE)
             for frame in chain(container.decode(audio=0), [None]):
-                for block in resampler.resample(frame):
-                    yield (block.to_ndarray()[0] / 32768).astype(np.float32)
+                for second in resampler.resample(frame):
+                    yield (second.to_ndarray()[0] / 32768).astype(np.float32)
     except (av.FFmpegError, IndexError, ValueError):
         raise _undecodable(path) from None

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from pronvar.adaptation.spelling_out import Speller, Unreadable
+from pronvar.adaptation.spelling_out import Speller, Unreadable, Way
 from pronvar.corpus.data_dir import Words
 from pronvar.errors import InputError
 from pronvar.files.openfst.arrays import Numbers
@@ -105,7 +105,7 @@ class DomainText:
     def _pronounced(self, unknown: dict[str, int], speller: Speller) -> dict[str, Words]:
         """The commonest first. In a long text, a word that stands once is mostly a typing error."""
         least = 1 if self.words < _SMALL_TEXT else 2 + self.words // _WORDS_A_REPEAT
-        ways = {}
+        ways: dict[str, Way] = {}
         for word in sorted(unknown, key=lambda word: -unknown[word])[:_MOST_NEW_WORDS]:
             with suppress(Unreadable):
                 ways |= {word: speller.ways(word)[0]} if unknown[word] >= least else {}

@@ -71,12 +71,9 @@ def changed_sentences(test: Sequence[Utterance], before: Heard, after: Heard) ->
     """From the one that gained most to the one that lost most."""
     gains = (before.score.utterance_errors - after.score.utterance_errors).tolist()
     saved = dict(zip(before.score.utterances, gains, strict=True))
+    old, new = ({utt: " ".join(h.hypotheses[utt]) for utt in saved} for h in (before, after))
     return [
-        Sentence(
-            u.id,
-            *map(" ".join, (u.words, before.hypotheses[u.id], after.hypotheses[u.id])),
-            saved[u.id],
-        )
+        Sentence(u.id, " ".join(u.words), old[u.id], new[u.id], saved[u.id])
         for u in sorted(test, key=lambda u: -saved[u.id] / (len(u.words) + 10))
         if saved[u.id]
     ]

@@ -302,8 +302,8 @@ class Adaptation:
         if self._left_out:
             files["left_out.txt"] = [f"{own.path}: {own.reason}" for own in self._left_out]
             self._remarks += (line.strip() for line in left_out_lines(self._left_out))
-        texts = {"changes": self._changes, "remarks": self._remarks}
-        result = replace(result, out=options.out, left_out=self._left_out, **texts)
+        result = replace(result, out=options.out, left_out=self._left_out)
+        result = replace(result, changes=self._changes, remarks=self._remarks)
         result = replace(result, verdict=verdict_text(result))
         files[VERDICT_FILE] = [result.verdict]
         files[CHANGES_FILE] = list(change_lines(model.lexicon, chosen.lexicon))

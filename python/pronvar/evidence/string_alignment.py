@@ -13,6 +13,8 @@ from pronvar.lexicon.phone_classes import PhoneClasses
 
 INSERTED = -1
 _COST_PER_SECOND_APART = 4.0
+# Between middles. It only breaks ties, as when one T is heard for the two of `that time`.
+_COST_PER_SECOND_OFF_CENTRE = 1e-3
 _MOST_TIMED_PHONES = 2000
 
 
@@ -112,7 +114,9 @@ class StringAligner:
             return np.append(first, np.where(second == INSERTED, INSERTED, second + i))
         rows, columns = (self.alphabet.encode([phones]).codes for phones in (canonical, observed))
         apart = np.maximum(said_at[:, :1] - heard_at[:, 1], heard_at[:, 0] - said_at[:, 1:]).clip(0)
-        return _partners(self.distances[np.ix_(rows, columns)] + _COST_PER_SECOND_APART * apart)[0]
+        off_centre = np.abs(said_at.mean(axis=1, keepdims=True) - heard_at.mean(axis=1))
+        by_time = _COST_PER_SECOND_APART * apart + _COST_PER_SECOND_OFF_CENTRE * off_centre
+        return _partners(self.distances[np.ix_(rows, columns)] + by_time)[0]
 
 
 def realizations(length: int, observed: Phones, partners: Iterable[int]) -> list[Phones]:

@@ -17,7 +17,7 @@ class _Counts(NamedTuple):
     history: Numbers
     suffix: Numbers
     word: Numbers
-    count: Numbers
+    times: Numbers
 
 
 def _counted(text: Numbers, order: int) -> list[_Counts]:
@@ -42,14 +42,14 @@ def estimate(text: Numbers, order: int, most: int) -> NgramTable:
     that the text lacks get nothing, since the model is to be mixed with one that has them.
     """
     levels, table = _counted(text, order), NgramTable([], [], [])
-    ranked = np.sort(np.concatenate([np.zeros(most + 1, int), *(own.count for own in levels[1:])]))
+    ranked = np.sort(np.concatenate([np.zeros(most + 1, int), *(own.times for own in levels[1:])]))
     below, place_below = np.ones(1), np.zeros(1, np.int64)
     for k, level in enumerate(levels):
-        count = level.count
+        count = level.times
         if k + 1 < order:  # what counts is how many different words come before it
             neighbours = np.bincount(levels[k + 1].suffix, minlength=len(count))
             count = np.where(neighbours > 0, neighbours, count)
-        stays = level.count > ranked[-most - 1] if k else np.ones(len(count), bool)
+        stays = level.times > ranked[-most - 1] if k else np.ones(len(count), bool)
         if k:
             taken = np.array(discounts(count[count <= 4].tolist()))[count.clip(max=3) - 1]
             kept = np.where(stays, count - taken, 0)

@@ -13,6 +13,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,7 +51,7 @@ class NgramTable:
     def from_graph(cls, model: BackoffFst) -> NgramTable:
         """A state's history is the shortest path to it from the empty history, or from the start."""
         states, histories = np.array([model.empty_history]), np.zeros((1, 0), np.int64)
-        is_new, found = np.ones(len(model.shorter), bool), []
+        is_new, found = np.ones(len(model.shorter), bool), list[tuple[Any, ...]]()
         is_new[states] = False
         while len(states):
             counts = np.diff(model.starts)[states]
@@ -114,7 +115,7 @@ class NgramTable:
             table.backoffs[k] = self._values(self.backoffs, rows, 0.0)
         return table
 
-    def _listed_mass(self, k: int, rows: Rows) -> tuple[Scores, Scores]:
+    def _listed_mass(self, k: int, rows: Rows) -> tuple[Any, Any]:
         """For each history of k words: the probability of the words listed after it, and that of
         the same words after the history without its oldest word. `rows` are those of length k + 1.
         """

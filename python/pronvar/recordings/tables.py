@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pronvar.errors import InputError
 from pronvar.files.reading import numbered_lines
@@ -76,7 +76,7 @@ def _json_rows(lines: Lines, path: Path) -> Iterator[Row]:
 def _sheet_rows(lines: Lines, separator: str, path: Path) -> Iterator[Row]:
     """Common Voice does not quote its cells, and its sentences may begin with a quote."""
     quotes = separator in ",;" or lines[0][1].startswith('"')
-    quoting = csv.QUOTE_MINIMAL if quotes else csv.QUOTE_NONE
+    quoting: Any = csv.QUOTE_MINIMAL if quotes else csv.QUOTE_NONE
     texts = (line + "\n" for _, line in lines)
     reader = csv.reader(
         texts, delimiter=separator, quoting=quoting, strict=True, skipinitialspace=True

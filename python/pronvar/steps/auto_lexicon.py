@@ -38,13 +38,11 @@ class _K2Judge:
     _decoded: set[str] = field(default_factory=set)
 
     def on_dev(self, name: str, dict_dir: Path) -> Path:
-        """Tuning starts where that of `soft` ended, which saves a round."""
-        out, start = self.work / "decode" / name, None
+        """Tuning starts at the same weights for all, so a lexicon has one WER wherever it is tuned."""
+        out = self.work / "decode" / name
         if name not in self._decoded:
-            if "soft" in self._decoded and not name.startswith("greedy"):
-                start = self.work / "decode/soft/dev/weights.json"
             inputs = dict_dir, self.arpa, self.text, self.scores, NONE
-            decode(self.executor, *inputs, out, config=self.config, weights=start)
+            decode(self.executor, *inputs, out, config=self.config)
             self._decoded.add(name)
         return out
 

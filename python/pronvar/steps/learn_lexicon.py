@@ -238,8 +238,8 @@ class _Learning:
     def by_method(
         self, base: Path, tokens: Path | None, scores: Path | None, work: Path, out: Path
     ) -> None:
-        inputs, method = (base, tokens, work, out, *self._learn), self._given.method
-        make_lexicon(self._executor, *inputs, method=method, posteriors=scores)
+        inputs, method = (base, tokens, work, out), self._given.method
+        make_lexicon(self._executor, *inputs, *self._learn, method=method, posteriors=scores)
 
     def by_auto(self, heard: _Listening, out: Path) -> list[str]:
         """Gives its verdict."""
@@ -320,10 +320,10 @@ def learn_lexicon(
     if heard and given.method == "auto":
         verdict = learning.by_auto(heard, out)
     else:
-        inputs = (
-            (heard.base, heard.tokens, heard.scores) if heard else (work / "dict", tokens, None)
+        base, scores = (heard.base, heard.scores) if heard else (work / "dict", None)
+        learning.by_method(
+            base, heard.tokens if heard else tokens, scores, work / given.method, out
         )
-        learning.by_method(*inputs, work / given.method, out)
         verdict = log_lines(work / given.method / "log/learn.log", "^(warning|skipped|auto)")
         say(*verdict)
     say(f"wrote {out}; {out}/changes.txt lists what differs from {lexicon}")

@@ -32,7 +32,7 @@ def _assignments(path: Path) -> Iterator[tuple[int | None, str, str]]:
     if all(re.fullmatch(r"\w+=[\w.+-]*", text) for _, text in lines):
         yield from ((number, *text.partition("=")[::2]) for number, text in lines)
         return
-    command = ["bash", "-ec", 'set -a; . "$0"; env', path.absolute()]
+    command = ["bash", "-ec", 'set -a; . "$0"; env', str(path.absolute())]
     done = subprocess.run(command, capture_output=True, text=True, errors="replace")
     if done.returncode:
         raise InputError(f"is no list of NAME=VALUE ({done.stderr.strip()})", path)

@@ -101,7 +101,7 @@ def ngram_bytes(fst: Fst) -> bytes | None:
     parent[fst.source[backs_off]] = fst.target[backs_off]
     backoff[fst.source[backs_off]] = -fst.score[backs_off]
     arcs, depth = fst.arcs_at(np.flatnonzero(~backs_off)), _depths(parent)
-    oldest, number, levels = np.zeros(states, np.int64), np.zeros(states, np.int64), []
+    oldest, number, levels = np.zeros(states, np.int64), np.zeros(states, np.int64), list[Numbers]()
     for level in range(depth.max() + 1):
         # An arc that lengthens a history hands its oldest word on.
         longer = (depth[arcs.target] == level) & (depth[arcs.source] == level - 1)

@@ -1,0 +1,46 @@
+"""Adapt a model of another language: Vosk's small Korean one, to the Pansori TEDxKR corpus.
+
+Usage: pronvar-python benchmarks/korean.py PANSORI_DATA MODEL WORK
+Every fifth speaker is the test. The model also learns the other speakers' transcripts as text.
+"""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+
+from pronvar.adaptation.listening import Heard
+from pronvar.corpus.data_dir import Utterance, by_speaker
+from pronvar.files.writing import write_lines
+from pronvar.recordings.finding import find_recordings
+from pronvar.scoring.wer import score
+from runs import Runs
+
+
+def main(corpus: Path, model: Path, work: Path) -> None:
+    found, runs = find_recordings(corpus).recordings, Runs(model, work)
+    said = (Utterance(r.id, r.speaker, tuple((r.text or "").split()), r.audio) for r in found)
+    speakers = list(by_speaker(said).values())
+    test = [u for own in speakers[2::5] for u in own][::2]
+    others = [u for number, own in enumerate(speakers) if number % 5 != 2 for u in own]
+    write_lines(text := work / "text.txt", (" ".join(u.words) for u in others[1::2]))
+    sets = "--data", runs.data("train", others[::4]), "--test-data", runs.data("token", test[::20])
+    adapted, data = (
+        runs.adapted("korean", "--retrain", "--text", text, *sets),
+        runs.data("test", test),
+    )
+
+    def by_character(heard: Heard) -> Heard:
+        """Korean is spaced in several ways, so spaces do not count."""
+        letters = {utt: list("".join(words)) for utt, words in heard.hypotheses.items()}
+        return heard._replace(score=score({u.id: list("".join(u.words)) for u in test}, letters))
+
+    runs.remaining(adapted, data)
+    runs.compared("korean", "characters", *map(by_character, runs.both(adapted, data)))
+    print("seconds, processor seconds and GB:", *runs.cost(adapted))
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 4:
+        sys.exit(__doc__)
+    main(*map(Path, sys.argv[1:]))

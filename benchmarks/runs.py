@@ -1,0 +1,61 @@
+"""Runs of `pronvar adapt` and of Vosk that the benchmarks share. None is made twice."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from pronvar.adaptation.listening import Heard, listen
+from pronvar.corpus.data_dir import Utterance, fill_data_dir
+from pronvar.execution.logs import log_lines
+from pronvar.files.writing import atomic_dir, write_lines
+from pronvar.scoring.significance import paired_bootstrap
+from timing import timed
+
+JOBS = 2
+_COLUMNS = "model\tspeech\twords\tbefore\tafter\tp_value\tseconds_before\tseconds_after"
+
+
+class Runs:
+    def __init__(self, model: Path, work: Path) -> None:
+        self.model, self.work = model, work
+
+    def data(self, name: str, utterances: Sequence[Utterance]) -> Path:
+        with atomic_dir(path := self.work / "data" / name) as partial:
+            fill_data_dir(utterances, partial)
+        return path
+
+    def adapted(self, name: str, *options: object, work: str = "") -> Path:
+        out, cost = self.work / "models" / name, self.work / f"models/{name}.json"
+        if not cost.exists():
+            places = "--work-dir", self.work / "work" / (work or name), self.model, out
+            before = sum(os.times()[2:4])
+            seconds, memory = timed("pronvar", "adapt", "--nj", JOBS, *options, *places)
+            cost.write_text(json.dumps([seconds, sum(os.times()[2:4]) - before, memory]))
+        return out
+
+    def cost(self, model: Path) -> list[float]:
+        """Seconds, processor seconds, and the largest process's GB."""
+        return list(json.loads(model.with_name(f"{model.name}.json").read_text()))
+
+    def heard(self, model: Path, data: Path) -> Heard:
+        return listen(model, data, self.work / "heard" / model.name / data.name, JOBS)
+
+    def both(self, model: Path, data: Path) -> tuple[Heard, Heard]:
+        return self.heard(self.model, data), self.heard(model, data)
+
+    def remaining(self, model: Path, data: Path) -> float:
+        return self.compared(model.name, data.name, *self.both(model, data))
+
+    def compared(self, model: str, speech: str, before: Heard, after: Heard) -> float:
+        """Gives the second WER in percent of the first. WORK/results.tsv gets a row with both."""
+        old, new, path = before.score, after.score, self.work / "results.tsv"
+        p_value = paired_bootstrap(old, new).p_value
+        figures = f"{old.words}\t{old.wer:.2f}\t{new.wer:.2f}\t{p_value:.4f}"
+        row = f"{model}\t{speech}\t{figures}\t{before.seconds:.0f}\t{after.seconds:.0f}"
+        others = [line for line in log_lines(path)[1:] if line.split("\t")[:2] != [model, speech]]
+        write_lines(path, [_COLUMNS, *others, row])
+        print(f"  {row}\t{100 * (new.wer / old.wer - 1):+.1f}%", flush=True)
+        return 100 * new.wer / old.wer
