@@ -1,5 +1,5 @@
 # shellcheck shell=bash
-# How jobs run. Choose one, or pass --cmd to run.sh; docs/cluster.md has the details.
+# How jobs run. Choose one, or pass --cmd to run.sh; docs/recipe.md has the details.
 export train_cmd="pronvar launch"
 # export train_cmd="pronvar launch --sbatch --mem 4G"  # Slurm, without Kaldi
 # export train_cmd="run.pl"                            # Kaldi's, with KALDI_ROOT set

@@ -14,6 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
+from corpora import asterisk, librispeech, speechocean
 from loose import right_and_wrong, write_joined
 from pronvar.adaptation.listening import Heard
 from pronvar.corpus.data_dir import Utterance, by_speaker, read_data_dir
@@ -22,7 +23,6 @@ from pronvar.formats.vosk.model_dir import VoskModel
 from pronvar.lm.backoff_fst import sampled_sentences
 from pronvar.scoring.wer import score
 from runs import Runs
-from speech import asterisk, librispeech, speechocean
 from timing import report, timed
 
 _TEN_WORDS = (
@@ -31,14 +31,14 @@ _TEN_WORDS = (
 _SPEECH_ALONE = """
 import sys
 from pathlib import Path
-from pronvar.adaptation import options, speech, workflow, work_dir
+from pronvar.adaptation import inputs, options, speech, work_dir
 from pronvar.execution.executor import open_executor
 
 model, data, work = map(Path, sys.argv[1:])
-inputs = workflow.Inputs(options.AdaptOptions(model=model, out=work / "out", data=data), model)
+given = inputs.Inputs(options.AdaptOptions(model=model, out=work / "out", data=data), model)
 with open_executor(2, own_search=True) as executor:
-    place = work_dir.WorkDir(inputs.model, work, executor)
-    found = speech.prepared(place, "--data", inputs.survey.sets["--data"], inputs.model.lexicon)
+    place = work_dir.WorkDir(given.model, work, executor)
+    found = speech.prepared(place, "--data", given.survey.sets["--data"], given.model.lexicon)
 place.data_dir("kept", found.utterances)
 """
 
@@ -117,9 +117,7 @@ class Benchmark(Runs):
             ],
             axis=0,
         )
-        print(
-            f"  {name}: {right} right and {wrong} wrong words kept of {sum(map(len, said.values()))}"
-        )
+        print(f"  {name}: kept {right} right words and {wrong} wrong ones")
         return 100 * right / sum(map(len, said.values())), *cost
 
     def hour(self) -> Iterator[bool]:

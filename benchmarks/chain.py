@@ -56,6 +56,7 @@ def main(corpus: Path, model: Path, work: Path) -> list[bool]:
         *met,
         report("the baseline's dev WER, apart from Kaldi's", apart, 0.5, "points"),
         report("auto's test WER without a budget, of the baseline's", 100 * whole / base, 83, "%"),
+        report("auto's test WER", budgeted, 35.42, ""),
         report("what the budget costs on test", budgeted - whole, 0.5, "points"),
         report("auto's graph of words, against the baseline's", large / small, 2, "times"),
     ]

@@ -14,13 +14,13 @@ from itertools import accumulate
 from pathlib import Path
 from statistics import mean
 
+from corpora import asterisk, librispeech, speechocean
 from degraded import degraded
 from pronvar.acoustic.audio import SAMPLE_RATE, load_samples
 from pronvar.corpus.data_dir import Utterance, by_speaker
 from pronvar.scoring.significance import paired_bootstrap
 from pronvar.scoring.verdicts import SIGNIFICANCE
 from runs import Runs
-from speech import asterisk, librispeech, speechocean
 from timing import report
 
 # The most that may remain of the accented errors and of the native ones, in percent.

@@ -1,40 +1,184 @@
-"""The corpora that the benchmarks of `pronvar adapt` share, in the Vosk model's lower case."""
+"""Time the recipe, and the search against its peers, on speechocean762. Use an idle machine.
+
+Usage: . ./path.sh; pronvar-python benchmarks/speech.py CORPUS_DIR WORK_DIR [CHAIN_WORK_DIR]
+The recipe is run and timed unless WORK_DIR has its results. Pairs are processor seconds on dev.
+CHAIN_WORK_DIR is that of chain.py, for the same pairs with its model.
+"""
 
 from __future__ import annotations
 
+import math
+import sys
+import time
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
-from pronvar.corpus.data_dir import Audio, Utterance, read_data_dir, read_text
-from timing import timed
+import kaldi_decoder
+import kaldifst
+
+from pronvar.acoustic.bundled.inference import recognize
+from pronvar.acoustic.bundled.network import load_network
+from pronvar.acoustic.posteriors import Posteriors
+from pronvar.acoustic.sphinx import recognize_with_sphinx
+from pronvar.corpus.data_dir import read_data_dir
+from pronvar.decode.beams import Beams
+from pronvar.decode.lattice import best_tags
+from pronvar.decode.recognition import Recognizer
+from pronvar.decode.steady_frames import joined, run_starts
+from pronvar.decode.tuning import read_weights
+from pronvar.decode.word_graph import WordGraph
+from pronvar.jobs.recognizer import BUNDLED_MODEL
+from pronvar.lexicon.dict_dir import read_lexicon
+from pronvar.scoring.wer import score
+from pronvar.steps.search_settings import read_search_settings
+from timing import report, timed
 
 ROOT = Path(__file__).parent.parent
-TrainAndTest = tuple[list[Utterance], list[Utterance]]
+CORPUS = "speechocean762"
+_EQUAL_WER = 0.2
+_BEAMS = (7, 7.5, 8, 8.5, 9, 10, 12)  # in units of the LM weight
+_SPHINX_WEIGHTS = (13.0, 6.0)  # what steps_pron/decode_sphinx.sh chooses for the baseline on dev
+_COST = {"auto": 1.3, "phone_rec": 2}  # the most search time, in times the baseline's
+Hypotheses = Iterable[tuple[str, Sequence[str]]]
 
 
-def _lowered(utterances: list[Utterance]) -> list[Utterance]:
-    return [u._replace(words=tuple(map(str.lower, u.words))) for u in utterances]
+class Result(NamedTuple):
+    wer: float
+    seconds: float
 
 
-def librispeech(part: Path) -> list[Utterance]:
-    return _lowered(
-        [
-            Utterance(u, u.split("-")[0], words, Audio(u, f"{text.parent}/{u}.flac"))
-            for text in sorted(part.absolute().glob("*/*/*.trans.txt"))
-            for u, words in read_text(text).items()
-        ]
+class Dev:
+    """One lexicon's graph and tuned weights, with the recipe's search settings."""
+
+    def __init__(self, work: Path, condition: str) -> None:
+        self.exp = work / "exp" / CORPUS
+        self.utterances = read_data_dir(work / f"data/{CORPUS}/dev")
+        self.posteriors = Posteriors(self.exp / "posteriors/dev")
+        config = ROOT / f"conf/decode_{CORPUS}.conf"
+        settings = read_search_settings(config, self.exp / "posteriors/dev")
+        self.beams = Beams(settings.beam, 0.02, settings.max_active, settings.min_start)
+        self.graph = WordGraph.read(self.exp / "decode" / condition / "graph")
+        self.weights = read_weights(self.exp / "decode" / condition / "dev/weights.json")
+        self._words = self.graph.words
+
+    def measure(self, name: str, hypotheses: Hypotheses) -> Result:
+        started = time.process_time()
+        found = dict(hypotheses)
+        seconds = time.process_time() - started
+        wer = score({u.id: u.words for u in self.utterances}, found).wer
+        print(f"  {name:40} WER {wer:6.2f} {seconds:7.2f} s", flush=True)
+        return Result(wer, seconds)
+
+    def _plain(self, tags: Iterable[int]) -> list[str]:
+        return [word for tag in tags if tag for word in self._words[tag - 1]]
+
+    def recognizer(self, beam: float) -> Recognizer:
+        return Recognizer(
+            self.graph, self.posteriors, self.weights, self.beams._replace(search=beam)
+        )
+
+    def k2(self, beam: float) -> Hypotheses:
+        for utt, lattice in self.recognizer(beam).lattices(self.posteriors.utterances):
+            yield utt, self._plain(best_tags(lattice).tolist())
+
+    def peer_graph(self) -> object:
+        lines = []
+        graph = self.graph.graph.where(self.graph.graph.source.argsort(kind="stable"))
+        for source, target, label, tag, value in zip(*(c.tolist() for c in graph[:5]), strict=True):
+            cost = self.weights.penalty * (tag > 0) - self.weights.lm * value
+            lines.append(f"{source} {target} {max(label + 1, 0)} {tag} {cost}")
+        return kaldifst.compile("\n".join([*lines, str(graph.target.max())]))
+
+    def peer(self, graph: object, beam: float) -> Hypotheses:
+        options = kaldi_decoder.FasterDecoderOptions(beam * self.weights.lm, self.beams.max_active)
+        decoder = kaldi_decoder.FasterDecoder(graph, options)
+        for utt in self.posteriors.utterances:
+            scores = self.posteriors.scores(utt, self.weights.prior)
+            if not self.posteriors.outputs.own_hmms:  # the same frames as k2 has
+                scores = joined(scores, run_starts(self.posteriors[utt], self.beams.min_start))
+            decoder.decode(kaldi_decoder.DecodableCtc(scores))
+            tags = kaldifst.get_linear_symbol_sequence(decoder.get_best_path()[1])[2]
+            yield utt, self._plain(tags)
+
+    def seconds_to_reach(
+        self, wer: float, name: str, search: Callable[[float], Hypotheses]
+    ) -> float:
+        """At the narrowest beam that does; NaN, which meets no target, if none does."""
+        results = (self.measure(f"{name}, beam {beam}", search(beam)) for beam in _BEAMS)
+        return next((own.seconds for own in results if own.wer <= wer + _EQUAL_WER), math.nan)
+
+
+def recipe(corpus: Path, work: Path) -> list[bool]:
+    seconds, memory = timed(
+        ROOT / "run.sh", "--corpus", CORPUS, "--corpus-dir", corpus, "--work-dir", work
     )
+    return [
+        report("the default conditions", seconds / 60, 30, "min"),
+        report("the default conditions, largest job", memory, 4, "GB"),
+    ]
 
 
-def _prepared(script: str, out: Path, *options: object) -> TrainAndTest:
-    """Dev is a part of the training speech here, since `adapt` holds out its own."""
-    timed("pronvar-python", ROOT / "local" / script, *options, out)
-    train, dev, test = (_lowered(read_data_dir(out / name)) for name in ("train", "dev", "test"))
-    return train + dev, test
+def against_kaldi_decoder(dev: Dev, name: str) -> bool:
+    """Both must reach the WER that the peer has at the recipe's beam."""
+    peer = partial(dev.peer, dev.peer_graph())
+    wer = dev.measure(f"{name}: the WER to reach", peer(dev.beams.search)).wer
+    ours = dev.seconds_to_reach(wer, "k2", dev.k2)
+    theirs = dev.seconds_to_reach(wer, "kaldi-decoder", peer)
+    return report(f"{name}: k2 against kaldi-decoder", ours / theirs, 1.2, "times")
 
 
-def speechocean(corpus: Path, work: Path) -> TrainAndTest:
-    return _prepared("prepare_speechocean762.py", work / "prepared", "--corpus-dir", corpus)
+def against_pocketsphinx(dev: Dev, search: Result) -> list[bool]:
+    started = time.process_time()
+    for _ in recognize(load_network(BUNDLED_MODEL), dev.utterances, dev.utterances):
+        pass
+    seconds = time.process_time() - started + search.seconds
+    print(f"  {'audio to words, network and k2':40} WER {search.wer:6.2f} {seconds:7.2f} s")
+    lexicon, arpa = read_lexicon(dev.exp / "dict/baseline"), dev.exp / "lm/lm.arpa"
+    theirs = dev.measure(
+        "audio to words, pocketsphinx",
+        recognize_with_sphinx(dev.utterances, lexicon, arpa, *_SPHINX_WEIGHTS),
+    )
+    return [
+        report(
+            "audio to words, against pocketsphinx: time", seconds / theirs.seconds, 0.2, "times"
+        ),
+        report("audio to words, against pocketsphinx: WER", search.wer / theirs.wer, 1, "times"),
+    ]
 
 
-def asterisk(work: Path) -> TrainAndTest:
-    return _prepared("prepare_asterisk.py", work / "asterisk", "--downloads", ROOT / "downloads")
+def against_baseline(devs: Mapping[str, Dev], model: str) -> tuple[list[bool], Result]:
+    """At the recipe's settings. Also gives the baseline's result."""
+    dict(devs["baseline"].k2(1))  # loads numba's functions
+    found = {
+        name: dev.measure(f"{model}, {name}, as in the recipe", dev.k2(dev.beams.search))
+        for name, dev in devs.items()
+    }
+    base = found.pop("baseline")
+    met = [
+        report(
+            f"{model}: {name} against the baseline",
+            own.seconds / base.seconds,
+            _COST[name],
+            "times",
+        )
+        for name, own in found.items()
+    ]
+    return met + [
+        against_kaldi_decoder(devs[n], f"{model}, {n}") for n in ("baseline", "auto")
+    ], base
+
+
+def main(corpus: Path, work: Path, chain_work: Path | None = None) -> list[bool]:
+    met = [] if (work / "exp" / CORPUS / "results.tsv").exists() else recipe(corpus, work)
+    devs = {name: Dev(work, name) for name in ("baseline", *_COST)}
+    costs, base = against_baseline(devs, "bundled")
+    if chain_work:
+        chain = {name: Dev(chain_work, name) for name in ("baseline", "auto")}
+        costs += against_baseline(chain, "chain")[0]
+    return met + costs + against_pocketsphinx(devs["baseline"], base)
+
+
+if __name__ == "__main__":
+    sys.exit(not all(main(*map(Path, sys.argv[1:]))) if len(sys.argv) in (3, 4) else __doc__)

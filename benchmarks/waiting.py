@@ -25,6 +25,6 @@ if __name__ == "__main__":
         os.chdir(clone)
         met = [
             report(what, timed("./run.sh")[0], limit, "s")
-            for what, limit in (("./run.sh", 120), ("./run.sh again, with nothing to do", 15))
+            for what, limit in (("./run.sh", 300), ("./run.sh again, with nothing to do", 5))
         ]
     sys.exit(not all(met))

@@ -79,5 +79,5 @@ class Conditions:
         yield Condition(name, parts["lexicon"], *modifiers, name.endswith("+sphinx"))
 
     def listed(self, names: Iterable[str]) -> list[Condition]:
-        """Groups are expanded, none is repeated, and each follows the baseline it is compared with."""
+        """With groups expanded, none repeated, and each after the baseline it is compared with."""
         return list(dict.fromkeys(c for name in ("baseline", *names) for c in self._expanded(name)))

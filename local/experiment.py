@@ -35,7 +35,7 @@ class RecipeOptions:
     dev_data: Path | None = None
     test_data: Path | None = None
     dict_dir: Path | None = None
-    conditions: str = "default"
+    conditions: str = ""
     rules: str = ""
     max_growth: float = MAX_GROWTH
     phone_classes: Path | None = None
@@ -47,6 +47,7 @@ class RecipeOptions:
     kaldi_model: Path | None = None
     model: Path | None = None
     train_model: str = "none"
+    retrain_epochs: int | None = None
     boost: bool = True
     audio_mb: float = 8
     work_dir: Path = ROOT
@@ -185,7 +186,7 @@ class Experiment:
         training = Training(
             fine_tune=True,
             model=self.weights,
-            epochs=2,
+            epochs=given.retrain_epochs or 2,
             # One that was trained on this speech has annealed, and the full rate would undo that.
             rate=0.001 if given.train_model == "none" else 0.0002,
             seed=seed,

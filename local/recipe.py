@@ -11,8 +11,9 @@ from itertools import groupby
 from pathlib import Path
 from typing import TypeVar
 
-from conditions import Conditions
+from conditions import Condition, Conditions
 from experiment import HELD_OUT, ROOT, Experiment, RecipeOptions
+from levels import write_levels
 from pronvar.cli.main import guarded
 from pronvar.cli.step import run_script
 from pronvar.errors import InputError
@@ -36,6 +37,14 @@ def _for_each(items: Iterable[T], do: Callable[[T], object], is_alone: Callable[
         side_by_side([partial(do, item) for item in group], 1 if alone else 2)
 
 
+def _levels_of(lexicon: str) -> list[str]:
+    return ["baseline", lexicon, f"{lexicon}+lm", f"{lexicon}+lm+pm"]
+
+
+def _has_levels(condition: Condition, names: Iterable[str]) -> bool:
+    return set(_levels_of(condition.lexicon)) <= set(names)
+
+
 class Recipe:
     def __init__(self, executor: Executor, given: RecipeOptions) -> None:
         given.parts.check(given.kaldi_model)
@@ -54,8 +63,14 @@ class Recipe:
             given = replace(given, decode_config=config)
         if given.decode_config and not given.decode_config.is_file():
             raise InputError(f"--decode-config {given.decode_config} does not exist")
+        if corpus == "asterisk" and not given.kaldi_model:  # chosen on dev, as the demonstration
+            conditions, epochs = (
+                given.conditions or "default three_levels",
+                given.retrain_epochs or 8,
+            )
+            given = replace(given, conditions=conditions, retrain_epochs=epochs)
         self._table = Conditions(ROOT / "conf/conditions.conf")
-        self._conditions = self._table.listed(given.conditions.split())
+        self._conditions = self._table.listed((given.conditions or "default").split())
         self._lexica = list(dict.fromkeys(c.lexicon for c in self._conditions))
         # These decode any speech with the baseline's recognizer and nothing else.
         self._plain = [c.name for c in self._conditions if c.name == c.lexicon != "oracle"]
@@ -186,8 +201,12 @@ class Recipe:
         for name in self._plain[1:]:
             say(*(f"{name}: {sentence}" for sentence in tables.other_speakers(name)))
         given.speakers.write_group_lexica(exp, tables.shown(None))
-        if self._corpus == "asterisk":
-            say("One speaker and few words: this is a quick demonstration, not a result.")
+        if lexicon := next((c.lexicon for c in self._conditions if _has_levels(c, names)), None):
+            steps = [exp / "decode" / name / "test" for name in _levels_of(lexicon)]
+            run_here(
+                write_levels, exp / "levels", data / "test", lexicon, [s / "hyp.txt" for s in steps]
+            )
+            say("", *(exp / "levels/levels.txt").read_text("utf-8").splitlines())
         is_bundled = not given.kaldi_model and self._experiment.weights == BUNDLED_MODEL
         if self._corpus == "librispeech" and is_bundled:
             say(

@@ -100,7 +100,7 @@ def test_the_penaltys_gain_stands_in_its_own_row():
         " ".join, verdict.table_rows(measuring.levels_of(judge, [SHIPPED] * 3, chosen, False))
     )
     assert [" ".join(line.split()) for line in lines] == [
-        "WER Your speech, 1,000 words",
+        "WER Test speech, 1,000 words",
         "as shipped 30.00",
         "+ words none",
         "+ text none",

@@ -7,7 +7,6 @@ import pytest
 from helpers import ROOT, shell
 from pronvar import read_lexicon
 
-PAGES = ["methods", "measures", "variation", "report"]
 # For each command's beginning: the file to look into, or "-" for what it prints, and a pattern.
 # The small recipe's dictionary has NUMBER wrong, so whatever learns from speech must find its B.
 NUMBER = r"NUMBER\s+N AH1? M B ER"
@@ -52,11 +51,11 @@ def names(recipe, tmp_path):
     return tmp_path
 
 
-@pytest.mark.parametrize("page", PAGES)
-def test_commands(names, page):
-    text = (ROOT / "docs" / f"{page}.md").read_text()
+def test_commands(names):
+    report = (ROOT / "docs/recipe.md").read_text().partition("## The report")[2].split("\n## ")[0]
+    text = (ROOT / "docs/methods.md").read_text() + report
     commands = re.findall(r"^    ((?:pronvar |steps_pron/).*)", text, re.MULTILINE)
-    assert commands
+    assert len(commands) == len(EXPECTED)
     for command in commands:
         typed = re.sub(r"[][]|\.\.\.", "", command).replace("METHOD", "dtree")
         printed = shell(*typed.split(), cwd=names).stdout
@@ -66,7 +65,7 @@ def test_commands(names, page):
 
 
 def test_the_python_example(names):
-    (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/api.md").read_text(), re.DOTALL)
+    _, example = re.findall(r"```python\n(.*?)```", (ROOT / "docs/api.md").read_text(), re.DOTALL)
     shell("pronvar-python", "-c", example, cwd=names)
     whole, kept = (
         read_lexicon(names / "exp/asterisk" / n) for n in ("dict/dtree", "dict_heard_twice")

@@ -63,7 +63,7 @@ def test_vosk_recognizes_what_it_missed_before_retraining(vosk_model, shrill, tm
     rows = wer_rows(printed)
     assert rows["as shipped"] == [round(before.wer, 2)]
     assert rows["+ phone models"] == [round(after.wer, 2)]
-    assert f"Your speech, {after.words} words" in printed and "they may fare worse" in printed
+    assert f"Test speech, {after.words} words" in printed and "they may fare worse" in printed
     assert not read_text(test / "text").keys() & read_text(directory / "work/train/text").keys()
 
 

@@ -1,6 +1,7 @@
 """run.sh on real speech, through the real k2."""
 
 import os
+import re
 import signal
 import subprocess
 import time
@@ -8,7 +9,7 @@ import time
 import pytest
 
 import paper_tables
-from helpers import ROOT, Recipe, pronvar, shell, snapshot, weights
+from helpers import ROOT, Recipe, pronvar, shell, snapshot, weights, write
 from pronvar import read_lexicon
 from pronvar.corpus.data_dir import read_text
 from pronvar.decode.tuning import read_weights
@@ -202,3 +203,17 @@ def test_multiwords_speaking_mode_the_other_levels_and_the_oracle(recipe):
         for weight in (best, best - 1.5, best + 1.5)
     ]
     assert errors[0] == min(errors)
+
+
+def test_the_three_levels_are_each_compared_with_the_baseline(tmp_path):
+    from levels import write_levels
+    from pronvar.execution.executor import run_here
+
+    write(tmp_path / "test/text", "u a b c d\n")
+    heard = [write(tmp_path / str(n), "u " + "a b c d"[: 1 + 2 * n]) for n in range(4)]
+    run_here(write_levels, tmp_path / "out", tmp_path / "test", "dtree", heard)
+    text = (tmp_path / "out/levels.txt").read_text()
+    assert re.findall(r"(\d+\.00) *(\S+%)?", text) == [
+        *(("75.00", ""), ("50.00", "-33.3%"), ("25.00", "-66.7%"), ("0.00", "-100.0%"))
+    ]
+    assert "before  a\n  after   a b c d" in text

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from pronvar.adaptation import levels, phone_models
-from pronvar.adaptation.domain_text import WEIGHTS, DomainText
+from pronvar.adaptation.domain_text import DomainText
 from pronvar.adaptation.judging import Chooser
 from pronvar.adaptation.learning import learned_variants
 from pronvar.adaptation.levels import Mode
@@ -13,7 +13,7 @@ from pronvar.adaptation.options import AdaptOptions
 from pronvar.adaptation.recognizer import Recognizer
 from pronvar.adaptation.splitting import Split
 from pronvar.adaptation.work_dir import WorkDir
-from pronvar.progress import counted, note
+from pronvar.progress import counted, examples, note
 
 # Variants and a penalty must be likely to help. Text and the retrained network were asked for, and
 # mostly help by less than a few minutes of speech can show, so they only have to be no worse.
@@ -35,9 +35,34 @@ class Choosing:
 
     def text(self, current: Recognizer, text: DomainText) -> Recognizer:
         """The training transcripts count as text too."""
-        ngrams, weight = text.ngrams(u.words for u in self._train), self._options.text_weight
-        proposed = levels.texts(current, text, ngrams, [weight] if weight else WEIGHTS)
-        return next(proposed) if weight else self._chooser.best(current, proposed, _NO_WORSE)
+        ngrams, weights = text.ngrams(u.words for u in self._train), levels.TEXT_WEIGHTS[self._mode]
+        if given := self._options.text_weight:
+            chosen, how = next(levels.texts(current, text, ngrams, [given])), "as given"
+        elif self._train:
+            proposed, how = (
+                levels.texts(current, text, ngrams, weights),
+                "chosen on held-out speech",
+            )
+            chosen = self._chooser.best(current, proposed, _NO_WORSE)
+        else:
+            weight, how = text.weight_on_held_out_text(weights), "chosen on held-out text"
+            chosen = next(levels.texts(current, text, ngrams, [weight]))
+        if chosen is current:
+            self.changes.append(
+                "The text makes more errors, or harms --keep-data, so it was left out. "
+                "--text-weight would force it in."
+            )
+            return current
+        words, weight_text = counted(text.words, "word"), chosen.levels[-1].removeprefix("text")
+        self.changes.append(f"Mixed in {words} of text at a weight of {weight_text}, {how}.")
+        if text.new_words:
+            self.changes.append(
+                f"Added {counted(len(text.new_words), 'word')} of it ({examples(text.new_words)}). "
+                "text_words.txt has their guessed phones; correct any, and give that file to --add."
+            )
+        if text.rare_words:
+            self.changes.append(f"Left out {counted(text.rare_words, 'rare or unreadable word')}.")
+        return chosen
 
     def sounds(self, current: Recognizer) -> Recognizer:
         """The network is settled before the variants, since their weights depend on it."""

@@ -25,8 +25,6 @@ from pronvar.progress import examples
 from pronvar.recordings.transcript_files import read_transcript
 from pronvar.recordings.vocabulary import Vocabulary
 
-# A greater weight than the first began to harm other speech, on LibriSpeech's dev set.
-WEIGHTS = (0.3, 0.1, 0.03)
 MOST_WORDS = 50_000_000
 _ORDER, _MOST_NGRAMS, _MOST_NEW_WORDS = 3, 1_000_000, 5000
 _SMALL_TEXT, _WORDS_A_REPEAT = 2000, 1_000_000  # for how often an unknown word must stand there
@@ -125,18 +123,18 @@ class DomainText:
         more = [n for words in transcripts for n in (BEGIN_ID, *map(self._id, words), END_ID)]
         return estimate(np.append(self._text, np.array(more, np.int64)), _ORDER, _MOST_NGRAMS)
 
-    def weight_on_held_out_text(self) -> float:
+    def weight_on_held_out_text(self, weights: Sequence[float]) -> float:
         """The least weight that gives every tenth sentence nearly all that the greatest does."""
         text = _cut_at_sentence(self._text, _MOST_TUNING_WORDS)
         is_held = np.cumsum(text == BEGIN_ID) % _HELD_OUT_PART == 0
         if is_held.sum() < _SMALL_TEXT / _HELD_OUT_PART:
-            return WEIGHTS[1]
+            return weights[0]
         padded = np.append([NO_WORD] * (_ORDER - 1), text[is_held])
         rows = np.lib.stride_tricks.sliding_window_view(padded, _ORDER)
         rows = rows[~np.isin(rows[:, -1], (NO_WORD, BEGIN_ID))]
         general = np.exp(self.lm.table.score(rows))
         rows, general = rows[general > 1e-30], general[general > 1e-30]
         domain = np.exp(estimate(text[~is_held], _ORDER, _MOST_NGRAMS).score(rows))
-        gains = {w: np.log(1 - w + w * domain / general).sum() for w in WEIGHTS}
+        gains = {w: np.log(1 - w + w * domain / general).sum() for w in weights}
         best = max(gains.values())
-        return min(w for w in WEIGHTS if gains[w] >= min(best, _ENOUGH_OF_THE_GAIN * best))
+        return min(w for w in weights if gains[w] >= min(best, _ENOUGH_OF_THE_GAIN * best))

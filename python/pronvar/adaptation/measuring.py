@@ -147,7 +147,7 @@ def share_of_variants(judge: Judge, chosen: Recognizer, base: Recognizer) -> str
     without = chosen._replace(lexicon=base.lexicon, levels=base.levels)
     before, after = (judge(own, TEST).score for own in (without, chosen))
     return (
-        f"Without the variants, the retrained model has a WER of {before.wer:.2f} on your speech, "
+        f"Without the variants, the retrained model has a WER of {before.wer:.2f}, "
         f"against {after.wer:.2f} (p = {paired_bootstrap(before, after).p_value:.4f})."
     )
 

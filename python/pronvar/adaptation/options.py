@@ -69,8 +69,10 @@ class AdaptOptions:
     def _check_combination(self) -> None:
         if not (self.data or self.add or self.text or self.changes):
             raise InputError("give --data, --add, --text or --changes; there is nothing to do")
-        if not self.data and (self.keep_data or self.full_gain or self.retrain):
-            raise InputError("--retrain, --keep-data and --full-gain need --data")
+        if not self.data and (self.keep_data or self.retrain):
+            raise InputError("--retrain and --keep-data need --data")
+        if self.full_gain and not (self.data or self.text):
+            raise InputError("--full-gain needs --data or --text")
         if self.groups and not (self.data or self.test_data):
             raise InputError("--groups needs --data or --test-data")
         if self.device and not self.retrain:

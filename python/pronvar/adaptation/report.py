@@ -30,7 +30,7 @@ def _verdict(result: AdaptResult) -> Iterator[Markup]:
         ends = {"low": wer.before - level.wer.gain_high, "high": wer.before - level.wer.gain_low}
         marks.append(Mark(f"+ {level.name}", level.wer.after, 0, "best", **ends))
     caption = tag("figcaption", "With the 95% interval of the difference from the shipped model")
-    plot = tag("figure", intervals(marks, "WER on your speech (%)"), caption)
+    plot = tag("figure", intervals(marks, "WER on the test speech (%)"), caption)
     yield tag("div", levels, plot, class_="figures")
 
 

@@ -36,7 +36,7 @@ class Speller:
         return [v.phones for v in sorted(variants, key=lambda v: -v.weight)]
 
     def _letter(self, letter: str) -> Phones:
-        """The entry for `a` is mostly the article, so the letter is looked for under other names."""
+        """The entry for `a` is mostly the article, so that letter is taken from `day`."""
         forms = self._forms(f"{letter}.") or self._forms(letter)
         if self._vocabulary.is_english and letter.lower() == "a":
             forms = [day[1:] for day in self._forms("day")] or forms

@@ -22,8 +22,14 @@ def table_rows(levels: Sequence[Level]) -> list[list[str]]:
     for level in levels:
         cells = (_cell(level, c, level is first) for c in (level.wer, level.keep_wer) if c)
         rows.append([level.name if level is first else f"+ {level.name}", *cells])
-    sets = ("Your speech", first.wer), ("Speech to keep", first.keep_wer)
+    sets = ("Test speech", first.wer), ("Speech to keep", first.keep_wer)
     return [["WER", *(f"{name}, {c.words:,} words" for name, c in sets if c)], *rows]
+
+
+def table_lines(levels: Sequence[Level]) -> list[str]:
+    rows = table_rows(levels)
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["    ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def example_lines(sentences: Sequence[Sentence]) -> Iterator[str]:
@@ -37,11 +43,7 @@ def example_lines(sentences: Sequence[Sentence]) -> Iterator[str]:
 
 
 def verdict_text(result: AdaptResult) -> str:
-    table = []
-    if result.levels:
-        rows = table_rows(result.levels)
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        table = ["    ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    table = table_lines(result.levels) if result.levels else []
     groups = [
         f"Group {name}, {c.words:,} words: WER {c.before:.2f} before and {c.after:.2f} after "
         f"(p = {c.p_value:.4f})."

@@ -1,6 +1,6 @@
 """The steps of `pronvar adapt`, in their order.
 
-1. Look at the recordings and the lists, and say what was found (`survey`, `additions`).
+1. Look at the recordings and the lists, and say what was found (`inputs`).
 2. Turn the recordings into short utterances with sure words (`speech`).
 3. Split those into three parts (`splitting`).
 4. Let each level learn from the first part and propose recognizers. One rule takes one of them, or
@@ -19,11 +19,10 @@ from tempfile import TemporaryDirectory
 
 from threadpoolctl import threadpool_limits
 
-from pronvar.acoustic.device import working_device
-from pronvar.adaptation import levels, measuring, report, speech
-from pronvar.adaptation.additions import Additions, read_additions
+from pronvar.adaptation import measuring, report, speech
 from pronvar.adaptation.choosing import Choosing
 from pronvar.adaptation.domain_text import DomainText
+from pronvar.adaptation.inputs import Inputs
 from pronvar.adaptation.judging import CHOOSE, KEEP_CHOOSE, KEEP_TEST, TEST, Chooser, VoskJudge
 from pronvar.adaptation.learning import aligned, heard_forms
 from pronvar.adaptation.options import WORK_MARK, AdaptOptions
@@ -35,7 +34,6 @@ from pronvar.adaptation.survey import (
     LEAST_KEPT,
     LEAST_UTTERANCES,
     TEST_DATA,
-    Survey,
     left_out_lines,
 )
 from pronvar.adaptation.verdict import verdict_text
@@ -43,56 +41,14 @@ from pronvar.adaptation.work_dir import WorkDir
 from pronvar.errors import InputError
 from pronvar.execution.executor import open_executor
 from pronvar.files.writing import atomic_dir, write_lines
-from pronvar.formats.vosk.model_dir import RESULTS_DIR, VoskModel, unzipped
-from pronvar.jobs.retraining import check_trainable
-from pronvar.lexicon.changes import CHANGES_FILE, apply_changes, change_lines
+from pronvar.formats.vosk.model_dir import RESULTS_DIR, unzipped
+from pronvar.lexicon.changes import CHANGES_FILE, change_lines
 from pronvar.progress import counted, examples, note
-from pronvar.recordings.vocabulary import Vocabulary
 from pronvar.results import AdaptResult
 from pronvar.scoring.choice import Rule
 from pronvar.scoring.verdicts import VERDICT_FILE
 
 _MOST_KEPT_WORDS, _SHOWN_LINES = 16_000, 40
-
-
-class Inputs:
-    """All that is read, and all that can be refused, before the work starts."""
-
-    def __init__(self, options: AdaptOptions, model_dir: Path) -> None:
-        self.survey = Survey(options)
-        if options.retrain:
-            working_device(options.device or "cpu", f"--device is {options.device}")
-            check_trainable(options.out, model_dir)
-        note("Reading the model")
-        self.model = model = VoskModel(model_dir, options.lexicon, options.lm)
-        if self.survey.may_learn or options.test_data:
-            model.check_scorable()
-        self.shipped = Recognizer(model.lexicon, model.language_model)
-        lexicon = (
-            apply_changes(model.lexicon, options.changes) if options.changes else model.lexicon
-        )
-        self.edited_words = lexicon.keys() - model.lexicon.keys()
-        self.vocabulary = Vocabulary(lexicon, self.shipped.lm.probability)
-        self.additions = Additions(lexicon)
-        if options.add:
-            self.additions = read_additions(options.add, lexicon, self.vocabulary)
-            self.vocabulary.add(self.additions.words)
-        self.survey.read_transcripts(self.vocabulary)
-        self.lines = list(self.survey.lines(self.vocabulary, model.sample_rate))
-        if options.groups:
-            from pronvar.select.groups import read_groups
-
-            sets = self.survey.sets.values()
-            speakers = {r.speaker for own in sets for r in own.found.recordings}
-            self.group_of = read_groups(options.groups, speakers)
-
-    def result(self) -> AdaptResult:
-        found = self.survey.sets[DATA].found if DATA in self.survey.sets else None
-        counts = (len(found.recordings), found.speakers, found.minutes) if found else (0, 0, 0.0)
-        return AdaptResult(*counts, self.survey.left_out, self.additions.pronunciations)
-
-    def fates(self, probability: float) -> list[str]:
-        return list(self.additions.fates(self.model.lexicon, self.shipped.lm, probability))
 
 
 class Adaptation:
@@ -120,12 +76,15 @@ class Adaptation:
         rule = Rule(max_harm=options.max_harm, keep_is_transcribed=self._keep.is_transcribed)
         chooser = Chooser(self._judge, self._shipped, rule, bool(self._keep.train))
         choosing = Choosing(options, self._work, chooser, self._data, self._keep)
-        with_text = self._with_text(with_words, choosing)
+        with_text = choosing.text(with_words, self._text) if self._text else with_words
+        if self._text and self._text.new_words and with_text is not with_words:
+            guesses = self._text.new_words.items()
+            self._files["text_words.txt"] = [" ".join((word, *phones)) for word, phones in guesses]
         self._chosen = with_text._replace(penalty=options.penalty or 0.0)
         if self._data.train:
             self._chosen = choosing.sounds(self._chosen)
-            self._changes += choosing.changes
             self._files["choices.txt"] = chooser.log
+        self._changes += choosing.changes
         if self._chosen.penalty:
             self._changes.append(f"Each word costs {self._chosen.penalty:g} more (--penalty).")
         result = self._inputs.result()
@@ -203,39 +162,6 @@ class Adaptation:
             ]
         return current
 
-    def _with_text(self, current: Recognizer, choosing: Choosing) -> Recognizer:
-        if not (text := self._text):
-            return current
-        note("Mixing in the text")
-        if self._data.train:
-            mixed, how = choosing.text(current, text), "chosen on held-out speech"
-        else:
-            weight = self._options.text_weight or text.weight_on_held_out_text()
-            mixed, how = (
-                next(levels.texts(current, text, text.ngrams(), [weight])),
-                "chosen on held-out text",
-            )
-        if mixed is current:
-            self._changes.append(
-                "The text makes more errors, or harms --keep-data, so it was left out. "
-                "--text-weight would force it in."
-            )
-            return current
-        how = "as given" if self._options.text_weight else how
-        self._changes.append(
-            f"Mixed in {counted(text.words, 'word')} of text at a weight of "
-            f"{mixed.levels[-1].removeprefix('text')}, {how}."
-        )
-        if text.new_words:
-            self._files["text_words.txt"] = [" ".join((w, *p)) for w, p in text.new_words.items()]
-            self._changes.append(
-                f"Added {counted(len(text.new_words), 'word')} of it ({examples(text.new_words)}). "
-                "text_words.txt has their guessed phones; correct any, and give that file to --add."
-            )
-        if text.rare_words:
-            self._changes.append(f"Left out {counted(text.rare_words, 'rare or unreadable word')}.")
-        return mixed
-
     def _measured(self, result: AdaptResult, steps: Sequence[Recognizer]) -> AdaptResult:
         judge, chosen, data, keep = self._judge, self._chosen, self._data, self._keep
         rows = measuring.levels_of(judge, steps, chosen, bool(keep.test))
@@ -248,7 +174,7 @@ class Adaptation:
             lines += measuring.overlap_with_text(self._text, data, before, after)
         if after is not before:
             both = f"{before.seconds:.0f} s before and {after.seconds:.0f} s after"
-            lines.append(f"Vosk decodes your speech in {both}.")
+            lines.append(f"Vosk decodes it in {both}.")
         if data.train:
             lines.append(measuring.division(DATA, data, bool(self._options.test_data)))
         if cut := sum(u.id in self._stretches for u in data.test):

@@ -73,7 +73,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="PERCENT",
         help="more errors on that speech, at most (default: %(default)g)",
     )
-    add("--full-gain", action="store_true", help="serve the speakers of --data alone")
+    add("--full-gain", action="store_true", help="serve only speech like --data and --text")
     add(
         "--max-growth",
         type=bounded(float, 1),

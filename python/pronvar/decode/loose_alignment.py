@@ -177,7 +177,7 @@ class Locator:
             self._places[first, second].append(number)
 
     def __call__(self, heard: Sequence[str]) -> slice:
-        """Where their pairs of words lie thickest. A pair that stands in many places counts little."""
+        """Where their pairs of words lie thickest. A pair in many places counts little."""
         found = (self._places.get(pair, ()) for pair in set(pairwise(heard)))
         votes = sorted(
             (at, 1 / len(own)) for own in found if len(own) <= _MOST_PLACES for at in own

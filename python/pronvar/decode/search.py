@@ -1,4 +1,4 @@
-"""Search graphs for the lattices of utterances: with k2, or in `pronvar adapt` with our own code."""
+"""Search graphs for utterances' lattices: with k2, or in `pronvar adapt` with our own code."""
 
 from __future__ import annotations
 

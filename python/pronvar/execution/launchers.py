@@ -116,7 +116,7 @@ class Queue:
             raise InputError(f"--cmd is {cmd!r}, which is no program; is cmd.sh sourced?")
 
     def _check_quoting(self, words: Sequence[str]) -> None:
-        """Kaldi's launchers paste their arguments into a shell, and quote only those with spaces."""
+        """Kaldi's launchers paste arguments into a shell, and quote only those with spaces."""
         for word in words:
             if re.search(r'["$`\\]' if " " in word else r"""["$`\\\][&;|<>()'*?#~{}]""", word):
                 problem = f"{self._words[0]} would hand {word} to a shell unquoted"

@@ -108,7 +108,7 @@ class GraphoneModel:
             self._of_letter[letter].append((token, phones))
 
     def guesses(self, letters: str, nbest: int) -> dict[Phones, float]:
-        """Best first, with natural log probabilities. A letter that was never seen is passed over."""
+        """Best first, with natural log probabilities. A letter never seen is passed over."""
         log_prob, width = self._model.log_prob, max(_BEAM, 3 * nbest)
         paths: list[tuple[float, Ngram, Phones]] = [(0.0, (BEGIN,), ())]
         for choices in filter(None, map(self._of_letter.get, letters)):

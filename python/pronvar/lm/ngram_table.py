@@ -49,7 +49,7 @@ class NgramTable:
 
     @classmethod
     def from_graph(cls, model: BackoffFst) -> NgramTable:
-        """A state's history is the shortest path to it from the empty history, or from the start."""
+        """A state's history is the shortest path to it from the empty history or the start."""
         states, histories = np.array([model.empty_history]), np.zeros((1, 0), np.int64)
         is_new, found = np.ones(len(model.shorter), bool), list[tuple[Any, ...]]()
         is_new[states] = False

@@ -33,7 +33,8 @@ _ABOUT_A_CORPUS = re.compile(
 _SYSTEM_FOLDER = re.compile(r"\..*|__MACOSX|\$RECYCLE\.BIN|@eaDir", re.I)
 _NO_PERSON = re.compile(
     r"(audios?|wav(e|s|\d+.*)?|clips|data|recordings?|flac|mp3|sounds|speech|raw|train|dev|test|val"
-    r"|valid|validation|eval)([-_ ](clean|other|set|files).*)?|\d{4}-\d\d(-\d\d)?|(day|session)[-_ ]?\d+",
+    r"|valid|validation|eval)([-_ ](clean|other|set|files).*)?"
+    r"|\d{4}-\d\d(-\d\d)?|(day|session)[-_ ]?\d+",
     re.I,
 )
 _MICROPHONE = re.compile(r"_mic\d$")  # as in VCTK

@@ -53,8 +53,8 @@ class TrainableNetwork:
 
     The weights are an argument, so that the shipped network, the one in training and any blend of
     the two are one object. Only affine layers and convolutions learn.
-    Batch normalization keeps its stored statistics, so a batch of one voice trains the very function
-    that the decoder will compute.
+    Batch normalization keeps its stored statistics, so a batch of one voice trains the very
+    function that the decoder will compute.
     """
 
     def __init__(self, path: Path, subsampling: int, device: str = "cpu") -> None:

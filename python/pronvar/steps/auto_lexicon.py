@@ -38,7 +38,7 @@ class _K2Judge:
     _decoded: set[str] = field(default_factory=set)
 
     def on_dev(self, name: str, dict_dir: Path) -> Path:
-        """Tuning starts at the same weights for all, so a lexicon has one WER wherever it is tuned."""
+        """Tuning always starts at the same weights, so that a lexicon has one dev WER."""
         out = self.work / "decode" / name
         if name not in self._decoded:
             inputs = dict_dir, self.arpa, self.text, self.scores, NONE

@@ -1,8 +1,8 @@
 """Give new words to the language models that a big Vosk model rescores with.
 
 Vosk's final score is the graph's, less rescore/G.fst, plus rescore/G.carpa. An RNNLM takes the
-place of half of the last. Each gets a new word at one and the same probability, so these terms about
-cancel, and the graph's decides. Whatever else is changed in the graph stays as a boost.
+place of half of the last. Each gets a new word at one and the same probability, so these terms
+about cancel, and the graph's decides. Whatever else is changed in the graph stays as a boost.
 """
 
 from __future__ import annotations

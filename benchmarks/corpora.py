@@ -1,0 +1,40 @@
+"""The corpora that the benchmarks of `pronvar adapt` share, in the Vosk model's lower case."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from pronvar.corpus.data_dir import Audio, Utterance, read_data_dir, read_text
+from timing import timed
+
+ROOT = Path(__file__).parent.parent
+TrainAndTest = tuple[list[Utterance], list[Utterance]]
+
+
+def _lowered(utterances: list[Utterance]) -> list[Utterance]:
+    return [u._replace(words=tuple(map(str.lower, u.words))) for u in utterances]
+
+
+def librispeech(part: Path) -> list[Utterance]:
+    return _lowered(
+        [
+            Utterance(u, u.split("-")[0], words, Audio(u, f"{text.parent}/{u}.flac"))
+            for text in sorted(part.absolute().glob("*/*/*.trans.txt"))
+            for u, words in read_text(text).items()
+        ]
+    )
+
+
+def _prepared(script: str, out: Path, *options: object) -> TrainAndTest:
+    """Dev is a part of the training speech here, since `adapt` holds out its own."""
+    timed("pronvar-python", ROOT / "local" / script, *options, out)
+    train, dev, test = (_lowered(read_data_dir(out / name)) for name in ("train", "dev", "test"))
+    return train + dev, test
+
+
+def speechocean(corpus: Path, work: Path) -> TrainAndTest:
+    return _prepared("prepare_speechocean762.py", work / "prepared", "--corpus-dir", corpus)
+
+
+def asterisk(work: Path) -> TrainAndTest:
+    return _prepared("prepare_asterisk.py", work / "asterisk", "--downloads", ROOT / "downloads")

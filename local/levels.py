@@ -1,0 +1,30 @@
+"""The end of run.sh: Wester's three levels, added one at a time, against the plain baseline."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from pronvar.corpus.data_dir import read_data_dir, read_text
+from pronvar.files.outputs import Output
+from pronvar.files.writing import write_lines
+from pronvar.results import Level
+
+
+def write_levels(out: Output, test: Path, lexicon: str, hypotheses: Sequence[Path]) -> None:
+    """`hypotheses` are those of the baseline, LEXICON, LEXICON+lm and LEXICON+lm+pm."""
+    from pronvar.adaptation import measuring, verdict
+    from pronvar.adaptation.listening import Heard
+    from pronvar.scoring.wer import score
+
+    said, texts = read_text(test / "text"), list(map(read_text, hypotheses))
+    heard = [Heard(score(said, text), 0.0, text) for text in texts]
+    names = "baseline", f"lexicon ({lexicon})", "language model (+lm)", "phone models (+pm)"
+    levels = [
+        Level(name, True, measuring.change(heard[0].score, own.score), None)
+        for name, own in zip(names, heard, strict=True)
+    ]
+    sentences = measuring.changed_sentences(read_data_dir(test), heard[0], heard[-1])
+    remark = "This speech chose nothing, and each row is compared with the first."
+    lines = [*verdict.table_lines(levels), remark, "", *verdict.example_lines(sentences), ""]
+    write_lines(out / "levels.txt", lines)
