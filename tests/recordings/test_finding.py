@@ -114,6 +114,11 @@ def test_one_folder_is_one_speaker_and_nothing_is_dropped_in_silence(tmp_path):
     }
 
 
+def test_a_lone_folder_names_its_speaker(tmp_path):
+    lay_out(tmp_path, {"ann/1.wav": None, "ann/1.txt": "One", "ann/.ipynb_checkpoints/1.wav": None})
+    assert found_in(tmp_path) == ([("ann", "One")], ["is a hidden folder"])
+
+
 def test_linked_folders_are_followed_once(tmp_path):
     lay_out(
         tmp_path,

@@ -16,7 +16,7 @@ from pronvar.adaptation.spelling_out import Speller, Unreadable, Way
 from pronvar.corpus.data_dir import Words
 from pronvar.errors import InputError
 from pronvar.files.openfst.arrays import Numbers
-from pronvar.files.reading import open_text
+from pronvar.files.reading import nfc, open_text
 from pronvar.formats.vosk.language_model import LanguageModel
 from pronvar.lexicon.model import Lexicon, Variant
 from pronvar.lm.counting import estimate
@@ -48,7 +48,7 @@ def _sentences(path: Path) -> Iterator[str]:
         yield from _SENTENCE_END.split(read_transcript(path))
         return
     with open_text(path) as text:
-        while lines := [line.strip() for line in islice(text, _BLOCK_LINES)]:
+        while lines := [nfc(line).strip().lstrip("\ufeff") for line in islice(text, _BLOCK_LINES)]:
             if any("\0" in line for line in lines):
                 raise InputError("holds NUL bytes; is this a text file?", path)
             is_prose = any(_SENTENCE_END.search(line) for line in lines)

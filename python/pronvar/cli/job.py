@@ -47,7 +47,11 @@ def _add_parameter(job: argparse.ArgumentParser, parameter: inspect.Parameter) -
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--use-gpu", action="store_true", help="compute on the GPU, or fail")
     parser.add_argument("--own-search", action="store_true", help="search without k2")
-    jobs = parser.add_subparsers(dest="name", required=True, metavar="NAME")
+    parser.usage = (
+        "pronvar job NAME ...\nIf a copy of steps_pron/ from an earlier pronvar fails here, "
+        "replace it with `pronvar install-steps`."
+    )
+    jobs = parser.add_subparsers(prog="pronvar job", dest="name", required=True, metavar="NAME")
     for name, function in JOBS.items():
         about = function.__doc__ or ""
         job = jobs.add_parser(

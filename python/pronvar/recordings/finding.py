@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
@@ -78,7 +79,7 @@ def _measured(recording: Recording) -> Recording | str:
 
 def find_recordings(path: Path, needs_text: bool = True) -> Found:
     """From a folder, a table, a data dir, a lhotse manifest, or a folder of such manifests."""
-    found = _listed(path, needs_text)
+    found = _listed(Path(os.path.normpath(path)), needs_text)
     listed, found.recordings = found.recordings, []
     with ThreadPoolExecutor(4) as pool:  # which mostly wait for the disk, or for ffmpeg
         for recording, measured in zip(listed, pool.map(_measured, listed), strict=True):

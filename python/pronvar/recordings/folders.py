@@ -10,6 +10,7 @@ import os
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
+from functools import cached_property
 from itertools import takewhile
 from pathlib import Path, PurePosixPath
 
@@ -75,30 +76,48 @@ def _closest(wanted: Sequence[str], candidates: Iterable[Path]) -> list[Path]:
     return [path for path, count in shared.items() if count == max(shared.values())]
 
 
-def _speakers(paths: Sequence[Path]) -> dict[Path, str]:
+def _speakers(paths: Sequence[Path], root: Path) -> dict[Path, str]:
     """The first folder in which the paths differ, unless its name is no person's.
 
-    In LibriSpeech/dev-clean/84/121123/84-121123-0000.flac that is 84.
+    In LibriSpeech/dev-clean/84/121123/84-121123-0000.flac that is 84. If all lie in one folder
+    below `root`, that is the speaker.
     """
-    folders = [[name for name in p.parts[:-1] if not _NO_PERSON.fullmatch(name)] for p in paths]
+    inside = all(path.is_relative_to(root) for path in paths)
+    folders = [
+        [name for name in p.parts[len(root.parts) * inside : -1] if not _NO_PERSON.fullmatch(name)]
+        for p in paths
+    ]
     common = len(list(takewhile(lambda names: len(set(names)) == 1, zip(*folders, strict=False))))
+    common -= inside and 0 < common == max(map(len, folders), default=0)
     return {p: "".join(own[common : common + 1]) for p, own in zip(paths, folders, strict=True)}
 
 
 class Folder:
     def __init__(self, root: Path) -> None:
-        self._root, self._found = root, Found()
-        self._files = _walk(root, self._found)
-        self._audio = [path for path in self._files if _AUDIO.fullmatch(path.suffix)]
-        self._by_stem, self._used = defaultdict[str, list[Path]](list), set[Path]()
-        for path in self._audio:
-            self._by_stem[_stem(path.name)].append(path)
+        self._root, self._found, self._used = root, Found(), set[Path]()
         self._typed: dict[tuple[Path, float], Row] = {}  # by file and start
+
+    @cached_property
+    def _files(self) -> list[Path]:
+        """Not listed for a table whose paths lead to its audio: it may lie in a home folder."""
+        return _walk(self._root, self._found)
+
+    @cached_property
+    def _audio(self) -> list[Path]:
+        return [path for path in self._files if _AUDIO.fullmatch(path.suffix)]
+
+    @cached_property
+    def _by_stem(self) -> dict[str, list[Path]]:
+        found = defaultdict(list)
+        for path in self._audio:
+            found[_stem(path.name)].append(path)
+        return found
 
     def _audio_for(self, row: Row, table: Path) -> list[Path]:
         named = PurePosixPath(row.audio.replace("\\", "/"))
-        if named.suffix and os.path.isfile(beside := table.parent / named):
-            return [Path(os.path.normpath(beside))]
+        for path in table.parent / named, table.parent / "clips" / named:
+            if _AUDIO.fullmatch(named.suffix) and os.path.isfile(path):
+                return [Path(os.path.normpath(path))]
         alike = self._by_stem.get(_stem(named.name), ())
         return _closest([*table.parts[:-1], *named.parts[:-1]], alike)
 
@@ -167,7 +186,7 @@ class Folder:
 
     def _recordings(self, untyped: Sequence[Path]) -> Found:
         rows = self._typed | {(path, 0.0): None for path in untyped}
-        speakers, ids = _speakers([path for path, _ in rows]), set[str]()
+        speakers, ids = _speakers([path for path, _ in rows], self._root), set[str]()
         for (path, start), row in sorted(rows.items(), key=lambda item: item[0]):
             relative = path.relative_to(self._root) if path.is_relative_to(self._root) else path
             whole = identifier(*relative.with_suffix("").parts)
@@ -199,6 +218,6 @@ class Folder:
 
     def read_table(self, table: Path) -> Found:
         """The recordings that the table names, and no others."""
-        self._found.left_out.clear()
         self._take_table(table, must_fit=True)
+        self._found.left_out[:] = (x for x in self._found.left_out if x.path.startswith(str(table)))
         return self._recordings([])

@@ -1,0 +1,43 @@
+"""Draw the manual's two plots from docs/results/adapt.tsv, which is a results.tsv of retrain.py.
+
+Usage: pronvar-python benchmarks/plots.py
+"""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from pronvar.files.reading import read_table
+from pronvar.files.writing import write_lines
+from pronvar.report.plots import Mark, scatter
+
+PLACE = Path(__file__).parent.parent / "docs/results"
+_ALL_MINUTES = 170
+
+
+def main() -> None:
+    rows = read_table(PLACE / "adapt.tsv", ["model", "speech"], ["before", "after"])
+    gains = {
+        (row["model"], row["speech"].partition("-")[0]): 100 * (1 - row["after"] / row["before"])
+        for row in rows
+    }
+    curve = []
+    for (model, speech), gain in gains.items():
+        if speech == "sample" and ("min" in model or model in ("default", "full-gain")):
+            minutes = int(model.partition("min")[0]) if "min" in model else _ALL_MINUTES
+            is_full = "full" in model
+            name = f"{'--full-gain' if is_full else 'default'}, {minutes}"
+            curve.append(Mark(name, minutes, gain, "best" if is_full else "base"))
+    trade = [
+        Mark(f"{model}, {kind}", -gains[model, speech], gains[model, "accented"], mark)
+        for speech, kind, mark in (("native", "clean", "best"), ("degraded", "degraded", "base"))
+        for model in ("default", "keep-data", "full-gain")
+        if (model, speech) in gains
+    ]
+    fewer = "fewer errors on accented speech (%)"
+    write_lines(PLACE / "minutes.svg", [scatter(curve, "minutes of speech", fewer, log=True)])
+    write_lines(PLACE / "harm.svg", [scatter(trade, "more errors on native speech (%)", fewer)])
+
+
+if __name__ == "__main__":
+    main()
