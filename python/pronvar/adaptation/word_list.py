@@ -165,24 +165,27 @@ class _Reader:
                 raise error from None
 
     def _as_list(self, lines: Sequence[tuple[int, str]]) -> list[Listed]:
-        header = _cells(lines[0][1])
-        words = [at for at, name in enumerate(header) if _WORD_COLUMN.fullmatch(name)]
-        sounds = [at for at, name in enumerate(header) if _SOUND_COLUMN.match(name)]
-        is_table = len(lines) > 1 and (
-            len(header) > 1 or self._path.suffix.lower() in (".csv", ".xlsx")
-        )
-        if not (words and is_table):
-            return [entry for line in lines for entry in self._line(*line)]
-        rows = ((number, _cells(line) + [""] * len(header)) for number, line in lines[1:])
-        return [
-            self._entry(number, cells[words[0]], cells[sounds[0]] if sounds else "")
-            for number, cells in rows
-            if any(cells)
-        ]
+        for at, (number, line) in enumerate(lines[:_MOST_TITLE_ROWS]):
+            header = _cells(line)
+            words = [n for n, name in enumerate(header) if _WORD_COLUMN.fullmatch(name)]
+            sounds = [n for n, name in enumerate(header) if _SOUND_COLUMN.match(name)]
+            is_sheet = self._path.suffix.lower() in (".csv", ".tsv", ".xlsx")
+            if words and (sounds or is_sheet or (len(header) > 1 and not at)):
+                if at:
+                    note(f"warning: {self._path}: skipped the title above line {number}")
+                if not lines[at + 1 :]:
+                    raise InputError("has a header and no words", self._path, number)
+                rows = ((n, _cells(text, line) + [""] * len(header)) for n, text in lines[at + 1 :])
+                return [
+                    self._entry(n, cells[words[0]], cells[sounds[0]] if sounds else "")
+                    for n, cells in rows
+                    if any(cells) and not cells[0].startswith("```")
+                ]
+        return [entry for line in lines for entry in self._line(*line)]
 
 
-def _cells(line: str) -> list[str]:
-    separator = next((mark for mark in "\t;|" if mark in line), ",")
+def _cells(line: str, header: str = "") -> list[str]:
+    separator = next((mark for mark in "\t;|" if mark in (header or line)), ",")
     return [c.strip() for c in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
 
 

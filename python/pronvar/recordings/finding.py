@@ -83,7 +83,9 @@ def find_recordings(path: Path, needs_text: bool = True) -> Found:
     listed, found.recordings = found.recordings, []
     with ThreadPoolExecutor(4) as pool:  # which mostly wait for the disk, or for ffmpeg
         for recording, measured in zip(listed, pool.map(_measured, listed), strict=True):
-            if isinstance(measured, str):
+            if needs_text and not (recording.text or "").strip():
+                found.leave_out(recording.path, "its transcript is empty")
+            elif isinstance(measured, str):
                 found.leave_out(recording.path, measured)
             else:
                 found.recordings.append(measured._replace(speaker=measured.speaker or SOMEBODY))

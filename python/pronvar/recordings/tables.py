@@ -12,13 +12,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pronvar.errors import InputError
-from pronvar.files.reading import numbered_lines
+from pronvar.files.reading import nfc, numbered_lines
 from pronvar.recordings.found import MOST_FILES
 
 # Each list is in the order of preference.
 _AUDIO = "audio_filepath path file_name filename wav_filename audio_path file audio wav id"
 _TEXT = "normalized_text sentence text transcription transcript"
 _SPEAKER = "speaker speaker_id client_id spk"
+_MOST_TITLE_ROWS = 10  # above a header
 Lines = Sequence[tuple[int, str]]
 
 
@@ -33,10 +34,6 @@ class Row(NamedTuple):
 
 def _column(name: object) -> str:
     return re.sub(r"[\s-]+", "_", str(name).strip().strip('"').lower())
-
-
-def _is_header(names: Sequence[object]) -> bool:
-    return all(set(map(_column, names)) & set(wanted.split()) for wanted in (_AUDIO, _TEXT))
 
 
 def _row(cells: Mapping[str, object], path: Path, line: int) -> Row:
@@ -59,7 +56,7 @@ def _row(cells: Mapping[str, object], path: Path, line: int) -> Row:
             raise ValueError
     except ValueError:
         raise InputError("its times are no stretch of seconds; correct them", path, line) from None
-    return Row(line, str(audio).strip(), str(text), str(speaker).strip(), start, end)
+    return Row(line, str(audio).strip(), nfc(str(text)).strip(), str(speaker).strip(), start, end)
 
 
 def _json_rows(lines: Lines, path: Path) -> Iterator[Row]:
@@ -116,8 +113,11 @@ def read_rows(path: Path) -> list[Row]:
         raise InputError(f"has over {MOST_FILES:,} rows; give a part of them", path)
     if lines and re.match(r'\s*(\[\s*(\{|$)|\{\s*")', lines[0][1]):
         return list(_json_rows(lines, path))
-    lines = lines[1:] if lines and re.fullmatch(r'"?sep=."?', lines[0][1]) else lines
-    for separator in "\t,;|":
-        if lines and _is_header(lines[0][1].split(separator)):
-            return list(_sheet_rows(lines, separator, path))
+    for at, (number, line) in enumerate(lines[:_MOST_TITLE_ROWS]):
+        for separator in "\t,;|":
+            names = set(map(_column, line.split(separator)))
+            if len(names) > 1 and names & set(_AUDIO.split()):
+                if not names & set(_TEXT.split()):
+                    raise InputError("has no column of texts; name one `text`", path, number)
+                return list(_sheet_rows(lines[at:], separator, path))
     return [_listed_row(*line) for line in lines]
