@@ -19,7 +19,7 @@ for python in "${@:2}"; do
   megabytes=$(du -s --apparent-size --block-size=MB env | tr -dc 0-9)
   [[ $extra != adapt || $megabytes -le 700 ]] || { echo "$0: it takes $megabytes MB" >&2; exit 1; }
   # No bash, no OpenFst and no locale.
-  env -i PATH="$work/env/bin" LC_ALL=C "$work/env/bin/python" "$root/tests/use_installed.py" \
+  env -i PATH="$work/env/bin" LC_ALL=C "$work/env/bin/python" "$root/tests/install/use_installed.py" \
     "$extra" "$root/downloads/vosk-model-small-en-us" prompts/train
   echo "ok: $("$python" -V), pronvar[$extra], $megabytes MB"
 done

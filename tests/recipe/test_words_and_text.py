@@ -83,7 +83,12 @@ def test_marks_around_words_and_phrases(added):
 
 @pytest.mark.parametrize("name", ["list.csv", "list.xlsx"])
 def test_a_spreadsheet_with_a_header(added, tmp_path, name):
-    rows = [["id", "Term", "Sounds like"], [1, "nguyen", "win"], [2, "mp3", None]]
+    rows = [
+        ["Our", "glossary", None],
+        ["id", "Term", "Sounds like"],
+        [1, "nguyen", "win"],
+        [2, "mp3", None],
+    ]
     book = openpyxl.Workbook()
     for row in rows:
         book.active.append(row)

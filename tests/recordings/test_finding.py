@@ -71,7 +71,7 @@ def test_layouts(tmp_path, layout):
     "table",
     [
         'a|1 "x"|One, "x"\n',
-        'path\tsentence\na.wav\tOne, "x"\n',
+        'My recordings\npath\tsentence\na.wav\tOne, "x"\n',
         'File Name;Text\r\nwavs\\a.wav;"One, ""x"""\r\n',
         '[{"audio": {"path": "a.wav"}, "text": "One, \\"x\\""}]',
     ],
@@ -87,6 +87,7 @@ def test_a_table_may_be_named_itself(tmp_path, table):
         ("path,text\na.wav,One, two\n", ":2: has more cells"),
         ("a|One\na|Two\n", ":2: has another text"),
         ('{"path": "a.wav", "text": "One"}\n{"path": \n', ":2: is not JSON"),
+        ("path,speaker\na.wav,ann\n", ":1: has no column of texts"),
         ("x,y\n1,2\n", "names no audio file"),
     ],
 )

@@ -23,7 +23,7 @@ from pronvar.files.reading import nfc, numbered_lines
 from pronvar.lexicon.dict_dir import read_lexicon
 from pronvar.lexicon.model import Lexicon, Phones
 from pronvar.lexicon.spelling import bare, without_position
-from pronvar.progress import reporting_to
+from pronvar.progress import note, reporting_to
 from pronvar.recordings.vocabulary import APOSTROPHES, Vocabulary
 
 _WORD_COLUMN = re.compile(
@@ -34,7 +34,7 @@ _BULLET, _COMMENT = (
     re.compile(r"^([-*•·]|\d+[.)])\s+"),
     re.compile(r"(^|\s)(#|;;;|//)(\s.*|$)|^#.*"),
 )
-_QUOTES, _MOST_PHRASE_WORDS = '"“”„«»', 8
+_QUOTES, _MOST_PHRASE_WORDS, _MOST_TITLE_ROWS = '"“”„«»', 8, 10
 
 
 class Listed(NamedTuple):

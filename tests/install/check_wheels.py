@@ -1,6 +1,6 @@
 """Check that pip finds the `retrain` extra, and so `adapt` too, for other systems than this one.
 
-Usage: python tests/check_wheels.py
+Usage: python tests/install/check_wheels.py
 What those packages need in turn is either pure Python or listed in ALSO.
 """
 
@@ -19,7 +19,7 @@ SYSTEMS = {
     "ARM Linux": [*(f"manylinux_2_{n}_aarch64" for n in range(17, 37)), "manylinux2014_aarch64"],
 }
 ALSO = ["llvmlite", "cffi"]
-project = tomllib.loads((Path(__file__).parent.parent / "pyproject.toml").read_text())["project"]
+project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
 extras = project["optional-dependencies"]
 wanted = [
     r for r in project["dependencies"] + extras["adapt"] + extras["retrain"] + ALSO if "[" not in r
