@@ -4,7 +4,8 @@ import pytest
 import yaml
 
 import paper_tables
-from helpers import ROOT, shell
+from conditions import Conditions
+from helpers import ROOT
 from pronvar.files.writing import write_lines
 
 
@@ -31,8 +32,7 @@ def test_each_seed_is_compared_with_its_own_control_and_all_must_agree(tmp_path,
 
 @pytest.mark.parametrize(("part", "group"), [("chain", "papers"), ("retraining", "retraining")])
 def test_the_tables_name_only_conditions_that_their_part_runs(part, group):
-    script = f'root=$1; . "$root/local/conditions.sh"; list_conditions {group}; echo ${{listed[*]}}'
-    run = set(shell("bash", "-c", script, "-", ROOT).stdout.split())
+    run = {c.name for c in Conditions(ROOT / "conf/conditions.conf").listed([group])}
     named = {
         name.format(seed)
         for table in yaml.safe_load((ROOT / "conf/papers.yaml").read_text())

@@ -95,7 +95,7 @@ def test_keep_data_needs_no_transcripts(vosk_model, shrill, small):
 
 
 def test_a_variant_is_accepted_where_it_does_the_speech_to_keep_no_harm(
-    vosk_model, prompts, small, tmp_path
+    tiny_model, prompts, small, tmp_path
 ):
     """The lexicon is made wrong about a common word, so its true form is a planted variant."""
     changes = "add please 1 P L AO S\nremove please 1 P L IY Z\n"
@@ -104,16 +104,16 @@ def test_a_variant_is_accepted_where_it_does_the_speech_to_keep_no_harm(
     record(said, tmp_path / "speech")
     record([u for u in prompts if u not in said][:15], tmp_path / "keep")
     options = "--data speech --keep-data keep --changes changes.txt --penalty 0"
-    printed = adapt(vosk_model, tmp_path, options)
+    printed = adapt(tiny_model, tmp_path, options)
     rows = wer_rows(printed)
     assert rows["+ variants"][0] < rows["+ words"][0] and not rows["+ phone models"]
     assert rows["+ variants"][1] <= rows["as shipped"][1]
     assert (tmp_path / "out/am/final.mdl").read_bytes() == (
-        vosk_model / "am/final.mdl"
+        tiny_model / "am/final.mdl"
     ).read_bytes()
 
 
-def test_a_new_word_is_not_learned_from_held_out_speech(vosk_model, prompts, tmp_path, monkeypatch):
+def test_a_new_word_is_not_learned_from_held_out_speech(tiny_model, prompts, tmp_path, monkeypatch):
     heard = set()
 
     def stop(work, lexicon, words, utterances):
@@ -123,6 +123,6 @@ def test_a_new_word_is_not_learned_from_held_out_speech(vosk_model, prompts, tmp
     monkeypatch.setattr("pronvar.adaptation.workflow.heard_forms", stop)
     record(prompts[:14], speech := tmp_path / "speech")
     words = write(tmp_path / "words", "zorblax\n")
-    assert pronvar("adapt", "--data", speech, "--add", words, vosk_model, tmp_path / "out") == 130
+    assert pronvar("adapt", "--data", speech, "--add", words, tiny_model, tmp_path / "out") == 130
     held = {u for name in ("choose", "test") for u in read_text(tmp_path / f"out.work/{name}/text")}
     assert (len(heard), len(held), len(heard | held)) == (10, 4, 14)

@@ -213,7 +213,7 @@ def test_the_three_levels_are_each_compared_with_the_baseline(tmp_path):
     heard = [write(tmp_path / str(n), "u " + "a b c d"[: 1 + 2 * n]) for n in range(4)]
     run_here(write_levels, tmp_path / "out", tmp_path / "test", "dtree", heard)
     text = (tmp_path / "out/levels.txt").read_text()
-    assert re.findall(r"(\d+\.00) *(\S+%)?", text) == [
+    assert re.findall(r"(\d+\.00)\b *(\S+%)?", text) == [
         *(("75.00", ""), ("50.00", "-33.3%"), ("25.00", "-66.7%"), ("0.00", "-100.0%"))
     ]
     assert "before  a\n  after   a b c d" in text

@@ -179,4 +179,4 @@ def test_the_recipe_with_the_conditions_that_search_or_train_in_their_own_way(
         found = read_text(recipe.exp / "decode" / condition / "test/hyp.txt")
         assert score(read_text(tmp_path / "test/text"), found).wer < 30
     networks = recipe.exp.glob("**/model/final.mdl")
-    assert len({path.read_bytes() for path in networks}) == 3  # as shipped, +pm and +fta
+    assert len({path.read_bytes() for path in networks}) == 4  # shipped, two +pm, and +fta

@@ -102,7 +102,9 @@ def test_one_folder_is_one_speaker_and_nothing_is_dropped_in_silence(tmp_path):
         f"{name}.txt": "One" for name in ("a", "b", "cut", "lost", "empty", ".Trash-1000/files/c")
     }
     lay_out(tmp_path, files | {"empty.wav": "", "untyped.docx": "x"})
-    write(tmp_path / "cut.wav", (tmp_path / "cut.wav").read_bytes()[:999])
+    soundfile.write(write(tmp_path / "short.txt", "One").with_suffix(".flac"), tone(2), 16000)
+    for path in tmp_path / "cut.wav", tmp_path / "short.flac":
+        write(path, path.read_bytes()[:2999])
     found = find_recordings(tmp_path)
     assert (len(found.recordings), found.speakers, found.names_speakers) == (2, 1, False)
     assert {own.path.rpartition("/")[2]: own.reason[:12] for own in found.left_out} == {
@@ -111,6 +113,7 @@ def test_one_folder_is_one_speaker_and_nothing_is_dropped_in_silence(tmp_path):
         "untyped.docx": "is not read;",
         "lost.txt": "has no audio",
         "cut.wav": "is truncated",
+        "short.flac": "is damaged o",
         "empty.wav": "is empty",
     }
 

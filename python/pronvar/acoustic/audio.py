@@ -8,7 +8,7 @@ import os
 import re
 import struct
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
@@ -85,11 +85,22 @@ def _native(path: Path) -> soundfile.SoundFile | None:
     return sound
 
 
+@contextmanager
+def _blaming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except soundfile.SoundFileError:
+        raise UnreadableAudio("is damaged or truncated; copy it again", path) from None
+
+
 def length_and_rate(path: Path) -> tuple[float, int]:
     """In seconds, without decoding the file."""
     if (sound := _native(path)) is None:
         return containers.length_and_rate(path)
-    with sound:
+    with _blaming(path), sound:
+        if sound.format == "FLAC" and sound.frames:  # only its last sample shows that it is whole
+            sound.seek(sound.frames - 1)
+            sound.read(1)
         return sound.frames / sound.samplerate, sound.samplerate
 
 
@@ -99,7 +110,7 @@ def audio_blocks(path: Path) -> tuple[int, Iterator[Samples]]:
         return containers.RATE, containers.decoded_blocks(path)
 
     def blocks(opened: soundfile.SoundFile) -> Iterator[Samples]:
-        with opened:
+        with _blaming(path), opened:
             while len(block := opened.read(1 << 18, "float32", always_2d=True)):
                 yield block.mean(axis=1)
 

@@ -26,7 +26,7 @@ from pronvar.scoring.wer import Score, score
 _LEAST_GAIN = 0.1  # of the errors, that is worth showing
 _STANDARD_ERRORS = 2.8  # a gain this large gives p < 0.05 in four samples of five
 _CHANGED_SHARE = 0.4  # of the errors, that come or go between two recognizers at the least
-_MOST_MISSED = 50
+_MOST_MISSED, _LEAST_FOR_AN_INTERVAL = 50, 10
 
 
 def change(before: Score, after: Score) -> WerChange:
@@ -115,23 +115,24 @@ def division(option: str, own: Split, is_test_given: bool = False) -> str:
     )
 
 
-def words_to_tell(before: Score, after: Score) -> int:
-    """How large a test set would show the gain that was seen, or else one of a tenth."""
+def words_to_tell(before: Score, after: Score, seen: bool = True) -> int:
+    """How large a test set would show the gain that was `seen`, or else one of a tenth."""
     test, errors = paired_bootstrap(before, after), max(before.errors, 1)
     seen_spread = (test.gain_high - test.gain_low) / 3.92 * before.words / 100
     spread = max(seen_spread, math.sqrt(_CHANGED_SHARE * errors))
-    gain = max(before.errors - after.errors, _LEAST_GAIN * errors)
+    gain = max(seen * (before.errors - after.errors), _LEAST_GAIN * errors)
     return math.ceil(before.words * (_STANDARD_ERRORS * spread / gain) ** 2)
 
 
 def sureness(before: Score, after: Score, utterances: Sequence[Utterance]) -> Iterator[str]:
     test = paired_bootstrap(before, after)
-    if after is not before:
+    if after is not before and len(utterances) >= _LEAST_FOR_AN_INTERVAL:
         yield f"The gain's 95% interval is {test.gain_low:.2f} to {test.gain_high:.2f} points."
     if test.p_value < SIGNIFICANCE:
         if test.gain < 0:
             yield "The new model is surely worse on the test speech. Keep the shipped one."
-    elif (more := words_to_tell(before, after) - before.words) > 0:
+    elif words_to_tell(before, after, seen=False) > before.words:
+        more = max(words_to_tell(before, after) - before.words, before.words)
         minutes = sum(len(load_samples(u)) for u in utterances) / SAMPLE_RATE / 60
         yield (
             f"This is too little speech to tell whether there is a gain. That takes about "
