@@ -9,6 +9,7 @@ from pathlib import Path
 
 import soundfile
 import vosk
+from scipy.signal import resample_poly
 
 import pronvar
 
@@ -31,7 +32,8 @@ assert result["wer"]["after"] < result["wer"]["before"], result
 
 vosk.SetLogLevel(-1)
 samples, rate = soundfile.read(audio[said[0][0]], dtype="int16")
-recognizer = vosk.KaldiRecognizer(vosk.Model("out"), rate)
+samples = resample_poly(samples.astype(float), 16000, rate).clip(-32768, 32767).astype("<i2")
+recognizer = vosk.KaldiRecognizer(vosk.Model("out"), 16000)
 recognizer.AcceptWaveform(samples.tobytes())
 assert "konférens" in json.loads(recognizer.FinalResult())["text"]
 

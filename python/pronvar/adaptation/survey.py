@@ -154,7 +154,7 @@ class Survey:
             yield f"Dropped {counted(dropped.total(), 'tag')} as no speech ({examples(dropped)})."
         if unknown := self.unknown_words:
             commonest = ", ".join(word for word, _ in unknown.most_common(8))
-            yield f"The model lacks {counted(len(unknown), 'word')} that are said: {commonest}."
+            yield f"The transcripts have {counted(len(unknown), 'unknown word')}: {commonest}."
         yield f"This will take about {counted(self._minutes(), 'minute')}."
 
     def _minutes(self) -> int:

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Collection, Iterable
 
 from pronvar.lexicon.model import Lexicon, Phones, Variant
-from pronvar.progress import examples, note
+from pronvar.progress import counted, examples, note
 
 # Training time grows with the entries.
 DEFAULT_MAX_ENTRIES = 30_000
@@ -69,7 +69,7 @@ def with_missing_words(
     if not missing:
         return lexicon
     guesses = guesses_for(lexicon, missing, 1, max_entries)
-    note(f"G2P: {len(guesses)} words added ({examples(guesses)})")
+    note(f"Guessed the sound of {counted(len(guesses), 'word')} ({examples(guesses)})")
     if failed := missing - guesses.keys():
         note(f"G2P: no pronunciation for {len(failed)} words ({examples(failed)})")
     return lexicon.updated(
