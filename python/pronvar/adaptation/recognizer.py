@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -40,6 +43,17 @@ class Recognizer(NamedTuple):
         return self._replace(lexicon=lexicon, lm=lm or self.lm, levels=(*self.levels, level))
 
 
+@contextmanager
+def rare_garbage_collection() -> Iterator[None]:
+    """A lexicon is a million small objects, and looking through them takes a third of the time."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(1_000_000)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+
+
 def _link_or_copy(source: str, target: str) -> None:
     try:
         os.link(source, target)
@@ -73,4 +87,5 @@ class Builder:
             shutil.copyfile(recognizer.network, network)
         else:
             note(f"Building the graph of {recognizer.name}")
-            self._model.write(recognizer.lexicon, recognizer.lm, out, recognizer.penalty)
+            with rare_garbage_collection():
+                self._model.write(recognizer.lexicon, recognizer.lm, out, recognizer.penalty)

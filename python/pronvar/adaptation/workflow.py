@@ -10,9 +10,8 @@
 
 from __future__ import annotations
 
-import gc
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -26,7 +25,7 @@ from pronvar.adaptation.inputs import Inputs
 from pronvar.adaptation.judging import CHOOSE, KEEP_CHOOSE, KEEP_TEST, TEST, Chooser, VoskJudge
 from pronvar.adaptation.learning import aligned, heard_forms
 from pronvar.adaptation.options import WORK_MARK, AdaptOptions
-from pronvar.adaptation.recognizer import Builder, Recognizer
+from pronvar.adaptation.recognizer import Builder, Recognizer, rare_garbage_collection
 from pronvar.adaptation.splitting import DATA_SIZES, KEEP_SIZES, NO_SPLIT, capped, split
 from pronvar.adaptation.survey import (
     DATA,
@@ -243,17 +242,6 @@ class Adaptation:
         return result
 
 
-@contextmanager
-def _rare_garbage_collection() -> Iterator[None]:
-    """A lexicon is a million small objects, and looking through them takes a third of the time."""
-    thresholds = gc.get_threshold()
-    gc.set_threshold(1_000_000)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*thresholds)
-
-
 def _claim(work: Path) -> Path:
     work.mkdir(parents=True, exist_ok=True)
     (work / WORK_MARK).touch()
@@ -262,7 +250,6 @@ def _claim(work: Path) -> Path:
 
 def adapt_model(options: AdaptOptions) -> AdaptResult:
     with ExitStack() as stack:
-        stack.enter_context(_rare_garbage_collection())
         model_dir = options.model
         if model_dir.is_file():
             place = (
@@ -271,7 +258,8 @@ def adapt_model(options: AdaptOptions) -> AdaptResult:
                 else _claim(options.work)
             )
             model_dir = unzipped(model_dir, Path(place, "unzipped"))
-        inputs = Inputs(options, model_dir)
+        with rare_garbage_collection():
+            inputs = Inputs(options, model_dir)
         if options.dry_run:
             lines = [*inputs.fates(options.word_prob), *inputs.lines]
             return replace(inputs.result(), verdict="\n".join(lines))
