@@ -83,7 +83,7 @@ class Choosing:
                 learned = network.recounted(current.share).restricted_to(learned)
         current = best(current, levels.variants(current, learned, self._mode), _LIKELY)
         if options.penalty is None:
-            current = best(current, levels.penalties(current), _LIKELY)
+            current = best(current, levels.penalties(current, self._mode), _LIKELY)
         self.changes += self._sentences(base, current)
         return current
 

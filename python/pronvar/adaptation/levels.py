@@ -33,7 +33,7 @@ _STRENGTHS: dict[Mode, Sequence[float | None]] = {
     Mode.FULL_GAIN: (None,),
 }
 _RECOUNTED_STRENGTHS: dict[Mode, Sequence[float | None]] = {
-    Mode.CAUTIOUS: (0.1,),
+    Mode.CAUTIOUS: (0.04,),
     Mode.KEEP: (0.3, 0.1),
     Mode.FULL_GAIN: (None,),
 }
@@ -48,7 +48,8 @@ TEXT_WEIGHTS = {
     Mode.KEEP: (0.5, 0.2, 0.05, 0.02),
     Mode.FULL_GAIN: (0.5, 0.2, 0.05),
 }
-# In nats. Held-out native speech lost nothing up to 1, so these are safe without --keep-data.
+# In nats. With the shipped network, native speech on dev lost nothing up to 1. With a retrained
+# one, 1 added 5% to its errors, so that needs --keep-data or --full-gain.
 _PENALTIES = (0.5, 1.0)
 
 
@@ -82,6 +83,7 @@ def phone_models(
         yield current._replace(network=path, share=share)
 
 
-def penalties(current: Recognizer) -> Iterator[Recognizer]:
+def penalties(current: Recognizer, mode: Mode) -> Iterator[Recognizer]:
     """Vosk has no setting for one, and tends to hear an accented word as several short ones."""
-    return (current._replace(penalty=penalty) for penalty in _PENALTIES)
+    if not (current.network and mode is Mode.CAUTIOUS):
+        yield from (current._replace(penalty=penalty) for penalty in _PENALTIES)
