@@ -79,6 +79,18 @@ def add_rescoring(model, banned):
     write(settings, settings.read_text().replace("lattice-beam=2.0", "lattice-beam=12.0"))
 
 
+def add_rnnlm(model):
+    """A network that passes its input on. Vosk aborts on a word that has no row of features."""
+    size = len((model / "graph/words.txt").read_text().splitlines())
+    nodes = "input-node name=input dim=1\noutput-node name=output input=input objective=linear\n"
+    write(model / "rnnlm/final.raw", f"<Nnet3> \n{nodes}\n<NumComponents> 0\n</Nnet3>\n")
+    write(model / "rnnlm/feat_embedding.final.mat", "[ 0.1 ]\n")
+    write(model / "rnnlm/word_feats.txt", "".join(f"{word}\t0 1\n" for word in range(size + 1)))
+    symbols = f"--bos-symbol={size - 2}\n--eos-symbol={size - 1}\n--brk-symbol={size}\n"
+    write(model / "rnnlm/special_symbol_opts.conf", symbols)
+    return size
+
+
 def make_static(model):
     """As a big model ships: one HCLG.fst, with its lexicon beside it."""
     old = VoskModel(model)
@@ -103,6 +115,14 @@ def test_a_model_that_rescores_keeps_its_ids_and_takes_a_new_word(model, heard, 
     assert (out / "graph/HCLG.fst").exists() == (shape == "static")
     old, new = ((own / "graph/words.txt").read_text() for own in (model, out))
     assert new.startswith(old) and new.split()[-2] == "konferens"
+
+
+def test_an_rnnlm_gets_a_row_for_a_new_word_after_its_own(model, heard):
+    add_rescoring(model, banned="the")
+    last_row = add_rnnlm(model)
+    assert "konferens" in heard(out := with_new_word(model))
+    assert (out / "graph/words.txt").read_text().split()[-2:] == ["konferens", str(last_row + 1)]
+    assert (out / "rnnlm/word_feats.txt").read_text().endswith(f"\n{last_row + 1}\t0 1\n")
 
 
 def test_a_static_graph_without_its_lm_needs_one(model, heard, capsys):

@@ -34,7 +34,7 @@ from pronvar.results import LeftOut
 _LEAST_SHARES = np.array([0.6, 0.45])
 _LEAST_OF_A_LONG_ONE = 0.25  # of its speech, or of its words
 _MOST_KEPT_MINUTES = 150  # more would only cost time
-_FOREIGN = "its transcript does not fit the audio; is it another recording's?"
+_FOREIGN = "its transcript does not fit the audio, and may be another recording's"
 Matched = Mapping[str, Any]  # a line of the job match_transcripts
 
 
