@@ -9,6 +9,7 @@ from typing import Any
 from conditions import Condition, Conditions
 from pronvar.execution.executor import Executor, options
 from pronvar.jobs import recognizer, token_words
+from pronvar.scoring.verdicts import MAX_GROWTH
 from pronvar.steps.acoustic_models import (
     KaldiModel,
     KaldiParts,
@@ -17,7 +18,7 @@ from pronvar.steps.acoustic_models import (
     train_recognizer,
 )
 from pronvar.steps.alignment import flexible_align, get_tokens, make_lexicon
-from pronvar.steps.auto_lexicon import MAX_GROWTH, auto_lexicon
+from pronvar.steps.auto_lexicon import auto_lexicon
 from pronvar.steps.decoding import decode, decode_sphinx
 from pronvar.steps.other_speakers import OtherSpeakers
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pronvar.progress import Progress, reporting_to
 from pronvar.results import AdaptResult, LearnResult
-from pronvar.scoring.verdicts import MAX_HARM
+from pronvar.scoring.verdicts import MAX_GROWTH, MAX_HARM
 
 Place = str | os.PathLike[str]
 
@@ -94,7 +94,7 @@ def learn_lexicon(
     lm: Place | None = None,
     keep_data: Place | None = None,
     max_harm: float = MAX_HARM,
-    max_growth: float = 2.3,
+    max_growth: float = MAX_GROWTH,
     rules: Place | None = None,
     silence_probs: bool = False,
     new_words: bool = False,

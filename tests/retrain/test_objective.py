@@ -10,7 +10,7 @@ from pronvar.acoustic.posteriors import Outputs
 from pronvar.decode.graph import EPSILON
 from pronvar.retrain.forward_backward import Likelihoods, Paths
 from pronvar.retrain.graphs import TrainingGraphs, _ngram_fsa
-from pronvar.retrain.objective import objective
+from pronvar.retrain.objective import imitation, lf_mmi
 
 SENTENCES = [own.split() for own in ("ab ba", "a ab ab", "ba a a ba", "ab", "a ba ab a")] * 3
 
@@ -47,29 +47,24 @@ def test_the_objective_and_its_gradient_are_k2s(graphs, monkeypatch, with_epsilo
     scores = torch.tensor(random_scores(25), requires_grad=True)
     theirs = log_sum_by_k2(numerator, scores) - log_sum_by_k2(denominator, scores)
     theirs.backward()
-    ours = objective(random_scores(25), Paths(denominator), Paths(numerator))
+    ours = lf_mmi(random_scores(25), Paths(denominator), Paths(numerator))
     assert ours.log_posterior == pytest.approx(theirs.item(), abs=1e-3)
     assert np.abs(ours.gradient).max() > 0.5
     assert ours.gradient == pytest.approx(scores.grad.numpy(), abs=1e-4)
 
 
-def test_imitation_is_the_gradient_of_the_divergence_from_the_shipped_network(graphs):
-    """Up to a constant, that divergence is log sum (new) - shipped occupancy . new scores."""
-    graph, shipped = graphs.denominator(SENTENCES), random_scores(12, seed=1)
-    old, new = (torch.tensor(own, requires_grad=True) for own in (shipped, random_scores(12)))
-    (target,) = torch.autograd.grad(log_sum_by_k2(graph, old), old)
-    ((target * new).sum() - log_sum_by_k2(graph, new)).backward()
-    denominator, numerator = Paths(graph), Paths(graphs.numerator(["a"]))
-    untranscribed = objective(random_scores(12), denominator, None, shipped).gradient
-    assert untranscribed == pytest.approx(new.grad.numpy(), abs=1e-4)
-    plain = objective(random_scores(12), denominator, numerator).gradient
-    mixed = objective(random_scores(12), denominator, numerator, shipped, 0.25).gradient
-    assert mixed == pytest.approx(0.75 * plain + 0.25 * untranscribed, abs=1e-5)
+def test_imitation_is_the_gradient_of_the_divergence_from_the_shipped_network():
+    shipped, scores = random_scores(12, seed=1), torch.tensor(random_scores(12), requires_grad=True)
+    new, old = (torch.log_softmax(own / 2, 1) for own in (scores, torch.tensor(shipped)))
+    (-80 * torch.nn.functional.kl_div(new, old, reduction="sum", log_target=True)).backward()
+    found = imitation(random_scores(12), shipped).gradient
+    assert np.abs(found).max() > 1
+    assert found == pytest.approx(scores.grad.numpy(), abs=1e-3)
 
 
 def test_a_transcript_that_is_too_long_for_its_audio_teaches_nothing(graphs):
     too_long = Paths(graphs.numerator(["ab"] * 3))
-    found = objective(random_scores(5), Paths(graphs.denominator(SENTENCES)), too_long)
+    found = lf_mmi(random_scores(5), Paths(graphs.denominator(SENTENCES)), too_long)
     assert found.log_posterior is None and not found.gradient.any()
 
 
@@ -84,6 +79,18 @@ def test_learned_variants_can_be_held_back(graphs):
     evidence = Likelihoods.of(0 * random_scores(9))
     found = Paths(graphs.numerator(["ab", "a"], with_learned=False)).occupancy(evidence)
     assert found.tags[1:] == pytest.approx([1, 0, 1], abs=1e-5)
+
+
+def test_learned_variants_stay_out_of_the_denominator(chain):
+    outputs, base = Outputs.read(chain / "model/posteriors.json"), lexicon("ab A B; ba B A; a A")
+    learned = base["ab"][0]._replace(phones=("B", "B"), origin="learned")
+    plain, varied = (
+        Paths(TrainingGraphs(own, outputs).denominator(SENTENCES))
+        .occupancy(Likelihoods.of(random_scores(12)))
+        .log_sum
+        for own in (base, base.updated({"ab": [*base["ab"], learned]}))
+    )
+    assert varied == pytest.approx(plain)
 
 
 def test_the_phone_ngram_is_a_distribution_after_every_history():

@@ -34,14 +34,16 @@ _STRENGTHS: dict[Mode, Sequence[float | None]] = {
 }
 _RECOUNTED_STRENGTHS: dict[Mode, Sequence[float | None]] = {
     Mode.CAUTIOUS: (0.04,),
-    Mode.KEEP: (0.3, 0.1),
+    Mode.KEEP: (0.1, 0.04),
     Mode.FULL_GAIN: (None,),
 }
 # A weak variant still draws Vosk's look-ahead, which costs time and rare words. So of the weakened
 # variants, only those stay that were learned at this share of their word's best weight.
 _LEAST_SHARE = 0.1
 # How far the weights move from the shipped network towards the retrained one.
-_SHARES = {Mode.CAUTIOUS: (0.35,), Mode.KEEP: (1, 0.75, 0.5, 0.25), Mode.FULL_GAIN: (1, 0.75)}
+_SHARES = {Mode.KEEP: (1, 0.75, 0.5, 0.25), Mode.FULL_GAIN: (1, 0.75, 0.5)}
+# The cautious one, from so many minutes of speech on. More speech takes the network further away.
+_CAUTIOUS_SHARES = {30: 0.25, 12: 0.35, 0: 0.5}
 # Of a domain's text. On LibriSpeech's dev set, 0.1 added 2% to the errors, and 0.3 added 5%.
 TEXT_WEIGHTS = {
     Mode.CAUTIOUS: (0.05, 0.02),
@@ -78,7 +80,8 @@ def variants(current: Recognizer, learned: Lexicon, mode: Mode) -> Iterator[Reco
 def phone_models(
     current: Recognizer, retrained: Retrained, mode: Mode, directory: Path
 ) -> Iterator[Recognizer]:
-    for share in _SHARES[mode]:
+    modest = next(own for least, own in _CAUTIOUS_SHARES.items() if retrained.minutes >= least)
+    for share in _SHARES.get(mode, [modest]):
         retrained.write(share, path := directory / f"{share:g}.mdl")
         yield current._replace(network=path, share=share)
 

@@ -34,7 +34,7 @@ def retrained_network(
     from pronvar.retrain.retraining import GENERAL_WORDS, Retrained
 
     general = sampled_sentences(base.lm.backoff, base.lm.words, GENERAL_WORDS)
-    words = {*learned, *words_of([*train, *keep]), *(word for own in general for word in own)}
+    words = {*learned, *words_of(train), *(word for own in general for word in own)}
     said = read_lexicon(work / "evidence/train/dict")
     guessed = {word: variants for word, variants in said.items() if word not in base.lexicon}
     aligning = weakened(learned, base.lexicon.restricted_to(words), _NUMERATOR_STRENGTH)
@@ -58,4 +58,4 @@ def left_out(retrained: Retrained) -> Iterator[str]:
         yield f"Retraining left out {count} of over {LONGEST_SECONDS} s."
     if retrained.with_unknown_words:
         count = counted(retrained.with_unknown_words, "recording")
-        yield f"Retraining could not use the transcripts of {count}, for a word without phones."
+        yield f"Retraining left out {count} with no words, or with one that has no phones."

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import math
-from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -15,7 +14,7 @@ import numpy as np
 
 from pronvar.adaptation.survey import KEEP_DATA, Surveyed
 from pronvar.adaptation.work_dir import WorkDir
-from pronvar.corpus.data_dir import Utterance
+from pronvar.corpus.data_dir import Utterance, Words
 from pronvar.execution.logs import log_lines
 from pronvar.files.outputs import Output, produce
 from pronvar.files.writing import write_lines
@@ -71,8 +70,8 @@ def _matches(
     cut: Mapping[str, Sequence[Utterance]],
     slots: Mapping[str, Sequence[Slot]],
     lexicon: Lexicon,
-) -> dict[str, Matched]:
-    """By piece. A word that the model lacks is matched by a guess at its sound."""
+) -> dict[str, list[Matched]]:
+    """By recording, then piece. A word that the model lacks is matched by a guess at its sound."""
     words = {word for own in slots.values() for slot in own for way in slot for word in way}
     guessed = with_missing_words(lexicon, words).restricted_to(words)
     ways = {
@@ -85,15 +84,29 @@ def _matches(
     scores = work.scores(name, [u for key in slots for u in cut[key]])
     dict_dir = work.dict_dir(f"matching/{name}_dict", guessed)
     work.executor.array(match_transcripts, out, transcripts, dict_dir, scores)
-    return {row["piece"]: row for row in map(json.loads, log_lines(out / MATCHES_FILE))}
+    by_piece = {row["piece"]: row for row in map(json.loads, log_lines(out / MATCHES_FILE))}
+    return {key: [by_piece[u.id] for u in cut[key]] for key in slots}
 
 
-def _stretches(piece: Utterance, matched: Matched) -> Iterator[Utterance]:
-    audio = piece.audio
-    assert audio
-    for number, (start, end, words) in enumerate(matched["stretches"]):
-        span = audio._replace(start=round(audio.start + start, 3), end=round(audio.start + end, 3))
-        yield Utterance(f"{piece.id}-{number:03}", piece.speaker, tuple(words), span)
+def _stretches(cut: Sequence[Utterance], matched: Sequence[Matched]) -> Iterator[Utterance]:
+    for piece, own in zip(cut, matched, strict=True):
+        audio = piece.audio
+        assert audio
+        for number, (start, end, words) in enumerate(own["stretches"]):
+            start, end = round(audio.start + start, 3), round(audio.start + end, 3)
+            span = audio._replace(start=start, end=end)
+            yield Utterance(f"{piece.id}-{number:03}", piece.speaker, tuple(words), span)
+
+
+def _agreeing_seconds(matched: Sequence[Matched]) -> float:
+    return float(sum(end - start for own in matched for start, end, _ in own["stretches"]))
+
+
+def _as_heard(slots: Sequence[Slot], matched: Matched) -> Words:
+    """A clip's words. Where the audio chose no way to say a slot, it is left out if it may be."""
+    heard = dict(matched["said"])
+    ways = (heard.get(n, () if () in slot else slot[0]) for n, slot in enumerate(slots))
+    return tuple(word for way in ways for word in way)
 
 
 def _long_one_fits(slots: Sequence[Slot], matched: Sequence[Matched]) -> bool:
@@ -120,6 +133,19 @@ def _foreign_clips(shares: Mapping[str, tuple[float, float]]) -> tuple[set[str],
     return foreign, bool((usual < _LEAST_SHARES).all())
 
 
+def _foreign(
+    recordings: Sequence[Recording],
+    slots: Mapping[str, Sequence[Slot]],
+    matches: Mapping[str, Sequence[Matched]],
+) -> tuple[set[str], bool]:
+    """As `_foreign_clips`, for long recordings too."""
+    long = {r.id for r in recordings if r.is_long} & slots.keys()
+    shares = {key: _shares(slots[key], matches[key][0]) for key in slots if key not in long}
+    clips, all_fit_badly = _foreign_clips(shares)
+    misfits = {key for key in long if not _long_one_fits(slots[key], matches[key])}
+    return clips | misfits, all_fit_badly
+
+
 def _sampled(recordings: Sequence[Recording], most_minutes: float) -> Sequence[Recording]:
     step = max(1.0, sum(r.seconds for r in recordings) / 60 / most_minutes)
     return [recordings[int(n * step)] for n in range(math.ceil(len(recordings) / step))]
@@ -143,47 +169,35 @@ def prepared(work: WorkDir, option: str, surveyed: Surveyed, lexicon: Lexicon) -
     note(f"Holding {option} against its transcripts" if slots else f"Reading {option}")
     cut = {r.id: _pieces(work, name, n, r) for n, r in enumerate(progress(recordings, "cutting"))}
     matches = _matches(work, name, cut, slots, lexicon) if slots else {}
-    long = {r.id for r in recordings if r.is_long}
-    shares = {key: _shares(slots[key], matches[key]) for key in slots if key not in long}
-    foreign, all_fit_badly = _foreign_clips(shares)
-    for key in long & slots.keys():
-        if not _long_one_fits(slots[key], [matches[u.id] for u in cut[key]]):
-            foreign.add(key)
+    foreign, all_fit_badly = _foreign(recordings, slots, matches)
     if all_fit_badly:
         speech.remarks.append(
             f"warning: most transcripts of {option} hardly fit their audio. "
             "Either the model hears this speech very badly, or the transcripts are out of step."
         )
-    long_seconds = defaultdict[str, float](float)
+    long_seconds, kept_seconds = 0.0, 0.0
     for recording in recordings:
-        own, (first, *_) = slots.get(recording.id), cut[recording.id]
-        if recording.id in foreign:
+        key, own = recording.id, slots.get(recording.id)
+        if key in foreign:
             speech.left_out.append(LeftOut(recording.path, _FOREIGN))
         elif not own:
-            if surveyed.slots.get(recording.id) or (
-                recording.is_long and recording.text is not None
-            ):
+            if surveyed.slots.get(key) or (recording.is_long and recording.text is not None):
                 speech.left_out.append(LeftOut(recording.path, "its transcript has no sure word"))
             else:
-                speech.utterances += cut[recording.id]
-        elif recording.is_long or UNKNOWN in own:
-            found = [s for u in cut[recording.id] for s in _stretches(u, matches[u.id])]
+                speech.utterances += cut[key]
+        elif not recording.is_long and UNKNOWN not in own:
+            speech.utterances.append(cut[key][0]._replace(words=_as_heard(own, matches[key][0])))
+        elif found := list(_stretches(cut[key], matches[key])):
             speech.utterances += found
             speech.stretches.update(u.id for u in found)
-            if not found:
-                speech.left_out.append(LeftOut(recording.path, "has no stretch of sure words"))
-            elif recording.is_long:
-                long_seconds["kept"] += sum(
-                    u.audio.end - u.audio.start for u in found if u.audio and u.audio.end
-                )
-                long_seconds["all"] += recording.seconds
+            if recording.is_long:
+                long_seconds += recording.seconds
+                kept_seconds += _agreeing_seconds(matches[key])
         else:
-            heard = dict(matches[first.id]["said"])
-            ways = (heard.get(n, () if () in slot else slot[0]) for n, slot in enumerate(own))
-            speech.utterances.append(first._replace(words=tuple(w for way in ways for w in way)))
+            speech.left_out.append(LeftOut(recording.path, "has no stretch of sure words"))
     if long_seconds:
         speech.remarks.append(
             f"{option}: the long recordings agree with their transcripts in "
-            f"{long_seconds['kept'] / 60:,.1f} of {counted(long_seconds['all'] / 60, 'minute')}."
+            f"{kept_seconds / 60:,.1f} of {counted(long_seconds / 60, 'minute')}."
         )
     return speech

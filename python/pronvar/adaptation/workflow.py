@@ -37,6 +37,7 @@ from pronvar.adaptation.survey import (
 )
 from pronvar.adaptation.verdict import verdict_text
 from pronvar.adaptation.work_dir import WorkDir
+from pronvar.corpus.data_dir import Utterance
 from pronvar.errors import InputError
 from pronvar.execution.executor import open_executor
 from pronvar.files.writing import atomic_dir, write_lines
@@ -48,6 +49,7 @@ from pronvar.scoring.choice import Rule
 from pronvar.scoring.verdicts import VERDICT_FILE
 
 _MOST_KEPT_WORDS, _SHOWN_LINES = 16_000, 40
+_LEAST = {DATA: LEAST_UTTERANCES, KEEP_DATA: LEAST_KEPT, TEST_DATA: 1}
 
 
 class Adaptation:
@@ -104,29 +106,33 @@ class Adaptation:
         lm = inputs.additions.language_model(lm, probability)
         return self._shipped.changed("words", inputs.additions.lexicon, lm)
 
-    def _split_speech(self) -> None:
-        survey, lexicon, sets = self._inputs.survey, self._inputs.additions.lexicon, {}
+    def _prepared(self, option: str) -> Sequence[Utterance]:
+        lexicon = self._inputs.additions.lexicon
+        found = speech.prepared(self._work, option, self._inputs.survey.sets[option], lexicon)
+        self._left_out += found.left_out
+        self._remarks += found.remarks
+        self._stretches |= found.stretches
+        for line in left_out_lines(found.left_out):
+            note(line)
+        return found.utterances
+
+    def _usable_sets(self) -> dict[str, Sequence[Utterance]]:
+        """By option. Too little speech is an error, unless the run can do without it."""
+        survey, sets = self._inputs.survey, {}
         for option in survey.sets if survey.may_learn else survey.sets.keys() & {TEST_DATA}:
-            found = speech.prepared(self._work, option, survey.sets[option], lexicon)
-            sets[option] = found.utterances
-            self._left_out, self._remarks = (
-                self._left_out + found.left_out,
-                self._remarks + found.remarks,
-            )
-            self._stretches |= found.stretches
-            for line in left_out_lines(found.left_out):
-                note(line)
-        for option, least in (DATA, LEAST_UTTERANCES), (KEEP_DATA, LEAST_KEPT), (TEST_DATA, 1):
-            usable = [u for u in sets.get(option, ()) if u.words or option == KEEP_DATA]
-            is_needed = option != DATA or self._options.retrain
-            if option in sets and len(usable) < least:
-                problem = (
-                    f"only {counted(len(usable), 'utterance')} of {option} fit their transcripts"
-                )
-                if is_needed:
-                    raise InputError(f"{problem}, and it takes {least}", survey.sets[option].path)
+            utterances, least = self._prepared(option), _LEAST[option]
+            usable = sum(bool(u.words) or option == KEEP_DATA for u in utterances)
+            problem = f"only {counted(usable, 'utterance')} of {option} fit their transcripts"
+            if usable >= least:
+                sets[option] = utterances
+            elif option == DATA and not self._options.retrain:
                 self._remarks.append(f"warning: {problem}.")
-                del sets[option]
+            else:
+                raise InputError(f"{problem}, and it takes {least}", survey.sets[option].path)
+        return sets
+
+    def _split_speech(self) -> None:
+        sets = self._usable_sets()
         self._data = NO_SPLIT._replace(test=sets.get(TEST_DATA, ()))
         if DATA in sets:
             self._data = split(sets[DATA], DATA_SIZES, sets.get(TEST_DATA))

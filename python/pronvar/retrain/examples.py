@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from itertools import compress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -44,6 +45,9 @@ class Example(NamedTuple):
 class Examples(NamedTuple):
     clean: list[Example]
     degraded: list[Example]  # the same utterances; none where stored features stand in for audio
+
+    def where(self, wanted: Sequence[bool]) -> Examples:
+        return Examples._make(list(compress(own, wanted)) for own in self)
 
 
 def _speech_weights(features: Matrix) -> Floats:

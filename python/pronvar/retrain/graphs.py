@@ -116,12 +116,12 @@ class TrainingGraphs:
         return expand(graph.fsa(), self._hmms)
 
     def _said(self, words: Sequence[str], rng: random.Random) -> Iterator[int]:
-        """One way to say the words, drawn as the numerator weighs them."""
+        """One way to say the words, drawn as the numerator weighs the dictionary's own forms."""
         for n in range(len(words) + 1):
             if rng.random() < _pause_probability(n, len(words)):
                 yield SILENCE_PHONE
             if n < len(words):
-                forms = self._forms(words[n])
+                forms = [form for form in self._forms(words[n]) if not form.is_learned]
                 yield from rng.choices(forms, [form.probability for form in forms])[0].symbols
 
     def denominator(self, sentences: Iterable[Sequence[str]]) -> Graph:

@@ -43,7 +43,7 @@ def variant_counts(
                 found += zip(example.words, np.split(occupancy.tags[1:], ends[:-1]), strict=True)
         return found
 
-    batches = list(by_length([own for own in examples if own.words and graphs.knows(own.words)]))
+    batches = list(by_length(examples))
     counts: dict[str, Floats] = {}
     with thread_pool(cores, cores) as pool:
         results = pool.map(count, batches)

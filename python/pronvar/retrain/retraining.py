@@ -49,24 +49,25 @@ class Retrained:
         input_frame_seconds = outputs.frame_seconds / settings.subsampling
         self._most_frames = LONGEST_SECONDS / input_frame_seconds
         self.too_long = 0
-        self._learn = self._usable(prepare_examples(model, data, work / "learn", cores))
+        self._learn = self._short(prepare_examples(model, data, work / "learn", cores))
         keep = None
         if keep_data:
-            keep = self._usable(prepare_examples(model, keep_data, work / "keep", cores))
-        transcripts = [own.words for own in self._learn.clean if self._graphs.knows(own.words)]
-        if not any(transcripts):
+            keep = self._short(prepare_examples(model, keep_data, work / "keep", cores))
+        is_known = [bool(own.words) and self._graphs.knows(own.words) for own in self._learn.clean]
+        if not any(is_known):
             problem = f"no recording of under {LONGEST_SECONDS} s has only words of the lexicon"
             raise InputError(f"{problem}; cut the recordings, or add their words", data)
-        self.with_unknown_words = len(self._learn.clean) - len(transcripts)
+        self._learn, self.with_unknown_words = self._learn.where(is_known), is_known.count(False)
         if self.with_unknown_words:
             note(
-                f"warning: {counted(self.with_unknown_words, 'utterance')} with a word outside the "
-                "lexicon will only hold the network to what it heard before"
+                f"warning: leaving out {counted(self.with_unknown_words, 'utterance')} "
+                "without words, or with one outside the lexicon"
             )
+        transcripts = [own.words for own in self._learn.clean]
         transcripts = transcripts[:: 1 + sum(map(len, transcripts)) // _MOST_TRANSCRIPT_WORDS]
         denominator = self._graphs.denominator([*general_text, *transcripts * _TRANSCRIPT_WEIGHT])
-        minutes = sum(own.frames for own in self._learn.clean) * input_frame_seconds / 60
-        schedule = Schedule.for_speech(minutes, keep is not None, seed)
+        self.minutes = sum(own.frames for own in self._learn.clean) * input_frame_seconds / 60
+        schedule = Schedule.for_speech(self.minutes, keep is not None, seed)
         code = sorted(sources_of(Path(__file__).absolute()))
         inputs = [model, data, keep_data, dict_dir, schedule, repr(general_text), code]
         checkpoint = work / f"checkpoint-{fingerprint({'inputs': inputs})[:12]}"
@@ -75,14 +76,12 @@ class Retrained:
         trainer = Trainer(self._network, self._graphs, Paths(denominator), schedule)
         self._weights = trainer.train(steps_of(self._learn, keep, schedule), checkpoint, cores)
 
-    def _usable(self, examples: Examples) -> Examples:
+    def _short(self, examples: Examples) -> Examples:
         fits = [own.frames <= self._most_frames for own in examples.clean]
         if left_out := fits.count(False):
             note(f"warning: leaving out {counted(left_out, 'utterance')} over {LONGEST_SECONDS} s")
         self.too_long += left_out
-        return Examples._make(
-            [x for x, ok in zip(own, fits, strict=False) if ok] for own in examples
-        )
+        return examples.where(fits)
 
     def write(self, share: float, path: Path) -> None:
         """A final.mdl whose weights lie `share` of the way from the shipped ones to the new."""

@@ -11,10 +11,9 @@ from pronvar.retrain.examples import Example, Examples
 _BATCH_FRAMES = 1500  # of the input; an utterance that is longer is a batch by itself
 _DEGRADED_SHARE = 0.33  # of the utterances, drawn anew in each epoch
 _KEEP_SHARE = 0.5  # seconds of the speech to keep, for each of the speech to learn
-_KEEP_IMITATION = 0.5  # the shipped network's share of the target on the speech to keep
-# The share of a run before learned variants enter. A network that has them from the start leans on
-# them instead of learning the accent, and is then little better than before without them.
-_PLAIN_SHARE = 0.5
+# The share of a run before learned variants enter. A network that has them for long stops telling
+# their phones apart: with 0.5, it made twice the errors on dev without them, and a fifth more with.
+_PLAIN_SHARE = 0.9
 
 
 class Schedule(NamedTuple):
@@ -27,12 +26,12 @@ class Schedule(NamedTuple):
     def for_speech(cls, minutes: float, has_keep: bool, seed: int) -> Schedule:
         """A little speech takes smaller steps, and so more of them."""
         batches, rate = (1, 1e-4) if minutes < 12 else (2, 2e-4) if minutes < 60 else (4, 3e-4)
-        return cls(3 if has_keep else 4, rate, batches, seed)
+        return cls(3 if has_keep or minutes >= 60 else 4, rate, batches, seed)
 
 
 class Batch(NamedTuple):
     examples: list[Example]
-    imitation: float  # the shipped network's share of the target
+    is_to_keep: bool
     shift: int  # in input frames
     with_learned: bool = False  # whether the numerator has the learned variants
 
@@ -53,10 +52,10 @@ def by_length(examples: Sequence[Example]) -> Iterator[list[Example]]:
         yield group
 
 
-def _epoch(examples: Examples, imitation: float, rng: random.Random) -> list[Batch]:
+def _epoch(examples: Examples, is_to_keep: bool, rng: random.Random) -> list[Batch]:
     pairs = zip(examples.clean, examples.degraded or examples.clean, strict=True)
     drawn = [pair[rng.random() < _DEGRADED_SHARE] for pair in pairs]
-    batches = [Batch(group, imitation, rng.randint(-1, 1)) for group in by_length(drawn)]
+    batches = [Batch(group, is_to_keep, rng.randint(-1, 1)) for group in by_length(drawn)]
     rng.shuffle(batches)
     return batches
 
@@ -66,11 +65,11 @@ def steps_of(learn: Examples, keep: Examples | None, schedule: Schedule) -> list
     rng, batches, waiting = random.Random(schedule.seed), list[Batch](), list[Batch]()
     owed = 0.0
     for _ in range(schedule.epochs):
-        for batch in _epoch(learn, 0.0, rng):
+        for batch in _epoch(learn, False, rng):
             batches.append(batch)
             owed += _KEEP_SHARE * batch.frames
             while keep and keep.clean and owed > 0:
-                waiting = waiting or _epoch(keep, _KEEP_IMITATION, rng)
+                waiting = waiting or _epoch(keep, True, rng)
                 batches.append(waiting.pop())
                 owed -= batches[-1].frames
     first = round(_PLAIN_SHARE * len(batches))

@@ -22,12 +22,13 @@ from torch import Tensor
 from torch.nn.utils.clip_grad import clip_grad_norm_
 
 from pronvar.errors import InputError
+from pronvar.files.ark import Matrix
 from pronvar.files.writing import atomic_file
 from pronvar.progress import note, progress
 from pronvar.retrain.forward_backward import Paths
 from pronvar.retrain.graphs import TrainingGraphs
 from pronvar.retrain.network import TrainableNetwork, Weights
-from pronvar.retrain.objective import objective
+from pronvar.retrain.objective import Objective, imitation, lf_mmi
 from pronvar.retrain.schedule import Batch, Schedule
 
 _CHECKPOINT_SECONDS = 30
@@ -71,26 +72,27 @@ class Trainer:
         ]
         self._optimizer = torch.optim.Adam([{"params": [own]} for own in self._weights.values()])
 
-    def _numerator(self, words: Sequence[str], with_learned: bool) -> Paths | None:
-        if not words or not self._graphs.knows(words):
-            return None
-        return Paths(self._graphs.numerator(words, with_learned))
+    def _objectives(
+        self, batch: Batch, inputs: Sequence[tuple[Matrix, Matrix]], scores: Matrix
+    ) -> Iterator[Objective]:
+        network = self._network
+        lengths = [network.output_frames(example.frames) for example in batch.examples]
+        if batch.is_to_keep:
+            shipped = network(network.shipped, inputs, batch.shift).cpu().numpy()
+            for i, frames in enumerate(lengths):
+                yield imitation(scores[:frames, i], shipped[:frames, i])
+        else:
+            for i, frames in enumerate(lengths):
+                numerator = self._graphs.numerator(batch.examples[i].words, batch.with_learned)
+                yield lf_mmi(scores[:frames, i], self._denominator, Paths(numerator))
 
     def _outcome(self, batch: Batch) -> _Outcome:
-        network, inputs = self._network, [example.load() for example in batch.examples]
-        numerators = [self._numerator(own.words, batch.with_learned) for own in batch.examples]
-        shipped = None
-        if batch.imitation or not all(numerators):
-            shipped = network(network.shipped, inputs, batch.shift).cpu().numpy()
-        output = network(self._weights, inputs, batch.shift)
+        inputs = [example.load() for example in batch.examples]
+        output = self._network(self._weights, inputs, batch.shift)
         scores, gradient = output.detach().cpu().numpy(), np.zeros(output.shape, np.float32)
         log_posterior, transcribed = 0.0, 0
-        for i, (example, numerator) in enumerate(zip(batch.examples, numerators, strict=True)):
-            frames = network.output_frames(example.frames)
-            teacher = None if shipped is None else shipped[:frames, i]
-            own = objective(
-                scores[:frames, i], self._denominator, numerator, teacher, batch.imitation
-            )
+        for i, own in enumerate(self._objectives(batch, inputs, scores)):
+            frames = len(own.gradient)
             gradient[:frames, i] = -own.gradient
             if own.log_posterior is not None:
                 log_posterior, transcribed = log_posterior + own.log_posterior, transcribed + frames

@@ -14,12 +14,11 @@ from pronvar.execution.executor import Executor, run_here
 from pronvar.execution.logs import log_lines
 from pronvar.progress import say
 from pronvar.scoring.choice import Rule
-from pronvar.scoring.verdicts import BASELINE, MAX_HARM, VERDICT_FILE
+from pronvar.scoring.verdicts import BASELINE, MAX_GROWTH, MAX_HARM, VERDICT_FILE
 from pronvar.steps.auto_stages import SOURCES, STAGES, AlignedSpeech, AutoStages
 from pronvar.steps.decoding import NONE, decode, first_pass_lm, scored, search_as_tuned
 from pronvar.steps.search_settings import read_search_settings
 
-MAX_GROWTH = 2.3
 _CURVE = (1.25, 1.6, 4, math.inf)  # the budgets of budgets.tsv
 _STRENGTHS = (0.5, 0.2, 0.1, 0.04, 0.015)
 

@@ -15,11 +15,11 @@ from pronvar.jobs import importing, other_speakers, preparing, vocabulary
 from pronvar.jobs.recognizer import BUNDLED_MODEL
 from pronvar.progress import note, say
 from pronvar.results import LearnResult, WerChange
-from pronvar.scoring.verdicts import BASELINE, VERDICT_FILE
+from pronvar.scoring.verdicts import BASELINE, MAX_GROWTH, VERDICT_FILE
 from pronvar.steps import acoustic_models
 from pronvar.steps.acoustic_models import KaldiModel, KaldiParts, Training
 from pronvar.steps.alignment import get_tokens, make_lexicon
-from pronvar.steps.auto_lexicon import MAX_GROWTH, auto_lexicon
+from pronvar.steps.auto_lexicon import auto_lexicon
 from pronvar.steps.auto_stages import STAGES
 from pronvar.steps.evidence_files import AlignerFiles, tokens_from_files
 from pronvar.steps.judge_lexicon import judge_lexicon
