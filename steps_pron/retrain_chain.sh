@@ -6,7 +6,7 @@
 # Usage: steps_pron/retrain_chain.sh [options] DATA DICT CHAIN_DIR OUT
 #  e.g.: steps_pron/retrain_chain.sh --lm lm.arpa.gz data/accent data/local/dict_auto exp/chain/tdnn exp/chain/tdnn_accent
 #   --lm ARPA          a general language model, whose text keeps the network from learning DATA's sentences
-#   --keep-data DATA   speech that the model must not forget; it is trained on, and not checked
+#   --keep-data DATA   speech that the model must not forget; its scores are imitated, and not checked
 #   --share X          how far the weights move, from above 0 up to 1; less forgets less (default: 1)
 #   --seed N           (default: 0)
 #   --threads N        (default: 2)
