@@ -107,7 +107,7 @@ def division(option: str, own: Split, is_test_given: bool = False) -> str:
     speakers = by_speaker(own.test)
     are_named = set(speakers) != {SOMEBODY}
     known = len(speakers.keys() & by_speaker([*own.train, *own.choose]).keys())
-    overlap = f", of whom {known or 'none'} are named in {option}" if are_named else ""
+    overlap = f"; {option} names {known or 'none'} of those speakers" if are_named else ""
     return (
         f"{option}: learned from {train}, and chose on {choose}. "
         f"{'Whole speakers' if own.by_speaker else 'Recordings'} were held out for that. "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain, zip_longest
 
@@ -18,11 +19,16 @@ from pronvar.results import AdaptResult, Sentence
 _MOST_SENTENCES, _MOST_ROWS = 20, 2000
 
 
+def _cell(text: str) -> Markup:
+    """A narrow page breaks it between its figures, and not within `p = 0.01`."""
+    return tag("td", *(tag("span", figure) for figure in re.findall(r"p = \S+|\S+", text)))
+
+
 def _verdict(result: AdaptResult) -> Iterator[Markup]:
     wer = result.levels[-1].wer
     yield tag("h1", f"Word errors: {wer.before:.1f}% before, {wer.after:.1f}% after")
     head, *rows = table_rows(result.levels)
-    cells = (tag("tr", tag("th", row[0]), *(tag("td", c.strip()) for c in row[1:])) for row in rows)
+    cells = (tag("tr", tag("th", row[0]), *map(_cell, row[1:])) for row in rows)
     levels = tag("table", tag("tr", *(tag("th", name) for name in head)), *cells, id="levels")
     first, *others = result.levels
     marks = [Mark(first.name, wer.before, kind="base", low=wer.before, high=wer.before)]
@@ -36,7 +42,7 @@ def _verdict(result: AdaptResult) -> Iterator[Markup]:
 
 def _marked(said: str, heard: str) -> Iterator[object]:
     """With its wrong words marked, and a gap for each that it lacks."""
-    for right, word in kaldialign.align(said.split(), heard.split(), "＿"):
+    for right, word in kaldialign.align(said.split(), heard.split(), "_"):
         yield from (word if word == right else tag("mark", word), " ")
 
 
