@@ -14,10 +14,11 @@ from pronvar.acoustic.kaldi.transitions import read_transitions
 from pronvar.corpus.data_dir import read_text
 from pronvar.files.ark import MatrixTable, write_ark
 from pronvar.retrain import training
+from pronvar.retrain.examples import Example, Examples
 from pronvar.retrain.network import TrainableNetwork
 from pronvar.retrain.recounting import reweighted
 from pronvar.retrain.retraining import Retrained
-from pronvar.retrain.schedule import Schedule
+from pronvar.retrain.schedule import Schedule, steps_of
 from pronvar.scoring.wer import score
 
 QUICK = Schedule(epochs=20, rate=0.003, batches=4)
@@ -79,6 +80,12 @@ def test_a_killed_run_ends_with_the_same_model_on_any_number_of_cores(chain, mon
     assert "going on from step 3" in capsys.readouterr().err
     whole, killed = ((chain / name).read_bytes() for name in ("whole.mdl", "killed.mdl"))
     assert whole == killed != (chain / "in/final.mdl").read_bytes()
+
+
+def test_learned_variants_leave_the_numerator_after_the_first_tenth():
+    examples = Examples([Example(("a",), 1500, None, 3)] * 10, [])
+    steps = steps_of(examples, None, Schedule(epochs=2, rate=0.1, batches=1))
+    assert [batch.with_learned for (batch,) in steps] == [True] * 2 + [False] * 18
 
 
 def wer_of(chain, network):

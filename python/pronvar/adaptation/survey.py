@@ -24,7 +24,7 @@ LEAST_UTTERANCES, LEAST_KEPT = 10, 3
 DATA, KEEP_DATA, TEST_DATA = "--data", "--keep-data", "--test-data"
 _SHOWN_REASONS, _PROBED_FILES = 8, 6
 # Processor minutes for a minute of speech, and for any run, on a server core of 2021.
-_COST, _RETRAINING_COST, _FIXED_COST = 0.08, 0.15, 3
+_COST, _RETRAINING_COST, _FIXED_COST = 0.08, 0.15, 6
 
 
 @dataclass

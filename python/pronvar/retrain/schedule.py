@@ -11,9 +11,10 @@ from pronvar.retrain.examples import Example, Examples
 _BATCH_FRAMES = 1500  # of the input; an utterance that is longer is a batch by itself
 _DEGRADED_SHARE = 0.33  # of the utterances, drawn anew in each epoch
 _KEEP_SHARE = 0.5  # seconds of the speech to keep, for each of the speech to learn
-# The share of a run before learned variants enter. A network that has them for long stops telling
-# their phones apart: with 0.5, it made twice the errors on dev without them, and a fifth more with.
-_PLAIN_SHARE = 0.9
+# Learned variants are in the numerator for this share of a run, at its start. They explain what
+# the shipped network hears, but one that has them to the end never learns to do without them, and
+# makes more errors on dev even with them in its lexicon.
+_VARIANTS_SHARE = 0.1
 
 
 class Schedule(NamedTuple):
@@ -26,7 +27,7 @@ class Schedule(NamedTuple):
     def for_speech(cls, minutes: float, has_keep: bool, seed: int) -> Schedule:
         """A little speech takes smaller steps, and so more of them."""
         batches, rate = (1, 1e-4) if minutes < 12 else (2, 2e-4) if minutes < 60 else (4, 3e-4)
-        return cls(3 if has_keep or minutes >= 60 else 4, rate, batches, seed)
+        return cls(3 if has_keep else 2 if minutes >= 60 else 4, rate, batches, seed)
 
 
 class Batch(NamedTuple):
@@ -72,6 +73,6 @@ def steps_of(learn: Examples, keep: Examples | None, schedule: Schedule) -> list
                 waiting = waiting or _epoch(keep, True, rng)
                 batches.append(waiting.pop())
                 owed -= batches[-1].frames
-    first = round(_PLAIN_SHARE * len(batches))
-    batches[first:] = [batch._replace(with_learned=True) for batch in batches[first:]]
+    end = round(_VARIANTS_SHARE * len(batches))
+    batches[:end] = [batch._replace(with_learned=True) for batch in batches[:end]]
     return [batches[at : at + schedule.batches] for at in range(0, len(batches), schedule.batches)]
