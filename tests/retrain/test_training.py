@@ -99,15 +99,14 @@ def wer_of(chain, network):
 
 
 def test_a_random_network_learns_to_hear_and_an_unsaid_variant_loses_its_weight(chain):
+    retrained(chain, "work", schedule=QUICK._replace(epochs=60)).write(1, chain / "new.mdl")
+    assert wer_of(chain, chain / "in/final.mdl") > 60
+    assert wer_of(chain, chain / "new.mdl") < 30  # and `retrained` now starts from this one
     base = read_lexicon(chain / "dict")
     unsaid = Variant(("B", "B", "B"), 0.5, "learned")
     write_dict_dir(base.updated({"ab": [*base["ab"], unsaid]}), chain / "dict")
-    network = retrained(chain, "work", schedule=QUICK._replace(epochs=60))
-    network.write(1, chain / "new.mdl")
+    network = retrained(chain, "again", schedule=QUICK._replace(epochs=8, rate=0.001))
     assert weights(network.recounted(1), "ab")["B B B"] < 0.02
-    write_dict_dir(base, chain / "dict")
-    assert wer_of(chain, chain / "in/final.mdl") > 60
-    assert wer_of(chain, chain / "new.mdl") < 30
 
 
 def test_words_that_were_not_said_follow_the_variants_that_were():
