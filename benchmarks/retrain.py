@@ -128,23 +128,16 @@ class Benchmark(Runs):
         ]
 
     def curve(self) -> list[bool]:
-        """More minutes are more speakers, at 80 seconds each, in a mixed order."""
+        """In the default mode. More minutes are more speakers, at 80 seconds each, in a mixed order."""
         speakers = list(by_speaker(self._accented).values())
         mixed = [u for start in range(16) for own in speakers[start::16] for u in own]
         for minutes in _CURVE_MINUTES:
             name = f"{minutes}min"
-            options = (
-                "--data",
-                self.data(name, _first(mixed, minutes)),
-                "--test-data",
-                self._token,
-            )
-            self.remaining(self._retrained(name, name, *options), self._sample)
-            self.remaining(
-                self._retrained(f"{name}-full", name, *options, "--full-gain"), self._sample
-            )
-        for mode in "default", "full-gain":
-            self.remaining(self._mode(mode), self._sample)
+            data = self.data(name, _first(mixed, minutes))
+            model = self._retrained(name, name, "--data", data, "--test-data", self._token)
+            self.remaining(model, self._sample)
+            print(f"  {name}: {self.cost(model)[0] / 60:.1f} min, {self.cost(model)[2]:.2f} GB")
+        self.remaining(self._mode("default"), self._sample)
         return []
 
 
