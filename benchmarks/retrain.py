@@ -128,7 +128,7 @@ class Benchmark(Runs):
         ]
 
     def curve(self) -> list[bool]:
-        """In the default mode. More minutes are more speakers, at 80 seconds each, in a mixed order."""
+        """In the default mode. More minutes are more speakers, at 80 seconds each."""
         speakers = list(by_speaker(self._accented).values())
         mixed = [u for start in range(16) for own in speakers[start::16] for u in own]
         for minutes in _CURVE_MINUTES:

@@ -1,5 +1,7 @@
 """How speech is split, and how the rule chooses."""
 
+import re
+
 import pytest
 
 from helpers import lexicon, weights
@@ -92,6 +94,18 @@ def test_the_best_harmless_candidate_wins_and_the_test_speech_is_not_heard(error
     best = Chooser(judge, SHIPPED, Rule(), has_keep=True).best(SHIPPED, candidates, 0.05)
     assert best.penalty == chosen
     assert {name for _, name in judge.asked} <= {CHOOSE, KEEP_CHOOSE}
+
+
+def test_the_limit_that_the_verdict_names_lets_the_refused_candidate_in():
+    judge = judge_of({0: (300, 100), 3: (100, 120), 2: (150, 100)})
+    candidates = [SHIPPED._replace(penalty=penalty) for penalty in (3, 2)]
+    strict = Chooser(judge, SHIPPED, Rule(), has_keep=True)
+    (offer,) = strict.price_of_the_limit(strict.best(SHIPPED, candidates, 0.05))
+    limit = int(re.search(r"WER is 15.00. It could be 10.00 with --max-harm (\d+)", offer)[1])
+    for max_harm, chosen in (limit - 1, 2), (limit, 3):
+        chooser = Chooser(judge, SHIPPED, Rule(max_harm=max_harm), has_keep=True)
+        assert (best := chooser.best(SHIPPED, candidates, 0.05)).penalty == chosen
+    assert not list(chooser.price_of_the_limit(best))
 
 
 def test_the_penaltys_gain_stands_in_its_own_row():

@@ -85,10 +85,11 @@ class Choosing:
         if options.penalty is None:
             current = best(current, levels.penalties(current, self._mode), _LIKELY)
         self.changes += self._sentences(base, current)
+        self.changes += self._chooser.price_of_the_limit(current)
         return current
 
     def _sentences(self, base: Recognizer, chosen: Recognizer) -> Iterator[str]:
-        harmful = self._chooser.harmful
+        harmful = [refused.recognizer for refused in self._chooser.harmful]
         if chosen.network:
             yield f"Retrained the network, and moved its weights {chosen.share:.0%} of the way."
         elif self._options.retrain:

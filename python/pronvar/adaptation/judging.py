@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from pronvar.adaptation.listening import Heard, listen
 from pronvar.adaptation.recognizer import Builder, Recognizer
@@ -45,13 +46,21 @@ class VoskJudge:
         return self._heard[out]
 
 
+class Refused(NamedTuple):
+    """A candidate that was better on the speech that chooses, but may harm the speech to keep."""
+
+    recognizer: Recognizer
+    wer: float
+    harm: float
+
+
 class Chooser:
     """Applies the rule to a level's candidates. `log` has a line for each that was decoded."""
 
     def __init__(self, judge: Judge, shipped: Recognizer, rule: Rule, has_keep: bool) -> None:
         self._judge, self._shipped, self._rule, self._has_keep = judge, shipped, rule, has_keep
         self.log: list[str] = []
-        self.harmful: list[Recognizer] = []
+        self.harmful: list[Refused] = []
 
     def _is_harmless(self, candidate: Recognizer) -> bool:
         if not self._has_keep:
@@ -61,8 +70,18 @@ class Chooser:
         self.log[-1] += f"; keep set {old.wer:.2f} to {new.wer:.2f}, harm up to {bound:.1f}%"
         if not (harmless := self._rule.is_harmless(old, new)):
             self.log[-1] += ", which is too much"
-            self.harmful.append(candidate)
+            self.harmful.append(Refused(candidate, self._judge(candidate, CHOOSE).score.wer, bound))
         return harmless
+
+    def price_of_the_limit(self, chosen: Recognizer) -> Iterator[str]:
+        """What a higher --max-harm would allow, for the two best candidates that it refused."""
+        wer = self._judge(chosen, CHOOSE).score.wer
+        better = sorted((own for own in self.harmful if own.wer < wer), key=lambda own: own.wer)
+        if offers := [f"{own.wer:.2f} with --max-harm {math.ceil(own.harm)}" for own in better[:2]]:
+            yield (
+                f"On the speech that chose, WER is {wer:.2f}. It could be {', or '.join(offers)}. "
+                "A rerun reuses the work."
+            )
 
     def best(
         self, current: Recognizer, candidates: Iterable[Recognizer], significance: float | None
