@@ -8,10 +8,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
+from pronvar.adaptation.misfits import Matched, Slots, misfits
 from pronvar.adaptation.survey import KEEP_DATA, Surveyed
 from pronvar.adaptation.work_dir import WorkDir
 from pronvar.corpus.data_dir import Utterance, Words
@@ -27,14 +25,8 @@ from pronvar.recordings.found import Recording, whole_file
 from pronvar.recordings.vocabulary import UNKNOWN, Slot
 from pronvar.results import LeftOut
 
-# A short clip's transcript is another's if less than the first share of its words is found in the
-# audio, and they take less than the second of its speech. On accented sentences of six words, that
-# finds 19 in 20 wrong transcripts, and takes 1 in 100 right ones for wrong.
-_LEAST_SHARES = np.array([0.6, 0.45])
-_LEAST_OF_A_LONG_ONE = 0.25  # of its speech, or of its words
 _MOST_KEPT_MINUTES = 150  # more would only cost time
 _FOREIGN = "its transcript does not fit the audio, and may be another recording's"
-Matched = Mapping[str, Any]  # a line of the job match_transcripts
 
 
 @dataclass
@@ -64,28 +56,33 @@ def _pieces(work: WorkDir, name: str, number: int, recording: Recording) -> list
     return [Utterance(n, recording.speaker, (), whole_file(n, path)) for path, n in names.items()]
 
 
-def _matches(
-    work: WorkDir,
-    name: str,
-    cut: Mapping[str, Sequence[Utterance]],
-    slots: Mapping[str, Sequence[Slot]],
-    lexicon: Lexicon,
-) -> dict[str, list[Matched]]:
-    """By recording, then piece. A word that the model lacks is matched by a guess at its sound."""
-    words = {word for own in slots.values() for slot in own for way in slot for word in way}
-    guessed = with_missing_words(lexicon, words).restricted_to(words)
-    ways = {
-        key: [[way for way in slot if all(w in guessed for w in way)] for slot in own]
-        for key, own in slots.items()
-    }
-    pairs = [(u.id, key) for key in slots for u in cut[key]]
-    transcripts, out = work / f"matching/{name}.json", work / f"matching/{name}"
-    write_lines(transcripts, [json.dumps({"slots": ways, "pieces": pairs})])
-    scores = work.scores(name, [u for key in slots for u in cut[key]])
-    dict_dir = work.dict_dir(f"matching/{name}_dict", guessed)
-    work.executor.array(match_transcripts, out, transcripts, dict_dir, scores)
-    by_piece = {row["piece"]: row for row in map(json.loads, log_lines(out / MATCHES_FILE))}
-    return {key: [by_piece[u.id] for u in cut[key]] for key in slots}
+class _Matcher:
+    """A word that the model lacks is matched by a guess at its sound."""
+
+    def __init__(
+        self, work: WorkDir, cut: Mapping[str, Sequence[Utterance]], slots: Slots, lexicon: Lexicon
+    ) -> None:
+        words = {word for own in slots.values() for slot in own for way in slot for word in way}
+        self._work, self._cut = work, cut
+        self._guessed = with_missing_words(lexicon, words).restricted_to(words)
+
+    def __call__(self, name: str, slots: Slots) -> dict[str, list[Matched]]:
+        """By recording, then piece."""
+        work, cut, guessed = self._work, self._cut, self._guessed
+        if not slots:
+            return {}
+        ways = {
+            key: [[way for way in slot if all(w in guessed for w in way)] for slot in own]
+            for key, own in slots.items()
+        }
+        pairs = [(u.id, key) for key in slots for u in cut[key]]
+        transcripts, out = work / f"matching/{name}.json", work / f"matching/{name}"
+        write_lines(transcripts, [json.dumps({"slots": ways, "pieces": pairs})])
+        scores = work.scores(name, [u for key in slots for u in cut[key]])
+        dict_dir = work.dict_dir(f"matching/{name}_dict", guessed)
+        work.executor.array(match_transcripts, out, transcripts, dict_dir, scores)
+        by_piece = {row["piece"]: row for row in map(json.loads, log_lines(out / MATCHES_FILE))}
+        return {key: [by_piece[u.id] for u in cut[key]] for key in slots}
 
 
 def _stretches(cut: Sequence[Utterance], matched: Sequence[Matched]) -> Iterator[Utterance]:
@@ -107,43 +104,6 @@ def _as_heard(slots: Sequence[Slot], matched: Matched) -> Words:
     heard = dict(matched["said"])
     ways = (heard.get(n, () if () in slot else slot[0]) for n, slot in enumerate(slots))
     return tuple(word for way in ways for word in way)
-
-
-def _long_one_fits(slots: Sequence[Slot], matched: Sequence[Matched]) -> bool:
-    words = sum(len(words) for own in matched for *_, words in own["stretches"])
-    speech = np.mean([own["speech_share"] for own in matched])
-    return bool(max(words / len(slots), speech / 2) >= _LEAST_OF_A_LONG_ONE)
-
-
-def _shares(slots: Sequence[Slot], matched: Matched) -> tuple[float, float]:
-    """Of a clip's words, those that were found; and of its speech, what they take."""
-    sure = {number for number, slot in enumerate(slots) if slot and all(slot)}
-    found = sure & {number for number, _ in matched["said"]}
-    return len(found) / len(sure) if sure else 1.0, matched["speech_share"]
-
-
-def _foreign_clips(shares: Mapping[str, tuple[float, float]]) -> tuple[set[str], bool]:
-    """Those whose transcripts are not theirs, and whether even the usual clip fits badly.
-
-    A clip is held against the usual one. Or else a voice that the model can hardly hear, and has
-    most to learn from, would lose its recordings.
-    """
-    usual = np.median(list(shares.values()), axis=0) if len(shares) > 2 else np.ones(2)
-    foreign = {name for name, own in shares.items() if (own < _LEAST_SHARES * usual**2).all()}
-    return foreign, bool((usual < _LEAST_SHARES).all())
-
-
-def _foreign(
-    recordings: Sequence[Recording],
-    slots: Mapping[str, Sequence[Slot]],
-    matches: Mapping[str, Sequence[Matched]],
-) -> tuple[set[str], bool]:
-    """As `_foreign_clips`, for long recordings too."""
-    long = {r.id for r in recordings if r.is_long} & slots.keys()
-    shares = {key: _shares(slots[key], matches[key][0]) for key in slots if key not in long}
-    clips, all_fit_badly = _foreign_clips(shares)
-    misfits = {key for key in long if not _long_one_fits(slots[key], matches[key])}
-    return clips | misfits, all_fit_badly
 
 
 def _sampled(recordings: Sequence[Recording], most_minutes: float) -> Sequence[Recording]:
@@ -168,8 +128,9 @@ def prepared(work: WorkDir, option: str, surveyed: Surveyed, lexicon: Lexicon) -
     }
     note(f"Holding {option} against its transcripts" if slots else f"Reading {option}")
     cut = {r.id: _pieces(work, name, n, r) for n, r in enumerate(progress(recordings, "cutting"))}
-    matches = _matches(work, name, cut, slots, lexicon) if slots else {}
-    foreign, all_fit_badly = _foreign(recordings, slots, matches)
+    match, long = _Matcher(work, cut, slots, lexicon), {r.id for r in recordings if r.is_long}
+    matches = match(name, slots)
+    foreign, all_fit_badly = misfits(slots, matches, long, partial(match, f"{name}_swapped"))
     if all_fit_badly:
         speech.remarks.append(
             f"warning: most transcripts of {option} hardly fit their audio. "

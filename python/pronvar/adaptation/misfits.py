@@ -1,0 +1,67 @@
+"""Which recordings have a transcript that is not theirs."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from pronvar.recordings.vocabulary import Slot
+
+# A short clip's transcript is another's if less than the first share of its words is found in the
+# audio, and they take less than the second of its speech. On accented sentences of six words, that
+# finds 19 in 20 wrong transcripts, and takes 1 in 100 right ones for wrong.
+_LEAST_SHARES = np.array([0.6, 0.45])
+_LEAST_OF_A_LONG_ONE = 0.25  # of its speech, or of its words
+_MANY_SUSPECTS = 0.03  # of the clips
+_LEAST_SWAPPED, _MOST_SWAPPED, _WRONG_ONES_FOUND = 40, 200, 0.95
+
+Matched = Mapping[str, Any]  # a line of the job match_transcripts
+Slots = Mapping[str, Sequence[Slot]]  # each recording's transcript
+Matches = Mapping[str, Sequence[Matched]]  # by recording, then piece
+
+
+def _long_one_fits(slots: Sequence[Slot], matched: Sequence[Matched]) -> bool:
+    words = sum(len(words) for own in matched for *_, words in own["stretches"])
+    speech = np.mean([own["speech_share"] for own in matched])
+    return bool(max(words / len(slots), speech / 2) >= _LEAST_OF_A_LONG_ONE)
+
+
+def _shares(slots: Sequence[Slot], matched: Matched) -> tuple[float, float]:
+    """Of a clip's words, those that were found; and of its speech, what they take."""
+    sure = {number for number, slot in enumerate(slots) if slot and all(slot)}
+    found = sure & {number for number, _ in matched["said"]}
+    return len(found) / len(sure) if sure else 1.0, matched["speech_share"]
+
+
+def _fit_by_chance(clips: Slots, match: Callable[[Slots], Matches]) -> float:
+    """The sum of the two shares that few clips exceed when they have another's transcript."""
+    names = list(clips)[:: math.ceil(len(clips) / _MOST_SWAPPED)]
+    swapped = {name: clips[names[n - len(names) // 2]] for n, name in enumerate(names)}
+    fits = [sum(_shares(swapped[name], own[0])) for name, own in match(swapped).items()]
+    return float(np.quantile(fits, _WRONG_ONES_FOUND))
+
+
+def misfits(
+    slots: Slots, matches: Matches, long: Collection[str], match: Callable[[Slots], Matches]
+) -> tuple[set[str], bool]:
+    """The recordings whose transcripts are not theirs, and whether even the usual clip fits badly.
+
+    A clip is held against the usual one. Or else a voice that the model can hardly hear, and has
+    most to learn from, would lose its recordings.
+
+    The limits suit short words. In a language of long ones, a right transcript loses more of them,
+    and a wrong one finds fewer by chance. So if many clips are suspect, `match` tries some with
+    swapped transcripts, and a suspect stays if it fits better than those do.
+    """
+    clips = {name: own for name, own in slots.items() if name not in long}
+    shares = {name: _shares(own, matches[name][0]) for name, own in clips.items()}
+    usual = np.median(list(shares.values()), axis=0) if len(shares) > 2 else np.ones(2)
+    found = {name for name, own in shares.items() if (own < _LEAST_SHARES * usual**2).all()}
+    if len(clips) >= _LEAST_SWAPPED and len(found) > _MANY_SUSPECTS * len(clips):
+        chance = _fit_by_chance(clips, match)
+        found = {name for name in found if sum(shares[name]) <= chance}
+    found |= {n for n in slots if n in long and not _long_one_fits(slots[n], matches[n])}
+    return found, bool((usual < _LEAST_SHARES).all())
