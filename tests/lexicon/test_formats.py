@@ -153,3 +153,11 @@ def test_case_is_kept_and_a_mismatch_is_named(tmp_path, capsys):
 def test_kaldis_validator_accepts_a_dict_dir_made_from_one_file(tmp_path, kaldi):
     write_dict_dir(lexicon("a 1 A; a 0.00000001 B; <unk> SPN"), tmp_path / "d")
     assert "SUCCESS" in shell("perl", kaldi / "utils/validate_dict_dir.pl", tmp_path / "d").stdout
+
+
+@pytest.mark.parametrize("word", ["[unk]", "{noise}", "#hash", ";", ",", '"', "a,b", "//", "1"])
+def test_any_word_of_an_align_lexicon_is_a_word(tmp_path, capsys, word):
+    lines = f"{word} {word} SPN_S\n<eps> <eps> SIL\nat at AE_B T_E\n"
+    found = read_lexicon(write(tmp_path / "align_lexicon.txt", lines))
+    assert {w: v.phones for w, v in found.variants()} == {word: ("SPN",), "at": ("AE", "T")}
+    assert not capsys.readouterr().err

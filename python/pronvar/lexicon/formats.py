@@ -27,7 +27,6 @@ from pronvar.lexicon.model import (
     is_pause_mark,
 )
 from pronvar.lexicon.rows import entry_rows
-from pronvar.lexicon.spelling import without_position
 from pronvar.progress import examples, note
 
 INPUT_FORMATS = ("auto", "lexicon", "lexiconp", "mfa", "sphinx")
@@ -152,14 +151,6 @@ def _without_pause_entries(rows: list[Row], path: Path) -> list[Row]:
     return [row for row in rows if row[0] not in pauses]
 
 
-def _from_align_lexicon(rows: list[Row]) -> list[Row]:
-    """Kaldi's align_lexicon.txt has each word twice, and phones with their place in the word."""
-    is_doubled = all(fields[2:] and fields[0] == fields[1] for _, fields in rows)
-    if not is_doubled or not any(f[0] == "<eps>" or f[-1][-2:] in ("_E", "_S") for _, f in rows):
-        return rows
-    return [(n, [f[0], *map(without_position, f[2:])]) for n, f in rows if f[0] != "<eps>"]
-
-
 def _word_keys(words: set[str], keep_apart: bool, path: Path) -> dict[str, str]:
     """The NFC spelling of each word that has another. One that is taken may be left as it is."""
     keys: dict[str, str] = {}
@@ -213,8 +204,6 @@ def read_lexicon_file(
     keeps_words = is_kaldis or file_format not in ("auto", "sphinx")
     guess = file_format == "auto" and not is_kaldis
     rows = entry_rows(path, inventory, guess)
-    if not inventory and file_format == "auto":
-        rows = _from_align_lexicon(rows)
     if not inventory:
         rows = _without_pause_entries(rows, path)
     spelled = {fields[0] for _, fields in rows}

@@ -13,6 +13,7 @@ from pronvar.files.sheets import Line, Row, mostly, sheet_rows, tab_cells
 from pronvar.lexicon.columns import NUMBER, as_fields, refuse_titles, under_header
 from pronvar.lexicon.htk import without_output_symbols
 from pronvar.lexicon.model import Inventory, is_noise_mark, is_pause_mark
+from pronvar.lexicon.spelling import without_position
 from pronvar.progress import note
 
 _COMMENT_START = ("#", ";;", "//")
@@ -80,6 +81,21 @@ def _without_comments(lines: list[Line], inventory: Inventory | None, path: Path
     return [line for line in lines if line[0] not in comments]
 
 
+def _from_align_lexicon(lines: list[Line]) -> list[Row]:
+    """Kaldi's align_lexicon.txt has each word twice, and phones with their place in the word.
+
+    Any other file gives no rows. A word here may look like a comment, a quote or HTK's brackets.
+    """
+    rows = []
+    for number, text in lines:
+        if len(fields := text.split()) < 3 or fields[0] != fields[1]:
+            return []
+        rows.append((number, fields))
+    if not any(f[0] == "<eps>" or f[-1][-2:] in ("_E", "_S") for _, f in rows):
+        return []
+    return [(n, [f[0], *map(without_position, f[2:])]) for n, f in rows if f[0] != "<eps>"]
+
+
 def entry_rows(path: Path, inventory: Inventory | None, guess: bool) -> list[Row]:
     """Each entry's word, numbers and phones, with its line number.
 
@@ -87,6 +103,8 @@ def entry_rows(path: Path, inventory: Inventory | None, guess: bool) -> list[Row
     HTK's or have a header. Only with `guess` may it have other separators and quotes.
     """
     lines = list(numbered_lines(path, normalize=False))
+    if guess and (rows := _from_align_lexicon(lines)):
+        return rows
     for start, kind in _OTHER_FILES.items():
         if lines and lines[0][1].startswith(start) and not inventory and guess:
             raise InputError(f"is {kind}; a lexicon needs lines of a word and its phones", path)
