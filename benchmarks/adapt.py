@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from corpora import asterisk, librispeech, speechocean
+from corpora import asterisk, every_nth_speaker, librispeech, speechocean
 from loose import right_and_wrong, write_joined
 from pronvar.adaptation.listening import Heard
 from pronvar.corpus.data_dir import Utterance, by_speaker, read_data_dir
@@ -23,7 +23,7 @@ from pronvar.formats.vosk.model_dir import VoskModel
 from pronvar.lm.backoff_fst import sampled_sentences
 from pronvar.scoring.wer import score
 from runs import Runs
-from timing import report, timed
+from timing import Run, report, timed
 
 _TEN_WORDS = (
     "pronvar lhotsify icefalling speechocean zorblax kubernetesque numpy quokkas voskish triphones"
@@ -99,15 +99,20 @@ class Benchmark(Runs):
         before, after = self.both(model, self._token)
         yield report("decoding time", after.seconds / before.seconds, 1.3, "times")
 
+    def _prepared(self, name: str, data: Path) -> tuple[list[Utterance], Run]:
+        """What `adapt` would learn from, and the cost of finding that."""
+        work = self.work / "work" / f"{name}_kept"
+        cost = timed("pronvar-python", "-c", _SPEECH_ALONE, self.model, data, work)
+        return read_data_dir(work / "kept"), cost
+
     def _kept(self, name: str, parts: dict[str, Sequence[Utterance]]) -> tuple[float, float, float]:
         """Joins each part into one file. Gives the percent of the words kept, seconds and GB."""
-        folder, work = self.work / "joined" / name, self.work / "work" / f"{name}_kept"
+        folder = self.work / "joined" / name
         said = {
             part: write_joined(own, folder / part / f"{part}.flac", self._vocabulary)
             for part, own in parts.items()
         }
-        cost = timed("pronvar-python", "-c", _SPEECH_ALONE, self.model, folder, work)
-        kept = read_data_dir(work / "kept")
+        kept, cost = self._prepared(name, folder)
         right, wrong = np.sum(
             [
                 right_and_wrong(
@@ -120,6 +125,18 @@ class Benchmark(Runs):
         print(f"  {name}: kept {right} right words and {wrong} wrong ones")
         return 100 * right / sum(map(len, said.values())), *cost
 
+    def foreign(self) -> Iterator[bool]:
+        """Every tenth clip gets the transcript of another speaker's."""
+        clips = every_nth_speaker(self._accented, 8)
+        wrong = {u.id: clips[n - 45].words for n, u in enumerate(clips) if n % 10 == 0}
+        data = self.data("foreign", [u._replace(words=wrong.get(u.id, u.words)) for u in clips])
+        kept = {u.id for u in self._prepared("foreign", data)[0]}
+        is_kept = {u.id: any(name.startswith(u.id) for name in kept) for u in clips}
+        missed = sum(is_kept[name] for name in wrong)
+        lost = sum(not is_kept[name] for name in is_kept.keys() - wrong.keys())
+        print(f"  {lost} of {len(clips) - len(wrong)} clips with their own transcript are lost")
+        yield report(f"wrong transcripts that are kept, of {len(wrong)}", missed, 0, "")
+
     def hour(self) -> Iterator[bool]:
         for hours in self._args.hours:
             count = round(hours * 870)  # utterances in an hour
@@ -130,16 +147,13 @@ class Benchmark(Runs):
             yield report("its largest process", memory, 2, "GB")
 
     def loose(self) -> Iterator[bool]:
-        """The costs of the alignment were chosen on every eighth speaker, from the first."""
-        speakers = dict(list(by_speaker(self._accented).items())[1 :: self._args.speakers])
-        yield report(
-            "loose transcripts: words lost", 100 - self._kept("loose", {**speakers})[0], 20, "%"
-        )
-        clean = self.data("clean", [u for own in speakers.values() for u in own])
-        gains = []
-        for name, data in ("clean", clean), ("loose", self.work / "joined/loose"):
-            model = self.adapted(name, "--retrain", "--data", data, "--test-data", self._token)
-            gains.append(100 - self.remaining(model, self._sample))
+        speech = every_nth_speaker(self._accented, self._args.speakers)
+        kept = self._kept("loose", {**by_speaker(speech)})[0]
+        yield report("loose transcripts: words lost", 100 - kept, 20, "%")
+        data = "--data", self.work / "joined/loose", "--test-data", self._token
+        models = self.retrained_on(speech, self._token), self.adapted("loose", "--retrain", *data)
+        gains = [100 - self.remaining(model, self._sample) for model in models]
+        self.compared("loose", "against clean", *(self.heard(own, self._sample) for own in models))
         yield report(
             "their gain, short of the clean clips'", 100 - 100 * gains[1] / gains[0], 10, "%"
         )
@@ -149,7 +163,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     for argument in "speechocean", "librispeech", "model", "work":
         parser.add_argument(argument, type=Path)
-    names = ["add", "variants", "text", "large_text", "hour", "loose"]
+    names = ["add", "variants", "text", "large_text", "foreign", "hour", "loose"]
     parser.add_argument("--parts", nargs="+", choices=names, default=names)
     parser.add_argument("--every", type=int, default=1, help="Nth utterance of test-clean")
     parser.add_argument("--speakers", type=int, default=1, help="every Nth one, for `loose`")

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from pathlib import Path
 
-from pronvar.corpus.data_dir import Audio, Utterance, read_data_dir, read_text
+from pronvar.acoustic.audio import SAMPLE_RATE, load_samples
+from pronvar.corpus.data_dir import Audio, Utterance, by_speaker, read_data_dir, read_text
 from timing import timed
 
 ROOT = Path(__file__).parent.parent
@@ -38,3 +40,12 @@ def speechocean(corpus: Path, work: Path) -> TrainAndTest:
 
 def asterisk(work: Path) -> TrainAndTest:
     return _prepared("prepare_asterisk.py", work / "asterisk", "--downloads", ROOT / "downloads")
+
+
+def seconds_of(utterance: Utterance) -> float:
+    return len(load_samples(utterance)) / SAMPLE_RATE
+
+
+def every_nth_speaker(utterances: Sequence[Utterance], step: int) -> list[Utterance]:
+    """From the second, since the costs of loose alignment were chosen on speakers 1, 9, 17, ..."""
+    return [u for own in list(by_speaker(utterances).values())[1::step] for u in own]

@@ -14,9 +14,8 @@ from itertools import accumulate
 from pathlib import Path
 from statistics import mean
 
-from corpora import asterisk, librispeech, speechocean
+from corpora import asterisk, every_nth_speaker, librispeech, seconds_of, speechocean
 from degraded import degraded
-from pronvar.acoustic.audio import SAMPLE_RATE, load_samples
 from pronvar.corpus.data_dir import Utterance, by_speaker
 from pronvar.scoring.significance import paired_bootstrap
 from pronvar.scoring.verdicts import SIGNIFICANCE
@@ -26,15 +25,11 @@ from timing import report
 # The most that may remain of the accented errors and of the native ones, in percent.
 _TARGETS = {"default": (70, 110), "full-gain": (50, None), "keep-data": (60, 103)}
 _TUNED_ON = {"1462", "2412", "3752", "6319"}  # speakers of dev-clean
-_CURVE_MINUTES = (5, 15, 45)  # and the default mode has all 170
-
-
-def _seconds(utterance: Utterance) -> float:
-    return len(load_samples(utterance)) / SAMPLE_RATE
+_CURVE_STEPS = (32, 12, 4)  # every Nth speaker; the default mode's model has them all
 
 
 def _first(utterances: Sequence[Utterance], minutes: float) -> Sequence[Utterance]:
-    ends = accumulate(map(_seconds, utterances))
+    ends = accumulate(map(seconds_of, utterances))
     return utterances[: next(n for n, end in enumerate(ends) if end > 60 * minutes)]
 
 
@@ -129,14 +124,13 @@ class Benchmark(Runs):
 
     def curve(self) -> list[bool]:
         """In the default mode. More minutes are more speakers, at 80 seconds each."""
-        speakers = list(by_speaker(self._accented).values())
-        mixed = [u for start in range(16) for own in speakers[start::16] for u in own]
-        for minutes in _CURVE_MINUTES:
-            name = f"{minutes}min"
-            data = self.data(name, _first(mixed, minutes))
-            model = self._retrained(name, name, "--data", data, "--test-data", self._token)
+        for step in _CURVE_STEPS:
+            model = self.retrained_on(every_nth_speaker(self._accented, step), self._token)
             self.remaining(model, self._sample)
-            print(f"  {name}: {self.cost(model)[0] / 60:.1f} min, {self.cost(model)[2]:.2f} GB")
+            seconds, processor, memory = self.cost(model)
+            print(
+                f"  {seconds / 60:.1f} min, {processor / 60:.1f} of the processor, {memory:.2f} GB"
+            )
         self.remaining(self._mode("default"), self._sample)
         return []
 

@@ -7,6 +7,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from corpora import seconds_of
 from pronvar.adaptation.listening import Heard, listen
 from pronvar.corpus.data_dir import Utterance, fill_data_dir
 from pronvar.execution.logs import log_lines
@@ -35,6 +36,12 @@ class Runs:
             seconds, memory = timed("pronvar", "adapt", "--nj", JOBS, *options, *places)
             cost.write_text(json.dumps([seconds, sum(os.times()[2:4]) - before, memory]))
         return out
+
+    def retrained_on(self, utterances: Sequence[Utterance], test: Path) -> Path:
+        """In the default mode. The model is named for its minutes of speech."""
+        name = f"{sum(map(seconds_of, utterances)) / 60:.0f}min"
+        data = self.data(name, utterances)
+        return self.adapted(name, "--retrain", "--data", data, "--test-data", test)
 
     def cost(self, model: Path) -> list[float]:
         """Seconds, processor seconds, and the largest process's GB."""

@@ -161,3 +161,13 @@ def test_any_word_of_an_align_lexicon_is_a_word(tmp_path, capsys, word):
     found = read_lexicon(write(tmp_path / "align_lexicon.txt", lines))
     assert {w: v.phones for w, v in found.variants()} == {word: ("SPN",), "at": ("AE", "T")}
     assert not capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("name", "first"),
+    [("align_lexicon.txt", "# mine"), ("align_lexicon.txt", "word phones"), ("lexicon.txt", "")],
+)
+def test_an_align_lexicon_that_was_edited_or_moved(tmp_path, name, first):
+    write(tmp_path / "silence_phones.txt", "SIL\n")
+    found = read_lexicon(write(tmp_path / name, f"{first}\nat at AE_B T_E\na a AH_S\n"))
+    assert {w: v.phones for w, v in found.variants()} == {"at": ("AE", "T"), "a": ("AH",)}

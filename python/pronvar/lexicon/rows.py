@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 
 from pronvar.errors import InputError
@@ -81,14 +82,14 @@ def _without_comments(lines: list[Line], inventory: Inventory | None, path: Path
     return [line for line in lines if line[0] not in comments]
 
 
-def _from_align_lexicon(lines: list[Line]) -> list[Row]:
+def _from_align_lexicon(given: Iterable[Row]) -> list[Row]:
     """Kaldi's align_lexicon.txt has each word twice, and phones with their place in the word.
 
-    Any other file gives no rows. A word here may look like a comment, a quote or HTK's brackets.
+    Any other file gives no rows.
     """
     rows = []
-    for number, text in lines:
-        if len(fields := text.split()) < 3 or fields[0] != fields[1]:
+    for number, fields in given:
+        if len(fields) < 3 or fields[0] != fields[1]:
             return []
         rows.append((number, fields))
     if not any(f[0] == "<eps>" or f[-1][-2:] in ("_E", "_S") for _, f in rows):
@@ -103,7 +104,8 @@ def entry_rows(path: Path, inventory: Inventory | None, guess: bool) -> list[Row
     HTK's or have a header. Only with `guess` may it have other separators and quotes.
     """
     lines = list(numbered_lines(path, normalize=False))
-    if guess and (rows := _from_align_lexicon(lines)):
+    # As Kaldi wrote it, its words may look like comments, quotes or HTK's brackets.
+    if not inventory and (rows := _from_align_lexicon((n, text.split()) for n, text in lines)):
         return rows
     for start, kind in _OTHER_FILES.items():
         if lines and lines[0][1].startswith(start) and not inventory and guess:
@@ -118,6 +120,7 @@ def entry_rows(path: Path, inventory: Inventory | None, guess: bool) -> list[Row
         is_sheet = guess or extension(path) == ".csv"
         cells = sheet_rows(lines, path) if is_sheet else tab_cells(lines)
         rows = as_fields(under_header(cells, path), frozenset(), is_sheet, path)
+        rows = _from_align_lexicon(rows) or rows  # one that somebody has edited
     if not rows:
         raise InputError("holds no entries; a lexicon needs lines of a word and its phones", path)
     if guess and not inventory:
