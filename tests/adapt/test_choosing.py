@@ -6,7 +6,7 @@ import pytest
 
 from helpers import lexicon, weights
 from pronvar.adaptation import levels, measuring, verdict
-from pronvar.adaptation.judging import CHOOSE, KEEP_CHOOSE, Chooser
+from pronvar.adaptation.judging import CHOOSE, KEEP_CHOOSE, KEEP_RESERVE, TEST, Chooser
 from pronvar.adaptation.listening import Heard
 from pronvar.adaptation.recognizer import Recognizer
 from pronvar.adaptation.splitting import DATA_SIZES, KEEP_SIZES, split
@@ -72,9 +72,14 @@ def judge_of(errors):
 
     def judge(recognizer, name):
         judge.asked.append((recognizer.penalty, name))
-        return scores[recognizer.penalty][name == KEEP_CHOOSE]
+        return scores[recognizer.penalty][
+            (CHOOSE, KEEP_CHOOSE, KEEP_RESERVE).index(name) if name != TEST else 0
+        ]
 
-    scores = {p: [Heard(wrong_in(range(n)), 1.0, {}) for n in own] for p, own in errors.items()}
+    def heard(wrong):
+        return Heard(wrong_in(range(wrong) if isinstance(wrong, int) else wrong), 1.0, {})
+
+    scores = {penalty: list(map(heard, own)) for penalty, own in errors.items()}
     judge.asked = []
     return judge
 
@@ -91,19 +96,53 @@ def judge_of(errors):
 def test_the_best_harmless_candidate_wins_and_the_test_speech_is_not_heard(errors, chosen):
     judge = judge_of({0: (300, 100), **errors})
     candidates = [SHIPPED._replace(penalty=penalty) for penalty in errors]
-    best = Chooser(judge, SHIPPED, Rule(), has_keep=True).best(SHIPPED, candidates, 0.05)
+    best = Chooser(judge, SHIPPED, Rule(), [KEEP_CHOOSE]).best(SHIPPED, candidates, 0.05)
     assert best.penalty == chosen
     assert {name for _, name in judge.asked} <= {CHOOSE, KEEP_CHOOSE}
+
+
+@pytest.mark.parametrize(
+    ("first", "reserve", "passes", "is_heard"),
+    [
+        (100, 200, True, False),
+        (110, 90, False, False),
+        (range(10, 111), 95, True, True),  # 1% more, which may be luck
+        (range(10, 111), 110, False, True),
+    ],
+)
+def test_the_reserve_decides_only_a_harm_that_is_in_doubt(first, reserve, passes, is_heard):
+    judge = judge_of({0: (300, 100, 100), 1: (100, first, reserve)})
+    chooser = Chooser(judge, SHIPPED, Rule(), [KEEP_CHOOSE, KEEP_RESERVE])
+    assert chooser.best(SHIPPED, [SHIPPED._replace(penalty=1)], 0.05).penalty == passes
+    assert ((1, KEEP_RESERVE) in judge.asked) == is_heard
+
+
+def test_the_reserve_is_other_speech_of_the_speakers_who_choose():
+    own = split(speech(20, 200), KEEP_SIZES)
+    assert len(own.reserve) == len(own.choose) == 300 and not {*own.reserve} & {*own.choose}
+    assert {u.speaker for u in own.reserve} == {u.speaker for u in own.choose}
+
+
+@pytest.mark.parametrize(("to_keep", "chosen"), [(104, "bold+penalty0.5"), (120, "shipped")])
+def test_a_candidate_that_narrowly_fails_is_tried_with_a_penalty(to_keep, chosen):
+    errors = {"shipped": (300, 100), "bold": (100, to_keep), "bold+penalty0.5": (110, 100)}
+
+    def judge(recognizer, name):
+        return Heard(wrong_in(range(errors[recognizer.name][name == KEEP_CHOOSE])), 1.0, {})
+
+    chooser = Chooser(judge, SHIPPED, Rule(), [KEEP_CHOOSE])
+    proposed = levels.with_remedies([SHIPPED._replace(levels=("bold",))], chooser.narrowly_refused)
+    assert chooser.best(SHIPPED, proposed, 0.05).name == chosen
 
 
 def test_the_limit_that_the_verdict_names_lets_the_refused_candidate_in():
     judge = judge_of({0: (300, 100), 3: (100, 120), 2: (150, 100)})
     candidates = [SHIPPED._replace(penalty=penalty) for penalty in (3, 2)]
-    strict = Chooser(judge, SHIPPED, Rule(), has_keep=True)
+    strict = Chooser(judge, SHIPPED, Rule(), [KEEP_CHOOSE])
     (offer,) = strict.price_of_the_limit(strict.best(SHIPPED, candidates, 0.05))
     limit = int(re.search(r"WER is 15.00. It could be 10.00 with --max-harm (\d+)", offer)[1])
     for max_harm, chosen in (limit - 1, 2), (limit, 3):
-        chooser = Chooser(judge, SHIPPED, Rule(max_harm=max_harm), has_keep=True)
+        chooser = Chooser(judge, SHIPPED, Rule(max_harm=max_harm), [KEEP_CHOOSE])
         assert (best := chooser.best(SHIPPED, candidates, 0.05)).penalty == chosen
     assert not list(chooser.price_of_the_limit(best))
 

@@ -64,9 +64,16 @@ class Choosing:
             self.changes.append(f"Left out {counted(text.rare_words, 'rare or unreadable word')}.")
         return chosen
 
+    def _best(
+        self, current: Recognizer, proposed: Iterator[Recognizer], significance: float | None
+    ) -> Recognizer:
+        if self._options.penalty is None:
+            proposed = levels.with_remedies(proposed, self._chooser.narrowly_refused)
+        return self._chooser.best(current, proposed, significance)
+
     def sounds(self, current: Recognizer) -> Recognizer:
         """The network is settled before the variants, since their weights depend on it."""
-        options, work, best, base = self._options, self._work, self._chooser.best, current
+        options, work, best, base = self._options, self._work, self._best, current
         note("Learning variants")
         trains_weights = not options.retrain and all(u.words for u in self._keep)
         against = self._keep if trains_weights else []

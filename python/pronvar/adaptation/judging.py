@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
@@ -11,11 +11,13 @@ from pronvar.adaptation.listening import Heard, listen
 from pronvar.adaptation.recognizer import Builder, Recognizer
 from pronvar.corpus.data_dir import read_text
 from pronvar.progress import note
-from pronvar.scoring.choice import Rule, harm_bound
-from pronvar.scoring.wer import Score
+from pronvar.scoring.choice import Rule, harm, harm_bound
+from pronvar.scoring.wer import Score, joined
 
 # The data dirs of a work dir that are decoded.
 CHOOSE, TEST, KEEP_CHOOSE, KEEP_TEST = "choose", "test", "keep_choose", "keep_test"
+KEEP_RESERVE = "keep_reserve"
+_NARROW_MISS = 2  # times the limit on harm
 
 
 class Judge(Protocol):
@@ -57,21 +59,33 @@ class Refused(NamedTuple):
 class Chooser:
     """Applies the rule to a level's candidates. `log` has a line for each that was decoded."""
 
-    def __init__(self, judge: Judge, shipped: Recognizer, rule: Rule, has_keep: bool) -> None:
-        self._judge, self._shipped, self._rule, self._has_keep = judge, shipped, rule, has_keep
+    def __init__(self, judge: Judge, shipped: Recognizer, rule: Rule, keep: Sequence[str]) -> None:
+        """`keep` names the sets of speech that must not be harmed, if there are any."""
+        self._judge, self._shipped, self._rule, self._keep = judge, shipped, rule, keep
         self.log: list[str] = []
         self.harmful: list[Refused] = []
 
     def _is_harmless(self, candidate: Recognizer) -> bool:
-        if not self._has_keep:
-            return True
-        old, new = (self._judge(own, KEEP_CHOOSE).score for own in (self._shipped, candidate))
-        bound = harm_bound(old, new, self._rule.keep_is_transcribed)
-        self.log[-1] += f"; keep set {old.wer:.2f} to {new.wer:.2f}, harm up to {bound:.1f}%"
-        if not (harmless := self._rule.is_harmless(old, new)):
+        """A further set is heard only while the harm is within the limit, but not surely so."""
+        rule, bound = self._rule, 0.0
+        for count in range(1, len(self._keep) + 1):
+            old, new = (
+                joined([self._judge(own, name).score for name in self._keep[:count]])
+                for own in (self._shipped, candidate)
+            )
+            bound = harm_bound(old, new, rule.keep_is_transcribed)
+            figures = f"{old.wer:.2f} to {new.wer:.2f}, harm up to {bound:.1f}%"
+            self.log[-1] += f"; {old.words:,} words to keep {figures}"
+            if not harm(old, new, rule.keep_is_transcribed) <= rule.max_harm < bound:
+                break
+        if bound > rule.max_harm:
             self.log[-1] += ", which is too much"
             self.harmful.append(Refused(candidate, self._judge(candidate, CHOOSE).score.wer, bound))
-        return harmless
+        return bound <= rule.max_harm
+
+    def narrowly_refused(self, candidate: Recognizer) -> bool:
+        most = _NARROW_MISS * self._rule.max_harm
+        return any(own.recognizer is candidate and own.harm <= most for own in self.harmful)
 
     def price_of_the_limit(self, chosen: Recognizer) -> Iterator[str]:
         """What a higher --max-harm would allow, for the two best candidates that it refused."""

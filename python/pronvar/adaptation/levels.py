@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from enum import Enum
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -89,4 +89,17 @@ def phone_models(
 def penalties(current: Recognizer, mode: Mode) -> Iterator[Recognizer]:
     """Vosk has no setting for one, and tends to hear an accented word as several short ones."""
     if not (current.network and mode is Mode.CAUTIOUS):
-        yield from (current._replace(penalty=penalty) for penalty in _PENALTIES)
+        yield from (current._replace(penalty=own) for own in _PENALTIES if own > current.penalty)
+
+
+def with_remedies(
+    candidates: Iterable[Recognizer], narrowly_refused: Callable[[Recognizer], bool]
+) -> Iterator[Recognizer]:
+    """Much of the harm is inserted words, so a candidate may pass with the least penalty.
+
+    Each one must have been judged before the next is asked for.
+    """
+    for candidate in candidates:
+        yield candidate
+        if not candidate.penalty and narrowly_refused(candidate):
+            yield candidate._replace(penalty=_PENALTIES[0])

@@ -27,6 +27,7 @@ class Split(NamedTuple):
     choose: Sequence[Utterance]
     test: Sequence[Utterance]
     by_speaker: bool  # or else by recording
+    reserve: Sequence[Utterance] = ()  # as much again to choose on, where the cap leaves some
 
     @property
     def is_transcribed(self) -> bool:
@@ -50,17 +51,15 @@ def capped(utterances: Sequence[Utterance], most_words: int) -> Sequence[Utteran
 def _held_out(
     groups: list[list[Utterance]], most: int, most_words: int
 ) -> tuple[list[list[Utterance]], Sequence[Utterance]]:
-    """The other groups, and a sample of the speech of up to `most` evenly spaced ones.
+    """The other groups, and the speech of up to `most` evenly spaced ones.
 
-    A few speakers stand for all too poorly, so more are taken than the cap on words would need.
+    A few speakers stand for all too poorly, so more are taken than `most_words` would need.
     """
     words_each = sum(map(_words, groups)) / len(groups)
     count = max(1, min(most, max(_LEAST_SPEAKERS, round(most_words / words_each))))
     places = {(2 * i + 1) * len(groups) // (2 * count) for i in range(count)}
     held = [utterance for place in sorted(places) for utterance in groups[place]]
-    return [own for place, own in enumerate(groups) if place not in places], capped(
-        held, most_words
-    )
+    return [own for place, own in enumerate(groups) if place not in places], held
 
 
 def split(
@@ -78,8 +77,11 @@ def split(
     groups = groups if has_speakers else [[u] for u in sorted(typed)]
     most = round(len(groups) / sizes.parts)
     if test is None:
-        groups, test = _held_out(groups, most, sizes.test_words)
-    groups, choose = _held_out(groups, most, sizes.choose_words)
+        groups, held = _held_out(groups, most, sizes.test_words)
+        test = capped(held, sizes.test_words)
+    groups, held = _held_out(groups, most, sizes.choose_words)
+    choose = capped(held, sizes.choose_words)
+    spare = sorted(set(held) - set(choose))
     may_be_held = {u.id for u in typed}
     train = [u for own in groups for u in own] + [u for u in utterances if u.id not in may_be_held]
-    return Split(train, choose, test, has_speakers)
+    return Split(train, choose, test, has_speakers, spare and capped(spare, sizes.choose_words))

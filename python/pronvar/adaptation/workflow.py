@@ -22,7 +22,15 @@ from pronvar.adaptation import measuring, report, speech
 from pronvar.adaptation.choosing import Choosing
 from pronvar.adaptation.domain_text import DomainText
 from pronvar.adaptation.inputs import Inputs
-from pronvar.adaptation.judging import CHOOSE, KEEP_CHOOSE, KEEP_TEST, TEST, Chooser, VoskJudge
+from pronvar.adaptation.judging import (
+    CHOOSE,
+    KEEP_CHOOSE,
+    KEEP_RESERVE,
+    KEEP_TEST,
+    TEST,
+    Chooser,
+    VoskJudge,
+)
 from pronvar.adaptation.learning import aligned, heard_forms
 from pronvar.adaptation.options import WORK_MARK, AdaptOptions
 from pronvar.adaptation.recognizer import Builder, Recognizer, rare_garbage_collection
@@ -75,7 +83,8 @@ class Adaptation:
         self._split_speech()
         with_words = self._listen_to_new_words(with_words)
         rule = Rule(max_harm=options.max_harm, keep_is_transcribed=self._keep.is_transcribed)
-        chooser = Chooser(self._judge, self._shipped, rule, bool(self._keep.train))
+        guards = [name for name in (KEEP_CHOOSE, KEEP_RESERVE) if self._held_out[name]]
+        chooser = Chooser(self._judge, self._shipped, rule, guards)
         choosing = Choosing(options, self._work, chooser, self._data, self._keep)
         with_text = choosing.text(with_words, self._text) if self._text else with_words
         if self._text and self._text.new_words and with_text is not with_words:
@@ -139,10 +148,19 @@ class Adaptation:
         if DATA in sets and KEEP_DATA in sets:
             keep = split(sets[KEEP_DATA], KEEP_SIZES)
             self._keep = keep._replace(train=capped(keep.train, _MOST_KEPT_WORDS))
-        held_out = *self._data[1:3], *self._keep[1:3]
-        for name, utterances in zip((CHOOSE, TEST, KEEP_CHOOSE, KEEP_TEST), held_out, strict=True):
+        for name, utterances in self._held_out.items():
             if utterances:
                 self._work.data_dir(name, utterances)
+
+    @property
+    def _held_out(self) -> dict[str, Sequence[Utterance]]:
+        return {
+            CHOOSE: self._data.choose,
+            TEST: self._data.test,
+            KEEP_CHOOSE: self._keep.choose,
+            KEEP_RESERVE: self._keep.reserve,
+            KEEP_TEST: self._keep.test,
+        }
 
     def _listen_to_new_words(self, current: Recognizer) -> Recognizer:
         """Held-out speech takes no part, or it would vouch for what it had itself taught."""

@@ -17,12 +17,18 @@ T = TypeVar("T")
 _CONFIDENCE = 0.8
 
 
-def harm_bound(before: Score, after: Score, transcribed: bool = True) -> float:
-    """The percent more errors that `after` makes at most, allowing for the luck of the sample.
+def harm(before: Score, after: Score, transcribed: bool = True) -> float:
+    """The percent more errors that `after` makes.
 
     For speech without transcripts, the references are what `before` heard. There are then no
-    errors to compare with, so the bound is on the percent of the words that are heard otherwise.
+    errors to compare with, so it is the percent of the words that are heard otherwise.
     """
+    whole = before.errors if transcribed else before.words
+    return 100 * (after.errors - before.errors) / max(whole, 1)
+
+
+def harm_bound(before: Score, after: Score, transcribed: bool = True) -> float:
+    """The most that `harm` may be, allowing for the luck of the sample."""
     added = after.utterance_errors - before.utterance_errors
     whole = before.utterance_errors if transcribed else before.lengths
     more, of = resampled_sums(added, whole)

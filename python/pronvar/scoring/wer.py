@@ -96,6 +96,16 @@ class Score:
         yield f"Scored {total} sentences, {self.missing} not present in hyp."
 
 
+def joined(scores: Sequence[Score]) -> Score:
+    """Of several sets as one."""
+    return Score(
+        [utterance for own in scores for utterance in own.utterances],
+        np.concatenate([own.lengths for own in scores]),
+        np.concatenate([own.edits for own in scores]),
+        sum(own.missing for own in scores),
+    )
+
+
 def score(references: Transcripts, hypotheses: Transcripts, sclite: bool = False) -> Score:
     """A reference without a hypothesis counts as deleted."""
     utterances = sorted(references)
