@@ -99,3 +99,7 @@ else
   check_versions "$venv/bin/python"
   echo "$venv/bin/python" >"$root/.python"
 fi
+
+# Where Python keeps no bytecode by itself, as in many containers, every job would compile pronvar
+# anew. A checkout that cannot be written to just does without.
+"$(cat "$root/.python")" -m compileall -qq "$root/python" "$root/local" || true
