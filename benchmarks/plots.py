@@ -1,4 +1,4 @@
-"""Draw the manual's two plots from docs/results/adapt.tsv, which is a results.tsv of retrain.py.
+"""Draw the manual's two plots from docs/results/adapt.tsv, which is the results.tsv of the benchmarks.
 
 Usage: pronvar-python benchmarks/plots.py
 """
@@ -12,7 +12,7 @@ from pronvar.files.writing import write_lines
 from pronvar.report.plots import Mark, scatter
 
 PLACE = Path(__file__).parent.parent / "docs/results"
-_ALL_MINUTES = 170
+_ALL_MINUTES = 173
 
 
 def main() -> None:
@@ -21,13 +21,11 @@ def main() -> None:
         (row["model"], row["speech"].partition("-")[0]): 100 * (1 - row["after"] / row["before"])
         for row in rows
     }
-    curve = []
-    for (model, speech), gain in gains.items():
-        if speech == "sample" and ("min" in model or model in ("default", "full-gain")):
-            minutes = int(model.partition("min")[0]) if "min" in model else _ALL_MINUTES
-            is_full = "full" in model
-            name = f"{'--full-gain' if is_full else 'default'}, {minutes}"
-            curve.append(Mark(name, minutes, gain, "best" if is_full else "base"))
+    minutes = {model: int(model.removesuffix("min")) for model, _ in gains if model.endswith("min")}
+    curve = [
+        Mark(f"{count} min", count, gains[model, "sample"], "best")
+        for model, count in {**minutes, "default": _ALL_MINUTES}.items()
+    ]
     trade = [
         Mark(f"{model}, {kind}", -gains[model, speech], gains[model, "accented"], mark)
         for speech, kind, mark in (("native", "clean", "best"), ("degraded", "degraded", "base"))
