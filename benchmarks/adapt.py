@@ -153,6 +153,8 @@ class Benchmark(Runs):
         data = "--data", self.work / "joined/loose", "--test-data", self._token
         models = self.retrained_on(speech, self._token), self.adapted("loose", "--retrain", *data)
         gains = [100 - self.remaining(model, self._sample) for model in models]
+        for model in models:
+            self.remaining(model, self._native)
         self.compared("loose", "against clean", *(self.heard(own, self._sample) for own in models))
         yield report(
             "their gain, short of the clean clips'", 100 - 100 * gains[1] / gains[0], 10, "%"
