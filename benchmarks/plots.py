@@ -1,4 +1,4 @@
-"""Draw the manual's two plots from docs/results/adapt.tsv, which is the results.tsv of the benchmarks.
+"""Draw the two plots of the manual from docs/results/adapt.tsv, the benchmarks' results.tsv.
 
 Usage: pronvar-python benchmarks/plots.py
 """
