@@ -1,18 +1,17 @@
 #!/usr/bin/env bash
 # Build a wheel, install it with an extra into an empty environment, and use it outside the checkout.
-# Usage: tests/check_install.sh adapt|retrain PYTHON...
-# It needs the model and the prompts that the tests download.
+# Usage: tests/check_install.sh adapt|retrain MODEL PROMPTS PYTHON...
+# MODEL is an English Vosk model, and PROMPTS is the output of local/prepare_asterisk.py.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
-extra=$1
+extra=$1 model=$(realpath "$2") prompts=$(realpath "$3")
 mkdir "$work/source"
 (cd "$root" && git ls-files -z --cached --others --exclude-standard | xargs -0 cp --parents -t "$work/source")
-"$root/bin/pronvar-python" "$root/local/prepare_asterisk.py" --downloads "$root/downloads" "$work/prompts"
 cd "$work"
 
-for python in "${@:2}"; do
+for python in "${@:4}"; do
   "$python" -m venv --clear env
   env/bin/pip wheel -q --no-deps -w wheels ./source
   env/bin/pip install -q "$(echo wheels/*.whl)[$extra]"
@@ -20,6 +19,6 @@ for python in "${@:2}"; do
   [[ $extra != adapt || $megabytes -le 700 ]] || { echo "$0: it takes $megabytes MB" >&2; exit 1; }
   # No bash, no OpenFst and no locale.
   env -i PATH="$work/env/bin" LC_ALL=C "$work/env/bin/python" "$root/tests/install/use_installed.py" \
-    "$extra" "$root/downloads/vosk-model-small-en-us" prompts/train
+    "$extra" "$model" "$prompts/train"
   echo "ok: $("$python" -V), pronvar[$extra], $megabytes MB"
 done

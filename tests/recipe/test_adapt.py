@@ -24,7 +24,6 @@ pytestmark = [
     pytest.mark.usefixtures("no_kaldi_programs"),
 ]
 WITH_GRAMMAR = """
-import gzip
 import json, sys, vosk, wave
 recognizer = vosk.KaldiRecognizer(vosk.Model(sys.argv[1]), 16000, sys.argv[2])
 recognizer.SetWords(True)
@@ -44,7 +43,7 @@ def prompts(small):
     return sorted(respelled, key=lambda u: "konferens" not in u.words)[:12]
 
 
-def test_a_folder_of_recordings_gives_a_model_that_hears_a_new_word(vosk_model, prompts, tmp_path):
+def test_a_folder_of_recordings_gives_a_model_that_hears_a_new_word(tiny_model, prompts, tmp_path):
     for utterance in prompts:
         path = write(
             tmp_path / f"speech/{utterance.id}.txt", " ".join(utterance.words).title() + "."
@@ -52,10 +51,10 @@ def test_a_folder_of_recordings_gives_a_model_that_hears_a_new_word(vosk_model, 
         soundfile.write(path.with_suffix(".wav"), load_samples(utterance), 16000, "PCM_16")
     write(path, path.read_text() + " Xyzzyx!")
     write(tmp_path / "words.txt", "Konferens\nzorblax Z AO1 R B L AE2 K S\n")
-    before, out = snapshot(vosk_model), tmp_path / "adapted"
+    before, out = snapshot(tiny_model), tmp_path / "adapted"
     options = "--data speech --add words.txt --word-prob 0.5 --max-growth 1.2 --penalty 0 --nj 1"
-    printed = shell("pronvar", "adapt", *options.split(), vosk_model, out, cwd=tmp_path).stdout
-    assert snapshot(vosk_model) == before
+    printed = shell("pronvar", "adapt", *options.split(), tiny_model, out, cwd=tmp_path).stdout
+    assert snapshot(tiny_model) == before
     assert "(chosen by its audio)" in printed and "zorblax: added: Z AO R B L AE K S" in printed
     assert (out / "adaptation/unmatched_words.txt").read_text().split().count("xyzzyx") == 1
     changes = (out / "adaptation/changes.txt").read_text().splitlines()[2:]
@@ -69,9 +68,15 @@ def test_a_folder_of_recordings_gives_a_model_that_hears_a_new_word(vosk_model, 
     assert "konferens" in (tmp_path / "heard/hyp.txt").read_text()
     assert f"{heard.wer:.1f}% after" in (out / "adaptation/report.html").read_text()
 
-    first = prompts[0]
-    grammar = json.dumps([" ".join(first.words), "zorblax", "[unk]"])
-    audio = tmp_path / f"speech/{first.id}.wav"
+
+def test_the_released_model_takes_a_new_word_and_still_takes_a_grammar(
+    vosk_model, prompts, tmp_path
+):
+    first, out = prompts[0], tmp_path / "out"
+    words = write(tmp_path / "words.txt", "konferens = conference\n")
+    assert pronvar("adapt", "--add", words, vosk_model, out) == 0
+    soundfile.write(audio := tmp_path / "first.wav", load_samples(first), 16000, "PCM_16")
+    grammar = json.dumps([" ".join(first.words), "[unk]"])
     found = json.loads(shell(sys.executable, "-c", WITH_GRAMMAR, out, grammar, audio).stdout)
     assert [word["word"] for word in found["result"]] == first.words
 

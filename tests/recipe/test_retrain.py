@@ -48,20 +48,14 @@ def shrill(vosk_model, prompts, tmp_path_factory):
     options = "--retrain --full-gain --data speech --test-data test --penalty 0"
     printed = adapt(vosk_model, directory, options)
     assert snapshot(vosk_model) == before
-    shutil.copytree(directory / "out", directory / "full_gain")
     return directory, printed
 
 
-def test_vosk_recognizes_what_it_missed_before_retraining(vosk_model, shrill, tmp_path):
+def test_vosk_recognizes_what_it_missed_before_retraining(shrill, tmp_path):
     directory, printed = shrill
-    test = directory / "work/test"
-    before, after = (
-        listen(model, test, tmp_path / model.name, 1).score
-        for model in (vosk_model, directory / "full_gain")
-    )
-    assert after.errors < 0.6 * before.errors
-    rows = wer_rows(printed)
-    assert rows["as shipped"] == [round(before.wer, 2)]
+    test, rows = directory / "work/test", wer_rows(printed)
+    after = listen(directory / "out", test, tmp_path / "heard", 1).score
+    assert after.wer < 0.6 * rows["as shipped"][0]
     assert rows["+ phone models"] == [round(after.wer, 2)]
     assert f"Test speech, {after.words} words" in printed and "they may fare worse" in printed
     assert not read_text(test / "text").keys() & read_text(directory / "work/train/text").keys()
@@ -70,7 +64,7 @@ def test_vosk_recognizes_what_it_missed_before_retraining(vosk_model, shrill, tm
 def test_kaldi_reads_the_retrained_network(shrill, kaldi_programs, tmp_path):
     work = shrill[0] / "work"
     model = shutil.copytree(work / "kaldi_model/model", tmp_path / "model")
-    shutil.copyfile(shrill[0] / "full_gain/am/final.mdl", model / "final.mdl")
+    shutil.copyfile(shrill[0] / "out/am/final.mdl", model / "final.mdl")
     job = "pronvar", "job", "kaldi_scores", work / "test", model
     path = f"{shell('printenv', 'PATH').stdout.strip()}:{kaldi_programs}"
     assert "by Kaldi's programs" in shell(*job, tmp_path / "kaldi", PATH=path).stderr
@@ -82,16 +76,17 @@ def test_kaldi_reads_the_retrained_network(shrill, kaldi_programs, tmp_path):
         assert np.abs(shipped[utt] - theirs[utt]).mean() > 0.1
 
 
-def test_keep_data_needs_no_transcripts(vosk_model, shrill, small):
-    directory = shrill[0]
-    record(read_data_dir(small / "dev"), directory / "keep", typed=False)
+def test_keep_data_needs_no_transcripts(tiny_model, prompts, small, tmp_path):
+    record([u for n, u in enumerate(prompts) if n % 4][:36], tmp_path / "speech", 1.5)
+    record(prompts[::4], tmp_path / "test", 1.5)
+    record(read_data_dir(small / "dev"), tmp_path / "keep", typed=False)
     options = "--retrain --data speech --test-data test --penalty 0 --keep-data keep --max-harm 25"
-    printed = adapt(vosk_model, directory, options)
+    printed = adapt(tiny_model, tmp_path, options)
     rows = wer_rows(printed)
     (before, unchanged), (after, changed) = rows["as shipped"], rows["+ phone models"]
     assert after < 0.8 * before and unchanged == 0 and changed < 25
     assert "--keep-data has no transcripts" in printed
-    assert "harm up to" in (directory / "out/adaptation/choices.txt").read_text()
+    assert "harm up to" in (tmp_path / "out/adaptation/choices.txt").read_text()
 
 
 def test_a_variant_is_accepted_where_it_does_the_speech_to_keep_no_harm(

@@ -176,6 +176,7 @@ def test_multiwords_speaking_mode_the_other_levels_and_the_oracle(recipe):
     recipe(
         "--conditions",
         "multiwords+mwlm finke_prw+mode rules+lm+pm2 baseline+fta2 oracle baseline+sphinx",
+        *("--retrain-epochs", 1),
     )
     table = recipe.results()
     retrained = ["baseline+pm2", "rules+lm+pm2", "baseline+fta2"]

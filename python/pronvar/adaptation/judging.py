@@ -11,7 +11,7 @@ from pronvar.adaptation.listening import Heard, listen
 from pronvar.adaptation.recognizer import Builder, Recognizer
 from pronvar.corpus.data_dir import read_text
 from pronvar.progress import note
-from pronvar.scoring.choice import Rule, harm, harm_bound
+from pronvar.scoring.choice import Rule, harm_bound
 from pronvar.scoring.wer import Score, joined
 
 # The data dirs of a work dir that are decoded.
@@ -66,22 +66,24 @@ class Chooser:
         self.harmful: list[Refused] = []
 
     def _is_harmless(self, candidate: Recognizer) -> bool:
-        """A further set is heard only while the harm is within the limit, but not surely so."""
-        rule, bound = self._rule, 0.0
+        """A further set of the speech to keep is heard only while the harm is in doubt."""
+        if not self._keep:
+            return True
         for count in range(1, len(self._keep) + 1):
             old, new = (
                 joined([self._judge(own, name).score for name in self._keep[:count]])
                 for own in (self._shipped, candidate)
             )
-            bound = harm_bound(old, new, rule.keep_is_transcribed)
+            bound = harm_bound(old, new, self._rule.keep_is_transcribed)
             figures = f"{old.wer:.2f} to {new.wer:.2f}, harm up to {bound:.1f}%"
             self.log[-1] += f"; {old.words:,} words to keep {figures}"
-            if not harm(old, new, rule.keep_is_transcribed) <= rule.max_harm < bound:
+            if not self._rule.is_in_doubt(old, new):
                 break
-        if bound > rule.max_harm:
-            self.log[-1] += ", which is too much"
-            self.harmful.append(Refused(candidate, self._judge(candidate, CHOOSE).score.wer, bound))
-        return bound <= rule.max_harm
+        if self._rule.is_harmless(old, new):
+            return True
+        self.log[-1] += ", which is too much"
+        self.harmful.append(Refused(candidate, self._judge(candidate, CHOOSE).score.wer, bound))
+        return False
 
     def narrowly_refused(self, candidate: Recognizer) -> bool:
         most = _NARROW_MISS * self._rule.max_harm

@@ -46,6 +46,11 @@ class Rule(NamedTuple):
         """Both are scores on the speech to keep."""
         return harm_bound(shipped, candidate, self.keep_is_transcribed) <= self.max_harm
 
+    def is_in_doubt(self, shipped: Score, candidate: Score) -> bool:
+        """The harm that was found is within the limit, but chance may hide more."""
+        found = harm(shipped, candidate, self.keep_is_transcribed)
+        return found <= self.max_harm and not self.is_harmless(shipped, candidate)
+
     def is_better(self, current: Score, candidate: Score) -> bool:
         if self.significance is None:
             return candidate.errors <= current.errors
