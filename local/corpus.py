@@ -81,11 +81,16 @@ def write_corpus(
 
 
 def run(
-    summary: str | None, prepare: Callable[[argparse.Namespace], None], *options: str
+    summary: str | None,
+    prepare: Callable[[argparse.Namespace], None],
+    *options: str,
+    flag: str = "",
 ) -> NoReturn:
     parser = argparse.ArgumentParser(description=summary)
     for option in options or ("--corpus-dir",):
         parser.add_argument(option, type=Path)
+    if flag:
+        parser.add_argument(flag, action="store_true")
     parser.add_argument("--downloads", type=Path, default=Path("downloads"))
     parser.add_argument("out", type=Path)
     args = parser.parse_args()

@@ -1,4 +1,9 @@
-"""Asterisk's English prompts (CC BY-SA 3.0): 25 minutes of one speaker at 8 kHz."""
+"""Asterisk's English prompts (CC BY-SA 3.0): 25 minutes of one speaker at 8 kHz.
+
+With --first-run they are as run.sh takes them: Asterisk's copies in the GSM codec of mobile phones,
+which leave a recognizer more to learn, and two fifths of them as the test, since one fifth has too
+few words to tell a gain from chance.
+"""
 
 from __future__ import annotations
 
@@ -7,6 +12,7 @@ import re
 import shutil
 import subprocess
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 
 from corpus import cmudict_path, read_cmudict, run, utterance, write_corpus
@@ -17,8 +23,8 @@ from pronvar.files.reading import numbered_lines
 from pronvar.files.writing import atomic_dir
 from pronvar.progress import note
 
-UPSTREAM = "https://downloads.asterisk.org/pub/telephony/sounds/releases/asterisk-core-sounds-en-wav-1.6.1.tar.gz"
-PACKAGES = ("asterisk-core-sounds-en", "asterisk-core-sounds-en-wav")
+UPSTREAM = "https://downloads.asterisk.org/pub/telephony/sounds/releases/asterisk-core-sounds-en-{codec}-1.6.1.tar.gz"
+_PACKAGE = "asterisk-core-sounds-en"  # has the transcripts; each codec has a package of its own
 _DEBIAN_SOUNDS = "usr/share/asterisk/sounds/en_US_f_Allison"
 _DEBIAN_TEXT = "usr/share/doc/asterisk-core-sounds-en/core-sounds-en.txt.gz"
 _KEY_NAMES = "ZERO ONE TWO THREE FOUR FIVE SIX SEVEN EIGHT NINE STAR POUND"
@@ -26,18 +32,18 @@ _KEYS = dict(zip("0123456789*#", _KEY_NAMES.split(), strict=True))
 _G2P_ENTRIES = 4_000  # a few dozen words are missing, and this is the quick demonstration
 
 
-def locate(root: Path) -> tuple[Path, Path] | None:
+def locate(root: Path, codec: str) -> tuple[Path, Path] | None:
     """(sounds, transcripts) in Debian's layout or upstream's."""
     for sounds, text in (
         (root / _DEBIAN_SOUNDS, root / _DEBIAN_TEXT),
         (root, root / "core-sounds-en.txt"),
     ):
-        if text.is_file() and (sounds / "activated.wav").is_file():
+        if text.is_file() and (sounds / f"activated.{codec}").is_file():
             return sounds, text
     return None
 
 
-def _unpack_debian(directory: Path) -> None:
+def _unpack_debian(packages: Sequence[str], directory: Path) -> None:
     """With package lists of its own, apt needs no root."""
     with tempfile.TemporaryDirectory() as work, atomic_dir(directory) as partial:
         Path(work, "lists", "partial").mkdir(parents=True)
@@ -51,7 +57,7 @@ def _unpack_debian(directory: Path) -> None:
             "-o",
             "Debug::NoLocking=1",
         ]
-        for arguments in ["update"], ["download", *PACKAGES]:
+        for arguments in ["update"], ["download", *packages]:
             subprocess.run(
                 [*apt, *arguments], cwd=work, capture_output=True, check=arguments != ["update"]
             )
@@ -59,19 +65,20 @@ def _unpack_debian(directory: Path) -> None:
             subprocess.run(["dpkg-deb", "-x", package, partial], capture_output=True, check=True)
 
 
-def obtain(downloads: Path) -> Path:
-    directory = downloads / "asterisk"
-    if locate(Path("/")):
+def obtain(downloads: Path, codec: str = "wav") -> Path:
+    directory = downloads / ("asterisk" if codec == "wav" else f"asterisk_{codec}")
+    packages, url = (_PACKAGE, f"{_PACKAGE}-{codec}"), UPSTREAM.format(codec=codec)
+    if locate(Path("/"), codec):
         return Path("/")
     if not directory.exists() and shutil.which("apt-get") and shutil.which("dpkg-deb"):
-        note(f"unpacking the packages {' and '.join(PACKAGES)}")
+        note(f"unpacking the packages {' and '.join(packages)}")
         try:
             with sole_writer(directory):
                 if not directory.exists():
-                    _unpack_debian(directory)
+                    _unpack_debian(packages, directory)
         except subprocess.CalledProcessError as error:
             note(f"{error.cmd[0]} failed ({error.stderr.decode(errors='replace').strip()[-200:]})")
-    return download(UPSTREAM, directory, checksum_url=UPSTREAM + ".sha1")
+    return download(url, directory, checksum_url=url + ".sha1")
 
 
 def spoken_words(text: str) -> list[str]:
@@ -82,8 +89,11 @@ def spoken_words(text: str) -> list[str]:
     return [_KEYS.get(word, word) for word in re.findall(r"[A-Z]+(?:'[A-Z]+)?|[\d*#]", text)]
 
 
-def read_prompts(root: Path) -> list[Utterance]:
-    found = locate(root)
+def read_prompts(root: Path, codec: str = "wav") -> list[Utterance]:
+    """The WAV files serve if `root` lacks the codec."""
+    if not locate(root, codec):
+        codec = "wav"
+    found = locate(root, codec)
     if not found:
         raise InputError(
             "holds neither core-sounds-en.txt with its WAV files nor Debian's layout", root
@@ -92,17 +102,22 @@ def read_prompts(root: Path) -> list[Utterance]:
     prompts = {}
     for _, line in numbered_lines(text):
         name, _, said = line.partition(":")
-        if (words := spoken_words(said)) and (audio := sounds / f"{name}.wav").is_file():
+        if (words := spoken_words(said)) and (audio := sounds / f"{name}.{codec}").is_file():
             prompts[name] = utterance("allison-" + name.replace("/", "-"), "allison", words, audio)
     return list(prompts.values())
 
 
 def prepare(args: argparse.Namespace) -> None:
-    rest, test = hold_out(read_prompts(args.corpus_dir or obtain(args.downloads)), speakers=0)
+    codec = "gsm" if args.first_run else "wav"
+    prompts = read_prompts(args.corpus_dir or obtain(args.downloads, codec), codec)
+    rest, test = hold_out(prompts, speakers=0)
     train, dev = hold_out(rest, speakers=0)
+    if args.first_run:
+        more = sorted(train, key=lambda u: u.id)[1::3]
+        train, test = [u for u in train if u not in more], test + more
     sets = {"train": train, "dev": dev, "test": test}
     write_corpus(sets, cmudict_path(), args.out, read_cmudict, trim=True, g2p_entries=_G2P_ENTRIES)
 
 
 if __name__ == "__main__":
-    run(__doc__, prepare)
+    run(__doc__, prepare, flag="--first-run")

@@ -111,6 +111,8 @@ class Recipe:
             retraining.check_trainable(self._exp, given.kaldi_model)
         sources = self._own_corpus or options(corpus_dir=given.corpus_dir)
         sources += options(downloads=given.work_dir / "downloads")
+        if self._prepare.name == "prepare_asterisk.py":
+            sources += ["--first-run"]
         if subprocess.run([sys.executable, self._prepare, *sources, self._data]).returncode:
             raise InputError("the corpus could not be prepared, for the reason above")
         if given.speakers.groups:

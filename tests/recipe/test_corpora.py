@@ -7,7 +7,9 @@ import io
 import sys
 import tarfile
 import threading
+from argparse import Namespace
 from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 
 import pytest
 
@@ -84,6 +86,25 @@ def test_asterisk_comes_from_upstream_where_there_is_no_apt(serve, tmp_path, mon
     monkeypatch.setenv("PATH", "")
     prompts = prepare_asterisk.read_prompts(prepare_asterisk.obtain(tmp_path / "downloads"))
     assert [prompt.words for prompt in prompts] == [("PRESS", "ONE", "OR", "POUND")]
+
+
+@pytest.mark.parametrize(("there", "taken"), [("wav gsm", ".gsm"), ("wav", ".wav")])
+def test_the_first_run_tests_on_twice_the_prompts_and_prefers_gsm(
+    tmp_path, monkeypatch, there, taken
+):
+    names, splits = ["activated", *map(str, range(99))], []
+    write(tmp_path / "core-sounds-en.txt", "".join(f"{name}: hello\n" for name in names))
+    for name, codec in product(names, there.split()):
+        write(tmp_path / f"{name}.{codec}", "x")
+    monkeypatch.setattr(
+        prepare_asterisk, "write_corpus", lambda sets, *_, **__: splits.append(sets)
+    )
+    for first_run in False, True:
+        prepare_asterisk.prepare(Namespace(corpus_dir=tmp_path, first_run=first_run, out=None))
+    assert [[len(own) for own in sets.values()] for sets in splits] == [[64, 16, 20], [43, 16, 41]]
+    everything = [u for own in splits[1].values() for u in own]
+    assert len({u.id for u in everything}) == 100
+    assert all(u.audio.source.endswith(taken) for u in everything)
 
 
 def speechocean(root):
