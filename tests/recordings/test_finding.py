@@ -12,7 +12,7 @@ import soundfile
 
 from helpers import write
 from pronvar import InputError
-from pronvar.acoustic.audio import load_samples
+from pronvar.acoustic.audio import audio_blocks, load_samples
 from pronvar.corpus.data_dir import Utterance
 from pronvar.recordings.finding import find_recordings
 from pronvar.recordings.pieces import write_pieces
@@ -165,6 +165,15 @@ def test_what_phones_and_browsers_write(tmp_path, monkeypatch, name, by):
     samples = load_samples(Utterance("a", "a", (), recording.audio))
     assert (recording.seconds, len(samples) / 16000) == pytest.approx((1, 1), abs=0.1)
     assert np.abs(np.fft.rfft(samples[:8000])).argmax() * 2 == pytest.approx(440, abs=4)
+
+
+def test_a_long_mp3_is_read_in_blocks_without_a_glitch_or_a_complaint(tmp_path, capfd):
+    noise = np.random.default_rng(0).normal(0, 0.1, 16000 * 70)
+    loudness = np.repeat(np.random.default_rng(1).random(700) ** 4, 1600)
+    soundfile.write(path := tmp_path / "a.mp3", noise * loudness, 16000)
+    blocks = list(audio_blocks(path)[1])
+    assert len(blocks) == 5 and not capfd.readouterr().err
+    assert np.abs(np.concatenate(blocks) - soundfile.read(path)[0]).max() < 1e-6
 
 
 def test_without_a_decoder_the_file_is_named_with_the_remedy(tmp_path, monkeypatch):

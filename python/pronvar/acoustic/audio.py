@@ -67,12 +67,18 @@ def _content(audio: Audio) -> bytes:
         raise InputError(problem, audio.place) from None
 
 
+class _Sound(soundfile.SoundFile):  # type: ignore[misc]
+    def seekable(self) -> bool:
+        """soundfile seeks after each read if it may, and an MP3 then loses bits of a frame."""
+        return self.format != "MP3" and super().seekable()
+
+
 def _native(path: Path) -> soundfile.SoundFile | None:
     """The open file, if libsndfile can read it."""
     try:
         with open(path, "rb") as stream:
             head = stream.read(4096)
-        sound = soundfile.SoundFile(os.fsencode(path) if os.name == "posix" else path)
+        sound = _Sound(os.fsencode(path) if os.name == "posix" else path)
     except OSError as error:
         raise UnreadableAudio(f"cannot be read: {error.strerror}", path) from None
     except (soundfile.SoundFileError, TypeError):
