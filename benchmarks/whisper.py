@@ -1,9 +1,10 @@
 """Decode a data dir with a Whisper model, and score it as `pronvar adapt` scores Vosk.
 
-Usage: python benchmarks/whisper.py NAME MODEL DATA WORK
+Usage: python benchmarks/whisper.py NAME MODEL DATA WORK [ADAPTED_MODEL...]
 It needs pronvar[retrain] and transformers. NAME is a model on Hugging Face, such as
 openai/whisper-tiny. Its output is turned into the Vosk MODEL's words as a transcript would be, so
-capitals, punctuation and digits cost it nothing. WORK/results.tsv gets its row.
+capitals, punctuation and digits cost it nothing. WORK/results.tsv gets a row for it against MODEL
+and against each ADAPTED_MODEL.
 """
 
 from __future__ import annotations
@@ -17,7 +18,7 @@ from transformers import WhisperForConditionalGeneration, WhisperProcessor
 
 from pronvar.acoustic.audio import SAMPLE_RATE, load_samples
 from pronvar.adaptation.listening import Heard
-from pronvar.corpus.data_dir import read_data_dir
+from pronvar.corpus.data_dir import read_data_dir, write_text
 from pronvar.formats.vosk.model_dir import VoskModel
 from pronvar.recordings.vocabulary import Slot, Vocabulary, comparable, likeliest
 from pronvar.scoring.wer import edit_counts, score
@@ -34,7 +35,7 @@ def _kindest(slots: list[Slot], said: tuple[str, ...]) -> tuple[str, ...]:
     return comparable(likeliest(slots))
 
 
-def main(name: str, model: Path, data: Path, work: Path) -> None:
+def main(name: str, model: Path, data: Path, work: Path, *adapted: Path) -> None:
     torch.set_num_threads(1)
     processor, whisper = (
         c.from_pretrained(name) for c in (WhisperProcessor, WhisperForConditionalGeneration)
@@ -48,11 +49,15 @@ def main(name: str, model: Path, data: Path, work: Path) -> None:
         heard[u.id] = _kindest(vocabulary.slots(text), u.words)
     scored = score({u.id: comparable(u.words) for u in utterances}, heard)
     runs, theirs = Runs(model, work), Heard(scored, time.process_time() - started, heard)
-    runs.compared(name.rpartition("/")[2], data.name, runs.heard(model, data), theirs)
+    write_text(work / f"{(short := name.rpartition('/')[2])}.hyp", heard)
+    runs.compared(short, data.name, runs.heard(model, data), theirs)
+    for own in adapted:
+        runs.remaining(own, data)
+        runs.compared(f"{short} against {own.name}", data.name, runs.heard(own, data), theirs)
     print(f"  {4 * whisper.num_parameters() / 1e6:.0f} MB of weights")
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 5:
+    if len(sys.argv) < 5:
         sys.exit(__doc__)
     main(sys.argv[1], *map(Path, sys.argv[2:]))
