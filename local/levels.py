@@ -25,6 +25,11 @@ def write_levels(out: Output, test: Path, lexicon: str, hypotheses: Sequence[Pat
         for name, own in zip(names, heard, strict=True)
     ]
     sentences = measuring.changed_sentences(read_data_dir(test), heard[0], heard[-1])
-    remark = "This speech chose nothing, and each row is compared with the first."
-    lines = [*verdict.table_lines(levels), remark, "", *verdict.example_lines(sentences), ""]
+    lines = [
+        *verdict.table_lines(levels),
+        verdict.TABLE_KEY,
+        "",
+        *verdict.example_lines(sentences),
+        "",
+    ]
     write_lines(out / "levels.txt", lines)

@@ -53,7 +53,9 @@ def test_a_folder_of_recordings_gives_a_model_that_hears_a_new_word(tiny_model, 
     write(tmp_path / "words.txt", "Konferens\nzorblax Z AO1 R B L AE2 K S\n")
     before, out = snapshot(tiny_model), tmp_path / "adapted"
     options = "--data speech --add words.txt --word-prob 0.5 --max-growth 1.2 --penalty 0 --nj 1"
-    printed = shell("pronvar", "adapt", *options.split(), tiny_model, out, cwd=tmp_path).stdout
+    done = shell("pronvar", "adapt", *options.split(), tiny_model, out, cwd=tmp_path)
+    printed = done.stdout
+    assert "not added to the model unless" in done.stderr and "report.html" in printed
     assert snapshot(tiny_model) == before
     assert "(chosen by its audio)" in printed and "zorblax: added: Z AO R B L AE K S" in printed
     assert (out / "adaptation/unmatched_words.txt").read_text().split().count("xyzzyx") == 1

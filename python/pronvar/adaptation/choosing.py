@@ -98,7 +98,10 @@ class Choosing:
     def _sentences(self, base: Recognizer, chosen: Recognizer) -> Iterator[str]:
         harmful = [refused.recognizer for refused in self._chooser.harmful]
         if chosen.network:
-            yield f"Retrained the network, and moved its weights {chosen.share:.0%} of the way."
+            yield (
+                f"Retrained the network (the phone models), and moved its weights "
+                f"{chosen.share:.0%} of the way from the shipped ones to the trained ones."
+            )
         elif self._options.retrain:
             harm = " or harms --keep-data" * any(own.network for own in harmful)
             yield f"The retrained network makes more errors{harm}, so the shipped one stays."

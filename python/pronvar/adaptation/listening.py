@@ -5,12 +5,13 @@ from __future__ import annotations
 import json
 import os
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from subprocess import PIPE, Popen
 from tempfile import TemporaryFile
+from threading import Lock
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,13 +35,27 @@ class Heard(NamedTuple):
     hypotheses: Mapping[str, Words]
 
 
-def _recognize(model: Path, utterances: Sequence[Utterance]) -> list[tuple[list[str], float]]:
+def _shared_progress(utterances: Sequence[Utterance]) -> Callable[[], None]:
+    """One count for all threads. Each calls the result when it has decoded an utterance."""
+    steps, lock = progress(utterances, "decoding with Vosk"), Lock()
+
+    def advance() -> None:
+        with lock:
+            next(steps, None)
+
+    advance()
+    return advance
+
+
+def _recognize(
+    model: Path, utterances: Sequence[Utterance], advance: Callable[[], None]
+) -> list[tuple[list[str], float]]:
     command, found = [sys.executable, vosk_process.__file__, str(model), str(SAMPLE_RATE)], []
     with TemporaryFile() as messages:
         pipes: dict[str, Any] = {"stdin": PIPE, "stdout": PIPE, "stderr": messages}
         with suppress(OSError), Popen(command, env=os.environ | ONE_THREAD, **pipes) as vosk:
             assert vosk.stdin and vosk.stdout
-            for utterance in progress(utterances, "decoding with Vosk"):
+            for utterance in utterances:
                 samples = np.rint(load_samples(utterance) * 32768).clip(-32768, 32767).astype("<i2")
                 vosk.stdin.write(b"%d\n%b" % (samples.nbytes, samples.tobytes()))
                 vosk.stdin.flush()
@@ -48,6 +63,7 @@ def _recognize(model: Path, utterances: Sequence[Utterance]) -> list[tuple[list[
                     break
                 words, seconds = json.loads(line)
                 found.append((list(map(nfc, words)), seconds))
+                advance()
         if len(found) < len(utterances):
             messages.seek(0)
             said = messages.read().decode(errors="replace").strip()[-500:]
@@ -65,7 +81,8 @@ def listen(model: Path, data: Path, out: Path, jobs: int, references: Path | Non
     def fill(output: Output) -> None:
         utterances = read_data_dir(data)
         shares = [share(utterances, job + 1, jobs) for job in range(jobs)]
-        tasks = [partial(_recognize, model, own) for own in shares if own]
+        advance = _shared_progress(utterances)
+        tasks = [partial(_recognize, model, own, advance) for own in shares if own]
         found = [row for rows in side_by_side(tasks, jobs) for row in rows]
         hypotheses = {u.id: words for u, (words, _) in zip(utterances, found, strict=True)}
         write_text(output / "hyp.txt", hypotheses)

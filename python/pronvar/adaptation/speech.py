@@ -126,7 +126,7 @@ def prepared(work: WorkDir, option: str, surveyed: Surveyed, lexicon: Lexicon) -
         for r in recordings
         if any(map(any, surveyed.slots.get(r.id, ())))
     }
-    note(f"Holding {option} against its transcripts" if slots else f"Reading {option}")
+    note(f"Checking {option} against its transcripts" if slots else f"Reading {option}")
     cut = {r.id: _pieces(work, name, n, r) for n, r in enumerate(progress(recordings, "cutting"))}
     match, long = _Matcher(work, cut, slots, lexicon), {r.id for r in recordings if r.is_long}
     matches = match(name, slots)
@@ -136,7 +136,7 @@ def prepared(work: WorkDir, option: str, surveyed: Surveyed, lexicon: Lexicon) -
             f"warning: most transcripts of {option} hardly fit their audio. "
             "Either the model hears this speech very badly, or the transcripts are out of step."
         )
-    long_seconds, kept_seconds = 0.0, 0.0
+    long_seconds, kept_seconds, shares = 0.0, 0.0, dict[str, float]()
     for recording in recordings:
         key, own = recording.id, slots.get(recording.id)
         if key in foreign:
@@ -153,12 +153,15 @@ def prepared(work: WorkDir, option: str, surveyed: Surveyed, lexicon: Lexicon) -
             speech.stretches.update(u.id for u in found)
             if recording.is_long:
                 long_seconds += recording.seconds
-                kept_seconds += _agreeing_seconds(matches[key])
+                kept_seconds += (agreeing := _agreeing_seconds(matches[key]))
+                shares[recording.path] = agreeing / recording.seconds
         else:
             speech.left_out.append(LeftOut(recording.path, "has no stretch of sure words"))
     if long_seconds:
+        worst = min(shares, key=shares.__getitem__)
         speech.remarks.append(
             f"{option}: the long recordings agree with their transcripts in "
-            f"{kept_seconds / 60:,.1f} of {counted(long_seconds / 60, 'minute')}."
+            f"{kept_seconds / 60:,.1f} of {counted(long_seconds / 60, 'minute')}. The rest is "
+            f"pauses, or is not used. {worst} agrees least, in {shares[worst]:.0%} of its length."
         )
     return speech

@@ -23,8 +23,9 @@ from pronvar.results import LeftOut
 LEAST_UTTERANCES, LEAST_KEPT = 10, 3
 DATA, KEEP_DATA, TEST_DATA = "--data", "--keep-data", "--test-data"
 _SHOWN_REASONS, _PROBED_FILES = 8, 6
-# Processor minutes for a minute of speech, and for any run, on a server core of 2021.
-_COST, _RETRAINING_COST, _FIXED_COST = 0.08, 0.15, 6
+# Processor minutes on a server core of 2021: for a minute of speech, and for any run with speech.
+_COST, _RETRAINING_COST = 0.08, 0.15
+_FIXED_COST, _LEARNING_COST = 2, 4
 
 
 @dataclass
@@ -56,7 +57,7 @@ def _bandwidth_warning(recordings: Sequence[Recording], model_rate: float) -> It
         yield (
             f"  warning: {f'{low:,}' if low else 'most'} of them have a narrower band, as from a "
             f"telephone, than the {model_rate / 1000:g} kHz model expects. It hears such speech "
-            "worse; --retrain helps, and so does a model for 8 kHz."
+            "worse than a retrained model (--retrain) or one for 8 kHz does."
         )
 
 
@@ -141,7 +142,7 @@ class Survey:
             count, long = len(found.recordings), sum(r.is_long for r in found.recordings)
             yield f"{option}: {counted(count, 'recording')}, {found.minutes:,.1f} minutes, {who}."
             if long:
-                yield f"  {long:,} of them will be cut up, for their length."
+                yield f"  {long:,} of them will be cut up. Each piece then counts as a recording."
             slots = [slot for own in speech.slots.values() for slot in own]
             if unsure := sum(len(slot) != 1 for slot in slots):
                 yield (
@@ -155,12 +156,14 @@ class Survey:
         if unknown := self.unknown_words:
             commonest = ", ".join(word for word, _ in unknown.most_common(8))
             yield f"The transcripts have {counted(len(unknown), 'unknown word')}: {commonest}."
+            yield "  They are not added to the model unless you list them in a file for --add."
         yield f"This will take about {counted(self._minutes(), 'minute')}."
 
     def _minutes(self) -> int:
         options = self._options
         minutes = {option: speech.found.minutes for option, speech in self.sets.items()}
         learned = minutes.get(DATA, 0) + min(minutes.get(KEEP_DATA, 0), 150)
-        work = _COST * (learned + 2 * minutes.get(TEST_DATA, 0)) + _FIXED_COST * bool(minutes)
+        work = _COST * (learned + 2 * minutes.get(TEST_DATA, 0))
+        work += _LEARNING_COST * bool(learned) + _FIXED_COST * bool(minutes)
         work += _RETRAINING_COST * learned * options.retrain
         return max(1, math.ceil(work / min(options.shards, 4)))

@@ -7,6 +7,10 @@ from collections.abc import Iterator, Sequence
 from pronvar.results import AdaptResult, Level, Sentence, WerChange
 
 _BETTER_SHOWN, _WORSE_SHOWN, _LONGEST_SHOWN = 3, 1, 90
+TABLE_KEY = (
+    "WER is the word error rate, in percent. The test speech took no part in training or choosing. "
+    "Each row is compared with the first."
+)
 
 
 def _cell(level: Level, change: WerChange, is_first: bool) -> str:

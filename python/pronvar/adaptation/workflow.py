@@ -43,7 +43,7 @@ from pronvar.adaptation.survey import (
     TEST_DATA,
     left_out_lines,
 )
-from pronvar.adaptation.verdict import verdict_text
+from pronvar.adaptation.verdict import TABLE_KEY, verdict_text
 from pronvar.adaptation.work_dir import WorkDir
 from pronvar.corpus.data_dir import Utterance
 from pronvar.errors import InputError
@@ -189,7 +189,7 @@ class Adaptation:
         judge, chosen, data, keep = self._judge, self._chosen, self._data, self._keep
         rows = measuring.levels_of(judge, steps, chosen, bool(keep.test))
         before, after = judge(self._shipped, TEST), judge(chosen, TEST)
-        lines = ["This speech chose nothing, and each row is compared with the first."]
+        lines = [f"{TABLE_KEY} A level with `none` was not asked for, or did not help."]
         lines += measuring.sureness(before.score, after.score, data.test)
         if chosen.network and chosen.lexicon is not steps[-1].lexicon:
             lines.append(measuring.share_of_variants(judge, chosen, steps[-1]))
@@ -202,8 +202,8 @@ class Adaptation:
             lines.append(measuring.division(DATA, data, bool(self._options.test_data)))
         if cut := sum(u.id in self._stretches for u in data.test):
             lines.append(
-                f"{cut:,} of the test recordings are stretches that fit a loose transcript. The "
-                "hardest words may be missing there, so clean --test-data gives a truer WER."
+                f"{cut:,} of the test recordings were cut out where a transcript fits its audio. "
+                "The hardest words may be missing there, so clean --test-data gives a truer WER."
             )
         lines += measuring.on_other_speakers(keep, chosen is not self._shipped)
         if data.train and not self._options.retrain:

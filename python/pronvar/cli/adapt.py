@@ -117,4 +117,6 @@ def run(args: argparse.Namespace) -> None:
     print(result.verdict)
     if result.out:
         print(f"\nWrote {args.out}, with the details in its adaptation/.")
+        if result.levels:
+            print("Open report.html there to hear what got better and worse.")
         print(f"{options.work} may be deleted.")

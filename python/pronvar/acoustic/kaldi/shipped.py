@@ -87,7 +87,7 @@ class Shipped:
         self._require("tree", "name it with --tree", graph)
         seen = self._graph.contexts()
         attested = list(map(tuple, np.argwhere(seen >= 0).tolist()))
-        note(f"the model has no tree; its graph shows {len(attested):,} pairs of phones")
+        note(f"Found {len(attested):,} pairs of phones in the model's graph")
         groups = recovery.phone_groups(self._suffixes)
         filled = recovery.with_guesses(seen, self.transitions, groups)
         return recovery.biphone_tree(filled, self.transitions), attested
@@ -126,7 +126,7 @@ class Shipped:
         if self._phone_table:
             return self._phone_table
         self._require("phones.txt", "name it with --phones", "HCLr.fst", "Gr.fst")
-        note(f"the model has no phone table; its graph has {len(self.spoken):,} words")
+        note(f"Found {len(self.spoken):,} words in the model's graph")
         return phone_names(self.spoken, self._suffixes, self.pause, lexicon)
 
     def own_lexicon(self) -> tuple[Lexicon, dict[int, str]]:
