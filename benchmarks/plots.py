@@ -16,7 +16,8 @@ _ALL_MINUTES = 173
 
 
 def main() -> None:
-    rows = read_table(PLACE / "adapt.tsv", ["model", "speech"], ["before", "after"])
+    rows = read_table(PLACE / "adapt.tsv", ["model", "speech"], ["words", "before", "after"])
+    rows.sort(key=lambda row: row["words"])  # of several samples of a set, the largest counts
     gains = {
         (row["model"], row["speech"].partition("-")[0]): 100 * (1 - row["after"] / row["before"])
         for row in rows
@@ -26,15 +27,15 @@ def main() -> None:
         Mark(f"{count} min", count, gains[model, "sample"], "best")
         for model, count in {**minutes, "default": _ALL_MINUTES}.items()
     ]
-    trade = [
-        Mark(f"{model}, {kind}", -gains[model, speech], gains[model, "accented"], mark)
-        for speech, kind, mark in (("native", "clean", "best"), ("degraded", "degraded", "base"))
+    trade = [Mark("as shipped", 0, 0, "base")] + [
+        Mark(model, -gains[model, "native"], gains[model, "accented"], "best")
         for model in ("default", "keep-data", "full-gain")
-        if (model, speech) in gains
     ]
     fewer = "fewer errors on accented speech (%)"
     write_lines(PLACE / "minutes.svg", [scatter(curve, "minutes of speech", fewer, log=True)])
-    write_lines(PLACE / "harm.svg", [scatter(trade, "more errors on native speech (%)", fewer)])
+    write_lines(
+        PLACE / "harm.svg", [scatter(trade, "more errors on clean native speech (%)", fewer)]
+    )
 
 
 if __name__ == "__main__":
