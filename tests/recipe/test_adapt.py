@@ -75,10 +75,10 @@ def test_the_released_model_takes_a_new_word_and_still_takes_a_grammar(
     vosk_model, prompts, tmp_path
 ):
     first, out = prompts[0], tmp_path / "out"
-    words = write(tmp_path / "words.txt", "konferens = conference\n")
+    words = write(tmp_path / "words.txt", "konferens = conference\nzorblax Z AO1 R B L AE2 K S\n")
     assert pronvar("adapt", "--add", words, vosk_model, out) == 0
     soundfile.write(audio := tmp_path / "first.wav", load_samples(first), 16000, "PCM_16")
-    grammar = json.dumps([" ".join(first.words), "[unk]"])
+    grammar = json.dumps([" ".join(first.words), "zorblax", "[unk]"])
     found = json.loads(shell(sys.executable, "-c", WITH_GRAMMAR, out, grammar, audio).stdout)
     assert [word["word"] for word in found["result"]] == first.words
 

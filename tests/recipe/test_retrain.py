@@ -51,11 +51,16 @@ def shrill(vosk_model, prompts, tmp_path_factory):
     return directory, printed
 
 
-def test_vosk_recognizes_what_it_missed_before_retraining(shrill, tmp_path):
+def test_vosk_recognizes_what_it_missed_before_retraining(vosk_model, shrill, tmp_path):
     directory, printed = shrill
-    test, rows = directory / "work/test", wer_rows(printed)
-    after = listen(directory / "out", test, tmp_path / "heard", 1).score
-    assert after.wer < 0.6 * rows["as shipped"][0]
+    test = directory / "work/test"
+    before, after = (
+        listen(model, test, tmp_path / model.name, 1).score
+        for model in (vosk_model, directory / "out")
+    )
+    assert after.errors < 0.6 * before.errors
+    rows = wer_rows(printed)
+    assert rows["as shipped"] == [round(before.wer, 2)]
     assert rows["+ phone models"] == [round(after.wer, 2)]
     assert f"Test speech, {after.words} words" in printed and "they may fare worse" in printed
     assert not read_text(test / "text").keys() & read_text(directory / "work/train/text").keys()

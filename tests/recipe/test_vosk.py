@@ -86,18 +86,17 @@ def imported(vosk_model, asterisk, tmp_path_factory):
     return model
 
 
-def test_an_english_models_phones_get_cmudicts_names(shipped):
-    assert [" ".join(variant.phones) for variant in shipped.lexicon["the"]] == ["DH AH", "DH IY"]
-
-
-def test_the_models_own_lexicon_can_be_learned_from_in_any_language(
-    vosk_model, imported, tmp_path, monkeypatch
+@pytest.mark.parametrize("english", [True, False])
+def test_the_models_own_lexicon_can_be_learned_from(
+    vosk_model, imported, tmp_path, monkeypatch, english
 ):
-    monkeypatch.setattr("pronvar.acoustic.kaldi.shipped._ENGLISH_SHARE", 1)
+    if not english:
+        monkeypatch.setattr("pronvar.acoustic.kaldi.shipped._ENGLISH_SHARE", 1)
     assert pronvar("convert", "--to", "dict", vosk_model, tmp_path / "dict") == 0
     own = read_lexicon(tmp_path / "dict")
     assert (len(own), own.num_variants, own.is_speech("[unk]")) == (152_213, 159_849, False)
-    assert [" ".join(variant.phones) for variant in own["the"]] == ["xaj xac", "xaj xar"]
+    the = [" ".join(variant.phones) for variant in own["the"]]
+    assert the == (["DH AH", "DH IY"] if english else ["xaj xac", "xaj xar"])
     assert pronvar("job", "kaldi_model", vosk_model, tmp_path / "dict", tmp_path / "model") == 0
     first, again = (
         Outputs.read(d / "posteriors.json").hmms for d in (imported, tmp_path / "model")
