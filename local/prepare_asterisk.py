@@ -91,7 +91,8 @@ def spoken_words(text: str) -> list[str]:
 
 def read_prompts(root: Path, codec: str = "wav") -> list[Utterance]:
     """The WAV files serve if `root` lacks the codec."""
-    if not locate(root, codec):
+    if not locate(root, codec) and locate(root, "wav"):
+        note(f"warning: {root} has no .{codec} files. WAV files give other WERs than the manual")
         codec = "wav"
     found = locate(root, codec)
     if not found:

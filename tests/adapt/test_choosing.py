@@ -147,6 +147,15 @@ def test_the_limit_that_the_verdict_names_lets_the_refused_candidate_in():
     assert not list(chooser.price_of_the_limit(best))
 
 
+def test_a_candidate_is_described_in_words():
+    bold = SHIPPED._replace(levels=("words", "variants0.04"), network="x", share=0.25, penalty=0.5)
+    assert SHIPPED.description == "the shipped model"
+    assert bold.description == (
+        "the model with your words and variants at a weight of 0.04 "
+        "and 25% of the retraining and a penalty of 0.5"
+    )
+
+
 def test_the_penaltys_gain_stands_in_its_own_row():
     judge, chosen = judge_of({0: (300,), 1: (240,)}), SHIPPED._replace(penalty=1)
     lines = map(

@@ -90,7 +90,7 @@ def test_asterisk_comes_from_upstream_where_there_is_no_apt(serve, tmp_path, mon
 
 @pytest.mark.parametrize(("there", "taken"), [("wav gsm", ".gsm"), ("wav", ".wav")])
 def test_the_first_run_tests_on_twice_the_prompts_and_prefers_gsm(
-    tmp_path, monkeypatch, there, taken
+    tmp_path, monkeypatch, capsys, there, taken
 ):
     names, splits = ["activated", *map(str, range(99))], []
     write(tmp_path / "core-sounds-en.txt", "".join(f"{name}: hello\n" for name in names))
@@ -105,6 +105,7 @@ def test_the_first_run_tests_on_twice_the_prompts_and_prefers_gsm(
     everything = [u for own in splits[1].values() for u in own]
     assert len({u.id for u in everything}) == 100
     assert all(u.audio.source.endswith(taken) for u in everything)
+    assert ("has no .gsm files" in capsys.readouterr().err) == (taken == ".wav")
 
 
 def speechocean(root):

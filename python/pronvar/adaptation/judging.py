@@ -17,6 +17,13 @@ from pronvar.scoring.wer import Score, joined
 # The data dirs of a work dir that are decoded.
 CHOOSE, TEST, KEEP_CHOOSE, KEEP_TEST = "choose", "test", "keep_choose", "keep_test"
 KEEP_RESERVE = "keep_reserve"
+_SPEECH = {
+    CHOOSE: "the speech that chooses",
+    TEST: "the test speech",
+    KEEP_CHOOSE: "the speech to keep",
+    KEEP_RESERVE: "more of the speech to keep",
+    KEEP_TEST: "the test part of the speech to keep",
+}
 _NARROW_MISS = 2  # times the limit on harm
 
 
@@ -43,7 +50,7 @@ class VoskJudge:
                 if recognizer.name != self._shipped.name:
                     self(self._shipped, speech)
             model = self._build(recognizer)
-            note(f"Decoding the {speech.replace('_', '-')} set with Vosk: {recognizer.name}")
+            note(f"Trying {recognizer.description} on {_SPEECH[speech]}")
             self._heard[out] = listen(model, data, out, self._jobs, references)
         return self._heard[out]
 

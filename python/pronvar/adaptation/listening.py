@@ -5,13 +5,14 @@ from __future__ import annotations
 import json
 import os
 import sys
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from subprocess import PIPE, Popen
 from tempfile import TemporaryFile
-from threading import Lock
+from threading import Event, Lock
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,16 +36,26 @@ class Heard(NamedTuple):
     hypotheses: Mapping[str, Words]
 
 
-def _shared_progress(utterances: Sequence[Utterance]) -> Callable[[], None]:
-    """One count for all threads. Each calls the result when it has decoded an utterance."""
-    steps, lock = progress(utterances, "decoding with Vosk"), Lock()
+@contextmanager
+def _shared_progress(utterances: Sequence[Utterance]) -> Iterator[Callable[[], None]]:
+    """One count for all threads. Each calls the result when it has decoded an utterance.
+
+    Once the block is left, as after a failure or a listener's exception, the call raises instead.
+    So no thread decodes the rest of its share for nobody.
+    """
+    steps, lock, is_over = progress(utterances, "decoding with Vosk"), Lock(), Event()
 
     def advance() -> None:
         with lock:
+            if is_over.is_set():
+                raise CancelledError
             next(steps, None)
 
     advance()
-    return advance
+    try:
+        yield advance
+    finally:
+        is_over.set()
 
 
 def _recognize(
@@ -81,9 +92,9 @@ def listen(model: Path, data: Path, out: Path, jobs: int, references: Path | Non
     def fill(output: Output) -> None:
         utterances = read_data_dir(data)
         shares = [share(utterances, job + 1, jobs) for job in range(jobs)]
-        advance = _shared_progress(utterances)
-        tasks = [partial(_recognize, model, own, advance) for own in shares if own]
-        found = [row for rows in side_by_side(tasks, jobs) for row in rows]
+        with _shared_progress(utterances) as advance:
+            tasks = [partial(_recognize, model, own, advance) for own in shares if own]
+            found = [row for rows in side_by_side(tasks, jobs) for row in rows]
         hypotheses = {u.id: words for u, (words, _) in zip(utterances, found, strict=True)}
         write_text(output / "hyp.txt", hypotheses)
         write_lines(output / SECONDS_FILE, [f"{sum(seconds for _, seconds in found):.2f}"])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gc
 import os
+import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -34,6 +35,17 @@ class Recognizer(NamedTuple):
         network = [f"retrained{self.share:g}"] if self.network else []
         penalty = [f"penalty{self.penalty:g}"] if self.penalty else []
         return "+".join([*self.levels, *network, *penalty]) or SHIPPED
+
+    @property
+    def description(self) -> str:
+        """`name` in words, for the user."""
+        parts = [
+            re.sub(r"(?<=[a-z])(?=\d)", " at a weight of ", own, count=1) for own in self.levels
+        ]
+        parts = ["your words" if own == "words" else own for own in parts]
+        parts += [f"{self.share:.0%} of the retraining"] if self.network else []
+        parts += [f"a penalty of {self.penalty:g}"] if self.penalty else []
+        return f"the model with {' and '.join(parts)}" if parts else "the shipped model"
 
     @property
     def with_shipped_network(self) -> Recognizer:
@@ -86,6 +98,6 @@ class Builder:
             (network := out / self._model.network_file).unlink()
             shutil.copyfile(recognizer.network, network)
         else:
-            note(f"Building the graph of {recognizer.name}")
+            note(f"Building the graph of {recognizer.description}")
             with rare_garbage_collection():
                 self._model.write(recognizer.lexicon, recognizer.lm, out, recognizer.penalty)

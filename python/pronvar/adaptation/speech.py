@@ -99,6 +99,17 @@ def _agreeing_seconds(matched: Sequence[Matched]) -> float:
     return float(sum(end - start for own in matched for start, end, _ in own["stretches"]))
 
 
+def _agreement(agreeing: Sequence[tuple[Recording, float]]) -> str:
+    """`agreeing` has each long recording, with the seconds of it that are used."""
+    whole, kept = sum(r.seconds for r, _ in agreeing), sum(seconds for _, seconds in agreeing)
+    share, worst = min((seconds / r.seconds, r.path) for r, seconds in agreeing)
+    return (
+        f"the long recordings agree with their transcripts in {kept / 60:,.1f} of "
+        f"{counted(whole / 60, 'minute')}. The rest is pauses, or is not used. "
+        f"{worst} agrees least, in {share:.0%} of its length."
+    )
+
+
 def _as_heard(slots: Sequence[Slot], matched: Matched) -> Words:
     """A clip's words. Where the audio chose no way to say a slot, it is left out if it may be."""
     heard = dict(matched["said"])
@@ -136,7 +147,7 @@ def prepared(work: WorkDir, option: str, surveyed: Surveyed, lexicon: Lexicon) -
             f"warning: most transcripts of {option} hardly fit their audio. "
             "Either the model hears this speech very badly, or the transcripts are out of step."
         )
-    long_seconds, kept_seconds, shares = 0.0, 0.0, dict[str, float]()
+    agreeing: list[tuple[Recording, float]] = []
     for recording in recordings:
         key, own = recording.id, slots.get(recording.id)
         if key in foreign:
@@ -152,16 +163,9 @@ def prepared(work: WorkDir, option: str, surveyed: Surveyed, lexicon: Lexicon) -
             speech.utterances += found
             speech.stretches.update(u.id for u in found)
             if recording.is_long:
-                long_seconds += recording.seconds
-                kept_seconds += (agreeing := _agreeing_seconds(matches[key]))
-                shares[recording.path] = agreeing / recording.seconds
+                agreeing.append((recording, _agreeing_seconds(matches[key])))
         else:
             speech.left_out.append(LeftOut(recording.path, "has no stretch of sure words"))
-    if long_seconds:
-        worst = min(shares, key=shares.__getitem__)
-        speech.remarks.append(
-            f"{option}: the long recordings agree with their transcripts in "
-            f"{kept_seconds / 60:,.1f} of {counted(long_seconds / 60, 'minute')}. The rest is "
-            f"pauses, or is not used. {worst} agrees least, in {shares[worst]:.0%} of its length."
-        )
+    if agreeing:
+        speech.remarks.append(f"{option}: {_agreement(agreeing)}")
     return speech

@@ -11,7 +11,7 @@ import time
 CHUNK_BYTES = 8000  # as in Vosk's own examples
 # A recognizer forgets the speaker at each final result, but keeps the part of the graph that it has
 # composed. So one for many files hears what new ones would, in half the time. Its memory grows.
-RECOGNIZER_SECONDS = 900
+RECOGNIZER_SECONDS = 5400
 
 if __name__ == "__main__":
     import vosk

@@ -142,8 +142,9 @@ class Trainer:
                 if time.monotonic() - saved > _CHECKPOINT_SECONDS or step + 1 == len(steps):
                     self._save(checkpoint, step + 1)
                     if recent[1]:
+                        fit = recent[0] / recent[1]  # the objective, for each frame
                         note(
-                            f"step {step + 1}: LF-MMI objective {recent[0] / recent[1]:.3f} a frame"
+                            f"step {step + 1}: fit to the transcripts {fit:.3f} (higher is better)"
                         )
                     saved, recent = time.monotonic(), np.zeros(2)
         return {span: own.detach() for span, own in self._weights.items()}
