@@ -1,6 +1,7 @@
 """Vosk models of other shapes than the released one, with the vosk package as the judge."""
 
 import math
+import re
 import shutil
 import struct
 
@@ -202,6 +203,7 @@ def test_a_long_recording_a_foreign_transcript_and_unsure_words(tiny_model, smal
     kept = [word for u in used if u.id.startswith("talk") for word in u.words]
     assert len(kept) > 0.85 * sum(len(u.words) for u in long)
     assert not {"strawberry", "nobody", "thing"} & set(kept)
+    assert re.search(r"talk.flac agrees least, in [6-9]\d% of its length", result.verdict)
     assert {u.words for u in used if u.id.startswith("clip")} == {
         tuple(map(str.lower, u.words)) for u in clips[1:]
     }
