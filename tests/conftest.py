@@ -1,4 +1,5 @@
 import os
+import shutil
 import sys
 from pathlib import Path
 
@@ -22,6 +23,23 @@ os.environ["PRONVAR_PYTHON"] = sys.executable  # for the scripts that the tests 
 def pytest_make_parametrize_id(val, argname):
     """Every process must collect the same ids, and bytes may vary: gzip's hold the time."""
     return argname if isinstance(val, bytes) else None
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--installed",
+        default="",
+        metavar="PROGRAMS",
+        help="a test that needs one of these programs fails without it, and is not skipped",
+    )
+
+
+def pytest_runtest_setup(item):
+    """Skip a test whose `needs` mark names a program that is missing."""
+    needed = [program for mark in item.iter_markers("needs") for program in mark.args]
+    if missing := [program for program in needed if not shutil.which(program)]:
+        is_promised = set(missing) & set(item.config.getoption("--installed").split())
+        (pytest.fail if is_promised else pytest.skip)(f"not installed: {', '.join(missing)}")
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -14,7 +14,7 @@ from pronvar.files.openfst.reading import FstFile
 from pronvar.files.openfst.writing import write_const, write_lookahead, write_ngram
 from pronvar.lm.kneser_ney import train_kneser_ney
 
-pytestmark = pytest.mark.skipif(not shutil.which("fstconvert"), reason="needs OpenFst's programs")
+pytestmark = pytest.mark.needs("fstconvert")
 WORDS = {0: "<eps>", **{n: f"wörd{n}" for n in range(1, 9)}}
 
 

@@ -2,7 +2,6 @@ import bz2
 import gzip
 import io
 import lzma
-import shutil
 import tarfile
 import unicodedata
 import zipfile
@@ -95,7 +94,7 @@ def test_damaged_files(tmp_path, content, message):
         keyed_lines(write(tmp_path / "f", content))
 
 
-@pytest.mark.skipif(not shutil.which("zstd"), reason="zstd is not installed")
+@pytest.mark.needs("zstd")
 def test_zstd_is_read_through_its_program(tmp_path, monkeypatch):
     shell("zstd", write(tmp_path / "f", "a b\n"))
     assert keyed_lines(tmp_path / "f.zst") == {"a": (1, "b")}

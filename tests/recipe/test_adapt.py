@@ -6,12 +6,13 @@ import math
 import shutil
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 import soundfile
 from playwright.sync_api import sync_playwright
 
-from helpers import figures, pronvar, shell, snapshot, wer_rows, write
+from helpers import pronvar, shell, snapshot, wer_rows, write
 from pronvar import read_lexicon
 from pronvar.acoustic.audio import load_samples
 from pronvar.adaptation.listening import listen
@@ -117,26 +118,40 @@ def test_weights_and_silence_probabilities_survive_and_a_penalty_goes_into_the_l
         assert products(read[word]) == pytest.approx(products(own), rel=0.01)
 
 
-def test_text_alone_mends_a_sentence_and_the_report_shows_it(vosk_model, small, tmp_path, capsys):
-    """The text has like sentences, and none of those that are heard."""
+@pytest.fixture(scope="module")
+def with_text(vosk_model, small, tmp_path_factory):
+    """The result of a run whose text has like sentences, and none of those that are heard."""
+    tmp_path = tmp_path_factory.mktemp("with_text")
     prompts = [u for u in read_data_dir(small / "train") if len(u.words) > 3]
     test = prompts[::6]
     text = "".join(f"{' '.join(u.words).capitalize()}.\n" for u in prompts if u not in test)
     write(tmp_path / "text.gz", gzip.compress(text.encode()))
     fill_data_dir(test, tmp_path / "test")
     options = "--text", tmp_path / "text.gz", "--test-data", tmp_path / "test", "--nj", 1
-    result = figures(capsys, "adapt", *options, vosk_model, tmp_path / "out")
+    return json.loads(
+        shell("pronvar", "adapt", "--json", *options, vosk_model, tmp_path / "out").stdout
+    )
+
+
+def mended_sentences(result):
+    return [s["said"] for s in result["sentences"] if s["before"] != s["said"] == s["after"]]
+
+
+def test_text_alone_mends_a_sentence(with_text):
+    result = with_text
     assert [level["name"] for level in result["levels"] if level["changed"]] == ["text"]
     assert result["wer"]["after"] < 0.8 * result["wer"]["before"]
-    mended = [s for s in result["sentences"] if s["before"] != s["said"] == s["after"]]
-    assert mended
+    assert mended_sentences(result)
 
+
+@pytest.mark.needs("chromium")
+def test_the_report_shows_the_mended_sentence(with_text):
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         page, errors = browser.new_page(viewport={"width": 360, "height": 740}), []
         page.on("pageerror", errors.append)
-        page.goto((tmp_path / "out/adaptation/report.html").as_uri())
+        page.goto(Path(with_text["out"], "adaptation/report.html").as_uri())
         assert "+ text" in page.inner_text("header #levels") and page.locator("header svg").count()
-        assert mended[0]["said"] in page.inner_text("#better")
+        assert mended_sentences(with_text)[0] in page.inner_text("#better")
         assert page.locator("#better audio").count() == page.locator("#better dl").count()
         assert page.evaluate("document.documentElement.scrollWidth") <= 360 and not errors

@@ -14,10 +14,7 @@ import pytest
 
 from helpers import ROOT, shell, write
 
-pytestmark = pytest.mark.skipif(
-    not all(map(shutil.which, ("slurmctld", "slurmd", "munged"))),
-    reason="slurm-wlm and munge are not installed",
-)
+pytestmark = pytest.mark.needs("slurmctld", "slurmd", "munged")
 
 CONFIG = """ClusterName=pronvar
 SlurmctldHost={host}(127.0.0.1)

@@ -2,7 +2,6 @@
 # ruff: noqa: E501
 
 import json
-import shutil
 import sys
 
 import av
@@ -153,13 +152,11 @@ FORMATS = {
 
 
 @pytest.mark.parametrize("name", FORMATS)
-@pytest.mark.parametrize("by", ["av", "ffmpeg"])
+@pytest.mark.parametrize("by", ["av", pytest.param("ffmpeg", marks=pytest.mark.needs("ffmpeg"))])
 def test_what_phones_and_browsers_write(tmp_path, monkeypatch, name, by):
     FORMATS[name](tmp_path / name)
     if by == "ffmpeg":
         monkeypatch.setitem(sys.modules, "av", None)
-        if not shutil.which("ffmpeg"):
-            pytest.skip("ffmpeg is not installed")
     write((tmp_path / name).with_suffix(".txt"), "One")
     (recording,) = find_recordings(tmp_path).recordings
     samples = load_samples(Utterance("a", "a", (), recording.audio))

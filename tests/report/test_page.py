@@ -9,7 +9,7 @@ from helpers import pronvar
 from pronvar.adaptation import report
 from pronvar.results import AdaptResult, Level, WerChange
 
-pytestmark = pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not installed")
+pytestmark = pytest.mark.needs("chromium")
 
 
 @pytest.fixture(scope="module")

@@ -1,6 +1,5 @@
 import random
 import re
-import shutil
 
 import pytest
 
@@ -31,7 +30,7 @@ def test_characters(tmp_path, capsys):
     assert (found["errors"], found["words"], found["wer"]) == (1, 4, 25)
 
 
-@pytest.mark.skipif(not shutil.which("sctk"), reason="sclite (Debian's sctk) is not installed")
+@pytest.mark.needs("sctk")
 def test_agreement_with_sclite(tmp_path):
     rng = random.Random(0)
     texts = [
