@@ -31,13 +31,14 @@ _TEN_WORDS = (
 _SPEECH_ALONE = """
 import sys
 from pathlib import Path
-from pronvar.adaptation import inputs, options, speech, work_dir
+from pronvar.adaptation import inputs, options, speech, survey, work_dir
 from pronvar.execution.executor import open_executor
 
 model, data, work = map(Path, sys.argv[1:])
-given = inputs.Inputs(options.AdaptOptions(model=model, out=work / "out", data=data), model)
+asked = options.AdaptOptions(model=model, out=work / "out", data=data)
+given = inputs.Inputs(asked, survey.Survey(asked), model)
 with open_executor(2, own_search=True) as executor:
-    place = work_dir.WorkDir(given.model, work, executor)
+    place = work_dir.WorkDir(given.model, work, executor, given.survey.digests)
     found = speech.prepared(place, "--data", given.survey.sets["--data"], given.model.lexicon)
 place.data_dir("kept", found.utterances)
 """

@@ -17,7 +17,7 @@ from statistics import mean
 from corpora import asterisk, every_nth_speaker, librispeech, seconds_of, speechocean
 from degraded import degraded
 from pronvar.corpus.data_dir import Utterance, by_speaker
-from pronvar.scoring.significance import paired_bootstrap
+from pronvar.scoring.significance import paired_test
 from pronvar.scoring.verdicts import SIGNIFICANCE
 from runs import Runs
 from timing import report
@@ -113,7 +113,7 @@ class Benchmark(Runs):
             remaining.append(self.remaining(model, test))
             self.remaining(model, native)
             before, after = self.both(model, test)
-            paired = paired_bootstrap(before.score, after.score)
+            paired = paired_test(before.score, after.score)
             worse += paired.gain < 0 and paired.p_value < SIGNIFICANCE
             longest = max(longest, self.cost(model)[0])
         return [

@@ -12,7 +12,7 @@ from pronvar.adaptation.listening import Heard, listen
 from pronvar.corpus.data_dir import Utterance, fill_data_dir
 from pronvar.execution.logs import log_lines
 from pronvar.files.writing import atomic_dir, write_lines
-from pronvar.scoring.significance import paired_bootstrap
+from pronvar.scoring.significance import paired_test
 from timing import timed
 
 JOBS = 2
@@ -31,7 +31,8 @@ class Runs:
     def adapted(self, name: str, *options: object, work: str = "") -> Path:
         out, cost = self.work / "models" / name, self.work / f"models/{name}.json"
         if not cost.exists():
-            places = "--work-dir", self.work / "work" / (work or name), self.model, out
+            shared = ["--keep-work", "--work-dir", self.work / "work" / work] if work else []
+            places = *shared, self.model, out
             before = sum(os.times()[2:4])
             seconds, memory = timed("pronvar", "adapt", "--nj", JOBS, *options, *places)
             cost.write_text(json.dumps([seconds, sum(os.times()[2:4]) - before, memory]))
@@ -59,7 +60,7 @@ class Runs:
     def compared(self, model: str, speech: str, before: Heard, after: Heard) -> float:
         """Gives the second WER in percent of the first. WORK/results.tsv gets a row with both."""
         old, new, path = before.score, after.score, self.work / "results.tsv"
-        p_value = paired_bootstrap(old, new).p_value
+        p_value = paired_test(old, new).p_value
         figures = f"{old.words}\t{old.wer:.2f}\t{new.wer:.2f}\t{p_value:.4f}"
         row = f"{model}\t{speech}\t{figures}\t{before.seconds:.0f}\t{after.seconds:.0f}"
         others = [line for line in log_lines(path)[1:] if line.split("\t")[:2] != [model, speech]]

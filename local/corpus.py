@@ -57,8 +57,13 @@ def write_corpus(
     read: Callable[[Path], Lexicon] = read_lexicon,
     trim: bool = False,
     g2p_entries: int = DEFAULT_MAX_ENTRIES,
+    users_dirs: Sequence[Path] = (),
 ) -> None:
-    """The vocabulary is closed: G2P adds the words of any set. `trim` drops the words of none."""
+    """Write the sets and the dict dir, whose vocabulary is closed: G2P adds the words of any set.
+
+    `trim` drops the words of none. Sets that come from `users_dirs` are no published split, so
+    their test set loses its copies of other speech.
+    """
 
     def fill(output: Output) -> None:
         counts = Counter(word for own in sets.values() for u in own for word in u.words)
@@ -72,12 +77,19 @@ def write_corpus(
             lexicon = lexicon.updated({"<UNK>": [Variant(("SPN",))]})
         fill_dict_dir(lexicon, output / "dict")
         for name, own in sets.items():
-            fill_data_dir(own, output / name)
+            if name == "test" and users_dirs:
+                from pronvar.acoustic.unseen import fill_unseen
+
+                fill_unseen(own, [*sets["train"], *sets["dev"]], output / name)
+            else:
+                fill_data_dir(own, output / name)
             note(f"{name}: {len(own)} utterances, {sum(len(u.words) for u in own)} words")
 
     content = {name: [(*u[:3], u.audio and u.audio[:5]) for u in own] for name, own in sets.items()}
     digest = hashlib.sha256(repr(content).encode()).hexdigest()
-    produce({"sets": digest, "lexicon": lexicon_path, "g2p": g2p_entries}, out, fill, __file__)
+    audio = [path / "wav.scp" for path in users_dirs if (path / "wav.scp").exists()]
+    settings = {"sets": digest, "audio": audio, "lexicon": lexicon_path, "g2p": g2p_entries}
+    produce(settings, out, fill, __file__)
 
 
 def run(

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-import fcntl
 import hashlib
 import http.client
 import shutil
 import tarfile
 import urllib.request
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
 
 from pronvar.errors import InputError
+from pronvar.files.locks import sole_writer
 from pronvar.files.writing import atomic_dir, atomic_file
 from pronvar.progress import note
 
@@ -72,23 +70,13 @@ def unpack(archive: Path, directory: Path) -> None:
         raise InputError(f"is damaged ({error}); it is deleted, so try again", archive) from None
 
 
-@contextmanager
-def sole_writer(directory: Path) -> Iterator[None]:
-    """Runs that start together share the downloads, so one waits for the other."""
-    directory.parent.mkdir(parents=True, exist_ok=True)
-    with open(directory.with_name(f".{directory.name}.lock"), "a") as lock:
-        with suppress(OSError):  # some cluster file systems have no locks
-            fcntl.flock(lock, fcntl.LOCK_EX)
-        yield
-
-
 def download(
     url: str, directory: Path, checksum: str | None = None, checksum_url: str | None = None
 ) -> Path:
     """Unpack the archive at `url` as `directory`, unless that exists."""
     if directory.exists():
         return directory
-    with sole_writer(directory):
+    with sole_writer(directory):  # runs that start together share the downloads
         if directory.exists():
             return directory
         archive = directory.with_name(directory.name + ".tar.gz")

@@ -17,7 +17,7 @@ import yaml
 
 from pronvar.corpus.data_dir import read_text
 from pronvar.files.writing import write_lines
-from pronvar.scoring.significance import Comparison, paired_bootstrap
+from pronvar.scoring.significance import Comparison, paired_test
 from pronvar.scoring.wer import Score, score
 
 CORPUS = "speechocean762"
@@ -41,7 +41,7 @@ class Experiment:
         return score(self._references, read_text(self.exp / "decode" / condition / "test/hyp.txt"))
 
     def gain(self, condition: str, against: str) -> Comparison:
-        return paired_bootstrap(self.score(against), self.score(condition))
+        return paired_test(self.score(against), self.score(condition))
 
     def measure(self, condition: str, column: str) -> str:
         return str(_tsv(self.exp / "results.tsv").query("condition == @condition")[column].iloc[0])

@@ -16,9 +16,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from corpus import cmudict_path, read_cmudict, run, utterance, write_corpus
-from download import download, sole_writer
+from download import download
 from pronvar.corpus.data_dir import Utterance, hold_out
 from pronvar.errors import InputError
+from pronvar.files.locks import sole_writer
 from pronvar.files.reading import numbered_lines
 from pronvar.files.writing import atomic_dir
 from pronvar.progress import note

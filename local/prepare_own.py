@@ -17,9 +17,9 @@ def prepare(args: argparse.Namespace) -> None:
         dev = read_data_dir(args.dev_data)
     else:
         train, dev = hold_out(train, len(by_speaker(train)) // 5)
-    write_corpus(
-        {"train": train, "dev": dev, "test": read_data_dir(args.test_data)}, args.dict_dir, args.out
-    )
+    sets = {"train": train, "dev": dev, "test": read_data_dir(args.test_data)}
+    given = list(filter(None, [args.train_data, args.dev_data, args.test_data]))
+    write_corpus(sets, args.dict_dir, args.out, users_dirs=given)
 
 
 if __name__ == "__main__":

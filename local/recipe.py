@@ -16,14 +16,17 @@ from experiment import HELD_OUT, ROOT, Experiment, RecipeOptions
 from levels import write_levels
 from pronvar.cli.main import guarded
 from pronvar.cli.step import run_script
+from pronvar.corpus.data_dir import COPIES_FILE
 from pronvar.errors import InputError
 from pronvar.execution.executor import Executor, options, run_here
 from pronvar.execution.logs import log_lines
 from pronvar.execution.pool import side_by_side
+from pronvar.files.locks import claimed
 from pronvar.files.writing import write_lines
 from pronvar.jobs import importing, other_speakers, preparing, results, retraining
 from pronvar.jobs.recognizer import BUNDLED_MODEL
-from pronvar.progress import note, say
+from pronvar.progress import counted, note, say
+from pronvar.scoring.verdicts import BASELINE, UNCLEAR
 from pronvar.steps.acoustic_models import Training, held_out_posteriors, train_recognizer
 from pronvar.steps.alignment import get_tokens, make_phone_lattices, measure_lexicon
 from pronvar.steps.other_speakers import decode_keep, prepare_keep
@@ -82,13 +85,15 @@ class Recipe:
         self._executor, self._given = executor, given
         self._data, self._exp = given.work_dir / "data" / corpus, given.work_dir / "exp" / corpus
         self._experiment = Experiment(executor, given, self._table, self._data, self._exp)
+        self._conclusion = UNCLEAR
         self._lms = {"entropy": self._experiment.arpa}
         for order in given.entropy_orders.split():
             if not order.isdecimal():
                 raise InputError("--entropy-orders takes whole numbers")
             self._lms[f"entropy_{order}"] = self._exp / f"lm_{order}/lm.arpa"
 
-    def run(self) -> None:
+    def run(self) -> str:
+        """Run the stages. Returns what the test set shows of the lexicon that dev chose."""
         stages = {
             "data dirs and the base lexicon": self._prepare_data,
             "language model": self._train_lm,
@@ -100,10 +105,12 @@ class Recipe:
             f"results, in {self._exp}/results.tsv": self._tabulate,
             "report": self._report,
         }
-        for number, (title, stage) in enumerate(stages.items()):
-            if self._given.stage <= number <= self._given.stop_stage:
-                say(f"Stage {number}: {title}")
-                stage()
+        with claimed(self._exp):
+            for number, (title, stage) in enumerate(stages.items()):
+                if self._given.stage <= number <= self._given.stop_stage:
+                    say(f"Stage {number}: {title}")
+                    stage()
+        return self._conclusion
 
     def _prepare_data(self) -> None:
         given = self._given
@@ -198,6 +205,8 @@ class Recipe:
         for decoded in (exp / "decode" / name for name in names):
             say(f"{log_lines(decoded / 'wer_test')[0]} {decoded}/test")
         say("", *log_lines(exp / "results.txt"))
+        if copies := log_lines(data / "test" / COPIES_FILE):
+            say(f"Left out {counted(len(copies), 'test recording')} as a copy of other speech.")
         given.speakers.write_results(exp, self._experiment.keep, data / "test", self._plain)
         tables = Results(exp, data)
         for name in self._plain[1:]:
@@ -217,12 +226,18 @@ class Recipe:
             )
 
     def _report(self) -> None:
+        from pronvar.report.experiment import Experiment as Results
+
         chosen = results.report(self._exp, self._data, self._given.audio_mb)
+        tables = Results(self._exp, self._data)
+        self._conclusion = tables.conclusion(tables.verdict.chosen)[0]
+        if (closest := tables.verdict.closest) != BASELINE:
+            say(f"{tables.conclusion(closest)[1]} That is `{closest}`, the best lexicon on dev.")
         say(f"Use {chosen}. The report is {self._exp / 'report.html'}")
 
 
-def run_recipe(executor: Executor, *, given: RecipeOptions) -> None:
-    Recipe(executor, given).run()
+def run_recipe(executor: Executor, *, given: RecipeOptions) -> str:
+    return Recipe(executor, given).run()
 
 
 if __name__ == "__main__":

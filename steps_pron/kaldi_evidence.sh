@@ -27,7 +27,7 @@ to_ctm=(ali-to-phones --ctm-output)
 inputs="$nj $frame_shift $(find -L "$data" "$lang" "$src" -maxdepth 1 -type f -exec cksum {} + | sort | cksum)"
 if [ "$(cat "$out/.inputs" 2>/dev/null)" != "$inputs" ]; then
   [[ ! -e $out || -f $out/.inputs ]] || die "$out exists and was not written by this script"
-  rm -rf "$out"
+  rm -rf "$out"/{data,ali,log,lang_phones,graph,.done.*,{phones,recognized}.*.ctm,best.*.ali}
   mkdir -p "$out"
   echo "$inputs" >"$out/.inputs"
 fi

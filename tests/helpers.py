@@ -8,11 +8,17 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import soundfile
+from scipy.signal import resample_poly
 
+from pronvar.acoustic.audio import load_samples
 from pronvar.acoustic.posteriors import Outputs, Posteriors, write_posteriors
 from pronvar.cli.main import main
 from pronvar.evidence.observations import Observations
+from pronvar.files.openfst.writing import write_const
+from pronvar.formats.vosk.model_dir import VoskModel, write_symbols
 from pronvar.lexicon.model import Lexicon, Variant
+from pronvar.lexicon.spelling import with_positions
 
 ROOT = Path(__file__).parent.parent
 
@@ -102,6 +108,26 @@ def snapshot(directory):
     return {
         str(p.relative_to(directory)): p.read_bytes() for p in directory.rglob("*") if p.is_file()
     }
+
+
+def record(utterances, folder, speed=1.0, typed=True):
+    folder.mkdir(parents=True)
+    for u in utterances:
+        samples = resample_poly(load_samples(u), 20, round(20 * speed))
+        soundfile.write(folder / f"{u.id}.wav", samples.clip(-1, 1), 16000, "PCM_16")
+        if typed:
+            write(folder / f"{u.id}.txt", " ".join(u.words))
+
+
+def make_static(model):
+    """As a big model ships: one HCLG.fst, with its lexicon beside it."""
+    old = VoskModel(model)
+    write_const(model / "graph/HCLG.fst", old._maker.hclg(old.lexicon, old.language_model))
+    write_symbols(model / "graph/words.txt", old.language_model.symbols)
+    lines = [f"{w} {w} {' '.join(with_positions(v.phones))}\n" for w, v in old.lexicon.variants()]
+    write(model / "graph/phones/align_lexicon.txt", "<eps> <eps> SIL\n" + "".join(lines))
+    for name in "HCLr.fst", "Gr.fst", "disambig_tid.int":
+        (model / "graph" / name).unlink()
 
 
 def wer_rows(verdict):

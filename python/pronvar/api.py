@@ -1,20 +1,43 @@
-"""The public workflows. They print nothing, and import what is slow only when they are called."""
+"""The public workflows. They print nothing, and work in a process apart from the caller's."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from pronvar.progress import Progress, reporting_to
+from pronvar.progress import Progress
 from pronvar.results import AdaptResult, LearnResult
 from pronvar.scoring.verdicts import MAX_GROWTH, MAX_HARM
+
+if TYPE_CHECKING:
+    from pronvar.adaptation.options import AdaptOptions
+    from pronvar.steps.learn_lexicon import LearnOptions
 
 Place = str | os.PathLike[str]
 
 
 def _path(place: Place | None) -> Path | None:
     return None if place is None else Path(place)
+
+
+def _adapt_here(options: AdaptOptions) -> AdaptResult:
+    from pronvar.adaptation.workflow import adapt_model
+
+    return adapt_model(options)
+
+
+def _learn_here(
+    data: Path, lexicon: Path, out: Path, given: LearnOptions, nj: int, cmd: str
+) -> LearnResult:
+    from pronvar.execution.executor import open_executor
+    from pronvar.files.locks import claimed
+    from pronvar.steps import learn_lexicon as step
+
+    with claimed(out), open_executor(nj, cmd) as executor:
+        return step.learn_lexicon(executor, data, lexicon, out, given=given)
 
 
 def adapt(
@@ -28,7 +51,7 @@ def adapt(
     full_gain: bool = False,
     max_harm: float = MAX_HARM,
     add: Place | None = None,
-    word_prob: float = 1e-4,
+    word_prob: float | None = None,
     text: Place | Sequence[Place] | None = None,
     text_weight: float | None = None,
     penalty: float | None = None,
@@ -37,7 +60,11 @@ def adapt(
     lm: Place | None = None,
     audio_mb: float = 8,
     device: str | None = None,
+    changes: Place | None = None,
+    allow_commands: bool = False,
+    overwrite: bool = False,
     work_dir: Place | None = None,
+    keep_work: bool = False,
     nj: int | None = None,
     dry_run: bool = False,
     progress: Callable[[Progress], None] | None = None,
@@ -51,6 +78,7 @@ def adapt(
         print(result.wer.before, result.wer.after)
     """
     from pronvar.adaptation.options import AdaptOptions
+    from pronvar.execution.fresh_process import in_fresh_process
 
     options = AdaptOptions(
         model=Path(model),
@@ -71,14 +99,15 @@ def adapt(
         lm=_path(lm),
         audio_mb=audio_mb,
         device=device,
+        changes=_path(changes),
+        allow_commands=allow_commands,
+        overwrite=overwrite,
         work_dir=_path(work_dir),
+        keep_work=keep_work,
         nj=nj,
         dry_run=dry_run,
     )
-    from pronvar.adaptation.workflow import adapt_model
-
-    with reporting_to(progress):
-        return adapt_model(options)
+    return in_fresh_process(partial(_adapt_here, options), progress)
 
 
 def learn_lexicon(
@@ -109,13 +138,13 @@ def learn_lexicon(
     Each argument is the option of steps_pron/learn_lexicon.sh with that name. Bad input raises
     `InputError`. `progress` is called with each message, and every second or so in a long step.
     """
-    from pronvar.execution.executor import open_executor
-    from pronvar.steps import learn_lexicon as step
+    from pronvar.execution.fresh_process import in_fresh_process
     from pronvar.steps.acoustic_models import KaldiParts
     from pronvar.steps.evidence_files import AlignerFiles
+    from pronvar.steps.learn_lexicon import LearnOptions
     from pronvar.steps.other_speakers import OtherSpeakers
 
-    given = step.LearnOptions(
+    given = LearnOptions(
         method=method,
         kaldi_model=_path(kaldi_model),
         tokens=_path(tokens),
@@ -132,5 +161,5 @@ def learn_lexicon(
         parts=KaldiParts(),
         speakers=OtherSpeakers(keep_data=_path(keep_data), max_harm=max_harm),
     )
-    with reporting_to(progress), open_executor(nj, cmd) as executor:
-        return step.learn_lexicon(executor, Path(data), Path(lexicon), Path(out), given=given)
+    places = Path(data), Path(lexicon), Path(out)
+    return in_fresh_process(partial(_learn_here, *places, given, nj, cmd), progress)

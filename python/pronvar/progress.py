@@ -64,10 +64,15 @@ def say(*lines: str) -> None:
             print(line, flush=True)
 
 
+def printable(text: str) -> str:
+    """Escape the control characters of a name, so that it stays one line and moves no cursor."""
+    return re.sub(r"[\0-\x1f\x7f-\x9f\ud800-\udfff]", lambda found: ascii(found[0])[1:-1], text)
+
+
 def examples(items: Iterable[str], limit: int = 5) -> str:
     """A few of `items`, for a message."""
     listed = sorted(items)
-    return ", ".join(listed[:limit]) + (", ..." if len(listed) > limit else "")
+    return printable(", ".join(listed[:limit])) + (", ..." if len(listed) > limit else "")
 
 
 def progress(items: Collection[T], label: str) -> Iterator[T]:

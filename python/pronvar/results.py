@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class LearnResult:
     wer: WerChange | None
     report: Path | None
     verdict: str
+    conclusion: str = "unclear"
 
 
 @dataclass(frozen=True)
@@ -73,6 +75,10 @@ class AdaptResult:
     sentences: Sequence[Sentence] = ()
     missed: Mapping[str, int] = field(default_factory=dict)
     verdict: str = ""
+    report: Path | None = None
+    conclusion: str = "unclear"
+    headline: str = ""
+    was_done: bool = False
 
     @property
     def wer(self) -> WerChange | None:
@@ -81,3 +87,23 @@ class AdaptResult:
     @property
     def keep_wer(self) -> WerChange | None:
         return self.levels[-1].keep_wer if self.levels else None
+
+
+def adapt_result_from(stored: Mapping[str, Any]) -> AdaptResult:
+    """Undo `dataclasses.asdict`."""
+    levels = [
+        Level(
+            x["name"],
+            x["changed"],
+            WerChange(**x["wer"]),
+            x["keep_wer"] and WerChange(**x["keep_wer"]),
+        )
+        for x in stored["levels"]
+    ]
+    nested = {
+        "levels": levels,
+        "left_out": [LeftOut(**file) for file in stored["left_out"]],
+        "groups": {name: WerChange(**change) for name, change in stored["groups"].items()},
+        "sentences": [Sentence(**sentence) for sentence in stored["sentences"]],
+    }
+    return AdaptResult(**{**stored, **nested})

@@ -12,6 +12,7 @@ from pronvar.adaptation.recognizer import Recognizer
 from pronvar.adaptation.splitting import DATA_SIZES, KEEP_SIZES, split
 from pronvar.corpus.data_dir import Utterance
 from pronvar.scoring.choice import Rule
+from pronvar.scoring.conclusion import words_to_tell
 from pronvar.scoring.wer import score
 
 SHIPPED = Recognizer(lexicon("x A"), None)
@@ -177,7 +178,7 @@ def test_the_speech_that_a_verdict_asks_for_is_enough():
         errors, total = 20 * times, 100 * times
         return wrong_in(range(errors), total), wrong_in(range(6 * times, errors + 2 * times), total)
 
-    times = measuring.words_to_tell(*pair(1)) / 100
+    times = words_to_tell(measuring.change(*pair(1))) / 100
     assert 2 < times < 8
     assert not Rule().is_better(*pair(1)) and Rule().is_better(*pair(round(times)))
 

@@ -12,7 +12,11 @@ from helpers import pronvar, write
         ("--add words model model/new", "within the input"),
         ("--add words model .", "would replace"),
         ("--add words model theirs", "not written by adapt"),
-        ("--add words --work-dir theirs model out", "not written by adapt"),
+        ("--add words --overwrite model theirs", "not written by adapt"),
+        ("--add words --work-dir theirs model theirs/out", "keep OUT and --work-dir apart"),
+        ("--add words --work-dir out/work model out", "keep OUT and --work-dir apart"),
+        ("--add words --work-dir out.report/work model out", "keep OUT and --work-dir apart"),
+        ("--add words --work-dir theirs model out", "neither final.mdl"),
         ("--add words --keep-data model model out", "need --data"),
         ("--add words model out", "neither final.mdl"),
     ],
@@ -23,7 +27,7 @@ def test_refusals_touch_nothing_of_the_users(tmp_path, monkeypatch, capsys, comm
     assert pronvar("adapt", *command.split()) == 1
     assert message in capsys.readouterr().err
     assert [list(path.parent.iterdir()) for path in files[1:]] == [[path] for path in files[1:]]
-    assert not (tmp_path / "out").exists()
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["model", "theirs", "words"]
 
 
 @pytest.mark.parametrize(

@@ -39,4 +39,4 @@ assert "konférens" in json.loads(recognizer.FinalResult())["text"]
 
 subprocess.run(["pronvar", "convert", "--to", "lexicon", "out", "lexicon.txt"], check=True)
 assert "konférens" in pronvar.read_lexicon("lexicon.txt")
-shutil.rmtree("out.work")
+assert not Path("out.work").exists()

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import pytest
 
-from download import sole_writer
 from helpers import ROOT, Recipe, shell, write
 from pronvar import Variant, read_lexicon, write_dict_dir
 from pronvar.acoustic.hmms import CENTRE, LEFT, PDF_CLASS
 from pronvar.corpus.data_dir import fill_data_dir, read_data_dir, read_text
+from pronvar.files.locks import sole_writer
 from pronvar.files.writing import atomic_dir
 from pronvar.formats.vosk.language_model import LanguageModel
 from pronvar.formats.vosk.model_dir import VoskModel, write_symbols
@@ -39,6 +39,13 @@ def small(asterisk, tmp_path_factory):
             out / name,
         )
     return out
+
+
+@pytest.fixture(scope="session")
+def short_prompts(small):
+    """Training prompts of four to seven words, without the one that `tiny_model` lacks."""
+    train = read_data_dir(small / "train")
+    return [u for u in train if 4 <= len(u.words) <= 7 and "CONFERENCE" not in u.words]
 
 
 @pytest.fixture(scope="session")

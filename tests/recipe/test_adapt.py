@@ -16,6 +16,7 @@ from helpers import pronvar, shell, snapshot, wer_rows, write
 from pronvar import read_lexicon
 from pronvar.acoustic.audio import load_samples
 from pronvar.adaptation.listening import listen
+from pronvar.adaptation.work_dir import SCRATCH
 from pronvar.corpus.data_dir import fill_data_dir, read_data_dir
 from pronvar.formats.vosk.model_dir import VoskModel, write_symbols
 from pronvar.lexicon.model import EdgeSilence, SilenceProbs, Variant
@@ -54,22 +55,24 @@ def test_a_folder_of_recordings_gives_a_model_that_hears_a_new_word(tiny_model, 
     write(tmp_path / "words.txt", "Konferens\nzorblax Z AO1 R B L AE2 K S\n")
     before, out = snapshot(tiny_model), tmp_path / "adapted"
     options = "--data speech --add words.txt --word-prob 0.5 --max-growth 1.2 --penalty 0 --nj 1"
-    done = shell("pronvar", "adapt", *options.split(), tiny_model, out, cwd=tmp_path)
+    done = shell("pronvar", "adapt", "--keep-work", *options.split(), tiny_model, out, cwd=tmp_path)
+    report = tmp_path / "adapted.report"
     printed = done.stdout
     assert "not added to the model unless" in done.stderr and "report.html" in printed
     assert snapshot(tiny_model) == before
     assert "(chosen by its audio)" in printed and "zorblax: added: Z AO R B L AE K S" in printed
-    assert (out / "adaptation/unmatched_words.txt").read_text().split().count("xyzzyx") == 1
-    changes = (out / "adaptation/changes.txt").read_text().splitlines()[2:]
+    assert (report / "unmatched_words.txt").read_text().split().count("xyzzyx") == 1
+    changes = (report / "changes.txt").read_text().splitlines()[2:]
     assert [line.split()[:2] for line in changes] == [["add", "konferens"], ["add", "zorblax"]]
     assert "so none were added" in printed
-    assert "--retrain trains it too" in printed and "too little speech to tell" in printed
+    assert "--retrain trains it too" in printed
+    assert printed.startswith("Too little speech to tell. That takes about ")
     assert (out / "am/final.mdl").read_bytes() == before["am/final.mdl"]
 
-    heard = listen(out, tmp_path / "adapted.work/test", tmp_path / "heard", 1).score
+    heard = listen(out, tmp_path / "adapted.work" / SCRATCH / "test", tmp_path / "heard", 1).score
     assert wer_rows(printed)["+ words"] == [round(heard.wer, 2)]
     assert "konferens" in (tmp_path / "heard/hyp.txt").read_text()
-    assert f"{heard.wer:.1f}% after" in (out / "adaptation/report.html").read_text()
+    assert f"{heard.wer:.2f} after" in (report / "report.html").read_text()
 
 
 def test_the_released_model_takes_a_new_word_and_still_takes_a_grammar(
@@ -150,7 +153,7 @@ def test_the_report_shows_the_mended_sentence(with_text):
         browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
         page, errors = browser.new_page(viewport={"width": 360, "height": 740}), []
         page.on("pageerror", errors.append)
-        page.goto(Path(with_text["out"], "adaptation/report.html").as_uri())
+        page.goto(Path(with_text["report"], "report.html").as_uri())
         assert "+ text" in page.inner_text("header #levels") and page.locator("header svg").count()
         assert mended_sentences(with_text)[0] in page.inner_text("#better")
         assert page.locator("#better audio").count() == page.locator("#better dl").count()

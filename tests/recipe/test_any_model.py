@@ -11,16 +11,16 @@ import pytest
 import soundfile
 
 import pronvar as api
-from helpers import figures, pronvar, snapshot, write
+from helpers import figures, make_static, pronvar, snapshot, write
 from pronvar.acoustic.audio import load_samples
 from pronvar.acoustic.kaldi.layout import find_layout
 from pronvar.adaptation.listening import listen
+from pronvar.adaptation.work_dir import SCRATCH
 from pronvar.corpus.data_dir import fill_data_dir, read_data_dir
 from pronvar.files.openfst.reading import FstFile
 from pronvar.files.openfst.writing import write_const
 from pronvar.formats.vosk import model_dir
 from pronvar.formats.vosk.model_dir import VoskModel, write_symbols
-from pronvar.lexicon.spelling import with_positions
 
 pytestmark = [pytest.mark.xdist_group("adapt"), pytest.mark.usefixtures("no_kaldi_programs")]
 NEW_WORD = "konferens K AA N F ER AH N S\n"
@@ -90,17 +90,6 @@ def add_rnnlm(model):
     symbols = f"--bos-symbol={size - 2}\n--eos-symbol={size - 1}\n--brk-symbol={size}\n"
     write(model / "rnnlm/special_symbol_opts.conf", symbols)
     return size
-
-
-def make_static(model):
-    """As a big model ships: one HCLG.fst, with its lexicon beside it."""
-    old = VoskModel(model)
-    write_const(model / "graph/HCLG.fst", old._maker.hclg(old.lexicon, old.language_model))
-    write_symbols(model / "graph/words.txt", old.language_model.symbols)
-    lines = [f"{w} {w} {' '.join(with_positions(v.phones))}\n" for w, v in old.lexicon.variants()]
-    write(model / "graph/phones/align_lexicon.txt", "<eps> <eps> SIL\n" + "".join(lines))
-    for name in "HCLr.fst", "Gr.fst", "disambig_tid.int":
-        (model / "graph" / name).unlink()
 
 
 @pytest.mark.parametrize("shape", ["look-ahead", "static", "static and large"])
@@ -193,13 +182,19 @@ def test_a_long_recording_a_foreign_transcript_and_unsure_words(tiny_model, smal
         soundfile.write(path.with_suffix(".wav"), load_samples(u), 16000)
     seen, out = [], tmp_path / "out"
     result = api.adapt(
-        tiny_model, out, data=tmp_path / "rec", penalty=0, nj=1, progress=seen.append
+        tiny_model,
+        out,
+        data=tmp_path / "rec",
+        penalty=0,
+        nj=1,
+        keep_work=True,
+        progress=seen.append,
     )
     assert tuple(capfd.readouterr()) == ("", "")
     assert any("7 recordings" in own.message and "assumed" in own.message for own in seen)
     assert [own.path for own in result.left_out] == [str(tmp_path / "rec/clip0.wav")]
     names = "evidence/train/data", "choose", "test"
-    used = [u for name in names for u in read_data_dir(tmp_path / "out.work" / name)]
+    used = [u for name in names for u in read_data_dir(tmp_path / "out.work" / SCRATCH / name)]
     kept = [word for u in used if u.id.startswith("talk") for word in u.words]
     assert len(kept) > 0.85 * sum(len(u.words) for u in long)
     assert not {"strawberry", "nobody", "thing"} & set(kept)
@@ -207,5 +202,5 @@ def test_a_long_recording_a_foreign_transcript_and_unsure_words(tiny_model, smal
     assert {u.words for u in used if u.id.startswith("clip")} == {
         tuple(map(str.lower, u.words)) for u in clips[1:]
     }
-    assert (out / "adaptation/verdict.txt").read_text() == result.verdict + "\n"
+    assert (result.report / "verdict.txt").read_text() == result.verdict + "\n"
     assert not any(path.is_symlink() for path in tmp_path.rglob("*"))

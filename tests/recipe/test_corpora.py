@@ -53,7 +53,7 @@ def test_checksums_and_missing_files(serve, tmp_path):
         download(url, tmp_path / "d/c", "0" * 32)
     with pytest.raises(InputError, match="--corpus-dir"):
         download(url + "x", tmp_path / "d/c")
-    assert [path.name for path in (tmp_path / "d").iterdir()] == [".c.lock"]
+    assert not list((tmp_path / "d").iterdir())
     md5 = hashlib.md5((tmp_path / "site/c.tar.gz").read_bytes()).hexdigest()
     assert (download(url, tmp_path / "d/c", md5) / "a/b").read_text() == "text"
 

@@ -76,7 +76,7 @@ def test_the_python_example(names):
 
 
 def test_links_lead_to_pages_and_headings():
-    for page in ROOT / "README.md", *(ROOT / "docs").glob("*.md"):
+    for page in *ROOT.glob("*.md"), *(ROOT / "docs").glob("*.md"):
         for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
             headings = re.findall(
                 r"^#+ (.*)", (page.parent / (path or page.name)).read_text(), re.M

@@ -4,33 +4,23 @@ import shutil
 
 import numpy as np
 import pytest
-import soundfile
-from scipy.signal import resample_poly
 
-from helpers import pronvar, shell, snapshot, wer_rows, write
-from pronvar.acoustic.audio import load_samples
+from helpers import pronvar, record, shell, snapshot, wer_rows, write
 from pronvar.acoustic.posteriors import Posteriors
 from pronvar.adaptation.listening import listen
+from pronvar.adaptation.work_dir import SCRATCH
 from pronvar.corpus.data_dir import read_data_dir, read_text
 
 pytestmark = [
     pytest.mark.xdist_group("retrain"),
     pytest.mark.usefixtures("no_kaldi_programs"),
 ]
-
-
-def record(utterances, folder, speed=1.0, typed=True):
-    folder.mkdir(parents=True)
-    for u in utterances:
-        samples = resample_poly(load_samples(u), 20, round(20 * speed))
-        soundfile.write(folder / f"{u.id}.wav", samples.clip(-1, 1), 16000, "PCM_16")
-        if typed:
-            write(folder / f"{u.id}.txt", " ".join(u.words))
+WORK = f"work/{SCRATCH}"
 
 
 def adapt(model, directory, options):
     command = "pronvar", "adapt", *options.split(), "--nj", 1
-    return shell(*command, "--work-dir", "work", model, "out", cwd=directory).stdout
+    return shell(*command, "--keep-work", "--work-dir", "work", model, "out", cwd=directory).stdout
 
 
 @pytest.fixture(scope="module")
@@ -53,7 +43,7 @@ def shrill(vosk_model, prompts, tmp_path_factory):
 
 def test_vosk_recognizes_what_it_missed_before_retraining(vosk_model, shrill, tmp_path):
     directory, printed = shrill
-    test = directory / "work/test"
+    test = directory / WORK / "test"
     before, after = (
         listen(model, test, tmp_path / model.name, 1).score
         for model in (vosk_model, directory / "out")
@@ -63,11 +53,11 @@ def test_vosk_recognizes_what_it_missed_before_retraining(vosk_model, shrill, tm
     assert rows["as shipped"] == [round(before.wer, 2)]
     assert rows["+ phone models"] == [round(after.wer, 2)]
     assert f"Test speech, {after.words} words" in printed and "they may fare worse" in printed
-    assert not read_text(test / "text").keys() & read_text(directory / "work/train/text").keys()
+    assert not read_text(test / "text").keys() & read_text(directory / WORK / "train/text").keys()
 
 
 def test_kaldi_reads_the_retrained_network(shrill, kaldi_programs, tmp_path):
-    work = shrill[0] / "work"
+    work = shrill[0] / WORK
     model = shutil.copytree(work / "kaldi_model/model", tmp_path / "model")
     shutil.copyfile(shrill[0] / "out/am/final.mdl", model / "final.mdl")
     job = "pronvar", "job", "kaldi_scores", work / "test", model
@@ -91,7 +81,7 @@ def test_keep_data_needs_no_transcripts(tiny_model, prompts, small, tmp_path):
     (before, unchanged), (after, changed) = rows["as shipped"], rows["+ phone models"]
     assert after < 0.8 * before and unchanged == 0 and changed < 25
     assert "--keep-data has no transcripts" in printed
-    assert "harm up to" in (tmp_path / "out/adaptation/choices.txt").read_text()
+    assert "harm up to" in (tmp_path / "out.report/choices.txt").read_text()
 
 
 def test_a_variant_is_accepted_where_it_does_the_speech_to_keep_no_harm(
@@ -124,5 +114,7 @@ def test_a_new_word_is_not_learned_from_held_out_speech(tiny_model, prompts, tmp
     record(prompts[:14], speech := tmp_path / "speech")
     words = write(tmp_path / "words", "zorblax\n")
     assert pronvar("adapt", "--data", speech, "--add", words, tiny_model, tmp_path / "out") == 130
-    held = {u for name in ("choose", "test") for u in read_text(tmp_path / f"out.work/{name}/text")}
+    held = {
+        u for name in ("choose", "test") for u in read_text(tmp_path / f"out.{WORK}/{name}/text")
+    }
     assert (len(heard), len(held), len(heard | held)) == (10, 4, 14)

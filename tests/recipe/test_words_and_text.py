@@ -128,10 +128,11 @@ def test_text_is_read_in_sentences(shipped, vocabulary, tmp_path):
     )
     paths = [
         write(tmp_path / "a.txt", wrapped),
-        write(tmp_path / "more/b.txt", "call ann\ncall bob\n").parent,
+        write(tmp_path / "more/b.txt", "call ann\ncall bob\nZorblax Qorn\n").parent,
+        tmp_path / "more/b.txt",
     ]
     text = DomainText(paths, shipped.lexicon, shipped.language_model, vocabulary)
-    assert (text.sentences, list(text.new_words)) == (4, ["zorblax"])
+    assert (text.sentences, list(text.new_words), text.rare_words) == (5, ["zorblax"], {"qorn": 1})
     for said in "the zorblax twenty pills", "of last week had asked", "call bob":
         assert text.has_sentence(tuple(said.split()))
     assert not text.has_sentence(("had", "asked", "then", "he"))

@@ -32,7 +32,7 @@ def page(browser, exp):
 
 
 def test_the_verdict_comes_first_and_a_narrow_page_does_not_scroll_sideways(page, exp):
-    assert page.inner_text("h1") == "Use learned"
+    assert page.inner_text("h1") == "Better. Use learned"
     assert "5.00 points (95% interval 1.00 to 9.00), or 10.0% relative" in page.inner_text(".lead")
     assert page.inner_text("#path") == str(exp / "dict/learned")
     assert page.locator("#plots svg").count() == 4
@@ -45,7 +45,7 @@ def test_long_paths_do_not_widen_the_report_of_adapt(browser):
     levels = [Level("as shipped", False, wer, wer), Level("phone models", True, wer, wer)]
     result = AdaptResult(1, 1, 1, [], {}, levels=levels, remarks=["Left out " + "/folder" * 20])
     page = browser.new_page(viewport={"width": 360, "height": 700})
-    page.set_content(report.page(result, [], 0))
+    page.set_content(report.page(result, [], 0, {}))
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
     figures = page.locator("#levels tr:last-child td:last-child span").all_inner_texts()
     assert figures == ["34.52", "-30.9%", "p = 0.0002"]

@@ -4,7 +4,7 @@ import re
 import pytest
 
 from helpers import figures, pronvar, shell, write
-from pronvar.scoring.significance import p_text, paired_bootstrap, proportions_p_value
+from pronvar.scoring.significance import p_text, paired_test, proportions_p_value
 from pronvar.scoring.wer import score
 
 
@@ -80,18 +80,18 @@ def systems(*wrong_utterances):
 
 def test_pairing_finds_what_the_difference_of_proportions_misses():
     first, second = systems(range(100), range(88))
-    test = paired_bootstrap(first, second)
+    test = paired_test(first, second)
     assert test.gain == 6 and 2 < test.gain_low < 6 < test.gain_high < 10
     assert test.p_value < 0.001
     assert proportions_p_value(first, second) == pytest.approx(0.2293, abs=1e-4)  # z = 1.202
-    assert paired_bootstrap(second, first).p_value == test.p_value
+    assert paired_test(second, first).p_value == test.p_value
 
 
 def test_no_difference_is_not_significant():
-    assert paired_bootstrap(*systems(range(50), range(50))).p_value == 1
-    assert paired_bootstrap(*systems(range(50), range(10, 60))).p_value > 0.9
+    assert paired_test(*systems(range(50), range(50))).p_value == 1
+    assert paired_test(*systems(range(50), range(10, 60))).p_value > 0.9
     one_speaker_gains = {str(i): str(i // 20) for i in range(200)}
-    assert paired_bootstrap(*systems(range(100), range(88)), one_speaker_gains).p_value == 1
+    assert paired_test(*systems(range(100), range(88)), one_speaker_gains).p_value == 1
 
 
 def test_a_tiny_p_value_is_not_shown_as_zero():

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import hashlib
 import io
 import os
 import re
@@ -22,8 +23,14 @@ from pronvar.corpus.data_dir import Audio, Utterance
 from pronvar.errors import InputError
 from pronvar.files.compression import decompressed
 from pronvar.files.scp import run_pipe
+from pronvar.files.stamps import file_digest, files_named_by, fingerprint
 
 SAMPLE_RATE = 16_000
+AUDIO_ENDING = re.compile(
+    r"\.(wave?|flac|mp[234]|og[ga]|opus|sph|aif[fc]?|au|caf|w64|gsm|m4[ab]|aac|web[ma]|amr|3gp|wma"
+    r"|mk[av]|mov|avi)",
+    re.I,
+)
 _MAX_OVERSHOOT_SECONDS = 0.5  # as in Kaldi's extract-segments
 _UNKNOWN_SIZE = 0x7FFF0000  # programs that write WAV to a pipe declare a size at least this large
 
@@ -65,6 +72,20 @@ def _content(audio: Audio) -> bytes:
     except OSError as error:
         problem = f"cannot read {path}: {error.strerror}; check the path"
         raise InputError(problem, audio.place) from None
+
+
+def audio_digest(audio: Audio) -> str:
+    """Return a digest of the content of an audio source.
+
+    A command counts by the audio files that it names, since one that dithers, as sox does, never
+    gives the same bytes twice. One that names none is run.
+    """
+    if not audio.is_pipe and os.path.isfile(audio.source):
+        return file_digest(Path(audio.source))
+    named = files_named_by(audio.source) if audio.is_pipe else []
+    if any(AUDIO_ENDING.fullmatch(path.suffix) for path in named):
+        return fingerprint({"command": audio.source, "files": named})
+    return hashlib.sha256(_content(audio)).hexdigest()
 
 
 class _Sound(soundfile.SoundFile):  # type: ignore[misc]

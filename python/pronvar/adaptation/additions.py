@@ -23,6 +23,16 @@ _HOW = {
     GUESSED: "guessed from spelling",
     "heard": "chosen by its audio",
 }
+# An entry of a short list is as likely as the thousandth commonest word. A long list would then
+# take the place of common words, so its entries share a fixed probability. That was chosen on dev.
+_ENTRY_PROBABILITY, _LIST_PROBABILITY = 1e-4, 0.01
+_ROUNDED = 0.999  # a graph stores its scores in single precision
+
+
+def shared_probability(entries: Sequence[Sequence[str]], lm: LanguageModel) -> float:
+    """Return the default probability of each word or phrase of a list. Common words take none."""
+    rare = {tuple(e) for e in entries if e[1:] or lm.probability(e[0]) < _ENTRY_PROBABILITY}
+    return min(_ENTRY_PROBABILITY, _LIST_PROBABILITY / max(len(rare), 1))
 
 
 @dataclass
@@ -44,10 +54,7 @@ class Additions:
         return {word: [" ".join(v.phones) for v in self.lexicon[word]] for word in self.words}
 
     def language_model(self, shipped: LanguageModel, probability: float) -> LanguageModel:
-        phrases = [words for _, words in self.lines if len(words) > 1]
-        alone = {words[0] for _, words in self.lines if len(words) == 1}
-        raised = [word for word in self.words if word in alone or not shipped.probability(word)]
-        return shipped.with_words(raised, probability).with_phrases(phrases, probability)
+        return shipped.with_entries([words for _, words in self.lines], probability)
 
     def fates(self, old: Lexicon, shipped: LanguageModel, probability: float) -> Iterator[str]:
         """What became of each line."""
@@ -55,8 +62,8 @@ class Additions:
             before = shipped.probability(words[0]) if words[0] in old else 0
             if len(words) > 1:
                 fate = "a phrase, made likelier"
-            elif before >= probability:
-                fate = f"known, and likelier than {probability:g} already"
+            elif before >= _ROUNDED * probability:
+                fate = f"known, and likelier than {probability:.2g} already"
             else:
                 fate = f"known, and boosted from {before:.1g}" if before else "added"
             variants = [(word, v) for word in words for v in self.lexicon[word]]

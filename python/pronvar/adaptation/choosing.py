@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from pronvar.adaptation import levels, phone_models
-from pronvar.adaptation.domain_text import DomainText
+from pronvar.adaptation.domain_text import LEFT_OUT_FILE, DomainText
 from pronvar.adaptation.judging import Chooser
 from pronvar.adaptation.learning import learned_variants
 from pronvar.adaptation.levels import Mode
@@ -61,7 +61,10 @@ class Choosing:
                 "text_words.txt has their guessed phones; correct any, and give that file to --add."
             )
         if text.rare_words:
-            self.changes.append(f"Left out {counted(text.rare_words, 'rare or unreadable word')}.")
+            self.changes.append(
+                f"Left out {counted(len(text.rare_words), 'rare or unreadable word')} of it, which "
+                f"may be private. {LEFT_OUT_FILE} lists them; give --add those that you want."
+            )
         return chosen
 
     def _best(

@@ -27,19 +27,23 @@ from pronvar.recordings.vocabulary import Vocabulary
 
 MOST_WORDS = 50_000_000
 _ORDER, _MOST_NGRAMS, _MOST_NEW_WORDS = 3, 1_000_000, 5000
-_SMALL_TEXT, _WORDS_A_REPEAT = 2000, 1_000_000  # for how often an unknown word must stand there
+_LEAST_COUNT, _WORDS_A_REPEAT = 2, 1_000_000  # for how often an unknown word must stand there
+_LEAST_HELD_OUT_WORDS = 200
+ADDED_FILE, LEFT_OUT_FILE = "text_words.txt", "text_words_left_out.txt"
 _HELD_OUT_PART, _MOST_TUNING_WORDS, _ENOUGH_OF_THE_GAIN = 10, 1_000_000, 0.9
 _BLOCK_LINES, _WRAPPED_LENGTH = 500, 45
 _FULL_STOP = r"[.!?…。！？؟।][\"'”’»)\]]*"
 _SENTENCE_END = re.compile(rf"(?<!\b[A-Z])(?<!\b[DM]r)(?<!\bMrs)(?<!\bSt)(?<!\.\w){_FULL_STOP}\s+")
 
 
-def _files(paths: Iterable[Path]) -> Iterator[Path]:
+def text_files(paths: Iterable[Path]) -> list[Path]:
+    """List the files of --text. One that is named twice counts once, and so do its words."""
+    found: dict[Path, Path] = {}
     for path in paths:
-        if path.is_dir():
-            yield from _files(p for p in sorted(path.iterdir()) if not p.name.startswith("."))
-        else:
-            yield path
+        inside = sorted(path.glob("[!.]*")) if path.is_dir() else None
+        for file in [path] if inside is None else text_files(inside):
+            found.setdefault(file.resolve(), file)
+    return list(found.values())
 
 
 def _sentences(path: Path) -> Iterator[str]:
@@ -70,7 +74,7 @@ class DomainText:
         self, paths: Sequence[Path], lexicon: Lexicon, lm: LanguageModel, vocabulary: Vocabulary
     ) -> None:
         numbers, read = {"": NO_WORD, "<s>": 1, "</s>": 2}, array("i")
-        for sentence in (own for path in _files(paths) for own in _sentences(path)):
+        for sentence in (own for path in text_files(paths) for own in _sentences(path)):
             ways = [slot[0] if slot else ("",) for slot in vocabulary.slots(sentence)]
             if said := [numbers.setdefault(word, len(numbers)) for way in ways for word in way]:
                 read.extend((1, *said, 2))
@@ -86,8 +90,10 @@ class DomainText:
             2 * sum(unknown.values()) > self.words > 50
         ):
             problem = f"most of its words are unknown to the model ({examples(unknown)})"
-            raise InputError(f"{problem}; is it in the model's language?", paths[0])
-        self.rare_words = len(unknown) - len(self.new_words)
+            raise InputError(
+                f"{problem}; is it in the model's language? A list goes to --add", paths[0]
+            )
+        self.rare_words = {w: count for w, count in unknown.items() if w not in self.new_words}
         entries = {
             word: [Variant(phones, origin="text")] for word, phones in self.new_words.items()
         }
@@ -101,14 +107,27 @@ class DomainText:
         return self.lm.ids.get(word, NO_WORD) if word in self.lexicon else NO_WORD
 
     def _pronounced(self, unknown: dict[str, int], speller: Speller) -> dict[str, Words]:
-        """The commonest first. In a long text, a word that stands once is mostly a typing error."""
-        least = 1 if self.words < _SMALL_TEXT else 2 + self.words // _WORDS_A_REPEAT
+        """Guess the phones of the repeated unknown words, the commonest first.
+
+        A word that stands once is a surname, a password or a typing error, and the graph would
+        hold it as a plain string.
+        """
+        least = _LEAST_COUNT + self.words // _WORDS_A_REPEAT
         ways: dict[str, Way] = {}
         for word in sorted(unknown, key=lambda word: -unknown[word])[:_MOST_NEW_WORDS]:
             with suppress(Unreadable):
                 ways |= {word: speller.ways(word)[0]} if unknown[word] >= least else {}
         forms = speller.pronounced(list(ways.values()))
         return {word: phones for word, phones in zip(ways, forms, strict=True) if phones}
+
+    def word_lists(self) -> dict[str, list[str]]:
+        """Return the unknown words that went in and those that did not, as files for --add."""
+        rare = sorted(self.rare_words, key=lambda word: (-self.rare_words[word], word))
+        lists = {
+            ADDED_FILE: [" ".join((word, *phones)) for word, phones in self.new_words.items()],
+            LEFT_OUT_FILE: [f"{word}  # {self.rare_words[word]}×" for word in rare],
+        }
+        return {name: lines for name, lines in lists.items() if lines}
 
     @cached_property
     def _as_bytes(self) -> bytes:
@@ -127,7 +146,7 @@ class DomainText:
         """The least weight that gives every tenth sentence nearly all that the greatest does."""
         text = _cut_at_sentence(self._text, _MOST_TUNING_WORDS)
         is_held = np.cumsum(text == BEGIN_ID) % _HELD_OUT_PART == 0
-        if is_held.sum() < _SMALL_TEXT / _HELD_OUT_PART:
+        if is_held.sum() < _LEAST_HELD_OUT_WORDS:
             return weights[0]
         padded = np.append([NO_WORD] * (_ORDER - 1), text[is_held])
         rows = np.lib.stride_tricks.sliding_window_view(padded, _ORDER)

@@ -5,54 +5,66 @@ from __future__ import annotations
 from pathlib import Path
 
 from pronvar.acoustic.device import working_device
-from pronvar.adaptation.additions import Additions, read_additions
+from pronvar.adaptation.additions import Additions, read_additions, shared_probability
 from pronvar.adaptation.options import AdaptOptions
 from pronvar.adaptation.recognizer import Recognizer
-from pronvar.adaptation.survey import (
-    DATA,
-    Survey,
-)
-from pronvar.formats.vosk.model_dir import VoskModel
+from pronvar.adaptation.starting_point import starting_point
+from pronvar.adaptation.survey import DATA, Survey
+from pronvar.errors import InputError
 from pronvar.jobs.retraining import check_trainable
-from pronvar.lexicon.changes import apply_changes
 from pronvar.progress import note
 from pronvar.recordings.vocabulary import Vocabulary
 from pronvar.results import AdaptResult
 
 
 class Inputs:
-    def __init__(self, options: AdaptOptions, model_dir: Path) -> None:
-        self.survey = Survey(options)
+    def __init__(self, options: AdaptOptions, survey: Survey, model_dir: Path) -> None:
+        self.survey = survey
         if options.retrain:
             working_device(options.device or "cpu", f"--device is {options.device}")
             check_trainable(options.out, model_dir)
         note("Reading the model")
-        self.model = model = VoskModel(model_dir, options.lexicon, options.lm)
-        if self.survey.may_learn or options.test_data:
-            model.check_scorable()
+        self.start = starting_point(options, model_dir)
+        self.model = model = self.start.model
+        lexicon = self.start.lexicon
+        model.check_whole()
+        if model.has_lost_its_text and not options.text:
+            problem = "was given text by a release that kept it in HCLG.fst alone"
+            raise InputError(f"{problem}; give that --text again, or it would be lost", model_dir)
         self.shipped = Recognizer(model.lexicon, model.language_model)
-        lexicon = (
-            apply_changes(model.lexicon, options.changes) if options.changes else model.lexicon
-        )
-        self.edited_words = lexicon.keys() - model.lexicon.keys()
         self.vocabulary = Vocabulary(lexicon, self.shipped.lm.probability)
         self.additions = Additions(lexicon)
         if options.add:
             self.additions = read_additions(options.add, lexicon, self.vocabulary)
             self.vocabulary.add(self.additions.words)
-        self.survey.read_transcripts(self.vocabulary)
-        self.lines = list(self.survey.lines(self.vocabulary, model.sample_rate))
+        if survey.may_learn or options.test_data or (options.data and self.additions.guessed):
+            model.check_scorable()
+        self._edited_words = sorted(lexicon.keys() - model.lexicon.keys())
+        entries = [words for _, words in self.additions.lines] + [[w] for w in self._edited_words]
+        self.word_prob = options.word_prob or shared_probability(entries, self.shipped.lm)
+        survey.read_transcripts(self.vocabulary)
+        self.lines = list(survey.lines(self.vocabulary, model.sample_rate))
         if options.groups:
             from pronvar.select.groups import read_groups
 
-            sets = self.survey.sets.values()
-            speakers = {r.speaker for own in sets for r in own.found.recordings}
+            speakers = {
+                r.speaker for speech in survey.sets.values() for r in speech.found.recordings
+            }
             self.group_of = read_groups(options.groups, speakers)
+
+    def with_words(self) -> Recognizer:
+        """Return the shipped recognizer with --changes and --add."""
+        lexicon, shipped = self.additions.lexicon, self.shipped
+        if lexicon is shipped.lexicon:
+            return shipped
+        lm = shipped.lm.without_words(shipped.lexicon.keys() - lexicon.keys())
+        lm = lm.with_words(self._edited_words, self.word_prob)
+        return shipped.changed("words", lexicon, self.additions.language_model(lm, self.word_prob))
 
     def result(self) -> AdaptResult:
         found = self.survey.sets[DATA].found if DATA in self.survey.sets else None
         counts = (len(found.recordings), found.speakers, found.minutes) if found else (0, 0, 0.0)
         return AdaptResult(*counts, self.survey.left_out, self.additions.pronunciations)
 
-    def fates(self, probability: float) -> list[str]:
-        return list(self.additions.fates(self.model.lexicon, self.shipped.lm, probability))
+    def fates(self) -> list[str]:
+        return list(self.additions.fates(self.model.lexicon, self.shipped.lm, self.word_prob))

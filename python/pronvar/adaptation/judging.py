@@ -103,7 +103,7 @@ class Chooser:
         if offers := [f"{own.wer:.2f} with --max-harm {math.ceil(own.harm)}" for own in better[:2]]:
             yield (
                 f"On the speech that chose, WER is {wer:.2f}. It could be {', or '.join(offers)}. "
-                "A rerun reuses the work."
+                "Try that with --overwrite."
             )
 
     def best(

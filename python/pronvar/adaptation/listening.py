@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import os
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pronvar.acoustic.audio import SAMPLE_RATE, load_samples
+from pronvar.acoustic.containers import Samples
 from pronvar.adaptation import vosk_process
 from pronvar.corpus.data_dir import Utterance, Words, read_data_dir, read_text, share, write_text
 from pronvar.errors import InputError
@@ -59,27 +60,35 @@ def _shared_progress(utterances: Sequence[Utterance]) -> Iterator[Callable[[], N
 
 
 def _recognize(
-    model: Path, utterances: Sequence[Utterance], advance: Callable[[], None]
+    model: Path, recordings: Iterable[Samples], advance: Callable[[], None], name: Path
 ) -> list[tuple[list[str], float]]:
-    command, found = [sys.executable, vosk_process.__file__, str(model), str(SAMPLE_RATE)], []
+    """Return each recording's words and processor seconds. Errors call the model `name`."""
+    command, found = [sys.executable, vosk_process.__file__, str(SAMPLE_RATE)], []
     with TemporaryFile() as messages:
         pipes: dict[str, Any] = {"stdin": PIPE, "stdout": PIPE, "stderr": messages}
-        with suppress(OSError), Popen(command, env=os.environ | ONE_THREAD, **pipes) as vosk:
+        with Popen(command, cwd=model, env=os.environ | ONE_THREAD, **pipes) as vosk:
             assert vosk.stdin and vosk.stdout
-            for utterance in utterances:
-                samples = np.rint(load_samples(utterance) * 32768).clip(-32768, 32767).astype("<i2")
-                vosk.stdin.write(b"%d\n%b" % (samples.nbytes, samples.tobytes()))
-                vosk.stdin.flush()
+            for recording in recordings:
+                samples = np.rint(recording * 32768).clip(-32768, 32767).astype("<i2")
+                with suppress(OSError):  # its message is read below
+                    vosk.stdin.write(b"%d\n%b" % (samples.nbytes, samples.tobytes()))
+                    vosk.stdin.flush()
                 if not (line := vosk.stdout.readline()):
-                    break
+                    vosk.communicate()
+                    messages.seek(0)
+                    said = messages.read().decode(errors="replace").partition("Traceback")[0]
+                    problem = "the vosk package cannot run this model"
+                    raise InputError(f"{problem}: {said.strip()[-500:] or 'it crashed'}", name)
                 words, seconds = json.loads(line)
                 found.append((list(map(nfc, words)), seconds))
                 advance()
-        if len(found) < len(utterances):
-            messages.seek(0)
-            said = messages.read().decode(errors="replace").strip()[-500:]
-            raise InputError(f"the vosk package stopped on this model: {said}", model)
     return found
+
+
+def check_vosk_runs(model: Path, name: Path) -> None:
+    """Have Vosk load the model and decode a second of noise, or raise InputError about `name`."""
+    noise = np.random.default_rng(0).normal(0, 0.03, SAMPLE_RATE).astype(np.float32)
+    _recognize(model, [noise], lambda: None, name)
 
 
 def _comparable(transcripts: Mapping[str, Words]) -> dict[str, Words]:
@@ -93,7 +102,11 @@ def listen(model: Path, data: Path, out: Path, jobs: int, references: Path | Non
         utterances = read_data_dir(data)
         shares = [share(utterances, job + 1, jobs) for job in range(jobs)]
         with _shared_progress(utterances) as advance:
-            tasks = [partial(_recognize, model, own, advance) for own in shares if own]
+            tasks = [
+                partial(_recognize, model, map(load_samples, part), advance, model)
+                for part in shares
+                if part
+            ]
             found = [row for rows in side_by_side(tasks, jobs) for row in rows]
         hypotheses = {u.id: words for u, (words, _) in zip(utterances, found, strict=True)}
         write_text(output / "hyp.txt", hypotheses)

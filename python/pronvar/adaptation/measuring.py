@@ -4,33 +4,30 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import kaldialign
 
 from pronvar.acoustic.audio import SAMPLE_RATE, load_samples
-from pronvar.adaptation.domain_text import DomainText
 from pronvar.adaptation.judging import KEEP_TEST, TEST, Judge
 from pronvar.adaptation.listening import Heard
 from pronvar.adaptation.recognizer import Recognizer
 from pronvar.adaptation.splitting import Split
-from pronvar.corpus.data_dir import Utterance, by_speaker
+from pronvar.corpus.data_dir import Utterance, Words, by_speaker
 from pronvar.progress import counted
 from pronvar.recordings.found import SOMEBODY
 from pronvar.recordings.vocabulary import comparable
 from pronvar.results import Level, Sentence, WerChange
-from pronvar.scoring.significance import paired_bootstrap
-from pronvar.scoring.verdicts import SIGNIFICANCE
+from pronvar.scoring.conclusion import TITLES, headline
+from pronvar.scoring.significance import paired_test
+from pronvar.scoring.verdicts import UNCLEAR
 from pronvar.scoring.wer import Score, score
 
-_LEAST_GAIN = 0.1  # of the errors, that is worth showing
-_STANDARD_ERRORS = 2.8  # a gain this large gives p < 0.05 in four samples of five
-_CHANGED_SHARE = 0.4  # of the errors, that come or go between two recognizers at the least
-_MOST_MISSED, _LEAST_FOR_AN_INTERVAL = 50, 10
+_MOST_MISSED = 50
 
 
 def change(before: Score, after: Score) -> WerChange:
-    test = paired_bootstrap(before, after)
+    test = paired_test(before, after)
     figures = before.wer, after.wer, test.gain_low, test.gain_high, test.p_value
     return WerChange(int(before.words), *map(float, figures))
 
@@ -115,32 +112,20 @@ def division(option: str, own: Split, is_test_given: bool = False) -> str:
     )
 
 
-def words_to_tell(before: Score, after: Score, seen: bool = True) -> int:
-    """How large a test set would show the gain that was `seen`, or else one of a tenth."""
-    test, errors = paired_bootstrap(before, after), max(before.errors, 1)
-    seen_spread = (test.gain_high - test.gain_low) / 3.92 * before.words / 100
-    spread = max(seen_spread, math.sqrt(_CHANGED_SHARE * errors))
-    gain = max(seen * (before.errors - after.errors), _LEAST_GAIN * errors)
-    return math.ceil(before.words * (_STANDARD_ERRORS * spread / gain) ** 2)
+def _seconds(utterances: Sequence[Utterance]) -> float:
+    return sum(len(load_samples(u)) for u in utterances) / SAMPLE_RATE
 
 
-def sureness(before: Score, after: Score, utterances: Sequence[Utterance]) -> Iterator[str]:
-    test = paired_bootstrap(before, after)
-    if after is not before and len(utterances) >= _LEAST_FOR_AN_INTERVAL:
-        yield f"The gain's 95% interval is {test.gain_low:.2f} to {test.gain_high:.2f} points."
-    if test.p_value < SIGNIFICANCE:
-        if test.gain < 0:
-            yield "The new model is surely worse on the test speech. Keep the shipped one."
-    elif words_to_tell(before, after, seen=False) > before.words:
-        more = max(words_to_tell(before, after) - before.words, before.words)
-        minutes = sum(len(load_samples(u)) for u in utterances) / SAMPLE_RATE / 60
-        yield (
-            f"This is too little speech to tell whether there is a gain. That takes about "
-            f"{float(f'{more:.2g}'):,.0f} more words of --test-data, or "
-            f"{counted(math.ceil(minutes * more / before.words), 'minute')}."
-        )
-    elif after is not before:
-        yield "The test speech shows no sure gain, and is enough to have shown one of a tenth."
+def opening(wer: WerChange, data: Split, has_changed: bool) -> str:
+    """Word the verdict's first statement."""
+    if has_changed:
+        return headline(wer, _seconds(data.test))
+    minutes = math.ceil(_seconds([*data.train, *data.choose]) / 60)
+    return (
+        f"{TITLES[UNCLEAR]}. No change was likely to help, so the model hears as before: WER is "
+        f"{wer.before:.2f} on {counted(wer.words, 'test word')}. Try twice the --data, which is "
+        f"{counted(minutes, 'more minute')}."
+    )
 
 
 def share_of_variants(judge: Judge, chosen: Recognizer, base: Recognizer) -> str:
@@ -149,20 +134,26 @@ def share_of_variants(judge: Judge, chosen: Recognizer, base: Recognizer) -> str
     before, after = (judge(own, TEST).score for own in (without, chosen))
     return (
         f"Without the variants, the retrained model has a WER of {before.wer:.2f}, "
-        f"against {after.wer:.2f} (p = {paired_bootstrap(before, after).p_value:.4f})."
+        f"against {after.wer:.2f} (p = {paired_test(before, after).p_value:.4f})."
     )
 
 
-def overlap_with_text(text: DomainText, data: Split, before: Heard, after: Heard) -> Iterator[str]:
-    """Sentences that the text has are recognized all too well, so the others stand apart."""
-    if chosen_on := sum(text.has_sentence(u.words) for u in data.choose if u.words):
-        yield f"warning: the text holds {counted(chosen_on, 'sentence')} of the speech that chose."
+def overlap_with_text(
+    has_sentence: Callable[[Words], bool],
+    data: Split,
+    before: Heard,
+    after: Heard,
+    text: str = "the text",
+) -> Iterator[str]:
+    """Warn of held-out sentences that `text` has. They are recognized all too well."""
+    if chosen_on := sum(has_sentence(u.words) for u in data.choose if u.words):
+        yield f"warning: {text} holds {counted(chosen_on, 'sentence')} of the dev set."
     typed = [u for u in data.test if u.words]
-    new = [u for u in typed if not text.has_sentence(u.words)]
+    new = [u for u in typed if not has_sentence(u.words)]
     if len(new) < len(typed):
         yield (
-            f"warning: the text holds {len(typed) - len(new):,} of the {len(typed):,} test "
-            "sentences, which flatters the gain."
+            f"warning: {text} holds {len(typed) - len(new):,} of the {len(typed):,} test "
+            "sentences, which flatters the model."
         )
         if new:
             own = change_on(new, before, after)

@@ -4,17 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import permutations
 from pathlib import Path
 
 from pronvar.errors import InputError
 from pronvar.execution.launchers import LOCAL
 from pronvar.execution.pool import cores
 from pronvar.extras import MODULES, require
-from pronvar.files.writing import refuse_to_overwrite
+from pronvar.files.stamps import STAMP
+from pronvar.files.writing import check_one_line, refuse_to_overwrite
 from pronvar.scoring.verdicts import MAX_HARM
 
-WORK_MARK = ".pronvar-adapt"
 _MOST_JOBS = 8
+_MARKS_OF_A_MODEL = "adaptation/history.json", "adaptation/verdict.txt"  # in either version
+
+
+def _beside(out: Path, suffix: str) -> Path:
+    return Path(f"{out.resolve() if out.name in ('', '..') else out}{suffix}")
+
+
+def report_of(out: Path) -> Path:
+    """Return the folder of an adapted model's private report."""
+    return _beside(out, ".report")
+
+
+def _is_empty(path: Path) -> bool:
+    return not path.exists() or (path.is_dir() and not any(path.iterdir()))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +45,7 @@ class AdaptOptions:
     full_gain: bool = False
     max_harm: float = MAX_HARM
     add: Path | None = None
-    word_prob: float = 1e-4
+    word_prob: float | None = None
     text: Sequence[Path] = ()
     text_weight: float | None = None
     penalty: float | None = None
@@ -42,14 +57,25 @@ class AdaptOptions:
     lm: Path | None = None
     audio_mb: float = 8
     device: str | None = None
+    allow_commands: bool = False
+    overwrite: bool = False
     work_dir: Path | None = None
+    keep_work: bool = False
     nj: int | None = None
     cmd: str = LOCAL
     dry_run: bool = False
 
     @property
     def work(self) -> Path:
-        return self.work_dir or Path(f"{self.out.resolve()}.work")
+        return self.work_dir or _beside(self.out, ".work")
+
+    @property
+    def report(self) -> Path:
+        return report_of(self.out)
+
+    @property
+    def out_exists(self) -> bool:
+        return not _is_empty(self.out)
 
     @property
     def cores(self) -> int:
@@ -85,7 +111,7 @@ class AdaptOptions:
             raise InputError("--text-weight needs --text")
 
     def _check_numbers(self) -> None:
-        if not 0 < self.word_prob < 1:
+        if self.word_prob is not None and not 0 < self.word_prob < 1:
             raise InputError("--word-prob is a probability, such as 0.0001")
         if self.text_weight is not None and not 0 < self.text_weight < 1:
             raise InputError("--text-weight is a share above 0 and below 1, such as 0.2")
@@ -99,13 +125,18 @@ class AdaptOptions:
     def _check_outputs(self) -> None:
         speech = self.data, self.keep_data, self.test_data
         inputs = self.model, *speech, self.add, *self.text, self.changes, self.groups
-        for output, mark in (self.out, "adaptation/verdict.txt"), (self.work, WORK_MARK):
+        outputs = self.out, self.report, self.work
+        for output in outputs:
+            check_one_line(output.resolve())
             refuse_to_overwrite(output, (*inputs, self.lexicon, self.lm))
             for source in filter(None, inputs):
                 if output.resolve().is_relative_to(source.resolve()):
                     raise InputError(f"is within the input {source}; choose another place", output)
-            is_empty = not output.exists() or (output.is_dir() and not any(output.iterdir()))
-            if not is_empty and not (output / mark).exists():
-                problem = "exists and was not written by adapt; remove it or choose another"
+        for inner, outer in permutations(outputs, 2):
+            if inner.resolve().is_relative_to(outer.resolve()):
+                problem = f"is within {outer}, which is replaced or removed"
+                raise InputError(f"{problem}; keep OUT and --work-dir apart", inner)
+        for output, marks in (self.out, _MARKS_OF_A_MODEL), (self.report, [STAMP]):
+            if not _is_empty(output) and not any((output / mark).exists() for mark in marks):
+                problem = "exists and was not written by adapt; move it or choose another OUT"
                 raise InputError(problem, output)
-        refuse_to_overwrite(self.out, [self.work])

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pronvar.files.writing import atomic_dir
+from pronvar.formats.vosk.copying import copy_model_files
 from pronvar.formats.vosk.language_model import LanguageModel
 from pronvar.formats.vosk.model_dir import VoskModel
 from pronvar.lexicon.model import Lexicon
@@ -88,7 +89,7 @@ class Builder:
 
     def write(self, recognizer: Recognizer, out: Path, may_link: bool = False) -> None:
         if recognizer.name == SHIPPED:
-            self._model.copy_to(out)
+            copy_model_files(self._model.directory, out)
         elif built := self._built.get(recognizer.name):
             copy = _link_or_copy if may_link else shutil.copyfile
             shutil.copytree(built, out, copy_function=copy, dirs_exist_ok=True)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, zip_longest
 
 import kaldialign
 
 from pronvar.acoustic.audio import load_samples
+from pronvar.adaptation.domain_text import ADDED_FILE, LEFT_OUT_FILE
 from pronvar.adaptation.verdict import table_rows
 from pronvar.corpus.data_dir import Utterance
 from pronvar.report.clips import data_url
@@ -25,8 +26,11 @@ def _cell(text: str) -> Markup:
 
 
 def _verdict(result: AdaptResult) -> Iterator[Markup]:
-    wer = result.levels[-1].wer
-    yield tag("h1", f"Word errors: {wer.before:.1f}% before, {wer.after:.1f}% after")
+    title, _, statement = result.headline.partition(". ")
+    yield tag("h1", title)
+    yield from (tag("p", line, class_="lead") for line in statement.split("\n"))
+    if not (wer := result.wer):
+        return
     head, *rows = table_rows(result.levels)
     cells = (tag("tr", tag("th", row[0]), *map(_cell, row[1:])) for row in rows)
     levels = tag("table", tag("tr", *(tag("th", name) for name in head)), *cells, id="levels")
@@ -93,7 +97,20 @@ def _details(result: AdaptResult) -> Iterator[Markup]:
         yield table("left-out", ["left out", "why"], left_out)
 
 
-def page(result: AdaptResult, test: Sequence[Utterance], audio_bytes: float) -> str:
+def _text_words(lists: Mapping[str, Sequence[str]]) -> Iterator[Markup]:
+    for name, what in (ADDED_FILE, "were added"), (LEFT_OUT_FILE, "were not added"):
+        if lines := lists.get(name):
+            yield tag("p", f"These words of the text {what}. {name} has all {len(lines):,}.")
+            yield tag("pre", "\n".join(lines[:_MOST_ROWS]))
+
+
+def page(
+    result: AdaptResult,
+    test: Sequence[Utterance],
+    audio_bytes: float,
+    lists: Mapping[str, Sequence[str]],
+) -> str:
+    """Render the result, with clips of `test`. `lists` has the lines of the report's files."""
     better = [s for s in result.sentences if s.saved > 0]
     worse = [s for s in reversed(result.sentences) if s.saved < 0]
     utterances, audio = {u.id: u for u in test}, {}
@@ -102,10 +119,11 @@ def page(result: AdaptResult, test: Sequence[Utterance], audio_bytes: float) -> 
         url = data_url(load_samples(utterances[sentence.recording]))
         if len(url) <= audio_bytes:
             audio[sentence.recording], audio_bytes = url, audio_bytes - len(url)
-    sections = {
-        "Better": _sentences(better, audio),
-        "Worse": _sentences(worse, audio),
-        "Missed": _missed(result),
-        "Details": _details(result),
-    }
+    sections: dict[str, Iterable[Markup]] = {}
+    if result.levels:
+        sections["Better"], sections["Worse"] = _sentences(better, audio), _sentences(worse, audio)
+        sections["Missed"] = _missed(result)
+    if words := list(_text_words(lists)):
+        sections["Words"] = words
+    sections["Details"] = _details(result)
     return document(f"pronvar: {result.out and result.out.name}", _verdict(result), sections)

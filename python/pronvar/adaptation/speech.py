@@ -7,7 +7,6 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from pathlib import Path
 
 from pronvar.adaptation.misfits import Matched, Slots, misfits
 from pronvar.adaptation.survey import KEEP_DATA, Surveyed
@@ -35,6 +34,7 @@ class Speech:
     left_out: list[LeftOut] = field(default_factory=list)
     stretches: set[str] = field(default_factory=set)  # the ids of those that were cut out
     remarks: list[str] = field(default_factory=list)
+    paths: dict[str, str] = field(default_factory=dict)  # of each utterance's recording, by its id
 
 
 def _write_pieces(recording: Recording, out: Output) -> None:
@@ -44,14 +44,9 @@ def _write_pieces(recording: Recording, out: Output) -> None:
 def _pieces(work: WorkDir, name: str, number: int, recording: Recording) -> list[Utterance]:
     if not recording.is_long:
         return [Utterance(recording.id, recording.speaker, (), recording.audio)]
-    source, out = Path(recording.audio.source), work / f"pieces/{name}/{number}"
-    version = source.stat().st_mtime_ns if source.is_file() else None
-    produce(
-        {"audio": repr((recording.audio, version))},
-        out,
-        partial(_write_pieces, recording),
-        __file__,
-    )
+    out, content = work / f"pieces/{name}/{number}", work.digests[recording.audio.source]
+    settings = {"audio": repr((content, *recording.audio[2:5]))}
+    produce(settings, out, partial(_write_pieces, recording), __file__)
     names = {path: f"{recording.id}-{path.stem}" for path in sorted(out.glob("*.flac"))}
     return [Utterance(n, recording.speaker, (), whole_file(n, path)) for path, n in names.items()]
 
@@ -149,7 +144,7 @@ def prepared(work: WorkDir, option: str, surveyed: Surveyed, lexicon: Lexicon) -
         )
     agreeing: list[tuple[Recording, float]] = []
     for recording in recordings:
-        key, own = recording.id, slots.get(recording.id)
+        key, own, earlier = recording.id, slots.get(recording.id), len(speech.utterances)
         if key in foreign:
             speech.left_out.append(LeftOut(recording.path, _FOREIGN))
         elif not own:
@@ -166,6 +161,7 @@ def prepared(work: WorkDir, option: str, surveyed: Surveyed, lexicon: Lexicon) -
                 agreeing.append((recording, _agreeing_seconds(matches[key])))
         else:
             speech.left_out.append(LeftOut(recording.path, "has no stretch of sure words"))
+        speech.paths |= {u.id: recording.path for u in speech.utterances[earlier:]}
     if agreeing:
         speech.remarks.append(f"{option}: {_agreement(agreeing)}")
     return speech

@@ -6,15 +6,16 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
-from pronvar.acoustic.audio import audio_blocks
+from pronvar.acoustic.audio import audio_blocks, audio_digest
 from pronvar.adaptation.options import AdaptOptions
 from pronvar.errors import InputError
-from pronvar.progress import counted, examples
+from pronvar.progress import counted, examples, progress
 from pronvar.recordings.finding import find_recordings
 from pronvar.recordings.found import Found, Recording
 from pronvar.recordings.vocabulary import Slot, Vocabulary, likeliest
@@ -78,7 +79,9 @@ class Survey:
         self._options = options
         paths = {DATA: options.data, KEEP_DATA: options.keep_data, TEST_DATA: options.test_data}
         self.sets: Mapping[str, Surveyed] = {
-            option: Surveyed(path, find_recordings(path, option != KEEP_DATA), {})
+            option: Surveyed(
+                path, find_recordings(path, option != KEEP_DATA, options.allow_commands), {}
+            )
             for option, path in paths.items()
             if path
         }
@@ -109,18 +112,12 @@ class Survey:
             raise InputError(
                 "has no words to measure errors on; add transcripts", options.test_data
             )
-        sounds = {
-            option: {
-                (Path(r.audio.source).resolve(), *r.audio[2:5]): r for r in own.found.recordings
-            }
-            for option, own in self.sets.items()
-        }
-        tested = sounds.pop(TEST_DATA, {})
-        if twice := [
-            tested[key].id for own in sounds.values() for key in own.keys() & tested.keys()
-        ]:
-            problem = f"has recordings that are also learned from ({examples(twice)})"
-            raise InputError(f"{problem}; take them out of one set", options.test_data)
+
+    @cached_property
+    def digests(self) -> dict[str, str]:
+        """The digest of the content of each audio source."""
+        sources = {r.audio.source: r.audio for s in self.sets.values() for r in s.found.recordings}
+        return {a.source: audio_digest(a) for a in progress(sources.values(), "reading the audio")}
 
     def read_transcripts(self, vocabulary: Vocabulary) -> None:
         for option, speech in self.sets.items():

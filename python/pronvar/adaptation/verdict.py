@@ -5,11 +5,17 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from pronvar.results import AdaptResult, Level, Sentence, WerChange
+from pronvar.scoring.conclusion import TITLES
+from pronvar.scoring.verdicts import UNCLEAR
 
 _BETTER_SHOWN, _WORSE_SHOWN, _LONGEST_SHOWN = 3, 1, 90
 TABLE_KEY = (
     "WER is the word error rate, in percent. The test speech took no part in training or choosing. "
     "Each row is compared with the first."
+)
+UNTESTED = (
+    f"{TITLES[UNCLEAR]}. No WER was measured. That takes about 2,000 words of --test-data, or a "
+    "quarter of an hour. With ten recordings or more, a part of --data serves too."
 )
 
 
@@ -53,5 +59,12 @@ def verdict_text(result: AdaptResult) -> str:
         f"(p = {c.p_value:.4f})."
         for name, c in result.groups.items()
     ]
-    parts = result.changes, table, [*result.remarks, *groups], list(example_lines(result.sentences))
+    opening = [result.headline] if result.headline else []
+    parts = (
+        opening,
+        result.changes,
+        table,
+        [*result.remarks, *groups],
+        list(example_lines(result.sentences)),
+    )
     return "\n\n".join("\n".join(lines) for lines in parts if lines)

@@ -1,5 +1,6 @@
 """Recognize speech with the vosk package, which cannot share a process with kaldifst.
 
+The model is the working directory, since on Windows Vosk opens no path with letters outside ASCII.
 Standard input has, for each utterance, a line with its number of bytes and then 16-bit samples.
 Standard output gets a line of JSON for each: the words, and the processor seconds that they took.
 """
@@ -17,7 +18,7 @@ if __name__ == "__main__":
     import vosk
 
     vosk.SetLogLevel(-1)
-    model, rate = vosk.Model(sys.argv[1]), int(sys.argv[2])
+    model, rate = vosk.Model("."), int(sys.argv[1])
     recognizer, seconds_left = None, 0.0
     while size := sys.stdin.buffer.readline():
         samples, started, parts = sys.stdin.buffer.read(int(size)), time.process_time(), []

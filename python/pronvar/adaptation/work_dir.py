@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
 from pronvar.corpus.data_dir import Utterance, by_speaker, fill_data_dir
 from pronvar.execution.executor import Executor
-from pronvar.files.writing import atomic_dir
+from pronvar.files.locks import claimed
+from pronvar.files.writing import atomic_dir, write_lines
 from pronvar.formats.vosk.model_dir import VoskModel, write_symbols
 from pronvar.lexicon.dict_dir import fill_dict_dir
 from pronvar.lexicon.model import Lexicon
@@ -17,6 +20,35 @@ from pronvar.progress import counted, note, quiet
 from pronvar.steps.acoustic_models import KaldiModel, KaldiParts
 
 _RUN = 20  # utterances that share an i-vector's history. So one voice can keep all cores busy
+SCRATCH = "pronvar-scratch"
+_MADE_ITS_PARENT = ".made-work-dir"
+
+
+@contextmanager
+def scratch_dir(work: Path, keep: bool) -> Iterator[Path]:
+    """Claim and yield the one folder of `work` that a run writes in.
+
+    It holds private audio, so it is removed when the block succeeds, unless `keep` is true. After a
+    failure it stays, for resuming. `work` itself is removed only if a run made it and it is empty.
+    """
+    scratch = work.absolute() / SCRATCH
+    is_new = not work.exists() or (scratch / _MADE_ITS_PARENT).exists()
+    try:
+        with claimed(scratch):
+            scratch.mkdir(mode=0o700, exist_ok=True)
+            if is_new:
+                (scratch / _MADE_ITS_PARENT).touch()
+            is_finished = False
+            try:
+                yield scratch
+                is_finished = not keep
+            finally:
+                if is_finished or not any(scratch.glob("[!.]*")):
+                    shutil.rmtree(scratch)
+    finally:
+        if is_new:
+            with suppress(OSError):
+                work.rmdir()
 
 
 @dataclass
@@ -24,6 +56,7 @@ class WorkDir:
     model: VoskModel
     directory: Path
     executor: Executor
+    digests: Mapping[str, str]  # of the content of each audio source
     _scored: dict[Path, set[object]] = field(default_factory=dict)
 
     def __truediv__(self, name: str) -> Path:
@@ -32,6 +65,9 @@ class WorkDir:
     def data_dir(self, name: str, utterances: Sequence[Utterance]) -> Path:
         with atomic_dir(self / name) as directory:
             fill_data_dir(utterances, directory)
+            # A cache is keyed by the files of its data dir, and so by the audio's content too.
+            sources = {u.audio.source for u in utterances if u.audio} & self.digests.keys()
+            write_lines(directory / "audio_digests", (self.digests[s] for s in sorted(sources)))
         return self / name
 
     def dict_dir(self, name: str, lexicon: Lexicon) -> Path:

@@ -1,183 +1,114 @@
 """The steps of `pronvar adapt`, in their order.
 
-1. Look at the recordings and the lists, and say what was found (`inputs`).
-2. Turn the recordings into short utterances with sure words (`speech`).
-3. Split those into three parts (`splitting`).
+1. Claim OUT and the work dir, and stop if OUT is done or may not be replaced (`outputs`).
+2. Check the model, look at the recordings and the lists, and say what was found (`inputs`).
+3. Turn the recordings into short utterances, and split those into three parts (`speech_sets`).
 4. Let each level learn from the first part and propose recognizers. One rule takes one of them, or
    none, by Vosk's errors on the second part (`choosing`).
-5. Decode the third part (`measuring`), and write the model with the result.
+5. Decode the third part (`measuring`), and write the model and the report (`outputs`).
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from contextlib import ExitStack
+import os
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from threadpoolctl import threadpool_limits
 
-from pronvar.adaptation import measuring, report, speech
+from pronvar.adaptation import copies, measuring, report
 from pronvar.adaptation.choosing import Choosing
 from pronvar.adaptation.domain_text import DomainText
 from pronvar.adaptation.inputs import Inputs
-from pronvar.adaptation.judging import (
-    CHOOSE,
-    KEEP_CHOOSE,
-    KEEP_RESERVE,
-    KEEP_TEST,
-    TEST,
-    Chooser,
-    VoskJudge,
-)
+from pronvar.adaptation.judging import KEEP_CHOOSE, KEEP_RESERVE, TEST, Chooser, VoskJudge
 from pronvar.adaptation.learning import aligned, heard_forms
-from pronvar.adaptation.options import WORK_MARK, AdaptOptions
+from pronvar.adaptation.listening import check_vosk_runs
+from pronvar.adaptation.options import AdaptOptions
+from pronvar.adaptation.outputs import Outputs, ReportFiles
 from pronvar.adaptation.recognizer import Builder, Recognizer, rare_garbage_collection
-from pronvar.adaptation.splitting import DATA_SIZES, KEEP_SIZES, NO_SPLIT, capped, split
-from pronvar.adaptation.survey import (
-    DATA,
-    KEEP_DATA,
-    LEAST_KEPT,
-    LEAST_UTTERANCES,
-    TEST_DATA,
-    left_out_lines,
-)
-from pronvar.adaptation.verdict import TABLE_KEY, verdict_text
-from pronvar.adaptation.work_dir import WorkDir
-from pronvar.corpus.data_dir import Utterance
-from pronvar.errors import InputError
+from pronvar.adaptation.speech_sets import SpeechSets
+from pronvar.adaptation.starting_point import UNDO_FILE, owned_change_lines
+from pronvar.adaptation.survey import DATA, Survey, left_out_lines
+from pronvar.adaptation.verdict import TABLE_KEY, UNTESTED, verdict_text
+from pronvar.adaptation.work_dir import WorkDir, scratch_dir
 from pronvar.execution.executor import open_executor
-from pronvar.files.writing import atomic_dir, write_lines
-from pronvar.formats.vosk.model_dir import RESULTS_DIR, unzipped
+from pronvar.files.locks import claimed
+from pronvar.formats.vosk.copying import other_files
+from pronvar.formats.vosk.model_dir import unzipped
 from pronvar.lexicon.changes import CHANGES_FILE, change_lines
+from pronvar.lexicon.model import Lexicon
 from pronvar.progress import counted, examples, note
 from pronvar.results import AdaptResult
 from pronvar.scoring.choice import Rule
-from pronvar.scoring.verdicts import VERDICT_FILE
+from pronvar.scoring.conclusion import conclusion_of
 
-_MOST_KEPT_WORDS, _SHOWN_LINES = 16_000, 40
-_LEAST = {DATA: LEAST_UTTERANCES, KEEP_DATA: LEAST_KEPT, TEST_DATA: 1}
+_SHOWN_LINES = 40
 
 
 class Adaptation:
-    """`_chosen` is the recognizer that OUT will be. `_files` are written beside the verdict."""
+    """`_chosen` is the recognizer that OUT will be. `_lists` are written beside the verdict."""
 
     def __init__(self, options: AdaptOptions, inputs: Inputs, work: WorkDir) -> None:
         self._options, self._inputs, self._work = options, inputs, work
         self._shipped = self._chosen = inputs.shipped
         self._build = Builder(inputs.model, work / "models")
         self._judge = VoskJudge(self._build, self._shipped, work.directory, options.shards)
-        self._changes, self._remarks = list[str](), list[str]()
-        self._files: dict[str, Sequence[str]] = {}
-        self._left_out, self._stretches = inputs.survey.left_out, set[str]()
-        self._data = self._keep = NO_SPLIT
+        self._changes = [inputs.start.sentence] if inputs.start.sentence else []
+        self._lists: dict[str, Sequence[str]] = {}
         self._text: DomainText | None = None
-
-    def run(self) -> AdaptResult:
-        options = self._options
-        with_words = self._with_words()  # by their spelling, as yet
+        self._with_words = inputs.with_words()  # by their spelling, as yet
         if options.text:
             note("Reading the text")
-            self._text = DomainText(options.text, *with_words[:2], self._inputs.vocabulary)
-        self._split_speech()
-        with_words = self._listen_to_new_words(with_words)
-        rule = Rule(max_harm=options.max_harm, keep_is_transcribed=self._keep.is_transcribed)
-        guards = [name for name in (KEEP_CHOOSE, KEEP_RESERVE) if self._held_out[name]]
+            self._text = DomainText(options.text, *self._with_words[:2], inputs.vocabulary)
+        self._speech = SpeechSets(inputs, work, needs_training_set=options.retrain)
+
+    def run(self, outputs: Outputs) -> AdaptResult:
+        options, speech = self._options, self._speech
+        with_words = self._listen_to_new_words(self._with_words)
+        rule = Rule(max_harm=options.max_harm, keep_is_transcribed=speech.keep.is_transcribed)
+        guards = [name for name in (KEEP_CHOOSE, KEEP_RESERVE) if speech.held_out[name]]
         chooser = Chooser(self._judge, self._shipped, rule, guards)
-        choosing = Choosing(options, self._work, chooser, self._data, self._keep)
+        choosing = Choosing(options, self._work, chooser, speech.data, speech.keep)
         with_text = choosing.text(with_words, self._text) if self._text else with_words
-        if self._text and self._text.new_words and with_text is not with_words:
-            guesses = self._text.new_words.items()
-            self._files["text_words.txt"] = [" ".join((word, *phones)) for word, phones in guesses]
+        if self._text and with_text is not with_words:
+            self._lists |= self._text.word_lists()
         self._chosen = with_text._replace(penalty=options.penalty or 0.0)
-        if self._data.train:
+        if speech.data.train:
             self._chosen = choosing.sounds(self._chosen)
-            self._files["choices.txt"] = chooser.log
+            self._lists["choices.txt"] = chooser.log
         self._changes += choosing.changes
         if self._chosen.penalty:
             self._changes.append(f"Each word costs {self._chosen.penalty:g} more (--penalty).")
-        result = self._inputs.result()
-        if self._data.test:
+        result = replace(self._inputs.result(), headline="\n".join([UNTESTED, *speech.caveats]))
+        if speech.data.test:
             result = self._measured(result, [self._shipped, with_words, with_text])
-        else:
-            self._remarks.append(
-                f"No WER was measured: that takes --test-data, or --data with {LEAST_UTTERANCES} "
-                "recordings or more, from which variants are learned too."
-            )
-        return self._written(result)
-
-    def _with_words(self) -> Recognizer:
-        inputs, probability = self._inputs, self._options.word_prob
-        if inputs.additions.lexicon is self._shipped.lexicon:
-            return self._shipped
-        lm = self._shipped.lm.with_words(sorted(inputs.edited_words), probability)
-        lm = inputs.additions.language_model(lm, probability)
-        return self._shipped.changed("words", inputs.additions.lexicon, lm)
-
-    def _prepared(self, option: str) -> Sequence[Utterance]:
-        lexicon = self._inputs.additions.lexicon
-        found = speech.prepared(self._work, option, self._inputs.survey.sets[option], lexicon)
-        self._left_out += found.left_out
-        self._remarks += found.remarks
-        self._stretches |= found.stretches
-        for line in left_out_lines(found.left_out):
-            note(line)
-        return found.utterances
-
-    def _usable_sets(self) -> dict[str, Sequence[Utterance]]:
-        """By option. Too little speech is an error, unless the run can do without it."""
-        survey, sets = self._inputs.survey, {}
-        for option in survey.sets if survey.may_learn else survey.sets.keys() & {TEST_DATA}:
-            utterances, least = self._prepared(option), _LEAST[option]
-            usable = sum(bool(u.words) or option == KEEP_DATA for u in utterances)
-            problem = f"only {counted(usable, 'utterance')} of {option} fit their transcripts"
-            if usable >= least:
-                sets[option] = utterances
-            elif option == DATA and not self._options.retrain:
-                self._remarks.append(f"warning: {problem}.")
-            else:
-                raise InputError(f"{problem}, and it takes {least}", survey.sets[option].path)
-        return sets
-
-    def _split_speech(self) -> None:
-        sets = self._usable_sets()
-        self._data = NO_SPLIT._replace(test=sets.get(TEST_DATA, ()))
-        if DATA in sets:
-            self._data = split(sets[DATA], DATA_SIZES, sets.get(TEST_DATA))
-        if DATA in sets and KEEP_DATA in sets:
-            keep = split(sets[KEEP_DATA], KEEP_SIZES)
-            self._keep = keep._replace(train=capped(keep.train, _MOST_KEPT_WORDS))
-        for name, utterances in self._held_out.items():
-            if utterances:
-                self._work.data_dir(name, utterances)
-
-    @property
-    def _held_out(self) -> dict[str, Sequence[Utterance]]:
-        return {
-            CHOOSE: self._data.choose,
-            TEST: self._data.test,
-            KEEP_CHOOSE: self._keep.choose,
-            KEEP_RESERVE: self._keep.reserve,
-            KEEP_TEST: self._keep.test,
-        }
+        result = replace(
+            result,
+            out=options.out,
+            report=options.report,
+            left_out=speech.left_out,
+            changes=self._changes,
+            remarks=[*result.remarks, *speech.remarks, *self._closing_remarks()],
+        )
+        result = replace(result, conclusion=conclusion_of(result.wer), verdict=verdict_text(result))
+        outputs.write(result, self._write_model, lambda uuid: self._report_files(result, uuid))
+        return result
 
     def _listen_to_new_words(self, current: Recognizer) -> Recognizer:
         """Held-out speech takes no part, or it would vouch for what it had itself taught."""
-        additions, survey = self._inputs.additions, self._inputs.survey
-        heard = [*self._data.train, *self._keep.train]
-        if not heard and DATA in survey.sets and additions.guessed:  # too little to hold any out
-            self._inputs.model.check_scorable()
-            heard = speech.prepared(self._work, DATA, survey.sets[DATA], current.lexicon).utterances
+        inputs, additions = self._inputs, self._inputs.additions
+        heard = self._speech.training_speech
         if found := heard_forms(self._work, current.lexicon, additions.guessed, heard):
             additions.lexicon = current.lexicon.updated(found).with_silence_probs_of(
                 current.lexicon
             )
             current = current._replace(lexicon=additions.lexicon)
-        if fates := self._inputs.fates(self._options.word_prob):
-            self._files["added_words.txt"] = [line.strip() for line in fates]
+        if fates := inputs.fates():
+            self._lists["added_words.txt"] = [line.strip() for line in fates]
             more = ["  ... and added_words.txt has all lines."] * (len(fates) > _SHOWN_LINES)
-            probability = f"a probability of at least {self._options.word_prob:g} (--word-prob)"
+            probability = f"a probability of at least {inputs.word_prob:.2g} (--word-prob)"
             self._changes += [
                 f"Each entry of --add has {probability}:",
                 *fates[:_SHOWN_LINES],
@@ -186,21 +117,25 @@ class Adaptation:
         return current
 
     def _measured(self, result: AdaptResult, steps: Sequence[Recognizer]) -> AdaptResult:
-        judge, chosen, data, keep = self._judge, self._chosen, self._data, self._keep
+        judge, chosen, speech = self._judge, self._chosen, self._speech
+        data, keep = speech.data, speech.keep
         rows = measuring.levels_of(judge, steps, chosen, bool(keep.test))
         before, after = judge(self._shipped, TEST), judge(chosen, TEST)
+        opening = [measuring.opening(rows[-1].wer, data, after is not before), *speech.caveats]
+        if self._text and steps[-1] is not steps[-2]:
+            opening += measuring.overlap_with_text(self._text.has_sentence, data, before, after)
+        if self._inputs.model.history.has_text:
+            has_sentence, text = self._shipped.lm.has_sentence, "the text of an earlier run"
+            opening += measuring.overlap_with_text(has_sentence, data, before, after, text)
         lines = [f"{TABLE_KEY} A level with `none` was not asked for, or did not help."]
-        lines += measuring.sureness(before.score, after.score, data.test)
         if chosen.network and chosen.lexicon is not steps[-1].lexicon:
             lines.append(measuring.share_of_variants(judge, chosen, steps[-1]))
-        if self._text and steps[-1] is not steps[-2]:
-            lines += measuring.overlap_with_text(self._text, data, before, after)
         if after is not before:
             both = f"{before.seconds:.0f} s before and {after.seconds:.0f} s after"
             lines.append(f"Vosk decodes it in {both}.")
         if data.train:
-            lines.append(measuring.division(DATA, data, bool(self._options.test_data)))
-        if cut := sum(u.id in self._stretches for u in data.test):
+            lines.append(measuring.division(DATA, data, speech.is_test_given))
+        if cut := sum(u.id in speech.stretches for u in data.test):
             lines.append(
                 f"{cut:,} of the test recordings were cut out where a transcript fits its audio. "
                 "The hardest words may be missing there, so clean --test-data gives a truer WER."
@@ -210,88 +145,113 @@ class Adaptation:
             lines.append(
                 "No weight of the network changed. --retrain trains it too, and mostly gains more."
             )
-        self._remarks[:0] = lines
         groups = self._options.groups and measuring.by_group(
             data.test, self._inputs.group_of, before, after
         )
-        sentences = measuring.changed_sentences(data.test, before, after)
-        missed = measuring.missed_words(data.test, after)
-        return replace(result, levels=rows, groups=groups or {}, sentences=sentences, missed=missed)
+        return replace(
+            result,
+            headline="\n".join(opening),
+            levels=rows,
+            remarks=lines,
+            groups=groups or {},
+            sentences=measuring.changed_sentences(data.test, before, after),
+            missed=measuring.missed_words(data.test, after),
+        )
 
-    def _add_group_lexica(self) -> None:
+    def _closing_remarks(self) -> Iterator[str]:
+        model, chosen = self._inputs.model, self._chosen
+        is_rebuilt = chosen.levels or chosen.penalty
+        if model.is_static and is_rebuilt and not model.stays_static(chosen.lm):
+            yield "An HCLr.fst and a Gr.fst replace HCLG.fst; Vosk takes either form."
+        if others := other_files(model.directory):
+            yield f"Did not copy what MODEL holds beside the model: {examples(others)}."
+        if os.name == "nt" and not str(self._options.out.resolve()).isascii():
+            yield "warning: on Windows, Vosk loads OUT only by a path that is all ASCII."
+        if unknown := self._inputs.survey.unknown_words:
+            yield (
+                f"The model lacks {counted(len(unknown), 'word')} of the transcripts "
+                f"({examples(unknown)}). unmatched_words.txt lists them, for --add."
+            )
+        yield from (line.strip() for line in left_out_lines(self._speech.left_out))
+
+    def _write_model(self, out: Path) -> None:
+        inputs, chosen, history = self._inputs, self._chosen, self._speech.history()
+        self._build.write(chosen, out)
+        inputs.model.write_graph_sources(chosen.lexicon, chosen.lm, out)
+        new_words = len(chosen.lexicon.keys() - self._shipped.lexicon.keys())
+        changes = [f"Made {chosen.description}." if chosen is not self._shipped else "No change."]
+        changes += [f"It has {counted(new_words, 'new word')}."] * bool(new_words)
+        replace(
+            history,
+            runs=[*history.runs, changes],
+            based_on=inputs.start.original_uuid,
+            penalty=history.penalty + chosen.penalty,
+            has_text=history.has_text or any(name.startswith("text") for name in chosen.levels),
+        ).write(out)
+
+    def _group_lexica(self) -> dict[str, Lexicon]:
         from pronvar.evidence.observations import Observations
         from pronvar.evidence.tokens import read_tokens
         from pronvar.select.groups import group_lexica
 
-        lexicon = self._chosen.lexicon
-        tokens = read_tokens(aligned(self._work, "groups", self._data.train, lexicon, False).tokens)
+        lexicon, train = self._chosen.lexicon, self._speech.data.train
+        tokens = read_tokens(aligned(self._work, "groups", train, lexicon, False).tokens)
         heard = Observations(lexicon.restricted_to(set(tokens["word"])), tokens)
-        for group, weighted in group_lexica(heard, self._inputs.group_of).items():
-            changes = change_lines(self._shipped.lexicon, lexicon.updated(weighted))
-            self._files[f"changes_{group}.txt"] = list(changes)
+        weighted = group_lexica(heard, self._inputs.group_of)
+        return {f"changes_{group}.txt": lexicon.updated(weighted[group]) for group in weighted}
 
-    def _written(self, result: AdaptResult) -> AdaptResult:
-        options, model, chosen, files = self._options, self._inputs.model, self._chosen, self._files
-        if options.group_lexica and self._data.train:
-            self._add_group_lexica()
-        if (
-            model.is_static
-            and (chosen.levels or chosen.penalty)
-            and not model.stays_static(chosen.lm)
-        ):
-            self._remarks.append(
-                "An HCLr.fst and a Gr.fst replace HCLG.fst; Vosk takes either form."
-            )
+    def _report_files(self, result: AdaptResult, uuid: str) -> ReportFiles:
+        options, original, files = self._options, self._inputs.start.original, dict(self._lists)
+        lexica = {CHANGES_FILE: self._chosen.lexicon}
+        if options.group_lexica and self._speech.data.train:
+            lexica |= self._group_lexica()
+        for name, lexicon in lexica.items():
+            files[name] = list(owned_change_lines(original, lexicon, uuid, options.out))
+        comment = f"# --changes reads this to undo what model {uuid} changed. Do not edit it."
+        files[UNDO_FILE] = list(change_lines(self._chosen.lexicon, original, comment))
         if unknown := self._inputs.survey.unknown_words:
             files["unmatched_words.txt"] = [word for word, _ in unknown.most_common()]
-            self._remarks.append(
-                f"The model lacks {counted(len(unknown), 'word')} of the transcripts "
-                f"({examples(unknown)}). unmatched_words.txt lists them, for --add."
-            )
-        if self._left_out:
-            files["left_out.txt"] = [f"{own.path}: {own.reason}" for own in self._left_out]
-            self._remarks += (line.strip() for line in left_out_lines(self._left_out))
-        result = replace(result, out=options.out, left_out=self._left_out)
-        result = replace(result, changes=self._changes, remarks=self._remarks)
-        result = replace(result, verdict=verdict_text(result))
-        files[VERDICT_FILE] = [result.verdict]
-        files[CHANGES_FILE] = list(change_lines(model.lexicon, chosen.lexicon))
+        if result.left_out:
+            files["left_out.txt"] = [f"{x.path}: {x.reason}" for x in result.left_out]
         if result.levels:
-            files["report.html"] = [report.page(result, self._data.test, options.audio_mb * 1e6)]
             files["missed_words.txt"] = report.missed_lines(result)
-        with atomic_dir(options.out) as out:
-            self._build.write(chosen, out)
-            for name, lines in files.items():
-                write_lines(out / RESULTS_DIR / name, lines)
-        return result
+        test = self._speech.data.test
+        files["report.html"] = [report.page(result, test, options.audio_mb * 1e6, files)]
+        return files
 
 
-def _claim(work: Path) -> Path:
-    work.mkdir(parents=True, exist_ok=True)
-    (work / WORK_MARK).touch()
-    return work
+def _read_inputs(options: AdaptOptions, survey: Survey, scratch: Path) -> Inputs:
+    is_zip = options.model.is_file()
+    model_dir = unzipped(options.model, scratch / "unzipped") if is_zip else options.model
+    with rare_garbage_collection():
+        return Inputs(options, survey, model_dir)
+
+
+def _dry_run(options: AdaptOptions) -> AdaptResult:
+    with TemporaryDirectory() as scratch:
+        inputs = _read_inputs(options, Survey(options), Path(scratch))
+    lines = [*inputs.fates(), *copies.dry_run_lines(inputs.survey, inputs.model.history)]
+    if options.out_exists and not options.overwrite:
+        lines.append(f"{options.out} exists, and is replaced only with --overwrite.")
+    return replace(inputs.result(), verdict="\n".join([*lines, *inputs.lines]))
 
 
 def adapt_model(options: AdaptOptions) -> AdaptResult:
-    with ExitStack() as stack:
-        model_dir = options.model
-        if model_dir.is_file():
-            place = (
-                stack.enter_context(TemporaryDirectory())
-                if options.dry_run
-                else _claim(options.work)
-            )
-            model_dir = unzipped(model_dir, Path(place, "unzipped"))
-        with rare_garbage_collection():
-            inputs = Inputs(options, model_dir)
-        if options.dry_run:
-            lines = [*inputs.fates(options.word_prob), *inputs.lines]
-            return replace(inputs.result(), verdict="\n".join(lines))
+    """Do what `pronvar adapt` does, in this process, which must not have imported `vosk`."""
+    if options.dry_run:
+        return _dry_run(options)
+    with claimed(options.out), scratch_dir(options.work, options.keep_work) as scratch:
+        outputs = Outputs(options, survey := Survey(options))
+        if result := outputs.earlier_result():
+            return result
+        inputs = _read_inputs(options, survey, scratch)
+        inputs.model.check_writable()
+        check_vosk_runs(inputs.model.directory, options.model)
         for line in inputs.lines:
             note(line)
-        inputs.model.check_writable()
-        stack.enter_context(threadpool_limits(1, "blas"))
-        executor = stack.enter_context(open_executor(options.shards, options.cmd, own_search=True))
-        return Adaptation(
-            options, inputs, WorkDir(inputs.model, _claim(options.work), executor)
-        ).run()
+        with (
+            threadpool_limits(1, "blas"),
+            open_executor(options.shards, options.cmd, own_search=True) as executor,
+        ):
+            work = WorkDir(inputs.model, scratch, executor, survey.digests)
+            return Adaptation(options, inputs, work).run(outputs)

@@ -18,7 +18,7 @@ from pronvar.lexicon.model import Lexicon
 from pronvar.measure.classification import Classifier
 from pronvar.progress import note
 from pronvar.scoring.choice import Rule
-from pronvar.scoring.significance import paired_bootstrap
+from pronvar.scoring.significance import paired_test
 from pronvar.scoring.verdicts import BASELINE, MAX_HARM, VERDICT_FILE
 from pronvar.scoring.wer import Score, score
 from pronvar.variants.counts import base_probabilities
@@ -40,7 +40,7 @@ def choose(
     `kept` has the same lexica's scores on speech that must not get worse.
     """
     base, kept = scores[BASELINE], kept or {}
-    tests = {name: paired_bootstrap(base, own) for name, own in scores.items() if name != BASELINE}
+    tests = {name: paired_test(base, own) for name, own in scores.items() if name != BASELINE}
     rule = Rule(max_harm=max_harm)
     harmful = {name for name in kept if not rule.is_harmless(kept[BASELINE], kept[name])}
     if best := rule.choose(base, {name: scores[name] for name in tests if name not in harmful}):

@@ -7,6 +7,9 @@ from pathlib import Path
 
 from pronvar.adaptation.options import AdaptOptions
 from pronvar.cli.options import add_json, bounded
+from pronvar.formats.vosk.copying import other_files
+from pronvar.progress import examples
+from pronvar.scoring.verdicts import WORSE, WORSE_STATUS
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -36,9 +39,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add(
         "--word-prob",
         type=bounded(float, 1e-12),
-        default=AdaptOptions.word_prob,
         metavar="P",
-        help="of each such word in the language model (default: %(default)g)",
+        help="of each such word in the language model (default: 0.0001, less in a long list)",
     )
     add(
         "--text",
@@ -83,7 +85,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     add("--groups", type=Path, metavar="FILE", help="a speaker and a group a line, for a WER each")
     add("--group-lexica", action="store_true", help="also write a list of changes for each group")
-    add("--changes", type=Path, metavar="FILE", help="apply this list of changes to MODEL first")
+    add(
+        "--changes",
+        type=Path,
+        metavar="FILE",
+        help="an edited changes.txt of an earlier run; the rest of that run is kept",
+    )
     add("--lexicon", type=Path, help="for a static HCLG.fst that ships none: its lexicon")
     add("--lm", type=Path, metavar="ARPA", help="and its language model")
     add(
@@ -91,9 +98,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=bounded(float, 0),
         default=8,
         metavar="MB",
-        help="the cap on speech clips in the report; 0 for private audio (default: 8)",
+        help="the cap on speech clips in the report; 0 for none (default: 8)",
     )
-    add("--work-dir", type=Path, metavar="DIR", help="(default: OUT.work)")
+    add("--allow-commands", action="store_true", help="run the commands of a wav.scp or a manifest")
+    add(
+        "--overwrite",
+        action="store_true",
+        help="replace OUT, but for files that you added or edited",
+    )
+    add("--work-dir", type=Path, metavar="DIR", help="for scratch files (default: OUT.work)")
+    add("--keep-work", action="store_true", help="keep them after a success too, for the next run")
     add(
         "--nj",
         type=bounded(int, 1),
@@ -104,7 +118,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_json(parser)
 
 
-def run(args: argparse.Namespace) -> None:
+def run(args: argparse.Namespace) -> int:
     options = AdaptOptions(**{f.name: getattr(args, f.name) for f in fields(AdaptOptions)})
     from pronvar.adaptation.workflow import adapt_model
 
@@ -113,10 +127,16 @@ def run(args: argparse.Namespace) -> None:
         both = {"wer": result.wer, "keep_wer": result.keep_wer}
         stored = asdict(result) | {name: own and asdict(own) for name, own in both.items()}
         print(json.dumps(stored, ensure_ascii=False, indent=1, default=str))
-        return
-    print(result.verdict)
-    if result.out:
-        print(f"\nWrote {args.out}, with the details in its adaptation/.")
-        if result.levels:
-            print("Open report.html there to hear what got better and worse.")
-        print(f"{options.work} may be deleted.")
+    else:
+        print(result.verdict)
+        if result.was_done:
+            print(f"\n{args.out} is already done: it was made from these inputs and options.")
+        elif result.conclusion == WORSE:
+            print(f"\nWrote {args.out}, but it is worse than {args.model}. Keep using that.")
+        elif result.out and (others := other_files(result.out)):
+            print(f"\nWrote {args.out}. Before you ship it: it also holds your {examples(others)}.")
+        elif result.out:
+            print(f"\nWrote {args.out}, which can be shipped as it is.")
+        if result.report:
+            print(f"The report is {result.report / 'report.html'}. Its folder is private.")
+    return WORSE_STATUS if result.conclusion == WORSE else 0

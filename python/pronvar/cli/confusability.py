@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from pronvar.cli.options import add_json, add_lexicon, add_tokens, read_observations, show
+from pronvar.files.cells import escaped_cell
 from pronvar.files.writing import refuse_to_overwrite, write_lines
 from pronvar.measure.confusability import Collisions, confusability, entries_of, homophone_rate
 
@@ -35,6 +36,6 @@ def run(args: argparse.Namespace) -> None:
         lines = []
         for count, word, form in rows:
             others = " ".join(f"{other}:{n}" for other, n in collisions.words(word, form))
-            lines.append("\t".join((word, " ".join(form), str(-count), others)))
+            lines.append("\t".join(map(escaped_cell, (word, " ".join(form), str(-count), others))))
         write_lines(args.variants, ["word\tphones\tcount\tcollides_with", *lines])
     show(figures, args.json)

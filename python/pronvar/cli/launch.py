@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 from pronvar.cli.slurm import submit_and_wait, why_killed
 from pronvar.errors import InputError
+from pronvar.execution.launchers import SHELL_OPERATORS
 from pronvar.execution.logs import ENDED, has_ended, has_succeeded, wait_showing_progress
 from pronvar.execution.pool import cores
 from pronvar.progress import note
@@ -34,7 +35,6 @@ _SLURM_OPTIONS = {
     "--time": "--time={}",
     "--partition": "--partition={}",
 }
-_OPERATORS = {"|", "<", ">", ">>", "&&", "||", ";", "2>", "2>&1"}
 _MOST_FATES = 5  # each takes a call to Slurm
 
 
@@ -77,7 +77,7 @@ def _parse(arguments: list[str]) -> tuple[dict[str, str], list[_Job]]:
     for number in range(first, last + 1):
         log, *words = (word.replace(name, str(number)) if name else word for word in arguments)
         jobs.append(
-            _Job(Path(log), " ".join(w if w in _OPERATORS else shlex.quote(w) for w in words))
+            _Job(Path(log), " ".join(w if w in SHELL_OPERATORS else shlex.quote(w) for w in words))
         )
     return options, jobs
 
@@ -135,7 +135,8 @@ def _run_on_slurm(jobs: Sequence[_Job], options: dict[str, str]) -> list[str]:
     failed.sort(key=lambda pair: has_ended(pair[0].log))
     fates = [fate for job, task in failed[:_MOST_FATES] if (fate := _fate(job, task))]
     said = queue_log.read_text(errors="replace").splitlines() if queue_log.exists() else []
-    return [*fates, *(line for line in said[-_MOST_FATES:] if failed and "slurmstepd" in line)]
+    # Slurm begins such a line with `slurmstepd:`, and since 25.05 with the time instead.
+    return [*fates, *(line for line in said[-_MOST_FATES:] if failed and " error: " in line)]
 
 
 def launch(arguments: list[str]) -> int:

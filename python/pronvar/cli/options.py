@@ -11,8 +11,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from pronvar.errors import InputError
-from pronvar.files.stamps import run_if_changed
-from pronvar.files.writing import atomic_dir, refuse_to_overwrite
+from pronvar.files.outputs import run_if_changed
+from pronvar.files.replacing import replacing_dir
+from pronvar.files.writing import refuse_to_overwrite
 from pronvar.lexicon.dict_dir import check_replaceable, fill_dict_dir, read_lexicon
 from pronvar.lexicon.formats import INPUT_FORMATS
 from pronvar.lexicon.model import Lexicon
@@ -116,17 +117,22 @@ def write_dict_output(args: argparse.Namespace, make: Callable[[], Made]) -> Non
     refuse_to_overwrite(args.out, (value for value in settings.values() if isinstance(value, Path)))
     check_replaceable(args.out)
 
-    def write() -> None:
-        lexicon, files, figures = make()
-        with atomic_dir(args.out) as partial:
-            fill_dict_dir(lexicon, partial, args.normalize)
-            for name, writer in files.items():
-                writer(partial / name)
-        show({**lexicon_figures(lexicon), **figures}, args.json)
+    figures: dict[str, object] = {}
+
+    def fill(partial: Path) -> None:
+        lexicon, files, more = make()
+        fill_dict_dir(lexicon, partial, args.normalize)
+        for name, writer in files.items():
+            writer(partial / name)
+        figures.update({**lexicon_figures(lexicon), **more})
 
     if not args.if_changed:
-        write()
-    elif not run_if_changed(settings, args.out, write, inspect.getfile(make)):
+        with replacing_dir(args.out) as partial:
+            fill(partial)
+        show(figures, args.json)
+    elif run_if_changed(settings, args.out, fill, inspect.getfile(make)):
+        show(figures, args.json)
+    else:
         note(f"{args.out} is up to date")
 
 

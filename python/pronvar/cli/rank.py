@@ -12,6 +12,7 @@ from pronvar.cli.options import (
     read_observations,
     show,
 )
+from pronvar.files.cells import escaped_cell
 
 if TYPE_CHECKING:
     from pronvar.evidence.observations import Observations
@@ -67,4 +68,5 @@ def run(args: argparse.Namespace) -> None:
     print("word", *names, sep="\t")
     for word, rows in table.items():
         for row in rows:
-            print(word, *map(cell, row), sep="\t")
+            cells = (escaped_cell(c) if isinstance(c, str) else cell(c) for c in (word, *row))
+            print(*cells, sep="\t")

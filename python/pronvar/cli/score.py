@@ -8,7 +8,7 @@ from pronvar.cli.options import add_json, show
 from pronvar.corpus.transcripts import read_transcripts
 from pronvar.errors import InputError
 from pronvar.progress import examples, note
-from pronvar.scoring.significance import p_text, paired_bootstrap, proportions_p_value
+from pronvar.scoring.significance import p_text, paired_test, proportions_p_value
 from pronvar.scoring.wer import Score, Transcripts, as_characters, score
 
 
@@ -74,13 +74,13 @@ def run(args: argparse.Namespace) -> None:
     lines = list(first.kaldi_lines(name))
     if args.second:
         second = _scored(references, args.second, args)
-        test, unpaired = paired_bootstrap(first, second), proportions_p_value(first, second)
+        test, unpaired = paired_test(first, second), proportions_p_value(first, second)
         figures.update(second=second.figures(), **test._asdict(), p_proportions=unpaired)
         lines += [
             *second.kaldi_lines(name),
             f"HYP2 gains {test.gain:.2f} points, 95% interval [ {test.gain_low:.2f}, "
             f"{test.gain_high:.2f} ]",
-            f"p = {test.p_value:.4f} (paired bootstrap), {p_text(unpaired)} (difference of "
+            f"p = {test.p_value:.4f} (paired permutation test), {p_text(unpaired)} (difference of "
             "proportions)",
         ]
     if args.json:

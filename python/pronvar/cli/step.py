@@ -12,6 +12,7 @@ import math
 import os
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import is_dataclass
 from itertools import takewhile
 from pathlib import Path
@@ -20,7 +21,10 @@ from typing import Any, get_args, get_type_hints
 from pronvar.errors import InputError
 from pronvar.execution.executor import open_executor
 from pronvar.execution.launchers import LOCAL
+from pronvar.files.locks import claimed
 from pronvar.files.reading import ENCODING_VARIABLE
+from pronvar.results import LearnResult
+from pronvar.scoring.verdicts import WORSE, WORSE_STATUS
 from pronvar.steps import acoustic_models, alignment, auto_lexicon, decoding, learn_lexicon
 
 Step = Callable[..., object]
@@ -41,6 +45,7 @@ _FUNCTIONS: tuple[Step, ...] = (
     decoding.decode_sphinx,
 )
 STEPS = {function.__name__: function for function in _FUNCTIONS}
+_OUTPUTS = ("out", "work")  # the parameters that name what a step writes
 _OF_EVERY_SCRIPT = {"nj": int, "cmd": str, "use_gpu": bool, "encoding": str}
 
 
@@ -106,7 +111,10 @@ def _usage(script: Path) -> str:
 
 
 def run_script(function: Step, script: Path, arguments: Sequence[str]) -> int:
-    """`function` takes an executor, and then the script's arguments."""
+    """Call `function` with an executor and the script's arguments, and return the exit status.
+
+    A function that judges a lexicon returns its conclusion, alone or in a `LearnResult`.
+    """
     if {"-h", "--help"} & set(arguments):
         print(_usage(script))
         return 0
@@ -129,9 +137,21 @@ def run_script(function: Step, script: Path, arguments: Sequence[str]) -> int:
     # A script that takes --use-gpu hands it to those that it calls through this variable.
     use_gpu = values.get("use_gpu", os.environ.get("PRONVAR_USE_GPU") == "true")
     keywords = _grouped(function, values)
-    with open_executor(values.get("nj", 2), values.get("cmd", LOCAL), use_gpu) as executor:
-        function(executor, *(Path(path) if path else None for path in paths), *rest, **keywords)
-    return 0
+    outputs = {
+        Path(path).resolve()
+        for p, path in zip(parameters, paths, strict=False)
+        if p.name in _OUTPUTS
+    }
+    with ExitStack() as stack:
+        for output in outputs:
+            stack.enter_context(claimed(output))
+        nj, cmd = values.get("nj", 2), values.get("cmd", LOCAL)
+        executor = stack.enter_context(open_executor(nj, cmd, use_gpu))
+        result = function(
+            executor, *(Path(path) if path else None for path in paths), *rest, **keywords
+        )
+    conclusion = result.conclusion if isinstance(result, LearnResult) else result
+    return WORSE_STATUS if conclusion == WORSE else 0
 
 
 def step(arguments: Sequence[str]) -> int:

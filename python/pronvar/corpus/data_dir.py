@@ -10,10 +10,11 @@ from typing import NamedTuple, TypeVar
 from pronvar.errors import InputError
 from pronvar.files.reading import by_key, finite_number, keyed_lines, numbered_lines
 from pronvar.files.scp import read_scp
-from pronvar.files.writing import write_lines
+from pronvar.files.writing import check_one_line, write_lines
 
 T = TypeVar("T")
 Words = tuple[str, ...]
+COPIES_FILE = "copies.txt"  # in a test set: the ids that were left out, as learned from
 _CHANNELS = {"A": 0, "B": 1, "a": 0, "b": 1, "1": 0, "2": 1}
 
 
@@ -155,6 +156,8 @@ def fill_data_dir(utterances: Iterable[Utterance], directory: Path) -> None:
     audio = {u.id: u.audio for u in ordered if u.audio}
     if not audio:
         return
+    for recording in audio.values():
+        check_one_line(recording.source)
     write_text(directory / "wav.scp", {a.recording: [a.source] for a in audio.values()})
     if any(
         (a.recording, a.start, a.end, a.channel) != (u, 0, None, None) for u, a in audio.items()

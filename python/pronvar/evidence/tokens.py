@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pronvar.errors import InputError
+from pronvar.files.cells import escaped_cell, unescaped_cell
 from pronvar.files.reading import finite_number, nfc, numbered_lines
 from pronvar.files.writing import write_lines
 
@@ -71,7 +72,7 @@ def _cells(line: str, names: list[str], path: Path, number: int) -> list[str]:
 
 
 def _clean(name: str, cell: str, path: Path, number: int) -> str:
-    value = " ".join(nfc(cell).split())
+    value = unescaped_cell(" ".join(nfc(cell).split()))
     if name == "word" and (not value or " " in value):
         problem = f"the word is {value!r}; write one word a row, and a tab before the next cell"
         raise InputError(problem, path, number)
@@ -143,12 +144,16 @@ def token_table(rows: Sequence[Mapping[str, object]]) -> pd.DataFrame:
     return pd.DataFrame(rows) if rows else pd.DataFrame(columns=list(REQUIRED))
 
 
+def _cell(value: object) -> str:
+    if isinstance(value, float):
+        return "" if np.isnan(value) else f"{value:.3f}"
+    return escaped_cell(value) if isinstance(value, str) else str(value)
+
+
 def _lines(tokens: pd.DataFrame) -> Iterator[str]:
     yield "\t".join(tokens.columns)
     for row in tokens.itertuples(index=False):
-        yield "\t".join(
-            ("" if np.isnan(c) else f"{c:.3f}") if isinstance(c, float) else str(c) for c in row
-        )
+        yield "\t".join(map(_cell, row))
 
 
 def write_tokens(tokens: pd.DataFrame, path: Path) -> None:

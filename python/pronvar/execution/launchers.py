@@ -21,8 +21,12 @@ from unittest import mock
 from pronvar.errors import InputError
 from pronvar.execution.logs import ENDED, failure, has_succeeded, wait_showing_progress
 from pronvar.execution.pool import ONE_THREAD
+from pronvar.progress import printable
 
 LOCAL = "pronvar launch"  # the `$cmd` that needs no other program
+SHELL_OPERATORS = {"|", "<", ">", ">>", "&&", "||", ";", "2>", "2>&1"}  # which it leaves unquoted
+_SPECIAL_IN_QUOTES = r'["$`\\\n\r]'
+_SPECIAL_UNQUOTED = r"""[\s"$`\\\][&;|<>()'*?#~{}]"""
 
 
 class Submission(NamedTuple):
@@ -115,18 +119,29 @@ class Queue:
         if not self._words or not shutil.which(self._words[0], path=self._path):
             raise InputError(f"--cmd is {cmd!r}, which is no program; is cmd.sh sourced?")
 
-    def _check_quoting(self, words: Sequence[str]) -> None:
-        """Kaldi's launchers paste arguments into a shell, and quote only those with spaces."""
-        for word in words:
-            if re.search(r'["$`\\]' if " " in word else r"""["$`\\\][&;|<>()'*?#~{}]""", word):
-                problem = f"{self._words[0]} would hand {word} to a shell unquoted"
-                raise InputError(f"{problem}; rename it, or use --cmd '{LOCAL}'")
+    def _check_quoting(self, log: Path, arguments: Sequence[str]) -> None:
+        """Refuse what the launcher would let a shell interpret.
+
+        `pronvar launch` quotes all but a lone operator. Kaldi's launchers paste the arguments into
+        a script, put double quotes around those with spaces, and none around the log's name.
+        """
+        if self._quotes_itself:
+            unsafe = [word for word in arguments if word in SHELL_OPERATORS]
+        else:
+            unsafe = [str(log)] if re.search(_SPECIAL_UNQUOTED, str(log)) else []
+            unsafe += [
+                word
+                for word in arguments
+                if re.search(_SPECIAL_IN_QUOTES if " " in word else _SPECIAL_UNQUOTED, word)
+            ]
+        if unsafe:
+            problem = f"{self._words[0]} would hand {printable(unsafe[0])} to a shell unquoted"
+            raise InputError(f"{problem}; rename it, or use --cmd '{LOCAL}'")
 
     def __call__(self, submission: Submission) -> None:
         array = [f"JOB=1:{submission.shards}"] if submission.shards else []
         words = [*submission.reserve, *array, str(submission.log), "pronvar", *submission.arguments]
-        if not self._quotes_itself:
-            self._check_quoting(words)
+        self._check_quoting(submission.log, submission.arguments)
         environment = {**ONE_THREAD, **os.environ, "PATH": self._path}
         if subprocess.run([*self._words, *words], env=environment).returncode:
             failed = (log for log in submission.each() if not has_succeeded(log))

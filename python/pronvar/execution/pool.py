@@ -22,7 +22,9 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _end_with(parent: int) -> None:
+def end_with_parent(parent: int) -> None:
+    """Make this process end soon after the one with that id, even if that is killed."""
+
     def watch() -> None:
         while os.getppid() == parent:
             time.sleep(0.5)
@@ -43,7 +45,7 @@ def process_pool(workers: int) -> Iterator[Executor]:
     pool = ProcessPoolExecutor(
         workers,
         timeout=_IDLE_SECONDS,
-        initializer=_end_with,
+        initializer=end_with_parent,
         initargs=(os.getpid(),),
         env=ONE_THREAD,
     )

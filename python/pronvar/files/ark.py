@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 from pronvar.errors import InputError
 from pronvar.files.reading import decoded, open_binary, open_text
 from pronvar.files.scp import ScpEntry, read_scp, run_pipe
-from pronvar.files.writing import write_lines
+from pronvar.files.writing import check_one_line, write_lines
 
 Matrix = NDArray[np.float32]
 _SCP_ENTRY = re.compile(r"(?P<path>.+?)(?::(?P<offset>\d+))?(?:\[(?P<range>[\d:,]*)\])?")
@@ -172,6 +172,7 @@ def write_ark(
 
     With `byte_range`, a value takes one byte, and only its distance from its row's best is kept.
     """
+    check_one_line(final_ark)
     # On import kaldi-io warns unless KALDI_ROOT exists, and edits PATH.
     with mock.patch.dict(os.environ, KALDI_ROOT=os.getcwd()):
         import kaldi_io

@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pronvar.errors import InputError
-from pronvar.files.stamps import STAMP, run_if_changed
-from pronvar.files.writing import atomic_dir, refuse_to_overwrite
+from pronvar.files.replacing import replacing_dir
+from pronvar.files.stamps import STAMP, code_records, fingerprint, is_up_to_date
+from pronvar.files.writing import refuse_to_overwrite
 
 SECONDS_FILE = "seconds.txt"  # of a decoding: the processor time of each job's search
 
@@ -23,23 +24,28 @@ class Output(NamedTuple):
         return self.partial / name
 
 
-def produce(
-    settings: Mapping[str, object], out: Path, fill: Callable[[Output], None], source: str
+def run_if_changed(
+    settings: Mapping[str, object], out: Path, fill: Callable[[Path], None], source: str
 ) -> bool:
     """Replace the directory `out` by what `fill` writes, unless nothing has changed.
 
     That means `settings`, and the code of the module in the file `source`. Tells whether it ran.
     """
+    if is_up_to_date(out, inputs := fingerprint(settings)):
+        return False
+    with replacing_dir(out, {"inputs": inputs, "code": code_records(source)}) as partial:
+        fill(partial)
+    return True
+
+
+def produce(
+    settings: Mapping[str, object], out: Path, fill: Callable[[Output], None], source: str
+) -> bool:
+    """Call `run_if_changed`, unless `out` holds an input or was not written by pronvar."""
     refuse_to_overwrite(out, (value for value in settings.values() if isinstance(value, Path)))
     if out.exists() and not (out / STAMP).exists() and (not out.is_dir() or any(out.iterdir())):
         raise InputError("exists and was not written by pronvar; remove it or choose another", out)
-
-    def make() -> None:
-        with atomic_dir(out) as partial:
-            (partial / STAMP).touch()  # ours, though not yet up to date
-            fill(Output(partial, out))
-
-    return run_if_changed(settings, out, make, source)
+    return run_if_changed(settings, out, lambda partial: fill(Output(partial, out)), source)
 
 
 def parts(directory: Path) -> list[Path]:

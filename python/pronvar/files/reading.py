@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import IO, Any
 
 from pronvar.errors import InputError
+from pronvar.files.cells import unescaped_cell
 from pronvar.files.compression import decompressed
 
 MAX_LINE_CHARS = 1_000_000
@@ -174,7 +175,7 @@ def read_table(path: Path, text: Sequence[str], numbers: Sequence[str]) -> list[
         figures = {
             n: finite_number(cells[n], n, path, number) if cells[n] else None for n in numbers
         }
-        rows.append({**{name: cells[name] for name in text}, **figures})
+        rows.append({**{name: unescaped_cell(cells[name]) for name in text}, **figures})
     return rows
 
 

@@ -1,8 +1,8 @@
 """Redo work exactly when the content of an input, an option, or the code has changed.
 
 An output directory's `.stamp` holds the fingerprint of what it was made from, and the digests of
-the source files that made it. It also holds the digests of its own files, so that later steps need
-not read large archives to compare them.
+the source files that made it. It also holds the digests of the files that were written, so that
+later steps need not read large archives to compare them, and so that a user's edits can be told.
 """
 
 from __future__ import annotations
@@ -10,7 +10,8 @@ from __future__ import annotations
 import hashlib
 import json
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
+import re
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -22,9 +23,11 @@ from pronvar.files.writing import write_lines
 
 STAMP = ".stamp"
 _LARGE_BYTES = 1 << 20
+Records = Mapping[str, list[object]]  # for each file its size, its time and its digest
 
 
-def _stamp_of(directory: Path) -> dict[str, Any]:
+def read_stamp(directory: Path) -> dict[str, Any]:
+    """Return the directory's stamp, which is empty if it is missing or damaged."""
     try:
         return dict(json.loads((directory / STAMP).read_text(encoding="utf-8")))
     except (OSError, ValueError):
@@ -42,9 +45,10 @@ def _size_and_time(path: Path) -> list[int]:
     return [status.st_size, status.st_mtime_ns]
 
 
-def _file_digest(path: Path) -> str:
+def file_digest(path: Path) -> str:
+    """Return the SHA-256 of a file. That of a large one comes from its stamp, if that fits."""
     if path.stat().st_size > _LARGE_BYTES:
-        *status, known = _stamp_of(path.parent).get("files", {}).get(path.name, [None])
+        *status, known = read_stamp(path.parent).get("files", {}).get(path.name, [None])
         if status == _size_and_time(path):
             return str(known)
     digest = hashlib.sha256()
@@ -54,14 +58,22 @@ def _file_digest(path: Path) -> str:
     return digest.hexdigest()
 
 
+def files_named_by(source: str) -> list[Path]:
+    """Return the files that an scp entry reads: its own, an archive, or a command's arguments."""
+    quoted = re.findall(r"""(["'])(.+?)\1""", source)
+    names = {source, source.rpartition(":")[0], *re.split(r"[\s|<=]+", source)}
+    names |= {name for _, name in quoted}
+    return [Path(name) for name in sorted(names) if os.path.isfile(name)]
+
+
 def _files_named_in(scp: Path) -> list[list[int]]:
-    """Audio and foreign archives are too large to read: their size and time stand in."""
-    names = {
-        name
-        for entry in read_scp(scp).values()
-        for name in (entry.source, entry.source.rpartition(":")[0], *entry.source.split())
-    }
-    return [_size_and_time(Path(name)) for name in sorted(names) if os.path.isfile(name)]
+    """Describe audio and foreign archives, which are too large to read for every job.
+
+    Their size and times stand in. `cp -p` and rsync can keep the first two, but not the ctime.
+    """
+    sources = {entry.source for entry in read_scp(scp).values()}
+    paths = sorted({path for source in sources for path in files_named_by(source)})
+    return [[*_size_and_time(path), path.stat().st_ctime_ns] for path in paths]
 
 
 def _described(value: object) -> object:
@@ -77,7 +89,7 @@ def _described(value: object) -> object:
         (folder / STAMP).exists() for folder in (value.parent, value.parent / "parts" / "1")
     ) and value.name not in ("wav.scp", "feats.scp")
     return [
-        _file_digest(value),
+        file_digest(value),
         _files_named_in(value) if value.suffix == ".scp" and not ours else [],
     ]
 
@@ -88,35 +100,38 @@ def fingerprint(settings: Mapping[str, object]) -> str:
     return hashlib.sha256(json.dumps([__version__, described], sort_keys=True).encode()).hexdigest()
 
 
-def _records(paths: Iterable[Path], base: Path) -> dict[str, list[object]]:
-    return {os.path.relpath(p, base): [*_size_and_time(p), _file_digest(p)] for p in sorted(paths)}
+def _records(paths: Iterable[Path], base: Path) -> Records:
+    return {os.path.relpath(p, base): [*_size_and_time(p), file_digest(p)] for p in sorted(paths)}
 
 
-def _is_same_code(records: Mapping[str, list[object]]) -> bool:
-    """Only a file whose size or time has changed is read."""
-    for name, (*status, digest) in records.items():
-        path = PACKAGE / name
-        if not path.is_file() or (status != _size_and_time(path) and digest != _file_digest(path)):
-            return False
-    return bool(records)
+def is_as_recorded(path: Path, record: list[object]) -> bool:
+    """Tell whether a file is unchanged. It is read only if its size or its time differs."""
+    *status, digest = record
+    return path.is_file() and (status == _size_and_time(path) or digest == file_digest(path))
 
 
-def run_if_changed(
-    settings: Mapping[str, object], out: Path, make: Callable[[], None], source: str
-) -> bool:
-    """Call `make`, which replaces the directory `out`, unless that is whole and up to date.
+def changed_files(directory: Path, records: Records) -> list[str]:
+    """Return the names in `records` whose file is missing or edited."""
+    return [name for name in records if not is_as_recorded(directory / name, records[name])]
 
-    `source` is the file of the module that does the work. Tells whether `make` was called.
-    """
-    wanted, stamp = fingerprint(settings), _stamp_of(out)
-    if (
-        stamp.get("inputs") == wanted
-        and _is_same_code(stamp.get("code", {}))
-        and all((out / name).is_file() for name in stamp["files"])
-    ):
-        return False
-    code = _records(sources_of(Path(source).absolute()), PACKAGE)  # before it can be edited
-    make()
-    files = _records(_files_in(out), out)
-    write_lines(out / STAMP, [json.dumps({"inputs": wanted, "code": code, "files": files})])
-    return True
+
+def code_records(source: str) -> Records:
+    """Describe the module in the file `source`, and all of pronvar that it imports."""
+    return _records(sources_of(Path(source).absolute()), PACKAGE)
+
+
+def is_up_to_date(directory: Path, inputs: str) -> bool:
+    """Tell whether today's code made `directory` from that fingerprint, and it is whole."""
+    stamp = read_stamp(directory)
+    return (
+        stamp.get("inputs") == inputs
+        and bool(stamp.get("code"))
+        and not changed_files(PACKAGE, stamp["code"])
+        and all((directory / name).is_file() for name in stamp["files"])
+    )
+
+
+def write_stamp(directory: Path, made_from: Mapping[str, object]) -> None:
+    """Record the files that `directory` holds now as pronvar's."""
+    files = _records(_files_in(directory), directory)
+    write_lines(directory / STAMP, [json.dumps({**made_from, "files": files})])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 import shutil
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -12,9 +13,11 @@ from typing import Any
 
 from pronvar.errors import InputError
 from pronvar.files.compression import text_writer
+from pronvar.progress import printable
 
 
-def _sibling(path: Path, suffix: str) -> Path:
+def hidden_sibling(path: Path, suffix: str) -> Path:
+    """Return .NAME.SUFFIX, beside `path`."""
     return path.with_name(f".{path.name}.{suffix}")
 
 
@@ -28,7 +31,7 @@ def atomic_file(path: Path) -> Iterator[Path]:
         return
     path = path.resolve()
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = _sibling(path, "partial")
+    partial = hidden_sibling(path, f"{os.getpid()}.partial")  # two runs must not mix their bytes
     try:
         yield partial
         os.replace(partial, path)
@@ -38,9 +41,12 @@ def atomic_file(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def atomic_dir(path: Path) -> Iterator[Path]:
-    """Yield an empty scratch directory that replaces `path` when the block succeeds."""
+    """Yield an empty scratch directory that replaces `path` when the block succeeds.
+
+    All that `path` held is deleted, so this is for scratch. An output takes `replacing_dir`.
+    """
     path = path.resolve()
-    partial, previous = _sibling(path, "partial"), _sibling(path, "previous")
+    partial, previous = hidden_sibling(path, "partial"), hidden_sibling(path, "previous")
     for leftover in partial, previous:
         shutil.rmtree(leftover, ignore_errors=True)
     partial.mkdir(parents=True)
@@ -67,6 +73,26 @@ def refuse_to_overwrite(output: Path, inputs: Iterable[Path | None]) -> None:
     for source in (*filter(None, inputs), Path.cwd()):
         if source.resolve().is_relative_to(target):
             raise InputError(f"writing here would replace {source}; choose another output", output)
+
+
+def check_one_line(path: str | os.PathLike[str]) -> None:
+    """Refuse a path that an scp file cannot hold. After a line break, a command could follow."""
+    if problem := path_problem(path):
+        raise InputError(problem, printable(os.fspath(path)))
+
+
+def path_problem(path: str | os.PathLike[str]) -> str | None:
+    """Say why `path` cannot be written as a line of UTF-8, if it cannot."""
+    if re.search(r"[\n\r\0]", os.fspath(path)):
+        return "its path has a line break; rename it"
+    if re.search(r"[\ud800-\udfff]", os.fspath(path)):
+        return "its path is not in UTF-8; rename it"
+    return None
+
+
+def native_path(path: Path) -> bytes:
+    """Encode a path for OpenFst, which on Windows reads it in the code page and not as UTF-8."""
+    return str(path).encode("mbcs") if os.name == "nt" else os.fsencode(path)
 
 
 def write_lines(path: Path, lines: Iterable[str]) -> None:

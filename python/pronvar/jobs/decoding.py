@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from pronvar.corpus.data_dir import read_text, share, write_text
 from pronvar.errors import InputError
+from pronvar.files.cells import escaped_cell
 from pronvar.files.outputs import SECONDS_FILE, Output, parts
 from pronvar.files.writing import write_lines
 from pronvar.lexicon.dict_dir import read_lexicon
@@ -113,7 +114,9 @@ def _write_decoding(
         path = [tag - 1 for tag in best_tags(lattice).tolist() if tag]
         hypotheses[utt] = [word for entry in path for word in words[entry]]
         entries = map(graph.entries.__getitem__, path)
-        used += [f"{utt}\t{word}\t{' '.join(phones)}" for word, phones in entries]
+        used += [
+            "\t".join(map(escaped_cell, (utt, word, " ".join(phones)))) for word, phones in entries
+        ]
         if not len(lattice.source):
             failed.append(utt)
         if keep_lattices:

@@ -7,6 +7,7 @@ from pathlib import Path
 from pronvar.corpus.data_dir import share
 from pronvar.corpus.skipping import DONE_FILE, SKIPPED_FILE
 from pronvar.evidence.phone_lattices import lattice_lines, read_phone_lattices
+from pronvar.files.cells import escaped_cell
 from pronvar.files.outputs import Output
 from pronvar.files.writing import write_json, write_lines
 from pronvar.lexicon.dict_dir import read_lexicon
@@ -81,7 +82,7 @@ def entropy(
         else {}
     )
     lines = (
-        f"{utt}\t{value.nats:.6f}\t{int(value.exact)}" if value else f"{utt}\t\t"
+        escaped_cell(utt) + (f"\t{value.nats:.6f}\t{int(value.exact)}" if value else "\t\t")
         for utt, value in found.items()
     )
     write_lines(out / "entropy.tsv", ["utt\tentropy\texact", *lines])

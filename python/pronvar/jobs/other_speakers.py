@@ -16,6 +16,7 @@ from pronvar.corpus.data_dir import (
     read_text,
 )
 from pronvar.errors import InputError
+from pronvar.files.cells import escaped_cell
 from pronvar.files.outputs import Output
 from pronvar.files.writing import write_lines
 from pronvar.lexicon.changes import CHANGES_FILE, change_lines
@@ -42,7 +43,7 @@ def _lines(
     decodings: Mapping[str, Path], groups: Mapping[str, Sequence[Utterance]], max_harm: float
 ) -> Iterator[str]:
     from pronvar.scoring.choice import Rule
-    from pronvar.scoring.significance import paired_bootstrap
+    from pronvar.scoring.significance import paired_test
     from pronvar.scoring.wer import score
 
     yield _COLUMNS
@@ -51,10 +52,10 @@ def _lines(
         for group, own in sorted(groups.items()):
             references = {u.id: u.words for u in own}
             before, after = (score(references, heard[name]) for name in (BASELINE, condition))
-            test = paired_bootstrap(before, after)
+            test = paired_test(before, after)
             figures = (f"{x:.2f}" for x in (before.wer, after.wer, test.gain_low, test.gain_high))
             harmful = int(not Rule(max_harm=max_harm).is_harmless(before, after))
-            cells = condition, group, len(by_speaker(own)), after.words, *figures
+            cells = condition, escaped_cell(group), len(by_speaker(own)), after.words, *figures
             yield "\t".join(map(str, (*cells, f"{test.p_value:.4f}", harmful)))
 
 

@@ -89,6 +89,17 @@ def split_data(out: Output, data: Path, *, among: Path | None = None) -> None:
         fill_data_dir(own, out / name)
 
 
+def unseen_data(out: Output, test: Path, train: Path, dev: Path, *, by_sound: bool = True) -> None:
+    """Copy the data dir TEST, but for the utterances that are copies of TRAIN's or DEV's."""
+    from pronvar.acoustic.unseen import fill_unseen
+
+    fill_unseen(
+        read_data_dir(test), read_data_dir(train) + read_data_dir(dev), out.partial, by_sound
+    )
+    if (test / "feats.scp").is_file():
+        shutil.copyfile(test / "feats.scp", out / "feats.scp")
+
+
 def sample_data(out: Output, data: Path, *, most_words: int) -> None:
     """Evenly spaced utterances of a data dir."""
     fill_data_dir(evenly_sampled(read_data_dir(data), most_words), out.partial)

@@ -37,7 +37,7 @@ def _control(condition: str) -> str:
 
 def _rows(exp: Path, data: Path, conditions: list[str], name: str) -> list[Row]:
     from pronvar.decode.tuning import read_weights
-    from pronvar.scoring.significance import p_text, paired_bootstrap, proportions_p_value
+    from pronvar.scoring.significance import p_text, paired_test, proportions_p_value
     from pronvar.scoring.wer import score
 
     utterances = read_data_dir(data / name)
@@ -52,7 +52,7 @@ def _rows(exp: Path, data: Path, conditions: list[str], name: str) -> list[Row]:
         write_lines(directory.with_name(f"wer_{name}"), scored.kaldi_lines())
         lexicon = read_lexicon(exp / "dict" / _lexicon_name(condition))
         weights = read_weights(directory / "weights.json")
-        test = paired_bootstrap(base, scored)
+        test = paired_test(base, scored)
         by_speaker = len(set(speakers.values())) >= _MIN_SPEAKERS
         figures = scored.figures()
         seconds = sum(map(float, (directory / SECONDS_FILE).read_text().split()))
@@ -71,7 +71,7 @@ def _rows(exp: Path, data: Path, conditions: list[str], name: str) -> list[Row]:
                 "vars_per_word": f"{lexicon.num_variants / len(lexicon):.3f}",
                 **{key: f"{getattr(test, key):.2f}" for key in ("gain", "gain_low", "gain_high")},
                 "p_value": f"{test.p_value:.4f}",
-                "p_speakers": f"{paired_bootstrap(base, scored, speakers).p_value:.4f}"
+                "p_speakers": f"{paired_test(base, scored, speakers).p_value:.4f}"
                 if by_speaker
                 else "",
                 "p_proportions": p_text(proportions_p_value(base, scored)),
@@ -213,4 +213,4 @@ def report(out: Path, data: Path, audio_mb: float) -> Path:
         __file__,
     )
     shutil.copyfile(out / ".report/report.html", out / "report.html")
-    return experiment.dict_dir(experiment.verdict.chosen)
+    return experiment.dict_dir(experiment.advised)

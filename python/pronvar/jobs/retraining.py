@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import shutil
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from pronvar.acoustic.device import device
+from pronvar.corpus.data_dir import read_data_dir
 from pronvar.errors import InputError
 from pronvar.files.outputs import Output
 from pronvar.files.writing import refuse_to_overwrite, write_lines
+from pronvar.formats.vosk.copying import SOURCE_DICT, SOURCE_LM, copy_model_files, write_uuid
 from pronvar.lexicon.changes import CHANGES_FILE, change_lines
 from pronvar.lexicon.dict_dir import fill_dict_dir, read_lexicon
 
 # What Kaldi's scripts read in a chain dir, besides final.mdl.
 _CHAIN_FILES = (
-    "tree phones.txt cmvn_opts frame_subsampling_factor online_cmvn global_cmvn.stats final.ie.id"
+    *("tree", "phones.txt", "cmvn_opts", "frame_subsampling_factor", "online_cmvn"),
+    *("global_cmvn.stats", "final.ie.id", "conf", "ivector_extractor"),
 )
 
 
@@ -73,20 +78,39 @@ def retrain_chain(
     shutil.rmtree(work)
 
 
-def chain_dir(out: Output, model: Path) -> None:
-    """A copy of the directory that MODEL was made from, with MODEL's network in it."""
+def _write_history(source: Path, speech: Sequence[Path], out: Path) -> None:
+    """Give a retrained Vosk model its uuid, and the ledger that `pronvar adapt` tests by."""
+    from pronvar.acoustic.audio import load_samples
+    from pronvar.acoustic.ledger import sound_hashes
+    from pronvar.formats.vosk.history import read_history
+
+    history, utterances = read_history(source), [u for data in speech for u in read_data_dir(data)]
+    if any((data / "feats.scp").exists() for data in speech):  # the audio may be gone
+        history = replace(history, ledger_is_whole=False)
+    else:
+        history = history.with_speech([sound_hashes(load_samples(u)) for u in utterances])
+    replace(history, runs=[*history.runs, ["Retrained the network."]], based_on=None).write(out)
+    write_uuid(out)
+
+
+def chain_dir(out: Output, model: Path, speech: Sequence[Path]) -> None:
+    """Copy the directory that MODEL was made from, with MODEL's network, which learned SPEECH."""
     from pronvar.acoustic.kaldi.layout import find_layout
     from pronvar.acoustic.kaldi.model import Settings
 
     source = Path(Settings.read(model).source)
     layout = find_layout(source, {})
-    names = {*_CHAIN_FILES.split(), "conf", "ivector_extractor"}
-    for path in source.iterdir():
-        if path.name in names or (layout.is_vosk and not path.name.startswith(".")):
-            if path.is_dir():
-                shutil.copytree(path, out / path.name, copy_function=shutil.copyfile)
-            else:
-                shutil.copyfile(path, out / path.name)
+    if layout.is_vosk:
+        copy_model_files(source, out.partial)
+    names = (SOURCE_DICT, SOURCE_LM) if layout.is_vosk else _CHAIN_FILES
+    for name in names:
+        if (path := source / name).is_dir():
+            shutil.copytree(path, out / name, copy_function=shutil.copyfile)
+        elif path.exists():
+            (out / name).parent.mkdir(exist_ok=True)
+            shutil.copyfile(path, out / name)
     shutil.copyfile(
         model / "final.mdl", out.partial / layout.files["final.mdl"].relative_to(source)
     )
+    if layout.is_vosk:
+        _write_history(source, speech, out.partial)

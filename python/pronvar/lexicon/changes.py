@@ -21,9 +21,9 @@ def _by_phones(lexicon: Lexicon, word: str) -> dict[Phones, Variant]:
     return {v.phones: v for v in normalized(lexicon[word], "max")} if word in lexicon else {}
 
 
-def change_lines(old: Lexicon, new: Lexicon) -> Iterator[str]:
+def change_lines(old: Lexicon, new: Lexicon, comment: str = _HELP) -> Iterator[str]:
     """`ACTION WORD WEIGHT PHONES`, with each word's weights scaled to a maximum of 1."""
-    yield from (_MARK, _HELP)
+    yield from (_MARK, comment)
     for word in sorted({*old, *new}):
         if old.get(word) == new.get(word):
             continue
@@ -42,7 +42,8 @@ def change_lines(old: Lexicon, new: Lexicon) -> Iterator[str]:
                 yield f"weigh {entry}  # was {was}"
 
 
-def apply_changes(lexicon: Lexicon, path: Path) -> Lexicon:
+def apply_changes(lexicon: Lexicon, path: Path, may_drop_words: bool = False) -> Lexicon:
+    """Return the lexicon with the list of changes in `path` applied."""
     edited: dict[str, dict[Phones, Variant]] = {}
     last_line = {}
     for number, fields in numbered_fields(path, normalize=False):
@@ -80,10 +81,10 @@ def apply_changes(lexicon: Lexicon, path: Path) -> Lexicon:
             )._replace(weight=variant.weight)
         last_line[word] = number
     for word, own in edited.items():
-        if not own:
+        if not own and not may_drop_words:
             raise InputError(
                 f"{word!r} would have no pronunciation left; keep one", path, last_line[word]
             )
-    return lexicon.updated(
-        {word: own.values() for word, own in edited.items()}
-    ).with_silence_probs_of(lexicon)
+    kept = {word: variants.values() for word, variants in edited.items() if variants}
+    rest = lexicon.restricted_to(lexicon.keys() - (edited.keys() - kept.keys()))
+    return rest.updated(kept).with_silence_probs_of(lexicon)

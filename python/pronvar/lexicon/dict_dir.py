@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from pronvar.errors import InputError
+from pronvar.files.cells import escaped_cell, unescaped_cell
 from pronvar.files.reading import (
     finite_number,
     is_legacy_text,
@@ -16,7 +17,8 @@ from pronvar.files.reading import (
     numbered_fields,
     numbered_lines,
 )
-from pronvar.files.writing import atomic_dir, write_lines
+from pronvar.files.replacing import replacing_dir
+from pronvar.files.writing import write_lines
 from pronvar.lexicon.export import check_writable
 from pronvar.lexicon.formats import SILPROB_LEXICON, format_weight, lexicon_lines, read_lexicon_file
 from pronvar.lexicon.model import (
@@ -95,7 +97,8 @@ def _with_origins(lexicon: Lexicon, path: Path) -> Lexicon:
                 problem = "not a variants table that this pronvar reads; upgrade, or delete it"
                 raise InputError(problem, path, number)
             continue
-        word, phones, _, origin, tokens, applied, skipped = (*line.split("\t"), *[""] * 6)[:7]
+        cells = map(unescaped_cell, line.split("\t"))
+        word, phones, _, origin, tokens, applied, skipped = (*cells, *[""] * 6)[:7]
         count = finite_number(tokens, "tokens", path, number)
         notes[lexicon.key(word), tuple(nfc(phones).split())] = (
             origin,
@@ -171,7 +174,8 @@ def _origin_lines(lexicon: Lexicon) -> Iterator[str]:
     for word in sorted(lexicon):
         for v in lexicon[word]:
             fields = (" ".join(v.phones), format_weight(v.weight), v.origin, f"{v.tokens:.10g}")
-            yield "\t".join((word, *fields, " ".join(v.applied), " ".join(v.skipped)))
+            cells = word, *fields, " ".join(v.applied), " ".join(v.skipped)
+            yield "\t".join(map(escaped_cell, cells))
 
 
 def fill_dict_dir(lexicon: Lexicon, directory: Path, normalize: Normalization = "max") -> None:
@@ -213,7 +217,7 @@ def check_replaceable(directory: Path) -> None:
 def write_dict_dir(
     lexicon: Lexicon, directory: str | os.PathLike[str], normalize: Normalization = "max"
 ) -> None:
-    """Write a complete Kaldi dict dir, replacing one that pronvar wrote before."""
+    """Write a complete Kaldi dict dir, replacing one that pronvar wrote but for your edits."""
     check_replaceable(Path(directory))
-    with atomic_dir(Path(directory)) as partial:
+    with replacing_dir(Path(directory)) as partial:
         fill_dict_dir(lexicon, partial, normalize)

@@ -141,8 +141,9 @@ def compile_arpa(path: Path, scratch: Path) -> tuple[Fst, list[str]]:
     with tempfile.TemporaryDirectory(dir=scratch) as work:
         arpa, fst, table = (Path(work, name) for name in ("lm.arpa", "G.fst", "words.txt"))
         write_lines(arpa, _plain_lines(ArpaText(path)))
-        command = [sys.executable, "-c", _KALDILM, *map(str, (arpa, fst, table))]
-        done = subprocess.run(command, capture_output=True, text=True, errors="replace")
+        # By their names alone, since on Windows it opens no path with letters outside ASCII.
+        command = [sys.executable, "-c", _KALDILM, arpa.name, fst.name, table.name]
+        done = subprocess.run(command, cwd=work, capture_output=True, text=True, errors="replace")
         if done.returncode:
             reason = done.stderr.strip()[-300:] or "it was killed; did it run out of memory?"
             raise InputError(f"kaldilm could not compile it: {reason}", path)

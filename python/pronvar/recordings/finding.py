@@ -15,7 +15,9 @@ from pronvar.acoustic.containers import UnreadableAudio
 from pronvar.corpus.data_dir import Utterance, read_data_dir, read_untyped
 from pronvar.errors import InputError
 from pronvar.files.reading import numbered_lines
+from pronvar.files.writing import path_problem
 from pronvar.formats.lhotse import read_utterances
+from pronvar.progress import printable
 from pronvar.recordings.folders import Folder
 from pronvar.recordings.found import SOMEBODY, Found, Recording
 
@@ -63,6 +65,8 @@ def _listed(path: Path, needs_text: bool) -> Found:
 def _measured(recording: Recording) -> Recording | str:
     """With its length and its rate, or else what is wrong with it."""
     audio = recording.audio
+    if problem := path_problem(audio.source):
+        return problem
     if audio.is_pipe or re.search(r"(:\d+|\.gz)$", audio.source):  # too slow to open them all
         guessed = _SECONDS_A_WORD * len((recording.text or "").split())
         return recording._replace(seconds=audio.end - audio.start if audio.end else guessed)
@@ -77,10 +81,16 @@ def _measured(recording: Recording) -> Recording | str:
     return recording._replace(seconds=seconds, rate=rate)
 
 
-def find_recordings(path: Path, needs_text: bool = True) -> Found:
+def find_recordings(path: Path, needs_text: bool = True, allow_commands: bool = False) -> Found:
     """From a folder, a table, a data dir, a lhotse manifest, or a folder of such manifests."""
     found = _listed(Path(os.path.normpath(path)), needs_text)
     listed, found.recordings = found.recordings, []
+    if not allow_commands and (commands := [r.audio for r in listed if r.audio.is_pipe]):
+        raise InputError(
+            f"holds commands, such as `{printable(commands[0].source[:200])}`, and none was run. "
+            "If you have read them and trust them, add --allow-commands",
+            commands[0].place,
+        )
     with ThreadPoolExecutor(4) as pool:  # which mostly wait for the disk, or for ffmpeg
         for recording, measured in zip(listed, pool.map(_measured, listed), strict=True):
             if needs_text and not (recording.text or "").strip():
@@ -92,6 +102,6 @@ def find_recordings(path: Path, needs_text: bool = True) -> Found:
     if not found.recordings:
         with_text = " with a transcript" * needs_text
         first = "".join(f". {own.path}: {own.reason}" for own in found.left_out[:1])
-        raise InputError(f"has no audio file{with_text} that can be read{first}", path)
+        raise InputError(f"has no audio file{with_text} that can be read{printable(first)}", path)
     found.names_speakers = any(recording.speaker for recording in listed)
     return found

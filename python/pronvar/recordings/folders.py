@@ -14,17 +14,13 @@ from functools import cached_property
 from itertools import takewhile
 from pathlib import Path, PurePosixPath
 
+from pronvar.acoustic.audio import AUDIO_ENDING
 from pronvar.errors import InputError
 from pronvar.files.reading import nfc
 from pronvar.recordings.found import MOST_FILES, Found, Recording, identifier, whole_file
 from pronvar.recordings.tables import Row, read_rows
 from pronvar.recordings.transcript_files import read_transcript
 
-_AUDIO = re.compile(
-    r"\.(wave?|flac|mp[234]|og[ga]|opus|sph|aif[fc]?|au|caf|w64|gsm|m4[ab]|aac|web[ma]|amr|3gp|wma"
-    r"|mk[av]|mov|avi)",
-    re.I,
-)
 _TRANSCRIPTS = (".lab", ".txt", ".srt", ".vtt")  # in the order of preference
 _TABLES = (".tsv", ".csv", ".jsonl", ".json", ".txt", ".list", "")
 _DOCUMENTS = (".doc", ".docx", ".odt", ".rtf", ".pdf", ".textgrid", ".ass", ".eaf", ".trs")
@@ -67,7 +63,7 @@ def _walk(folder: Path, found: Found) -> list[Path]:
 def _stem(name: str) -> str:
     """The same for a recording and its transcript, whatever the case and the Unicode form."""
     stem, ending = os.path.splitext(name)
-    return nfc(stem if _AUDIO.fullmatch(ending) else name).casefold()
+    return nfc(stem if AUDIO_ENDING.fullmatch(ending) else name).casefold()
 
 
 def _closest(wanted: Sequence[str], candidates: Iterable[Path]) -> list[Path]:
@@ -104,7 +100,7 @@ class Folder:
 
     @cached_property
     def _audio(self) -> list[Path]:
-        return [path for path in self._files if _AUDIO.fullmatch(path.suffix)]
+        return [path for path in self._files if AUDIO_ENDING.fullmatch(path.suffix)]
 
     @cached_property
     def _by_stem(self) -> dict[str, list[Path]]:
@@ -116,7 +112,7 @@ class Folder:
     def _audio_for(self, row: Row, table: Path) -> list[Path]:
         named = PurePosixPath(row.audio.replace("\\", "/"))
         for path in table.parent / named, table.parent / "clips" / named:
-            if _AUDIO.fullmatch(named.suffix) and os.path.isfile(path):
+            if AUDIO_ENDING.fullmatch(named.suffix) and os.path.isfile(path):
                 return [Path(os.path.normpath(path))]
         alike = self._by_stem.get(_stem(named.name), ())
         return _closest([*table.parts[:-1], *named.parts[:-1]], alike)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from pronvar.corpus.data_dir import Audio
 from pronvar.files.reading import nfc
+from pronvar.progress import printable
 from pronvar.results import LeftOut
 
 LONG_SECONDS = 45  # a longer recording is cut up, and its transcript is taken to be loose
@@ -41,7 +42,7 @@ class Found:
     names_speakers: bool = True
 
     def leave_out(self, path: object, reason: str) -> None:
-        self.left_out.append(LeftOut(str(path), reason))
+        self.left_out.append(LeftOut(printable(str(path)), printable(reason)))
 
     @property
     def minutes(self) -> float:
@@ -55,7 +56,7 @@ class Found:
 def identifier(*parts: str) -> str:
     """One word, and one that any file system and encoding can hold."""
     text = "-".join(parts).encode(errors="replace").decode()
-    return re.sub(r"[\s/\\:]", "_", nfc(text))
+    return re.sub(r"[\s\0-\x1f/\\:]", "_", nfc(text))
 
 
 def whole_file(name: str, path: Path) -> Audio:

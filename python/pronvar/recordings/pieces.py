@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -35,12 +36,27 @@ def _pieces(blocks: Iterator[Samples], rate: int) -> Iterator[Samples]:
     yield held
 
 
-def write_pieces(recording: Recording, directory: Path) -> None:
-    """As 00000.flac, 00001.flac and so on."""
+def _rate_and_pieces(recording: Recording) -> tuple[int, Iterator[Samples]]:
     audio = recording.audio
     if recording.rate and (audio.start, audio.end, audio.channel) == (0, None, None):
         rate, blocks = audio_blocks(Path(audio.source))
     else:
         rate, blocks = SAMPLE_RATE, iter([load_samples(Utterance(recording.id, "", (), audio))])
-    for number, piece in enumerate(_pieces(blocks, rate)):
-        soundfile.write(directory / f"{number:05}.flac", piece.clip(-1, 1), rate, "PCM_16")
+    return rate, _pieces(blocks, rate)
+
+
+def pieces_of(recording: Recording) -> Iterator[Samples]:
+    """Yield the pieces at SAMPLE_RATE."""
+    from scipy.signal import resample_poly
+
+    rate, pieces = _rate_and_pieces(recording)
+    return (resample_poly(piece, SAMPLE_RATE, rate) for piece in pieces)
+
+
+def write_pieces(recording: Recording, directory: Path) -> None:
+    """Write the pieces as 00000.flac, 00001.flac and so on."""
+    rate, pieces = _rate_and_pieces(recording)
+    for number, piece in enumerate(pieces):
+        # Through Python's file, which names a full disk as such.
+        soundfile.write(encoded := io.BytesIO(), piece.clip(-1, 1), rate, "PCM_16", format="FLAC")
+        (directory / f"{number:05}.flac").write_bytes(encoded.getvalue())

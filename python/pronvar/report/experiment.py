@@ -8,14 +8,16 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from pronvar.corpus.data_dir import Utterance, Words, read_data_dir, read_text
+from pronvar.corpus.data_dir import COPIES_FILE, Utterance, Words, read_data_dir, read_text
 from pronvar.errors import InputError
 from pronvar.evidence.observations import Observations
 from pronvar.evidence.tokens import read_tokens
 from pronvar.files.reading import numbered_fields, read_table
 from pronvar.lexicon.dict_dir import WORD_MAP_FILE, read_lexicon
 from pronvar.progress import counted
-from pronvar.scoring.verdicts import BASELINE, SIGNIFICANCE
+from pronvar.results import WerChange
+from pronvar.scoring.conclusion import TITLES, conclusion_of, headline, words_to_tell
+from pronvar.scoring.verdicts import BASELINE, BETTER, SIGNIFICANCE, UNCLEAR, WORSE
 
 _NUMBERS = "wer errors words gain gain_low gain_high p_value vars_per_word cheating"
 _MEASURES = "confusability entropy"
@@ -81,6 +83,12 @@ class Experiment:
         sure = dev[best]["gain"] > 0 and dev[best]["p_value"] < SIGNIFICANCE and best not in harmful
         return Verdict(best if sure else BASELINE, best)
 
+    @property
+    def advised(self) -> str:
+        """The lexicon that dev chose, or the base if the test set shows that one to be worse."""
+        chosen = self.verdict.chosen
+        return BASELINE if self.conclusion(chosen)[0] == WORSE else chosen
+
     def shown(self, condition: str | None) -> str:
         """The lexicon to look into."""
         if condition and condition not in self.lexica:
@@ -98,6 +106,27 @@ class Experiment:
         rows = read_table(path, ["condition", "set"], ["decode_seconds"])
         return {r["condition"]: r["decode_seconds"] or 0.0 for r in rows if r["set"] == "test"}
 
+    def change(self, condition: str) -> WerChange:
+        """Return what the condition does to the baseline's WER on the test set."""
+        row = self.test[condition]
+        figures = (row[key] for key in ("wer", "gain_low", "gain_high", "p_value"))
+        return WerChange(int(row["words"]), self.test[BASELINE]["wer"], *figures)
+
+    def conclusion(self, condition: str) -> tuple[str, str]:
+        """Return what the test set shows of the condition, and the statement that says so.
+
+        Speech that tuned the weights and chose the lexicon can show harm, but no gain.
+        """
+        change = self.change(condition)
+        conclusion, statement = conclusion_of(change), headline(change)
+        if conclusion == BETTER and (self.data / "test").resolve() == (self.data / "dev").resolve():
+            return UNCLEAR, (
+                f"{TITLES[UNCLEAR]}. There is no test set: give --test-data with about "
+                f"{max(words_to_tell(change), change.words):,} words. On dev, "
+                + statement.partition(". ")[2].replace("test word", "word")
+            )
+        return conclusion, statement
+
     def tested_on(self, condition: str) -> str:
         """Whom the test figures are about, and what the lexicon costs, in sentences."""
         train, test = (self.utterances(name).values() for name in ("train", "test"))
@@ -113,6 +142,9 @@ class Experiment:
                 "These words also chose the weights and the lexicon, which flatters the gain; "
                 "a separate test set gives a fair figure."
             )
+        if (copies := self.data / "test" / COPIES_FILE).exists():
+            count = counted(len(read_text(copies)), "test recording")
+            sentences.append(f"Left out {count} as a copy of training or dev speech.")
         if condition != BASELINE and seconds:
             both = f"{seconds[condition]:.1f} s, against {seconds[BASELINE]:.1f} s"
             sentences.append(f"The search took {both} with the base lexicon.")

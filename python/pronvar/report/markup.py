@@ -7,6 +7,8 @@ from html import escape
 
 from pronvar.files.bundled import bundled
 
+_PRIVATE = "Private: this page may hold recordings, transcripts, names and paths."
+
 
 class Markup(str):
     """Text that is HTML already."""
@@ -44,7 +46,7 @@ def document(title: str, header: Iterable[Markup], sections: Mapping[str, Iterab
         '<link rel="icon" href="data:,">'
     )
     body = (
-        tag("header", tag("p", title, class_="note"), *header),
+        tag("header", tag("p", f"{_PRIVATE} {title}", class_="note"), *header),
         tag("nav", *(tag("a", name, href=f"#{name.lower()}") for name in sections)),
         *(tag("section", tag("h2", name), *own, id=name.lower()) for name, own in sections.items()),
         tag("script", script),

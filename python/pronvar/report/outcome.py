@@ -8,7 +8,7 @@ from pronvar.corpus.data_dir import by_speaker
 from pronvar.report.experiment import Experiment, Row
 from pronvar.report.markup import Markup, table, tag
 from pronvar.report.plots import Mark, intervals, scatter
-from pronvar.scoring.verdicts import BASELINE
+from pronvar.scoring.verdicts import BASELINE, UNCLEAR
 from pronvar.scoring.wer import score
 
 _MEASURES = {
@@ -25,8 +25,10 @@ def _interval(row: Row) -> str:
 def verdict(experiment: Experiment) -> Iterator[Markup]:
     chosen, closest = experiment.verdict
     row, base = experiment.test[closest], experiment.test[BASELINE]
-    advice = ("Keep the base lexicon",) if chosen == BASELINE else ("Use ", tag("code", chosen))
-    yield tag("h1", *advice)
+    advised, (conclusion, statement) = experiment.advised, experiment.conclusion(closest)
+    title, _, reason = statement.partition(". ")
+    advice = ("Keep the base lexicon",) if advised == BASELINE else ("Use ", tag("code", advised))
+    yield tag("h1", f"{title}. ", *advice)
     if closest != BASELINE:
         relative = f", or {100 * row['gain'] / base['wer']:.1f}% relative" if base["wer"] else ""
         harmless = " and harmless to the speech to keep" if experiment.kept else ""
@@ -38,18 +40,16 @@ def verdict(experiment: Experiment) -> Iterator[Markup]:
             f"It takes test WER from {base['wer']:.2f}% to {row['wer']:.2f}%: a gain of ",
             tag("strong", f"{row['gain']:.2f} points"),
             f" (95% interval {_interval(row)}){relative}.",
-            " The test set does not confirm it."
-            if chosen == closest and row["gain_low"] <= 0
-            else "",
+            f" {reason.partition('. ')[0]}." if conclusion == UNCLEAR else "",
             class_="lead",
         )
     yield from (tag("p", sentence) for sentence in experiment.other_speakers(closest))
-    yield tag("p", "Dict dir: ", tag("code", experiment.dict_dir(chosen).resolve(), id="path"))
+    yield tag("p", "Dict dir: ", tag("code", experiment.dict_dir(advised).resolve(), id="path"))
     yield tag(
         "p",
         f"Chosen on {experiment.results['dev'][BASELINE]['words']:,.0f} dev words among "
         f"{len(experiment.lexica)} plain lexica, and measured on {base['words']:,.0f} test words",
-        "." if closest == BASELINE else f" (paired bootstrap, p = {row['p_value']:.4f}).",
+        "." if closest == BASELINE else f" (paired permutation test, p = {row['p_value']:.4f}).",
         " ",
         experiment.tested_on(closest),
         class_="note",

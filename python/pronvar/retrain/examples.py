@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import compress
@@ -24,8 +25,7 @@ from pronvar.progress import note, progress, reporting_to
 from pronvar.retrain.degrading import degraded
 
 _AT_ONCE = 50  # utterances of one speaker
-_IVECTOR_FRAMES = 21  # Vosk takes a new i-vector this often,
-_LOOK_AHEAD_FRAMES = 45  # from about this far after the first of those frames,
+_LOOK_AHEAD_FRAMES = 24  # Vosk takes a chunk's i-vector from about this far after its end,
 _SILENCE_WEIGHT = 0.001  # and all but leaves silence out of it
 _UTTERANCES_A_PROCESS = 150  # for fewer, it is not worth starting one
 
@@ -67,6 +67,8 @@ def _inputs(
     front_end = FrontEnd(model, engine, stored)
     if distort and not front_end.reads_audio:
         return
+    # Kaldi rounds a chunk up to whole output frames.
+    chunk = math.ceil(settings.chunk_frames / settings.subsampling) * settings.subsampling
     groups = [
         own[at : at + _AT_ONCE]
         for own in by_speaker(utterances).values()
@@ -76,11 +78,11 @@ def _inputs(
         raws = front_end(group, distort)
         for utterance, raw, features in zip(group, raws, engine.inputs([raws])[0], strict=True):
             if settings.ivector_dim:
-                times = np.arange(0, len(raw), _IVECTOR_FRAMES) + _LOOK_AHEAD_FRAMES
+                times = np.arange(0, len(raw), chunk) + chunk + _LOOK_AHEAD_FRAMES
                 (ivectors,) = engine.extractor(
                     [raw], [times.clip(0, len(raw) - 1)], _speech_weights
                 )
-                features = np.hstack([features, ivectors.repeat(_IVECTOR_FRAMES, 0)[: len(raw)]])
+                features = np.hstack([features, ivectors.repeat(chunk, 0)[: len(raw)]])
             yield utterance.id, features
 
 

@@ -59,7 +59,7 @@ class TrainableNetwork:
 
     def __init__(self, path: Path, subsampling: int, device: str = "cpu") -> None:
         """Refuses a network that cannot be trained."""
-        self._stream, self._device = Stream(path), device
+        self._stream, self.device = Stream(path), device
         is_chain = read_transitions(self._stream).is_chain
         if self._stream.peek() != "<Nnet3>":
             raise _refusal("a model that has no nnet3 network", path)
@@ -78,7 +78,7 @@ class TrainableNetwork:
             raise _refusal("a network that is no chain model", path)
 
     def _tensor(self, values: object) -> Tensor:
-        return torch.tensor(np.asarray(values), dtype=torch.float32, device=self._device)
+        return torch.tensor(np.asarray(values), dtype=torch.float32, device=self.device)
 
     def _affine(self, stored: Stored) -> _Function:
         names = [
@@ -96,7 +96,7 @@ class TrainableNetwork:
             return self._affine(stored)
         if kind == CONVOLUTION:
             filters = self._affine(stored)
-            columns = torch.from_numpy(patch_columns(fields)).to(self._device)
+            columns = torch.from_numpy(patch_columns(fields)).to(self.device)
             pad = partial(torch.nn.functional.pad, pad=(0, 1))
             return lambda x, weights: filters(pad(x)[:, :, columns], weights).flatten(2)
         if kind in ELEMENTWISE:
@@ -141,7 +141,7 @@ class TrainableNetwork:
                 return read("ivector", times)
             if source[0] == "Const":
                 shape = len(times), len(inputs), int(source[2])
-                return torch.full(shape, float(source[1]), device=self._device)
+                return torch.full(shape, float(source[1]), device=self.device)
             parts = [read(*own) for own in nnet3.sources(source, times)]
             if source[0] == "Scale":
                 return parts[0].mul(float(source[1]))

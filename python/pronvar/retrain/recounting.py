@@ -45,7 +45,7 @@ def variant_counts(
 
     batches = list(by_length(examples))
     counts: dict[str, Floats] = {}
-    with thread_pool(cores, cores) as pool:
+    with thread_pool(cores, cores, network.device) as pool:
         results = pool.map(count, batches)
         for _ in progress(batches, "counting variants"):
             for word, own in next(results):

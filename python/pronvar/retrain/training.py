@@ -43,9 +43,11 @@ class _Outcome(NamedTuple):
 
 
 @contextmanager
-def thread_pool(cores: int, batches: int) -> Iterator[ThreadPoolExecutor]:
-    """A thread for each of so many batches. Cores beyond those go to torch, within a batch."""
-    workers, before = min(cores, batches), torch.get_num_threads()
+def thread_pool(cores: int, batches: int, device: str) -> Iterator[ThreadPoolExecutor]:
+    """Yield a thread for each of so many batches. Further cores go to torch, within a batch."""
+    # torch's backend for Apple's GPUs crashes when two threads use it at once.
+    workers = 1 if device.startswith("mps") else min(cores, batches)
+    before = torch.get_num_threads()
     torch.set_num_threads(cores // workers)
     try:
         with ThreadPoolExecutor(workers) as pool:
@@ -132,7 +134,7 @@ class Trainer:
     def train(self, steps: Sequence[Sequence[Batch]], checkpoint: Path, cores: int) -> Weights:
         """`checkpoint` must be named for the inputs, since it is taken on trust."""
         saved, recent = time.monotonic(), np.zeros(2)
-        with thread_pool(cores, len(steps[0])) as pool:
+        with thread_pool(cores, len(steps[0]), self._network.device) as pool:
             for step in progress(range(self._resume(checkpoint), len(steps)), "training"):
                 outcomes = list(pool.map(self._outcome, steps[step]))
                 frames = self._network.output_frames(sum(batch.frames for batch in steps[step]))

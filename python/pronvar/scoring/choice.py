@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from pronvar.scoring.significance import paired_bootstrap, resampled_sums
+from pronvar.scoring.significance import paired_test, resampled_sums
 from pronvar.scoring.verdicts import MAX_HARM, SIGNIFICANCE
 from pronvar.scoring.wer import Score
 
@@ -54,7 +54,7 @@ class Rule(NamedTuple):
     def is_better(self, current: Score, candidate: Score) -> bool:
         if self.significance is None:
             return candidate.errors <= current.errors
-        test = paired_bootstrap(current, candidate)
+        test = paired_test(current, candidate)
         return test.gain > 0 and test.p_value < self.significance
 
     def choose(self, current: Score, harmless: Mapping[T, Score]) -> T | None:

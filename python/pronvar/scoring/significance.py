@@ -9,10 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pronvar.scoring.verdicts import SIGNIFICANCE
 from pronvar.scoring.wer import Score
 
 RESAMPLES = 10_000
 _BLOCK = 250
+_LONGEST_TAIL = math.ceil(SIGNIFICANCE / 2 * (RESAMPLES + 1)) - 2  # that is still significant
 
 
 class Comparison(NamedTuple):
@@ -32,22 +34,36 @@ def resampled_sums(*columns: NDArray[Any]) -> list[NDArray[Any]]:
     return list(np.hstack([[column[drawn].sum(axis=1) for column in columns] for drawn in draws]))
 
 
-def paired_bootstrap(
-    first: Score, second: Score, groups: Mapping[str, str] | None = None
-) -> Comparison:
-    """Resample utterances, or whole `groups` of them such as speakers. The test is two-sided."""
+def paired_test(first: Score, second: Score, groups: Mapping[str, str] | None = None) -> Comparison:
+    """Compare two systems by a two-sided permutation test, and invert it for the interval.
+
+    If the systems are alike, swapping their outputs for any utterances changes nothing. A swap
+    gives at least the gain that was seen just when the swapped utterances gain nothing together.
+    So the test draws random halves of the utterances, or of whole `groups` such as speakers:
+
+    - p is twice the share of the halves whose gain is on the other side of 0, or at 0.
+    - The interval holds the middle 95% of the halves' gains (Hartigan, 1969).
+
+    So the interval excludes 0 exactly when p < 0.05. That takes six utterances that differ, since
+    five of five coins fall alike too often.
+    """
+    if first is second:
+        return Comparison(0.0, 0.0, 0.0, 1.0, 0.0)
     names = [groups[utt] for utt in first.utterances] if groups else first.utterances
     group = np.unique(names, return_inverse=True)[1]
     saved = np.bincount(group, first.utterance_errors - second.utterance_errors)
-    words = np.bincount(group, first.lengths)
-    all_saved, all_words = resampled_sums(saved, words)
-    gains = 100 * all_saved / all_words.clip(1)
+    columns, rng = np.array([saved, np.bincount(group, first.lengths)]), np.random.default_rng(0)
+    halves = (rng.integers(2, size=(len(saved), _BLOCK)) for _ in range(RESAMPLES // _BLOCK))
+    half_saved, half_words = np.hstack([columns @ is_drawn for is_drawn in halves])
+    gains = 100 * half_saved / half_words.clip(1)
     tail = min(np.count_nonzero(gains <= 0), np.count_nonzero(gains >= 0))
-    # With n groups that differ, no paired test can show more than n coin flips would.
-    least = 2.0 ** (1 - np.count_nonzero(saved))
-    p_value = min(1.0, max(2 * (tail + 1) / (RESAMPLES + 1), least))
-    low, high = np.quantile(gains, [0.025, 0.975]).tolist()
-    return Comparison(first.wer - second.wer, low, high, p_value, float(np.mean(gains > 0)))
+    p_value = min(1.0, 2 * (tail + 1) / (RESAMPLES + 1))
+    # An empty half rules out no gain at all.
+    is_empty, widest = (half_saved == 0) & (half_words == 0), max(100, np.abs(gains).max())
+    low = np.sort(np.where(is_empty, -widest, gains))[_LONGEST_TAIL]
+    high = np.sort(np.where(is_empty, widest, gains))[-1 - _LONGEST_TAIL]
+    gain, improvement_probability = first.wer - second.wer, float(np.mean(gains > 0))
+    return Comparison(gain, float(low), float(high), p_value, improvement_probability)
 
 
 def proportions_p_value(first: Score, second: Score) -> float:

@@ -223,6 +223,8 @@ def retrain_chain(
         share=share,
         keep_data=keep_data,
     )
-    run_here(retraining.chain_dir, out / "chain", retrained.directory)
+    run_here(
+        retraining.chain_dir, out / "chain", retrained.directory, [data, *filter(None, [keep_data])]
+    )
     link(out / "dict", retrained.directory / "dict")
     say(f"wrote {out}/chain and {out}/dict")

@@ -8,7 +8,7 @@ from pathlib import Path
 from pronvar.execution.executor import Executor
 from pronvar.files.writing import link
 from pronvar.jobs import results
-from pronvar.results import WerChange
+from pronvar.results import LearnResult
 from pronvar.scoring.verdicts import BASELINE
 from pronvar.steps.alignment import get_tokens, measure_confusion
 from pronvar.steps.decoding import decode
@@ -26,8 +26,8 @@ def judge_lexicon(
     keep: Path | None,
     config: Path | None,
     audio_mb: float,
-) -> tuple[WerChange, list[str]]:
-    """Gives the change on the test set, and the verdict's lines.
+) -> LearnResult:
+    """Decode with the baseline and with the lexicon `name`, and write the report.
 
     `places` are linked into `out`, which then looks like an experiment of run.sh. They are
     dict/baseline, dict/NAME, evidence, and each set in data/ and in posteriors/.
@@ -56,15 +56,13 @@ def judge_lexicon(
     speakers.write_group_lexica(out, name)
 
     experiment = Experiment(out, data)
-    base, row = experiment.test[BASELINE], experiment.test[name]
-    figures = (row[key] for key in ("wer", "gain_low", "gain_high", "p_value"))
-    change = WerChange(int(row["words"]), base["wer"], *figures)
-    return change, [
-        f"WER {change.before:.2f} before and {change.after:.2f} after: a gain of {row['gain']:.2f} "
-        f"points (95% interval {change.gain_low:.2f} to {change.gain_high:.2f}, "
-        f"p = {change.p_value:.4f}).",
-        *results.guessed_contexts(out, [name]),
+    conclusion, headline = experiment.conclusion(name)
+    lines = [
+        headline,
         experiment.tested_on(name),
+        *results.guessed_contexts(out, [name]),
         *experiment.other_speakers(name),
         f"The report is {out / 'report.html'}",
     ]
+    change, report = experiment.change(name), out / "report.html"
+    return LearnResult(places[f"dict/{name}"], change, report, "\n".join(lines), conclusion)

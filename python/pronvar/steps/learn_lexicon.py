@@ -11,10 +11,11 @@ from pronvar.corpus.skipping import DEFAULT_MAX_SKIPPED
 from pronvar.errors import InputError
 from pronvar.execution.executor import Executor, options, run_here
 from pronvar.execution.logs import log_lines
+from pronvar.files.locks import claimed
 from pronvar.jobs import importing, other_speakers, preparing, vocabulary
 from pronvar.jobs.recognizer import BUNDLED_MODEL
 from pronvar.progress import note, say
-from pronvar.results import LearnResult, WerChange
+from pronvar.results import LearnResult
 from pronvar.scoring.verdicts import BASELINE, MAX_GROWTH, VERDICT_FILE
 from pronvar.steps import acoustic_models
 from pronvar.steps.acoustic_models import KaldiModel, KaldiParts, Training
@@ -144,6 +145,12 @@ class _Listening:
     def _uses_dev(self) -> bool:
         return self.can_judge or self._given.method == "auto"
 
+    @property
+    def has_audio(self) -> bool:
+        """It may be gone where posteriors or features stand in for it."""
+        has_features = self._given.kaldi_model and (self._work / "data/feats.scp").exists()
+        return not (self._given.posteriors or has_features)
+
     def _import_data(self, source: Path, name: str) -> Path:
         out, recordings, pipes = self._work / name, self._given.recordings, self._given.allow_pipes
         run_here(importing.import_data, out, source, recordings=recordings, allow_pipes=pipes)
@@ -177,7 +184,13 @@ class _Listening:
             self.train, self.dev = work / "split/train", work / "split/dev"
             among = self.scores / "post.scp" if given.posteriors else None
             run_here(preparing.split_data, work / "split", whole, among=among)
-        self.test = self._import_data(given.test_data, "test_data") if given.test_data else self.dev
+        self.test = self.dev
+        if given.test_data:
+            log, self.test = work / "log/unseen_data.log", work / "unseen_test_data"
+            sets = self._import_data(given.test_data, "test_data"), whole, self.dev
+            self._executor.job(
+                log, preparing.unseen_data, self.test, *sets, by_sound=self.has_audio
+            )
         self.can_judge = given.judge
         if given.method != "auto" and not (self.dev / "text").stat().st_size:
             say("there are too few utterances to hold any out, so there will be no WER")
@@ -268,7 +281,7 @@ class _Learning:
         self._executor.command(work / "log/learn.log", "learn", *learn, chosen, out)
         return log_lines(chosen / VERDICT_FILE)
 
-    def judge(self, heard: _Listening, out: Path) -> tuple[WerChange, list[str]]:
+    def judge(self, heard: _Listening, out: Path) -> LearnResult:
         given, work, places, test_scores = self._given, self._work, {}, heard.dev_scores
         if given.method == "auto":
             places = {"decode/baseline": work / "auto/decode/baseline", "learn/auto": work / "auto"}
@@ -285,8 +298,6 @@ class _Learning:
         places |= {"data/train": heard.train, "data/dev": heard.dev, "data/test": heard.test}
         places |= {"posteriors/train": heard.scores, "posteriors/dev": heard.dev_scores}
         places |= {"posteriors/test": test_scores, "evidence": work / "evidence"}
-        # The audio may be gone where posteriors or features stood in for it.
-        lacks_audio = given.posteriors or (given.kaldi_model and (work / "data/feats.scp").exists())
         return judge_lexicon(
             self._executor,
             given.method,
@@ -296,7 +307,7 @@ class _Learning:
             speakers=given.speakers,
             keep=heard.keep,
             config=given.config,
-            audio_mb=(0 if lacks_audio else 8) if given.audio_mb is None else given.audio_mb,
+            audio_mb=(8 if heard.has_audio else 0) if given.audio_mb is None else given.audio_mb,
         )
 
 
@@ -306,6 +317,21 @@ def learn_lexicon(
     """`more` are further options of `pronvar learn`."""
     work = given.work_dir or Path("exp/pronvar", data.name)
     given = _checked(given, [data, lexicon], [out, work])
+    if work.resolve().is_relative_to(out.resolve()):
+        raise InputError(f"is within {out}, which is replaced; choose another --work-dir", work)
+    with claimed(work / "run"):
+        return _learn_and_judge(executor, data, lexicon, out, work, more, given)
+
+
+def _learn_and_judge(
+    executor: Executor,
+    data: Path,
+    lexicon: Path,
+    out: Path,
+    work: Path,
+    more: Sequence[str],
+    given: LearnOptions,
+) -> LearnResult:
     run_here(importing.import_dict, work / "dict", lexicon, format=given.format)
     tokens, heard, learning = given.tokens, None, _Learning(executor, given, work, more)
     needs_speech = given.method != "rules" or given.silence_probs or given.new_words
@@ -332,12 +358,12 @@ def learn_lexicon(
     if not heard or not heard.can_judge or given.method == BASELINE:
         return LearnResult(out, None, None, "\n".join(verdict))
     try:
-        change, lines = learning.judge(heard, out)
+        judged = learning.judge(heard, out)
     except InputError as error:
         if given.asks_for_wer or given.lm or given.kaldi_model:
             raise
         # A verdict that nobody asked for must not fail a run that has written its lexicon.
         note(warning := f"warning: {out} is whole, but there is no WER: {error}")
         return LearnResult(out, None, None, "\n".join([*verdict, warning]))
-    say(*lines)
-    return LearnResult(out, change, work / "verdict/report.html", "\n".join([*verdict, *lines]))
+    say(*judged.verdict.split("\n"))
+    return replace(judged, out=out, verdict="\n".join([judged.verdict, *verdict]))

@@ -12,6 +12,7 @@ from pronvar.files.reading import keyed_lines, numbered_fields
 
 FEATURE_KINDS = ("mfcc", "fbank", "plp")
 _VOSK_MAX_COUNT = 100
+VOSK_CHUNK_FRAMES = 24  # its default --frames-per-chunk. Each chunk takes one i-vector
 _EXTRACTOR_OPTIONS = (
     "ivector-period num-gselect min-post posterior-scale max-count max-remembered-frames "
     "online-cmvn-iextractor"
@@ -32,6 +33,7 @@ class Layout:
     given: frozenset[str] = frozenset()  # the files that the user named
     subsampling: int | None = None
     acoustic_scale: float | None = None
+    chunk_frames: int = VOSK_CHUNK_FRAMES
     extractor_options: list[str] = field(default_factory=list)
 
     def find(self, name: str, *places: str, within: Path | None = None) -> None:
@@ -84,8 +86,8 @@ def add_extractor(layout: Layout, given: Path | None) -> None:
     given_options = Options(layout.directory / "conf/ivector_extractor.conf").arguments()
     options = [o for o in given_options if o[2:].partition("=")[0] in _EXTRACTOR_OPTIONS.split()]
     if layout.is_vosk:
-        options = [f"--max-count={_VOSK_MAX_COUNT}"]
-    if (directory / "online_cmvn_iextractor").exists():
+        options = [f"--max-count={_VOSK_MAX_COUNT}"]  # and Vosk reads no other setting
+    elif (directory / "online_cmvn_iextractor").exists():
         options.append("--online-cmvn-iextractor=true")
     layout.extractor_options = options
 
@@ -133,6 +135,7 @@ def _vosk_layout(directory: Path, given: dict[str, Path], is_new: bool) -> Layou
     settings = Options(directory / "conf/model.conf" if is_new else None)
     layout.subsampling = settings.get("frame-subsampling-factor", 1 if is_new else 3)
     layout.acoustic_scale = settings.get("acoustic-scale", 0.1 if is_new else 1.0)
+    layout.chunk_frames = settings.get("frames-per-chunk", VOSK_CHUNK_FRAMES)
     return layout
 
 

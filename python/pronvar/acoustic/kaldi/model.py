@@ -14,6 +14,7 @@ from pronvar.acoustic.kaldi.gmm import Mixtures
 from pronvar.acoustic.kaldi.ivectors import IvectorExtractor
 from pronvar.acoustic.kaldi.layout import (
     FEATURE_KINDS,
+    VOSK_CHUNK_FRAMES,
     Layout,
     add_extractor,
     add_recipe_features,
@@ -58,11 +59,12 @@ class Settings(NamedTuple):
     ivector_dim: int
     subsampling: int
     acoustic_scale: float
+    chunk_frames: int = VOSK_CHUNK_FRAMES  # of an online decoder
 
     @classmethod
     def read(cls, directory: Path) -> Settings:
         with open_json(directory / "model.json", _FORMAT, _VERSION) as stored:
-            return cls(*(stored[name] for name in cls._fields))
+            return cls(**{name: stored[name] for name in cls._fields if name in stored})
 
 
 def _gmm_feature_dim(dim: int, files: Mapping[str, Path]) -> int:
@@ -119,6 +121,7 @@ def inspect_model(
         ivector_dim,
         layout.subsampling or 1,
         layout.acoustic_scale or (1.0 if is_chain else _HMM_SCALE),
+        layout.chunk_frames,
     )
     return layout, settings, transitions
 
@@ -132,7 +135,8 @@ def _check_gmms(files: Mapping[str, Path], transitions: Transitions) -> None:
         raise InputError(problem, files["final.mdl"])
 
 
-def _check_extractor(files: Mapping[str, Path], settings: Settings) -> None:
+def check_extractor(files: Mapping[str, Path], settings: Settings) -> None:
+    """Read the i-vector extractor, and raise InputError unless it fits the network."""
     extractor = IvectorExtractor(
         {Path(name).name: path for name, path in files.items() if name.startswith("ivector/")}
     )
@@ -163,7 +167,7 @@ def copy_model(
     if not settings.is_network:
         _check_gmms(files, transitions)
     elif settings.ivector_dim:
-        _check_extractor(files, settings)
+        check_extractor(files, settings)
     shipped = Shipped(layout, transitions)
     (tree, attested), names = shipped.tree(), shipped.names(lexicon)
     phones = match_phones(names, lexicon, files.get("phones.txt", layout.directory))

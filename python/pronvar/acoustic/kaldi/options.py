@@ -53,5 +53,8 @@ class Options:
         return value
 
     def arguments(self) -> list[str]:
-        """For a Kaldi program."""
+        """Return them for a Kaldi program, which would run a value with a `|` as a command."""
+        for name, (_, value) in self._given.items():
+            if "|" in value:
+                raise self.error(name, "holds a command, and a model's files may not; give a file")
         return [f"--{name}={value or 'true'}" for name, (_, value) in self._given.items()]

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from pronvar.auto.settings import LARGE_TEXT, MOST_DECODED_TOKENS
 from pronvar.corpus.data_dir import share
+from pronvar.files.cells import escaped_cell
 from pronvar.files.outputs import Output, parts
 from pronvar.files.writing import write_lines
 from pronvar.lexicon.dict_dir import fill_dict_dir
@@ -117,5 +118,8 @@ def discriminate(
     model = train_corrections(decoded, settings.stiffness, settings.sharpness, shares)
     trained = corrected(estimates, entry_features(evidence, estimates), model)
     fill_dict_dir(evidence.lexicon(trained), out.partial)
-    rows = (f"{name}\t{model[name]}" for name in sorted(model, key=lambda n: -abs(model[n])))
+    rows = (
+        f"{escaped_cell(name)}\t{model[name]}"
+        for name in sorted(model, key=lambda n: -abs(model[n]))
+    )
     write_lines(out / "corrections.tsv", ["feature\tweight", *rows])

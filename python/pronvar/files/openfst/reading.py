@@ -22,6 +22,7 @@ from pronvar.files.openfst.arrays import (
 )
 from pronvar.files.openfst.ngram import read_ngram
 from pronvar.files.reading import open_binary
+from pronvar.files.writing import native_path
 
 _ALIGNMENT = 16
 
@@ -113,7 +114,7 @@ class FstFile:
 
         with tempfile.TemporaryDirectory() as directory:
             (plain := Path(directory, "fst")).write_bytes(self._content)  # it may be compressed
-            if (fst := kaldifst.StdVectorFst.read(str(plain))) is None:
+            if (fst := kaldifst.StdVectorFst.read(native_path(plain))) is None:
                 raise InputError("is truncated; copy it again", self._path)
         return as_arrays(fst)
 
@@ -123,6 +124,6 @@ def as_arrays(fst: Any) -> Fst:
     import kaldifst
 
     with tempfile.TemporaryDirectory() as directory:
-        if not kaldifst.StdConstFst(fst).write(str(path := Path(directory, "fst"))):
+        if not kaldifst.StdConstFst(fst).write(native_path(path := Path(directory, "fst"))):
             raise InputError("could not be written; is the disk full?", path)
         return FstFile(path).arrays()

@@ -15,7 +15,7 @@ from pronvar.evidence.coding import Floats
 from pronvar.files.openfst.arrays import Fst
 from pronvar.files.reading import nfc
 from pronvar.lm.backoff_fst import BackoffFst
-from pronvar.lm.ngram_table import NgramTable
+from pronvar.lm.ngram_table import BEGIN_ID, END_ID, NO_WORD, NgramTable
 
 _MOST_AFTER_A_WORD = 0.5
 
@@ -88,6 +88,40 @@ class LanguageModel:
         source, target, inputs, outputs, scores = map(np.append, (*graph[1:5], scores), added)
         graph = Fst(graph.start, source, target, inputs, outputs, scores, graph.final_scores)
         return replace(model, graph=graph)
+
+    def with_entries(self, entries: Sequence[Sequence[str]], probability: float) -> LanguageModel:
+        """Make each word and each phrase of a list at least that likely."""
+        alone = {words[0] for words in entries if len(words) == 1}
+        listed = dict.fromkeys(word for words in entries for word in words)
+        raised = [word for word in listed if word in alone or not self.probability(word)]
+        phrases = [words for words in entries if len(words) > 1]
+        return self.with_words(raised, probability).with_phrases(phrases, probability)
+
+    def without_words(self, words: Collection[str]) -> LanguageModel:
+        """Remove the words' n-grams and their spellings. Their ids stay taken."""
+        from scipy.sparse import csr_array
+        from scipy.sparse.csgraph import breadth_first_order
+
+        if not (labels := [self.ids[word] for word in words if word in self.ids]):
+            return self
+        graph = self.graph.arcs_at(np.flatnonzero(~np.isin(self.graph.output, labels)))
+        size = len(graph.final_scores)
+        links = csr_array((np.ones(len(graph.source)), (graph.source, graph.target)), (size, size))
+        reached = np.sort(breadth_first_order(links, graph.start, return_predecessors=False))
+        graph = graph.arcs_at(np.flatnonzero(np.isin(graph.source, reached)))
+        graph = graph._replace(
+            start=int(reached.searchsorted(graph.start)),
+            source=reached.searchsorted(graph.source),
+            target=reached.searchsorted(graph.target),
+            final_scores=graph.final_scores[reached],
+        )
+        return LanguageModel(graph, {**self.symbols, **{n: f"#removed{n}" for n in labels}})
+
+    def has_sentence(self, words: Sequence[str]) -> bool:
+        """Tell whether every trigram of the sentence is listed, as it is for one of --text."""
+        ids = [self.ids.get(word, NO_WORD) for word in words]
+        ids = ids if len(ids) > 3 else [BEGIN_ID, *ids, END_ID]
+        return bool((self.table.find(np.lib.stride_tricks.sliding_window_view(ids, 3)) >= 0).all())
 
     def with_phrases(self, phrases: Iterable[Sequence[str]], probability: float) -> LanguageModel:
         """Each two neighbouring words become together as likely as that, or as near as may be."""

@@ -12,10 +12,12 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from pronvar.acoustic.kaldi.layout import find_layout
+from pronvar.acoustic.kaldi.model import check_extractor, inspect_model
 from pronvar.acoustic.kaldi.nnet3 import Network
 from pronvar.acoustic.kaldi.options import Options
 from pronvar.acoustic.kaldi.phones import match_phones
 from pronvar.acoustic.kaldi.shipped import open_shipped
+from pronvar.acoustic.kaldi.stream import read_kaldi_matrix
 from pronvar.acoustic.kaldi.transitions import after_transitions
 from pronvar.acoustic.posteriors import SILENCE
 from pronvar.errors import InputError
@@ -26,13 +28,22 @@ from pronvar.files.outputs import Output, produce
 from pronvar.files.reading import nfc, read_symbols
 from pronvar.files.writing import write_lines
 from pronvar.formats.vosk import rescoring
+from pronvar.formats.vosk.copying import (
+    HISTORY_DIR,
+    SOURCE_DICT,
+    SOURCE_LM,
+    copy_model_files,
+    stored_uuid,
+)
 from pronvar.formats.vosk.graphs import GraphMaker
+from pronvar.formats.vosk.history import has_report_inside, listed_in_report, read_history
 from pronvar.formats.vosk.language_model import LanguageModel
-from pronvar.lexicon.dict_dir import read_lexicon
+from pronvar.lexicon.changes import CHANGES_FILE, apply_changes
+from pronvar.lexicon.dict_dir import fill_dict_dir, read_lexicon
 from pronvar.lexicon.model import Lexicon
 from pronvar.lm.backoff_fst import compile_arpa
+from pronvar.progress import note
 
-RESULTS_DIR = "adaptation"  # in an adapted model, beside what Vosk reads
 MOST_STATIC_NGRAMS = 1_000_000  # one HCLG.fst of more would take gigabytes and hours to compile
 
 
@@ -57,20 +68,14 @@ def unzipped(archive: Path, place: Path) -> Path:
     return found[0].parent.parent if found[0].parent.name == "am" else found[0].parent
 
 
-def _copy(source: Path, target: Path) -> None:
-    if source.is_dir():
-        target.mkdir()
-        for path in source.iterdir():
-            _copy(path, target / path.name)
-    else:
-        shutil.copyfile(source, target)
-
-
 class VoskModel:
     """It has either one HCLG.fst, or an HCLr.fst and a Gr.fst that Vosk composes as it decodes.
 
     The pair holds the lexicon and the language model. One static graph cannot be taken apart, so
     they then come from the files beside it, or from the user.
+
+    `language_model` lacks the penalty that an earlier adaptation put on each word, since mixing
+    needs probabilities. `write` puts it back.
     """
 
     def __init__(
@@ -84,7 +89,13 @@ class VoskModel:
         self.is_static, self._shipped = "HCLG.fst" in self._files, open_shipped(layout)
         self._graph_file = self._files["HCLG.fst" if self.is_static else "HCLr.fst"]
         self._last_hcl: tuple[Lexicon, int, Fst] | None = None
-        if self.is_static:
+        self.history, self.uuid = read_history(directory), stored_uuid(directory) or ""
+        self._has_sources = self.is_static and (directory / SOURCE_LM).is_file()
+        if self._has_sources:
+            if lexicon or arpa:
+                note(f"warning: {directory} needs no --lexicon or --lm, and they are not read")
+            self._read_static(directory / SOURCE_DICT)
+        elif self.is_static:
             self._read_static(lexicon or self._graph_file.parent / "phones/align_lexicon.txt")
         elif lexicon or arpa:
             raise InputError("has its own lexicon and LM; leave out --lexicon and --lm", directory)
@@ -94,13 +105,16 @@ class VoskModel:
 
     def _read_static(self, lexicon: Path) -> None:
         missing = [] if lexicon.exists() else ["--lexicon FILE"]
-        missing += (
-            [] if self._arpa or (self.directory / rescoring.FIRST_PASS).exists() else ["--lm ARPA"]
-        )
+        if not (
+            self._has_sources or self._arpa or (self.directory / rescoring.FIRST_PASS).exists()
+        ):
+            missing.append("--lm ARPA")
         if missing:
             problem = "is a static graph, which cannot be taken apart; give what it was built from"
             raise InputError(f"{problem}, with {' and '.join(missing)}", self._graph_file)
         self.lexicon = read_lexicon(lexicon)
+        if has_report_inside(self.directory):
+            self.lexicon = apply_changes(self.lexicon, self.directory / HISTORY_DIR / CHANGES_FILE)
         self.phone_names = self._shipped.names(self.lexicon)
         self._pause = match_phones(self.phone_names, self.lexicon, lexicon)[SILENCE][0][0]
         theirs = set(self.phone_names.values())
@@ -136,15 +150,28 @@ class VoskModel:
     def language_model(self) -> LanguageModel:
         if not self.is_static:
             stored = self._shipped.grammar
-            return LanguageModel(stored.arrays(), self._symbols(stored))
+            lm = LanguageModel(stored.arrays(), self._symbols(stored))
+            return lm.with_penalty(-self.history.penalty)
         symbols = self._symbols(FstFile(self._graph_file))
+        if self._has_sources:
+            return LanguageModel(FstFile(self.directory / SOURCE_LM).arrays(), symbols)
         if self._arpa:
-            return self._from_arpa(self._arpa, symbols)
-        return rescoring.first_pass(self.directory, symbols)
+            lm = self._from_arpa(self._arpa, symbols)
+        else:
+            lm = rescoring.first_pass(self.directory, symbols)
+        if has_report_inside(self.directory):
+            entries, probability = listed_in_report(self.directory)
+            lm = lm.with_entries(entries, probability)
+        return lm
+
+    @property
+    def has_lost_its_text(self) -> bool:
+        """Whether an earlier --text is in HCLG.fst alone, where it cannot be read back."""
+        return self.is_static and self.history.has_text and has_report_inside(self.directory)
 
     @cached_property
     def _subtracted(self) -> LanguageModel:
-        if self.is_static and not self._arpa:
+        if self.is_static and not (self._arpa or self.history.runs):
             return self.language_model
         return rescoring.first_pass(self.directory, self.language_model.symbols)
 
@@ -156,6 +183,15 @@ class VoskModel:
     def sample_rate(self) -> float:
         return Options(self._files.get("features.conf")).get("sample-frequency", 16000.0)
 
+    def check_whole(self) -> None:
+        """Read the files that making a graph does not, so that a damaged one is named at once."""
+        layout, settings, _ = inspect_model(self.directory, {}, None)
+        if settings.ivector_dim:
+            check_extractor(layout.files, settings)
+        if "global_cmvn.stats" in layout.files:
+            read_kaldi_matrix(layout.files["global_cmvn.stats"])
+        rescoring.check_whole(self.directory)
+
     def check_scorable(self) -> None:
         """Stop, before any long step, if its network's scores cannot be computed here."""
         if not shutil.which("nnet3-compute"):
@@ -164,20 +200,20 @@ class VoskModel:
     def check_writable(self) -> None:
         """Stop, before any long step, if no graph can be made for this model."""
         assert self._maker and self.language_model
-        rescoring.check_takes_new_words(self.directory)
 
     def stays_static(self, lm: LanguageModel) -> bool:
         return self.is_static and len(lm.graph.source) <= MOST_STATIC_NGRAMS
 
-    def copy_to(self, out: Path) -> None:
-        """Files are copied by content, so the copy is writable whatever the model is."""
-        for path in self.directory.iterdir():
-            if path.name != RESULTS_DIR and not path.name.startswith("."):
-                _copy(path, out / path.name)
+    def write_graph_sources(self, lexicon: Lexicon, lm: LanguageModel, out: Path) -> None:
+        """Keep what the static graph in `out` was built from, for the next adaptation."""
+        if self.stays_static(lm):
+            fill_dict_dir(lexicon, out / SOURCE_DICT)
+            write_const(out / SOURCE_LM, lm.graph)
 
     def write(self, lexicon: Lexicon, lm: LanguageModel, out: Path, penalty: float = 0) -> None:
         """`penalty` is a cost that the language model adds for each word, in nats."""
-        self.copy_to(out)
+        copy_model_files(self.directory, out)
+        penalty += self.history.penalty
         directory = out / self._graph_file.parent.relative_to(self.directory)
         if rescoring.rescores(self.directory):
             rescoring.add_words(self.directory, self._subtracted, lm, out)

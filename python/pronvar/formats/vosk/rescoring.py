@@ -15,14 +15,15 @@ from typing import BinaryIO
 
 import numpy as np
 
+from pronvar.acoustic.kaldi.stream import Stream, read_kaldi_matrix
 from pronvar.errors import InputError
 from pronvar.files.openfst.reading import FstFile
 from pronvar.files.reading import numbered_fields
-from pronvar.files.writing import write_lines
+from pronvar.files.writing import native_path, write_lines
 from pronvar.formats.vosk.language_model import LanguageModel
 
 CARPA, FIRST_PASS, WORD_FEATURES = "rescore/G.carpa", "rescore/G.fst", "rnnlm/word_feats.txt"
-_CARPA_HEAD = b"\0B<ConstArpaLm> <LmInfo> "
+_CARPA_HEAD, _CARPA_TAIL = b"\0B<ConstArpaLm> <LmInfo> ", b"</ConstArpaLm> "
 _BLOCK = 1 << 24
 
 
@@ -56,11 +57,19 @@ def _carpa_states(stream: BinaryIO) -> tuple[bytes, int]:
     return head + (tag := b"</LmInfo> <LmStates> "), _read_count(stream, tag)
 
 
-def check_takes_new_words(directory: Path) -> None:
+def check_whole(directory: Path) -> None:
+    """Raise InputError if a file that rescores is cut off, or cannot take new words."""
     if rescores(directory):
+        FstFile(directory / FIRST_PASS).arrays()
         with open(directory / CARPA, "rb") as stream:
             stream.seek(4 * _carpa_states(stream)[1], 1)
             _read_count(stream, b"</LmStates> <LmUnigram> ")
+            stream.seek(-len(_CARPA_TAIL), 2)
+            if stream.read() != _CARPA_TAIL:
+                raise InputError("is truncated; copy it again", directory / CARPA)
+    if _has_rnnlm(directory):
+        Stream(directory / "rnnlm/final.raw").skip_to_last("</Nnet3>")
+        read_kaldi_matrix(directory / "rnnlm/feat_embedding.final.mat")
 
 
 def _add_to_carpa(source: Path, target: Path, scores: Mapping[int, float]) -> None:
@@ -83,10 +92,10 @@ def _add_to_carpa(source: Path, target: Path, scores: Mapping[int, float]) -> No
 def _add_to_first_pass(source: Path, target: Path, root: int, scores: Mapping[int, float]) -> None:
     import kaldifst
 
-    graph = kaldifst.StdVectorFst.read(str(source))
+    graph = kaldifst.StdVectorFst.read(native_path(source))
     for label, score in scores.items():
         graph.add_arc(root, kaldifst.StdArc(label, label, -score, root))
-    if not graph.write(str(target)):
+    if not graph.write(native_path(target)):
         raise InputError("could not be written; is the disk full?", target)
 
 

@@ -17,6 +17,7 @@ from pronvar.evidence.observations import Observations
 from pronvar.evidence.timed import Timed
 from pronvar.files.ark import Matrix
 from pronvar.files.bundled import bundled
+from pronvar.files.cells import escaped_cell
 from pronvar.files.reading import numbered_fields
 from pronvar.lexicon.model import Lexicon, Phones
 from pronvar.lexicon.phone_classes import PhoneClasses
@@ -222,4 +223,6 @@ def train_rule_model(
 def report_lines(report: Report) -> Iterator[str]:
     yield "\t".join(("rule", *next(iter(report.values()))))
     for rule, row in report.items():
-        yield "\t".join((rule, *("" if v is None else f"{v:.4g}" for v in row.values())))
+        yield "\t".join(
+            (escaped_cell(rule), *("" if v is None else f"{v:.4g}" for v in row.values()))
+        )

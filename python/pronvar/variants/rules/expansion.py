@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 from pronvar.errors import InputError
 from pronvar.evidence.respelling import Respeller
+from pronvar.files.cells import escaped_cell
 from pronvar.lexicon.model import MAX_PHONES_PER_WORD, Lexicon, Phones, Variant
 from pronvar.lexicon.spelling import bare, without_position
 from pronvar.progress import examples
@@ -48,7 +49,10 @@ class RuleCounts:
 
     def lines(self) -> Iterator[str]:
         yield "rule\tsites\tvariants"
-        yield from (f"{name}\t{self.sites[name]}\t{self.variants[name]}" for name in self.names)
+        yield from (
+            f"{escaped_cell(name)}\t{self.sites[name]}\t{self.variants[name]}"
+            for name in self.names
+        )
 
     def warning(self) -> str:
         return f"{len(self.capped)} words reached --max-variants ({examples(self.capped)})"
