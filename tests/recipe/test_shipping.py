@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from helpers import ROOT, figures, pronvar, record, shell, snapshot, write
+from helpers import ROOT, figures, pronvar, record, shell, snapshot, tokens_file, write
 from pronvar.acoustic.audio import load_samples
 from pronvar.adaptation.work_dir import SCRATCH
 from pronvar.files.locks import claimed
@@ -191,7 +191,7 @@ if sys.argv[2] == "first":
     vosk.Model(sys.argv[1])
 import pronvar
 result = pronvar.adapt(sys.argv[1], "out", add="words", nj=1)
-lexicon = pronvar.learn_lexicon("words", "lexicon", "dict", method="rules", rules="english").out
+pronvar.learn_lexicon("words", "lexicon", "dict", method="phone_rec", tokens="tokens")
 import vosk
 recognizer = vosk.KaldiRecognizer(vosk.Model(str(result.out)), 16000)
 recognizer.AcceptWaveform(bytes(32000))
@@ -201,7 +201,8 @@ print(json.dumps([json.loads(recognizer.FinalResult())["text"], "kaldifst" in sy
 
 @pytest.mark.parametrize("vosk_comes", ["first", "last"])
 def test_a_program_may_import_vosk(tiny_model, tmp_path, vosk_comes):
-    write(tmp_path / "lexicon", "GOING G OW IH NG\n")
+    write(tmp_path / "lexicon", "GO G OW\n")
+    tokens_file(tmp_path / "tokens", ("GO", "OW", 3))
     command = sys.executable, "-c", PROGRAM, tiny_model, vosk_comes
     done = shell("timeout", 120, *command, PYTHONPATH=str(ROOT / "python"))
     assert json.loads(done.stdout) == ["", False]

@@ -27,7 +27,7 @@ from pronvar.adaptation.learning import aligned, heard_forms
 from pronvar.adaptation.listening import check_vosk_runs
 from pronvar.adaptation.options import AdaptOptions
 from pronvar.adaptation.outputs import Outputs, ReportFiles
-from pronvar.adaptation.recognizer import Builder, Recognizer, rare_garbage_collection
+from pronvar.adaptation.recognizer import SHIPPED, Builder, Recognizer, rare_garbage_collection
 from pronvar.adaptation.speech_sets import SpeechSets
 from pronvar.adaptation.starting_point import UNDO_FILE, owned_change_lines
 from pronvar.adaptation.survey import DATA, Survey, left_out_lines
@@ -140,7 +140,7 @@ class Adaptation:
                 f"{cut:,} of the test recordings were cut out where a transcript fits its audio. "
                 "The hardest words may be missing there, so clean --test-data gives a truer WER."
             )
-        lines += measuring.on_other_speakers(keep, chosen is not self._shipped)
+        lines += measuring.on_other_speakers(keep, chosen.name != SHIPPED)
         if data.train and not self._options.retrain:
             lines.append(
                 "No weight of the network changed. --retrain trains it too, and mostly gains more."
@@ -179,7 +179,7 @@ class Adaptation:
         self._build.write(chosen, out)
         inputs.model.write_graph_sources(chosen.lexicon, chosen.lm, out)
         new_words = len(chosen.lexicon.keys() - self._shipped.lexicon.keys())
-        changes = [f"Made {chosen.description}." if chosen is not self._shipped else "No change."]
+        changes = [f"Made {chosen.description}." if chosen.name != SHIPPED else "No change."]
         changes += [f"It has {counted(new_words, 'new word')}."] * bool(new_words)
         replace(
             history,

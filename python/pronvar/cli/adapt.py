@@ -134,7 +134,9 @@ def run(args: argparse.Namespace) -> int:
         elif result.conclusion == WORSE:
             print(f"\nWrote {args.out}, but it is worse than {args.model}. Keep using that.")
         elif result.out and (others := other_files(result.out)):
-            print(f"\nWrote {args.out}. Before you ship it: it also holds your {examples(others)}.")
+            print(
+                f"\nWrote {args.out}. Check before you ship: it also holds your {examples(others)}."
+            )
         elif result.out:
             print(f"\nWrote {args.out}, which can be shipped as it is.")
         if result.report:

@@ -61,7 +61,9 @@ def guarded(action: Callable[[], int | None]) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except OSError as error:
-        place = f"{error.filename}: " if error.filename else ""
+        # Of a copy, the second name is the target, which is where the disk is full.
+        path = error.filename2 or error.filename
+        place = f"{path}: " if path else ""
         note(
             f"pronvar: error: {place}{error.strerror or error}; mend that and run the same "
             "command again"
