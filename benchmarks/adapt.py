@@ -37,7 +37,7 @@ from pronvar.execution.executor import open_executor
 model, data, work = map(Path, sys.argv[1:])
 asked = options.AdaptOptions(model=model, out=work / "out", data=data)
 given = inputs.Inputs(asked, survey.Survey(asked), model)
-with open_executor(2, own_search=True) as executor:
+with open_executor(2, numba_search=True) as executor:
     place = work_dir.WorkDir(given.model, work, executor, given.survey.digests)
     found = speech.prepared(place, "--data", given.survey.sets["--data"], given.model.lexicon)
 place.data_dir("kept", found.utterances)

@@ -52,9 +52,9 @@ class Recipe:
     def __init__(self, executor: Executor, given: RecipeOptions) -> None:
         given.parts.check(given.kaldi_model)
         names = "train_data", "dev_data", "test_data", "dict_dir"
-        self._own_corpus = options(**{name: getattr(given, name) for name in names})
-        self._corpus = corpus = given.corpus or ("own" if self._own_corpus else "asterisk")
-        self._prepare = ROOT / f"local/prepare_{'own' if self._own_corpus else corpus}.py"
+        self._corpus_options = options(**{name: getattr(given, name) for name in names})
+        self._corpus = corpus = given.corpus or ("own" if self._corpus_options else "asterisk")
+        self._prepare = ROOT / f"local/prepare_{'own' if self._corpus_options else corpus}.py"
         if not self._prepare.is_file():
             raise InputError(f"unknown corpus {corpus!r}; see --help")
         if given.train_model not in ("none", "fine-tune", "scratch"):
@@ -116,7 +116,7 @@ class Recipe:
         given = self._given
         if given.kaldi_model and any(c.training for c in self._conditions):
             retraining.check_trainable(self._exp, given.kaldi_model)
-        sources = self._own_corpus or options(corpus_dir=given.corpus_dir)
+        sources = self._corpus_options or options(corpus_dir=given.corpus_dir)
         sources += options(downloads=given.work_dir / "downloads")
         if self._prepare.name == "prepare_asterisk.py":
             sources += ["--first-run"]

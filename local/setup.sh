@@ -52,7 +52,7 @@ END
   [ -z "$problem" ] || die "$problem"
 }
 
-use_own() {
+use_given_python() {
   local missing
   "$1" -c 'import sys; sys.exit(sys.version_info < (3, 10))' ||
     die "$1 is not Python 3.10 or later; set PRONVAR_PYTHON to one that is and has k2"
@@ -65,13 +65,13 @@ use_own() {
 }
 
 make_venv() {
-  local python own="Or install k2 and torch yourself (https://k2-fsa.github.io/k2/installation/),
+  local python remedy="Or install k2 and torch yourself (https://k2-fsa.github.io/k2/installation/),
 run \`pip install '.[recipe]'\` there, and start again with that environment active."
   [ "$(uname -sm)" = "Linux x86_64" ] ||
-    die "the pinned k2 build is for Linux on x86-64, and this is $(uname -sm). Use such a machine. $own"
+    die "the pinned k2 build is for Linux on x86-64, and this is $(uname -sm). Use such a machine. $remedy"
   for python in python3.11 python3 ""; do
     [ -n "$python" ] || die "the pinned k2 build needs Python 3.11, and none is on PATH. Install it
-(for example \`apt install python3.11-venv\`, \`uv python install 3.11\` or with conda). $own"
+(for example \`apt install python3.11-venv\`, \`uv python install 3.11\` or with conda). $remedy"
     "$python" -c 'import sys; sys.exit(sys.version_info[:2] != (3, 11))' 2>/dev/null && break
   done
   echo "$0: making $venv (4.2 GB, a few minutes)" >&2
@@ -81,9 +81,9 @@ run \`pip install '.[recipe]'\` there, and start again with that environment act
 }
 
 if [ -n "${PRONVAR_PYTHON-}" ]; then
-  use_own "$PRONVAR_PYTHON"
+  use_given_python "$PRONVAR_PYTHON"
 elif [ "$(command -v python3)" != "$venv/bin/python3" ] && [ "$(missing_modules python3 k2 2>/dev/null || echo k2)" = "" ]; then
-  use_own python3
+  use_given_python python3
 else
   # Two runs started together must not both build it.
   exec 9<"$0"

@@ -14,6 +14,7 @@ HEAVY = {"torch", "lhotse", "k2", "kaldifst"}
 LAYERS = [
     *(
         "errors",
+        "environment",
         "switches",
         "extras",
         "progress",

@@ -251,7 +251,7 @@ def adapt_model(options: AdaptOptions) -> AdaptResult:
             note(line)
         with (
             threadpool_limits(1, "blas"),
-            open_executor(options.shards, options.cmd, own_search=True) as executor,
+            open_executor(options.shards, options.cmd, numba_search=True) as executor,
         ):
             work = WorkDir(inputs.model, scratch, executor, survey.digests)
             return Adaptation(options, inputs, work).run(outputs)

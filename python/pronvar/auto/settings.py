@@ -36,7 +36,7 @@ EM_STEPS = 2
 # Training.
 WRONG_WORD_GAIN = -0.25  # between a substitution, no worse than a deletion, and an insertion
 SLACK_SECONDS = 0.06  # by which a right word may lie outside its place in the reference
-OWN_FEATURE = 0.5  # a variant's own feature is scaled down, so it is held more than shared ones
+ENTRY_FEATURE = 0.5  # a variant's own feature is scaled down, so it is held more than shared ones
 TRAINING_STEPS = 25
 
 # The budget. A variant saves its expected uses to this power, and every word is expected this many

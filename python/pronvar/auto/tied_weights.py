@@ -6,7 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping
 
-from pronvar.auto.settings import OWN_FEATURE
+from pronvar.auto.settings import ENTRY_FEATURE
 from pronvar.auto.soft_counts import Estimate, Evidence
 from pronvar.evidence.string_alignment import realizations
 from pronvar.lexicon.model import BASE, Phones
@@ -41,7 +41,7 @@ def entry_features(
             "other words' use": math.log1p(use_of_form[form] - use[word, i]),
             "log length": 3 * math.log(len(form) / len(base)),
             "new, by word count": 0.0 if candidate.origin == BASE else math.log1p(own.tokens),
-            f"entry {word} {' '.join(form)}": OWN_FEATURE,
+            f"entry {word} {' '.join(form)}": ENTRY_FEATURE,
         }
         if settings.origin_features or candidate.origin == BASE:
             features[f"from {candidate.origin}"] = 2.0

@@ -13,7 +13,7 @@ from pronvar.execution.executor import run_here
 from pronvar.files.outputs import Output
 from pronvar.jobs.catalog import JOBS, PARAMETERS
 from pronvar.progress import note
-from pronvar.switches import ON_GPU, OWN_SEARCH
+from pronvar.switches import NUMBA_SEARCH, ON_GPU
 
 
 def _boolean(text: str) -> bool:
@@ -46,11 +46,7 @@ def _add_parameter(job: argparse.ArgumentParser, parameter: inspect.Parameter) -
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--use-gpu", action="store_true", help="compute on the GPU, or fail")
-    parser.add_argument("--own-search", action="store_true", help="search without k2")
-    parser.usage = (
-        "pronvar job NAME ...\nIf a copy of steps_pron/ from an earlier pronvar fails here, "
-        "replace it with `pronvar install-steps`."
-    )
+    parser.add_argument("--numba-search", action="store_true", help="search without k2")
     jobs = parser.add_subparsers(prog="pronvar job", dest="name", required=True, metavar="NAME")
     for name, function in JOBS.items():
         about = function.__doc__ or ""
@@ -68,7 +64,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    for variable, is_on in (ON_GPU, args.use_gpu), (OWN_SEARCH, args.own_search):
+    for variable, is_on in (ON_GPU, args.use_gpu), (NUMBA_SEARCH, args.numba_search):
         if is_on:
             os.environ[variable] = "true"
     function = JOBS[args.name]

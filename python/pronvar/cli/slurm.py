@@ -15,7 +15,7 @@ from typing import NamedTuple
 from pronvar.errors import InputError
 from pronvar.progress import note
 
-_OWN_ENDS = ("COMPLETED", "FAILED", "RUNNING", "COMPLETING")
+_NOT_KILLED = ("COMPLETED", "FAILED", "RUNNING", "COMPLETING")
 
 
 class Submitted(NamedTuple):
@@ -105,4 +105,4 @@ def why_killed(task: str) -> str | None:
     else:  # the controller forgets a job after some minutes
         listed = _output_of("sacct", "--jobs", task, "-X", "-n", "-P", "--format=State")
         state, details = listed.strip().partition("\n")[0], ""
-    return f"{state}{details}" if state and state not in _OWN_ENDS else None
+    return f"{state}{details}" if state and state not in _NOT_KILLED else None

@@ -134,8 +134,6 @@ def run_script(function: Step, script: Path, arguments: Sequence[str]) -> int:
             os.environ[ENCODING_VARIABLE] = codecs.lookup(encoding).name
         except LookupError:
             raise InputError(f"unknown encoding {encoding!r}") from None
-    # A script that takes --use-gpu hands it to those that it calls through this variable.
-    use_gpu = values.get("use_gpu", os.environ.get("PRONVAR_USE_GPU") == "true")
     keywords = _grouped(function, values)
     outputs = {
         Path(path).resolve()
@@ -146,7 +144,7 @@ def run_script(function: Step, script: Path, arguments: Sequence[str]) -> int:
         for output in outputs:
             stack.enter_context(claimed(output))
         nj, cmd = values.get("nj", 2), values.get("cmd", LOCAL)
-        executor = stack.enter_context(open_executor(nj, cmd, use_gpu))
+        executor = stack.enter_context(open_executor(nj, cmd, values.get("use_gpu", False)))
         result = function(
             executor, *(Path(path) if path else None for path in paths), *rest, **keywords
         )

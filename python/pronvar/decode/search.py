@@ -14,7 +14,7 @@ from pronvar.decode.graph import Graph
 from pronvar.decode.lattice import Lattice, Weights
 from pronvar.evidence.coding import Floats, Ints
 from pronvar.files.ark import Matrix
-from pronvar.switches import OWN_SEARCH
+from pronvar.switches import NUMBA_SEARCH
 
 T = TypeVar("T")
 _BATCH_FRAMES, _BATCH_SCORES = 2000, 1_000_000  # a batch that stays in the cache is faster
@@ -23,10 +23,10 @@ _RETRIES = 2
 
 def _engine(graphs: Sequence[tuple[Graph, Floats]]) -> Callable[..., list[Lattice]]:
     """The job says which. One never stands in for the other because that is missing."""
-    if os.environ.get(OWN_SEARCH):
-        from pronvar.decode.own_search import OwnSearch
+    if os.environ.get(NUMBA_SEARCH):
+        from pronvar.decode.numba_search import NumbaSearch
 
-        return OwnSearch(graphs)
+        return NumbaSearch(graphs)
     from pronvar.decode.k2_search import K2Search
 
     return K2Search(graphs)

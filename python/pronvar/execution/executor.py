@@ -22,7 +22,7 @@ from pronvar.execution.launchers import LOCAL, Launcher, LocalProcesses, Queue, 
 from pronvar.execution.pool import cores, process_pool
 from pronvar.files.outputs import Output, produce
 from pronvar.files.reading import ENCODING_VARIABLE
-from pronvar.switches import OWN_SEARCH
+from pronvar.switches import NUMBA_SEARCH
 
 P = ParamSpec("P")
 # Only networks in torch and the word search gain from a GPU. All else is small, or runs in numpy.
@@ -52,7 +52,7 @@ def run_here(
     given = inspect.signature(job).bind(out, *args, **kwargs)
     given.apply_defaults()
     settings = dict(list(given.arguments.items())[1:])
-    switches = {name: os.environ.get(name) for name in (ENCODING_VARIABLE, OWN_SEARCH)}
+    switches = {name: os.environ.get(name) for name in (ENCODING_VARIABLE, NUMBA_SEARCH)}
     return produce(
         {"name": job.__name__, **switches, **settings},
         out,
@@ -67,7 +67,7 @@ class Executor:
     cmd: str
     shards: int
     use_gpu: bool = False
-    own_search: bool = False  # and not k2's
+    numba_search: bool = False  # and not k2's
     max_skipped: float = DEFAULT_MAX_SKIPPED  # the share of an array's utterances
 
     def command(self, log: Path, name: str, *arguments: object) -> None:
@@ -122,8 +122,8 @@ class Executor:
         if self.use_gpu and name in _GPU_JOBS:
             switches.append("--use-gpu")
             reserve += ["--gpu", "1"]
-        if self.own_search:
-            switches.append("--own-search")
+        if self.numba_search:
+            switches.append("--numba-search")
         if "threads" in given:
             reserve += ["--num-threads", str(given["threads"])]
         arguments = ["job", *switches, name, *options(**given), *map(str, paths)]
@@ -132,13 +132,13 @@ class Executor:
 
 @contextmanager
 def open_executor(
-    nj: int, cmd: str = LOCAL, use_gpu: bool = False, own_search: bool = False
+    nj: int, cmd: str = LOCAL, use_gpu: bool = False, numba_search: bool = False
 ) -> Iterator[Executor]:
     """On this machine, `nj` shards take at most `nj` cores."""
     if nj < 1:
         raise InputError("--nj must be a whole number from 1 up")
     if cmd != LOCAL:
-        yield Executor(Queue(cmd), cmd, nj, use_gpu, own_search)
+        yield Executor(Queue(cmd), cmd, nj, use_gpu, numba_search)
         return
     with process_pool(min(nj, cores())) as pool:
-        yield Executor(LocalProcesses(pool), cmd, nj, use_gpu, own_search)
+        yield Executor(LocalProcesses(pool), cmd, nj, use_gpu, numba_search)

@@ -16,8 +16,8 @@ from concurrent.futures import FIRST_EXCEPTION, BrokenExecutor, Executor, wait
 from contextlib import redirect_stderr, redirect_stdout
 from pathlib import Path
 from typing import NamedTuple
-from unittest import mock
 
+from pronvar.environment import environment
 from pronvar.errors import InputError
 from pronvar.execution.logs import ENDED, failure, has_succeeded, wait_showing_progress
 from pronvar.execution.pool import ONE_THREAD
@@ -60,14 +60,14 @@ def _status_of(arguments: Sequence[str]) -> int:
     return 1
 
 
-def _run_in_worker(log: Path, arguments: Sequence[str], environment: Mapping[str, str]) -> None:
+def _run_in_worker(log: Path, arguments: Sequence[str], variables: Mapping[str, str]) -> None:
     """As `python -m pronvar ARGUMENTS >LOG 2>&1`, but the worker keeps what it has imported."""
     started = time.monotonic()
     with (
         open(log, "a", encoding="utf-8", buffering=1) as stream,
         redirect_stdout(stream),
         redirect_stderr(stream),
-        mock.patch.dict(os.environ, environment, clear=True),
+        environment(variables),
     ):
         for descriptor in 1, 2:  # for what libraries in C print
             os.dup2(stream.fileno(), descriptor)
@@ -88,11 +88,11 @@ class LocalProcesses:
         self._pool = pool
 
     def __call__(self, submission: Submission) -> None:
-        jobs, environment = submission.each(), {**os.environ, **ONE_THREAD}
+        jobs, variables = submission.each(), {**os.environ, **ONE_THREAD}
         for log in jobs:
             log.parent.mkdir(parents=True, exist_ok=True)
             log.unlink(missing_ok=True)
-        futures = [self._pool.submit(_run_in_worker, *job, environment) for job in jobs.items()]
+        futures = [self._pool.submit(_run_in_worker, *job, variables) for job in jobs.items()]
 
         def ends_within(seconds: float) -> bool:
             done, waiting = wait(futures, seconds, FIRST_EXCEPTION)
@@ -142,7 +142,7 @@ class Queue:
         array = [f"JOB=1:{submission.shards}"] if submission.shards else []
         words = [*submission.reserve, *array, str(submission.log), "pronvar", *submission.arguments]
         self._check_quoting(submission.log, submission.arguments)
-        environment = {**ONE_THREAD, **os.environ, "PATH": self._path}
-        if subprocess.run([*self._words, *words], env=environment).returncode:
+        variables = {**ONE_THREAD, **os.environ, "PATH": self._path}
+        if subprocess.run([*self._words, *words], env=variables).returncode:
             failed = (log for log in submission.each() if not has_succeeded(log))
             raise failure(next(failed, submission.log))

@@ -13,11 +13,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
-from unittest import mock
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pronvar.environment import environment
 from pronvar.errors import InputError
 from pronvar.files.reading import decoded, open_binary, open_text
 from pronvar.files.scp import ScpEntry, read_scp, run_pipe
@@ -174,7 +174,7 @@ def write_ark(
     """
     check_one_line(final_ark)
     # On import kaldi-io warns unless KALDI_ROOT exists, and edits PATH.
-    with mock.patch.dict(os.environ, KALDI_ROOT=os.getcwd()):
+    with environment({**os.environ, "KALDI_ROOT": os.getcwd()}):
         import kaldi_io
 
     lines = []

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pronvar.acoustic.kaldi.engine import OwnEngine
+from pronvar.acoustic.kaldi.engine import NumpyEngine
 from pronvar.acoustic.kaldi.front_end import Distortion, FrontEnd
 from pronvar.acoustic.kaldi.model import Settings
 from pronvar.corpus.data_dir import Utterance, Words, by_speaker, read_data_dir, read_text, share
@@ -62,7 +62,7 @@ def _inputs(
 ) -> Iterator[tuple[str, Matrix]]:
     """Features and i-vectors side by side. Each recording starts with an unknown speaker."""
     settings = Settings.read(model)
-    engine = OwnEngine(model, settings)
+    engine = NumpyEngine(model, settings)
     stored = read_scp(data / "feats.scp") if (data / "feats.scp").exists() else {}
     front_end = FrontEnd(model, engine, stored)
     if distort and not front_end.reads_audio:

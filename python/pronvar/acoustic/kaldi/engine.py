@@ -37,7 +37,7 @@ class Engine(Protocol):
         """Log likelihoods for each utterance in turn. The i-vectors are made from `raw`."""
 
 
-class OwnEngine:
+class NumpyEngine:
     name = "pronvar's own code"
 
     def __init__(self, directory: Path, settings: Settings) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from pronvar.acoustic.hmms import SILENCE_PHONE
 from pronvar.acoustic.kaldi import programs
-from pronvar.acoustic.kaldi.engine import Engine, OwnEngine, Speakers
+from pronvar.acoustic.kaldi.engine import Engine, NumpyEngine, Speakers
 from pronvar.acoustic.kaldi.features import transformed
 from pronvar.acoustic.kaldi.front_end import FrontEnd
 from pronvar.acoustic.kaldi.gmm import Mixtures, estimate_fmllr
@@ -37,7 +37,7 @@ def _engine(directory: Path, settings: Settings, nnet3_options: Sequence[str]) -
         return programs.KaldiEngine(directory, settings, nnet3_options)
     if nnet3_options:
         raise InputError("--nnet3-opts is for Kaldi's nnet3-compute, which is not on PATH")
-    return OwnEngine(directory, settings)
+    return NumpyEngine(directory, settings)
 
 
 class KaldiScorer:

@@ -129,7 +129,7 @@ class Shipped:
         note(f"Found {len(self.spoken):,} words in the model's graph")
         return phone_names(self.spoken, self._suffixes, self.pause, lexicon)
 
-    def own_lexicon(self) -> tuple[Lexicon, dict[int, str]]:
+    def graph_lexicon(self) -> tuple[Lexicon, dict[int, str]]:
         """The lexicon in HCLr.fst, with its weights and silence probabilities; and units' names."""
         spoken, endings = self.spoken, self._graph.endings(self.pause)
         names = self._phone_table or self.names(_reference_for(spoken))
@@ -171,4 +171,4 @@ def open_shipped(layout: Layout) -> Shipped:
 
 
 def lexicon_of_model(directory: Path) -> Lexicon:
-    return open_shipped(find_layout(directory, {})).own_lexicon()[0]
+    return open_shipped(find_layout(directory, {})).graph_lexicon()[0]

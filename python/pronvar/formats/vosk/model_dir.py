@@ -100,7 +100,7 @@ class VoskModel:
         elif lexicon or arpa:
             raise InputError("has its own lexicon and LM; leave out --lexicon and --lm", directory)
         else:
-            self.lexicon, self.phone_names = self._shipped.own_lexicon()
+            self.lexicon, self.phone_names = self._shipped.graph_lexicon()
             self._pause = self._shipped.pause
 
     def _read_static(self, lexicon: Path) -> None:

@@ -139,7 +139,7 @@ def _links(
     return _within(nodes[: sizes[0]], links[: sizes[1]], lattice_beam)
 
 
-class OwnSearch:
+class NumbaSearch:
     def __init__(self, graphs: Sequence[tuple[Graph, Floats]]) -> None:
         """Each graph comes with its arcs' scores under the weights of the search."""
         self._graphs = [self._sorted(*pair) for pair in graphs]
