@@ -96,7 +96,7 @@ class Dev:
         decoder = kaldi_decoder.FasterDecoder(graph, options)
         for utt in self.posteriors.utterances:
             scores = self.posteriors.scores(utt, self.weights.prior)
-            if not self.posteriors.outputs.own_hmms:  # the same frames as k2 has
+            if not self.posteriors.outputs.kaldi_hmms:  # the same frames as k2 has
                 scores = joined(scores, run_starts(self.posteriors[utt], self.beams.min_start))
             decoder.decode(kaldi_decoder.DecodableCtc(scores))
             tags = kaldifst.get_linear_symbol_sequence(decoder.get_best_path()[1])[2]

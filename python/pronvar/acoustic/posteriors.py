@@ -26,7 +26,7 @@ _BYTE_RANGE = 25.5  # below each frame's best score, for models whose outputs ar
 
 @dataclass(frozen=True)
 class Outputs:
-    """Silence is phone 0. A model with `own_hmms` gives log likelihoods, with priors of 1.
+    """Silence is phone 0. A model with `kaldi_hmms` gives log likelihoods, with priors of 1.
 
     Any other gives log posteriors: column 2p for the first frame of `phones[p]`, and 2p + 1 for
     its further frames.
@@ -35,7 +35,7 @@ class Outputs:
     phones: tuple[str, ...]
     priors: tuple[float, ...]
     frame_seconds: float
-    own_hmms: Hmms | None = None
+    kaldi_hmms: Hmms | None = None
 
     @classmethod
     def read(cls, path: Path) -> Outputs:
@@ -51,14 +51,16 @@ class Outputs:
             "priors": self.priors,
             "frame_seconds": self.frame_seconds,
         }
-        if self.own_hmms:
-            write_json(path, _FORMAT, _VERSION, {**content, "hmms": self.own_hmms.as_json()}, None)
+        if self.kaldi_hmms:
+            write_json(
+                path, _FORMAT, _VERSION, {**content, "hmms": self.kaldi_hmms.as_json()}, None
+            )
         else:
             write_json(path, _FORMAT, 1, content)
 
     @cached_property
     def hmms(self) -> Hmms:
-        return self.own_hmms or Hmms.context_free(len(self.phones))
+        return self.kaldi_hmms or Hmms.context_free(len(self.phones))
 
     def with_fillers(self, names: Sequence[str]) -> Outputs:
         """Add phones that stand between words. Each has two new columns, after all the others."""
@@ -77,7 +79,7 @@ class Outputs:
 
     def scaled(self, log_posteriors: Matrix, prior_scale: float) -> Matrix:
         """Scaled likelihoods: log posteriors less `prior_scale` times the log priors."""
-        if self.own_hmms:
+        if self.kaldi_hmms:
             return log_posteriors
         return log_posteriors - np.float32(prior_scale) * np.log(np.array(self.priors, np.float32))
 
@@ -121,7 +123,7 @@ def write_posteriors(
     outputs: Outputs, matrices: Iterable[tuple[str, Matrix]], partial: Path, final: Path
 ) -> None:
     """Fill `partial`, which will be renamed to `final`. Matrices hold natural logs."""
-    ark, scp, byte_range = "post.ark", "post.scp", _BYTE_RANGE if outputs.own_hmms else None
+    ark, scp, byte_range = "post.ark", "post.scp", _BYTE_RANGE if outputs.kaldi_hmms else None
     write_ark(matrices, partial / ark, partial / scp, final.resolve() / ark, byte_range)
     outputs.write(partial / "posteriors.json")
 

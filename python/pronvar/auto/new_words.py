@@ -105,7 +105,9 @@ def contests(
     pool = {word: [Candidate(form, "", 0, 0) for form in own] for word, own in forms.items()}
     outputs, weights = scores.outputs, alignment.ALIGNMENT_WEIGHTS
     scorer = (
-        ContextScorer(pool, outputs, weights.lm) if outputs.own_hmms else TokenScorer(pool, outputs)
+        ContextScorer(pool, outputs, weights.lm)
+        if outputs.kaldi_hmms
+        else TokenScorer(pool, outputs)
     )
     fits = defaultdict(list)
     for rows in tables:

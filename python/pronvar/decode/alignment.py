@@ -68,7 +68,7 @@ def _loop_nodes(phones: Sequence[str]) -> PhoneGraph:
 
 def _loop_searcher(loop: PhoneGraph, outputs: Outputs, weights: Weights, beams: Beams) -> Searcher:
     graph = expand_phone_graph(loop, outputs, epsilons=outputs.hmms.has_context)
-    if outputs.own_hmms:
+    if outputs.kaldi_hmms:
         beams = beams._replace(search=_CONTEXT_LOOP_BEAM)
     return Searcher([graph], weights, beams)
 

@@ -49,7 +49,7 @@ class Recognizer:
     def _joined(self, utt: str) -> _Joined:
         matrix = self.posteriors[utt]
         scores = self.posteriors.outputs.scaled(matrix, self.weights.prior)
-        if self.posteriors.outputs.own_hmms:  # likelihoods do not say how surely a phone starts
+        if self.posteriors.outputs.kaldi_hmms:  # likelihoods do not say how surely a phone starts
             return _Joined(utt, np.arange(len(scores) + 1), scores)
         starts = run_starts(matrix, self.beams.min_start)
         return _Joined(utt, starts, joined(scores, starts))
@@ -85,7 +85,7 @@ class Recognizer:
 
     def compact(self, lattice: Lattice) -> Lattice:
         """For tuning and training. Where there are priors to tune, every frame must stay."""
-        return thinned(lattice) if self.posteriors.outputs.own_hmms else lattice
+        return thinned(lattice) if self.posteriors.outputs.kaldi_hmms else lattice
 
     def rescorer(self) -> Rescorer:
         """Search all of the utterances, and keep their lattices to try other weights on."""

@@ -128,7 +128,9 @@ def token_scores(
     scores, tuned = Posteriors(posteriors), read_weights(weights)
     words, outputs = read_pool(pool), scores.outputs
     scorer = (
-        ContextScorer(words, outputs, tuned.lm) if outputs.own_hmms else TokenScorer(words, outputs)
+        ContextScorer(words, outputs, tuned.lm)
+        if outputs.kaldi_hmms
+        else TokenScorer(words, outputs)
     )
     table = read_tokens(tokens, ("utt", *scorer.COLUMNS))
     rows = [
@@ -142,7 +144,7 @@ def token_scores(
         out / "scores.npz",
         keys=keys,
         kept_shares=np.array([kept_share.get(word, 1.0) for word in words]),
-        in_context=bool(outputs.own_hmms),
+        in_context=bool(outputs.kaldi_hmms),
         fits=np.concatenate([np.zeros(0, np.float32), *(row[2] for row in rows)]),
     )
 
