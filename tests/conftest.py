@@ -44,8 +44,10 @@ def pytest_runtest_setup(item):
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """The tests of the small recipe stay in one process, so that it is built once."""
+    """Mark the end-to-end tests as slow. Those of the small recipe share one run of it."""
     for item in items:
+        if item.path.parent.name == "recipe":
+            item.add_marker(pytest.mark.slow)
         if "recipe" in item.fixturenames:
             item.add_marker(pytest.mark.xdist_group("recipe"))
 

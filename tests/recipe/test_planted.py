@@ -75,7 +75,7 @@ def test_auto_recovers_a_planted_variant_and_each_stage_lowers_held_out_wer(tmp_
     test = pd.read_csv(verdict / "results.tsv", sep="\t").query("set == 'test'")
     before, after = test["wer"]
     assert before > 13 and after < 9
-    assert f"WER {before:.2f} before and {after:.2f} after" in printed
+    assert f"Better. WER {before:.2f} before and {after:.2f} after" in printed
     assert "1,000 words of 10 speakers, of whom none spoke" in printed and "flatters" not in printed
     assert f"from {before:.2f}% to {after:.2f}%" in (verdict / "report.html").read_text()
     assert "WER against search time" in (verdict / "report.html").read_text()

@@ -71,6 +71,19 @@ def test_kaldi_reads_the_retrained_network(shrill, kaldi_programs, tmp_path):
         assert np.abs(shipped[utt] - theirs[utt]).mean() > 0.1
 
 
+def test_the_default_mode_gains_and_adapting_again_keeps_its_network(tiny_model, prompts, tmp_path):
+    """The README's command."""
+    record([u for n, u in enumerate(prompts) if n % 4][:30], tmp_path / "speech", 1.5)
+    record(prompts[::4], tmp_path / "test", 1.5)
+    printed = adapt(tiny_model, tmp_path, "--retrain --data speech --test-data test")
+    assert printed.startswith("Better.") and "moved its weights 50% of the way" in printed
+    network = (tmp_path / "out/am/final.mdl").read_bytes()
+    assert network != (tiny_model / "am/final.mdl").read_bytes()
+    changes = tmp_path / "out.report/changes.txt"
+    assert pronvar("adapt", "--changes", changes, tiny_model, tmp_path / "again") == 0
+    assert (tmp_path / "again/am/final.mdl").read_bytes() == network
+
+
 def test_keep_data_needs_no_transcripts(tiny_model, prompts, small, tmp_path):
     record([u for n, u in enumerate(prompts) if n % 4][:36], tmp_path / "speech", 1.5)
     record(prompts[::4], tmp_path / "test", 1.5)

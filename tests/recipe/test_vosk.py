@@ -12,9 +12,13 @@ import soundfile
 from helpers import ROOT, Recipe, pronvar, shell, snapshot, write
 from pronvar import read_lexicon
 from pronvar.acoustic.audio import load_samples
+from pronvar.acoustic.kaldi.model import Settings
 from pronvar.acoustic.posteriors import Outputs, Posteriors
 from pronvar.corpus.data_dir import fill_data_dir, read_data_dir, read_text
 from pronvar.evidence.tokens import UtteranceRows, read_tokens
+from pronvar.execution.executor import run_here
+from pronvar.formats.vosk.history import read_history
+from pronvar.jobs.retraining import chain_dir
 from pronvar.scoring.wer import score
 
 pytestmark = pytest.mark.xdist_group("vosk")
@@ -180,3 +184,21 @@ def test_the_recipe_with_the_conditions_that_search_or_train_in_their_own_way(
         assert score(read_text(tmp_path / "test/text"), found).wer < 30
     networks = recipe.exp.glob("**/model/final.mdl")
     assert len({path.read_bytes() for path in networks}) == 4  # shipped, two +pm, and +fta
+
+
+@pytest.mark.usefixtures("no_kaldi_programs")
+def test_a_retrained_copy_has_a_new_uuid_a_ledger_and_no_report(
+    tiny_model, asterisk, small, tmp_path
+):
+    source = shutil.copytree(tiny_model, tmp_path / "source")
+    shutil.copytree(ROOT / "tests/released/8ce8cc7/with_text", source, dirs_exist_ok=True)
+    write(source / "uuid", "old")
+    write(source / "ivector/online_cmvn_iextractor", "")  # which Vosk ignores
+    write(source / "conf/model.conf", "--frame-subsampling-factor=3\n--frames-per-chunk=51\n")
+    model = tmp_path / "m"
+    assert pronvar("job", "kaldi_model", source, asterisk / "dict", model) == 0
+    assert (model / "ivector/extractor.conf").read_text() == "--max-count=100\n"
+    assert Settings.read(model).chunk_frames == 51
+    run_here(chain_dir, out := tmp_path / "chain", model, [small / "dev"])
+    assert (out / "uuid").read_text() != "old" and not list(out.rglob("verdict.txt"))
+    assert read_history(out).ledger.find(load_samples(read_data_dir(small / "dev")[3])) == [3]
