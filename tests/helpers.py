@@ -133,7 +133,7 @@ def make_static(model):
 def wer_rows(verdict):
     """The table of `pronvar adapt`: each level's WER on each set, or none if it changed nothing."""
     rows = re.findall(r"^(as shipped|\+ [a-z]+(?: models)?)(  .*)", verdict, re.M)
-    return {name: [float(x) for x in re.findall(r" (\d+\.\d\d)\b", own)] for name, own in rows}
+    return {name: [float(x) for x in re.findall(r" (\d+\.\d\d)\b", cells)] for name, cells in rows}
 
 
 class Recipe:

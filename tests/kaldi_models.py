@@ -93,7 +93,7 @@ class TinyHmms:
                 return f"CE {self.pdfs[unit, pdf_class, parity]}"
             key = self.context.index(self.neighbours[len(parity)])
             odd = " ".join(map(str, range(1, len(self.names), 2)))
-            yes, no = (below(unit, pdf_class, (*parity, own)) for own in (1, 0))
+            yes, no = (below(unit, pdf_class, (*parity, is_odd)) for is_odd in (1, 0))
             return f"SE {key} [ {odd} ]\n{{ {yes} {no} }}"
 
         by_unit = "\n".join(

@@ -81,11 +81,11 @@ def test_a_gmm_with_lda(tmp_path, scores):
         logsumexp(
             [
                 np.log(w) + multivariate_normal(m, v).logpdf(inputs)
-                for w, m, v in zip(*own, strict=True)
+                for w, m, v in zip(*mixture, strict=True)
             ],
             axis=0,
         )
-        for own in mixtures
+        for mixture in mixtures
     ]
     assert scores(features) == as_stored(0.1 * np.transpose(expected))
 
@@ -130,9 +130,11 @@ output-node name=output input=Sum(Scale(0.5, norm), f) objective=linear
         return (np.maximum(first @ read + bias, 0) - [1, 2, 1, 2]) * 2 / np.array([2, 3, 2, 3])
 
     expected = [
-        0.5 * norm(t, own) + second @ np.append(norm(t, own), norm(t + 3, own)) - np.log(priors)
+        0.5 * norm(t, ivector)
+        + second @ np.append(norm(t, ivector), norm(t + 3, ivector))
+        - np.log(priors)
         for t in range(0, 200, 3)
-        for own in [ivectors[t // 150]]
+        for ivector in [ivectors[t // 150]]
     ]
     assert network(features, ivectors) == pytest.approx(np.array(expected), abs=1e-4)
 

@@ -34,17 +34,17 @@ def wrong_in(utterances, total=1000):
 
 @pytest.mark.parametrize(("speakers", "each", "whole"), [(14, 6, True), (3, 28, False)])
 def test_speakers_are_held_out_where_there_are_enough(speakers, each, whole):
-    own = split(everything := speech(speakers, each), DATA_SIZES)
-    assert [len(part) for part in own[:3]] == [60, 12, 12]
-    assert sorted([*own.train, *own.choose, *own.test]) == everything
-    shared = {u.speaker for u in own.train} & {u.speaker for u in [*own.choose, *own.test]}
-    assert (own.by_speaker, not shared) == (whole, whole)
-    assert ("Whole speakers" in measuring.division("--data", own)) == whole
+    sets = split(everything := speech(speakers, each), DATA_SIZES)
+    assert [len(part) for part in sets[:3]] == [60, 12, 12]
+    assert sorted([*sets.train, *sets.choose, *sets.test]) == everything
+    shared = {u.speaker for u in sets.train} & {u.speaker for u in [*sets.choose, *sets.test]}
+    assert (sets.by_speaker, not shared) == (whole, whole)
+    assert ("Whole speakers" in measuring.division("--data", sets)) == whole
 
 
 def test_given_test_speech_is_used_whole_and_leaves_more_to_learn_from():
-    own = split(speech(14, 6), DATA_SIZES, test := speech(2, 500))
-    assert (len(own.train), len(own.choose), own.test) == (72, 12, test)
+    sets = split(speech(14, 6), DATA_SIZES, test := speech(2, 500))
+    assert (len(sets.train), len(sets.choose), sets.test) == (72, 12, test)
 
 
 @pytest.mark.parametrize("words", [0, 5])
@@ -80,7 +80,7 @@ def judge_of(errors):
     def heard(wrong):
         return Heard(wrong_in(range(wrong) if isinstance(wrong, int) else wrong), 1.0, {})
 
-    scores = {penalty: list(map(heard, own)) for penalty, own in errors.items()}
+    scores = {penalty: list(map(heard, set_errors)) for penalty, set_errors in errors.items()}
     judge.asked = []
     return judge
 
@@ -119,9 +119,9 @@ def test_the_reserve_decides_only_a_harm_that_is_in_doubt(first, reserve, passes
 
 
 def test_the_reserve_is_other_speech_of_the_speakers_who_choose():
-    own = split(speech(20, 200), KEEP_SIZES)
-    assert len(own.reserve) == len(own.choose) == 300 and not {*own.reserve} & {*own.choose}
-    assert {u.speaker for u in own.reserve} == {u.speaker for u in own.choose}
+    sets = split(speech(20, 200), KEEP_SIZES)
+    assert len(sets.reserve) == len(sets.choose) == 300 and not {*sets.reserve} & {*sets.choose}
+    assert {u.speaker for u in sets.reserve} == {u.speaker for u in sets.choose}
 
 
 @pytest.mark.parametrize(("to_keep", "chosen"), [(104, "bold+penalty0.5"), (120, "shipped")])

@@ -84,7 +84,7 @@ def test_kaldis_greedy_keeps_a_needed_variant_and_drops_its_twin():
 
 
 def test_soft_counts_back_off_to_the_prior_and_keep_to_three_variants_a_word():
-    own = candidates(
+    word_candidates = candidates(
         ("A", "base", 0.5, 0),
         ("B", "tree", 0.3, 0),
         ("C", "tree", 0.1, 0),
@@ -93,7 +93,7 @@ def test_soft_counts_back_off_to_the_prior_and_keep_to_three_variants_a_word():
     )
     evidence = Evidence(
         Respeller(lexicon("HEARD A; UNHEARD A"), "ABCDE"),
-        {"HEARD": own, "UNHEARD": own},
+        {"HEARD": word_candidates, "UNHEARD": word_candidates},
         {"HEARD": np.array([[0, 0, 1.0, 0, 0]] * 30)},
     )
     estimates = evidence.estimates()
@@ -186,10 +186,10 @@ def test_a_sample_thins_only_the_frequent_words_and_their_true_counts_still_coun
     assert kept[110, 1] == {"THE": 50, "A": 50, "RARE": 10}
     assert kept[0, 20] == {"THE": 20, "A": 20, "RARE": 10}
 
-    own = candidates(("A", "base", 0.4, 0), *((p, "tree", 0.15, 0) for p in "BCDE"))
+    word_candidates = candidates(("A", "base", 0.4, 0), *((p, "tree", 0.15, 0) for p in "BCDE"))
     heard = {word: np.ones((20, 5)) for word in ("RARE", "THE")}
     evidence = Evidence(
-        Respeller(lexicon("RARE A; THE A"), "ABCDE"), dict.fromkeys(heard, own), heard
+        Respeller(lexicon("RARE A; THE A"), "ABCDE"), dict.fromkeys(heard, word_candidates), heard
     )
     estimates = evidence._replace(kept_shares={"THE": 0.1}).estimates()
     assert [(len(e.weights), e.tokens) for e in estimates.values()] == [(1, 20), (5, 200)]
@@ -197,10 +197,10 @@ def test_a_sample_thins_only_the_frequent_words_and_their_true_counts_still_coun
 
 def test_the_shares_of_a_fold_join_to_the_whole(tmp_path):
     lattices = [(one_word_lattice(0, score), [Timed("A", 0, 0.03)]) for score in (-1, 0, 1)]
-    for name, own in enumerate([lattices[:2], [], lattices[2:], lattices]):
+    for name, job_lattices in enumerate([lattices[:2], [], lattices[2:], lattices]):
         (tmp_path / str(name)).mkdir()
         write_fold(
-            Fold(training_arcs(own, "AB", 1.0, 0.03), ["A", "B"], [{}, {}], [0, 0]),
+            Fold(training_arcs(job_lattices, "AB", 1.0, 0.03), ["A", "B"], [{}, {}], [0, 0]),
             tmp_path / str(name),
         )
     joined, whole = (read_fold([tmp_path / name for name in names]) for names in ("012", "3"))
@@ -215,9 +215,13 @@ def test_the_inputs_silence_probabilities_survive(tmp_path):
     table = tokens_file(tmp_path / "t", ("GO", "G AH", 3))
     assert pronvar("learn", "--method", "phone_rec", "--tokens", table, base, tmp_path / "out") == 0
     assert (tmp_path / "out/silprob.txt").read_text() == edges.read_text()
-    own = candidates(("G OW", "base", 0.4, 0), ("G", "base", 0.3, 0), ("G AH", "tree", 0.3, 0))
+    word_candidates = candidates(
+        ("G OW", "base", 0.4, 0), ("G", "base", 0.3, 0), ("G AH", "tree", 0.3, 0)
+    )
     evidence = Evidence(
-        Respeller(read_lexicon(base), ["G", "OW", "AH"]), {"GO": own}, {"GO": np.ones((9, 3))}
+        Respeller(read_lexicon(base), ["G", "OW", "AH"]),
+        {"GO": word_candidates},
+        {"GO": np.ones((9, 3))},
     )
     for learned in read_lexicon(tmp_path / "out"), evidence.lexicon(evidence.estimates()):
         assert [v.silence.after for _, v in learned.variants()] == [0.2, 0.4, 0.2, 0.3]

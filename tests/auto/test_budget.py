@@ -25,8 +25,8 @@ def test_variants_rank_by_their_uses_for_each_arc():
 @pytest.mark.parametrize("most", range(3, 10))
 @pytest.mark.parametrize("arcs_a_variant", [1, 1000])
 def test_the_cut_is_the_largest_that_fits(most, arcs_a_variant):
-    def arcs_of(own):
-        return arcs_a_variant * own.num_variants
+    def arcs_of(lex):
+        return arcs_a_variant * lex.num_variants
 
     cut = within_budget(LEARNED, RANKED, arcs_of, arcs_of(BASE), arcs_a_variant * most)
     new = {(word, v.phones) for word, v in cut.variants()} - {
@@ -37,7 +37,7 @@ def test_the_cut_is_the_largest_that_fits(most, arcs_a_variant):
 
 
 def test_nothing_fits_where_the_base_forms_alone_are_too_many():
-    assert within_budget(LEARNED, RANKED, lambda own: 10 + own.num_variants, 3, 6) is None
+    assert within_budget(LEARNED, RANKED, lambda lex: 10 + lex.num_variants, 3, 6) is None
 
 
 def test_a_cautious_lexicon_keeps_the_bases_weights_and_silence():

@@ -148,8 +148,12 @@ def said(tiny, words):
     units = [u for word in words for u in ([1] if word == "-" else tiny.units(word))]
     columns = [
         pdf
-        for own in tiny.pdfs_in_context(units)
-        for pdf in ([own[0], *[own[1]] * 5] if tiny.chain else np.repeat(own, 6 // len(own)))
+        for unit_pdfs in tiny.pdfs_in_context(units)
+        for pdf in (
+            [unit_pdfs[0], *[unit_pdfs[1]] * 5]
+            if tiny.chain
+            else np.repeat(unit_pdfs, 6 // len(unit_pdfs))
+        )
     ]
     return np.float32(8) * np.eye(len(tiny.pdfs), dtype=np.float32)[columns]
 
@@ -198,7 +202,7 @@ def test_candidates_are_scored_between_their_neighbours(system):
             for a, b in product([[], [1]], repeat=2)
         )
         return max(
-            (chain_score if tiny.chain else viterbi)(tiny, own, scores, 1.5) for own in options
+            (chain_score if tiny.chain else viterbi)(tiny, units, scores, 1.5) for units in options
         )
 
     expected = np.array(list(map(plainly, forms)))
@@ -221,8 +225,8 @@ def test_stress_marks_map_either_way(tmp_path, model, words, expected):
     tiny, words = TinyHmms(model, (0, 1), chain=True), lexicon(words)
     outputs = imported(tiny, tmp_path, words)
     inner = {
-        p: [tiny.names[u][:-2] for u in own[0]]
-        for p, own in zip(outputs.phones[1:], outputs.hmms.units[1:], strict=True)
+        p: [tiny.names[u][:-2] for u in phone_units[0]]
+        for p, phone_units in zip(outputs.phones[1:], outputs.hmms.units[1:], strict=True)
     }
     assert inner == expected
     assert set(outputs.phone_map(words).values()) == {"SIL", *expected}

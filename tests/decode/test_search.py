@@ -79,7 +79,8 @@ def with_silence(lex):
         "z": SilenceProbs(0.4, 1.0, 0.2),
     }
     entries = {
-        word: tuple(v._replace(silence=probs[word]) for v in own) for word, own in lex.items()
+        word: tuple(v._replace(silence=probs[word]) for v in variants)
+        for word, variants in lex.items()
     }
     return replace(lex, entries=entries, edge_silence=EdgeSilence(0.8, 1.7, 0.1, 0.5))
 
@@ -106,10 +107,10 @@ def test_a_trigram_decides_between_homophones():
     lattices = Searcher([compiled.graph], Weights(), EXACT)(
         [spoken(MODEL, f"{first} B A B A") for first in "AB"]
     )
-    assert [[compiled.entries[t - 1][0] for t in best_tags(own) if t][-1] for own in lattices] == [
-        "x",
-        "y",
+    last_words = [
+        [compiled.entries[t - 1][0] for t in best_tags(lattice) if t][-1] for lattice in lattices
     ]
+    assert last_words == ["x", "y"]
 
 
 def test_rescoring_a_lattice_equals_searching_again():

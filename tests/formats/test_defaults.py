@@ -116,7 +116,7 @@ def cut(name, start, *supervisions, speed=None, duration=4.0):
     }
     if speed:
         recording["transforms"] = [{"name": "Speed", "kwargs": {"factor": speed}}]
-    own = [
+    segments = [
         {
             "id": utt + suffix,
             "recording_id": recording["id"],
@@ -128,7 +128,7 @@ def cut(name, start, *supervisions, speed=None, duration=4.0):
         for utt, at, length, time in supervisions
     ]
     times = {"start": start, "duration": duration}
-    return {"id": name + suffix, **times, "recording": recording, "supervisions": own}
+    return {"id": name + suffix, **times, "recording": recording, "supervisions": segments}
 
 
 def manifest(path, *items):
@@ -175,7 +175,8 @@ def test_a_mixed_cut_gives_its_clean_speech(tmp_path):
 def ctc_inputs(tmp_path, spikes, symbols="<blk> G OW |"):
     """Each utterance is a string with a column's number for each frame."""
     matrices = [
-        (key, np.eye(4, dtype=np.float32)[list(map(int, own))]) for key, own in spikes.items()
+        (key, np.eye(4, dtype=np.float32)[list(map(int, columns))])
+        for key, columns in spikes.items()
     ]
     write_ark(matrices, tmp_path / "a.ark", tmp_path / "A.SCP", tmp_path / "a.ark")
     table = write(tmp_path / "symbols", "\n".join(symbols.split()))
@@ -212,7 +213,7 @@ def test_posteriors_keyed_by_cut(tmp_path):
     shell(ROOT / "steps_pron/import_posteriors.sh", "--frame-shift", 0.5, *cuts, *inputs)
     scores = Posteriors(inputs[-1])
     spikes = {utt: scores[utt][:, 2::2].max(axis=1) > -1 for utt in scores.utterances}
-    assert {utt: "".join(map(str, own.astype(int))) for utt, own in spikes.items()} == {
+    assert {utt: "".join(map(str, is_spike.astype(int))) for utt, is_spike in spikes.items()} == {
         "a": "1010",
         "b": "11",
         "c": "1001",

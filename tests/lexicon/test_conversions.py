@@ -23,7 +23,7 @@ WORDS = st.one_of(
     st.text(st.characters(categories=["L", "M", "N", "P", "S"]), min_size=1, max_size=3),
 ).filter(lambda word: word not in ("#0", "<s>"))
 NUMBERS = st.tuples(
-    *(st.sampled_from(own) for own in ([0.5, 1e-7], [0.25, 1.0], [1.0, 2.5], [0.5]))
+    *(st.sampled_from(choices) for choices in ([0.5, 1e-7], [0.25, 1.0], [1.0, 2.5], [0.5]))
 )
 PRONS = st.lists(st.sampled_from(PHONES), min_size=1, max_size=3).map(" ".join)
 ENTRIES = st.dictionaries(
@@ -36,8 +36,8 @@ def kaldi_dir(path, entries):
     entries = {**entries, "all": {" ".join(PHONES): (1.0, 0.5, 1.0, 1.0)}}
     rows = {
         (word, phones): (numbers[0] if index else 1.0, *numbers[1:])
-        for word, own in entries.items()
-        for index, (phones, numbers) in enumerate(own.items())
+        for word, prons in entries.items()
+        for index, (phones, numbers) in enumerate(prons.items())
     }
     dict_dir(path, "".join(f"{w} {p}\n" for w, p in rows), "\n".join(PHONES) + "\n")
     lines = (f"{w} {' '.join(map(str, numbers))} {p}\n" for (w, p), numbers in rows.items())
@@ -172,7 +172,7 @@ def test_no_method_writes_a_pronunciation_that_is_too_long(tmp_path):
     base = write(tmp_path / "f", f"long {'A ' * 199}T\nit A T\n")
     rules = write(tmp_path / "r", "0 -> A / T _ #\n")
     assert pronvar("learn", "--method", "rules", "--rules", rules, base, tmp_path / "d") == 0
-    assert [len(own) for own in read_lexicon(tmp_path / "d").values()] == [2, 1]
+    assert [len(variants) for variants in read_lexicon(tmp_path / "d").values()] == [2, 1]
     text = write(tmp_path / "text", "".join(f"u{i} long it\n" for i in range(20)))
     assert pronvar("multiwords", "--text", text, base, tmp_path / "m") == 0
     assert set(read_lexicon(tmp_path / "m")) == {"long", "it"}

@@ -170,6 +170,6 @@ def test_a_dict_dir_may_have_comments_but_no_space_in_a_word(tmp_path):
 
 def test_the_phone_of_a_filler_is_noise(tmp_path):
     lex = read_lexicon(write(tmp_path / "f", "<unk> oov\n++UM++ +UM+\n[uh] AH\nsun S AH N\n"))
-    for own in lex, lex.updated({"sun": lex["sun"]}):
-        assert own.inventory.silence == ("SIL", "+UM+", "oov")
-        assert own.inventory.speech == ("AH", "N", "S")
+    for version in lex, lex.updated({"sun": lex["sun"]}):
+        assert version.inventory.silence == ("SIL", "+UM+", "oov")
+        assert version.inventory.speech == ("AH", "N", "S")

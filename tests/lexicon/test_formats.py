@@ -22,8 +22,11 @@ LEXICA = st.dictionaries(
 ).map(
     lambda entries: Lexicon.from_entries(
         {
-            w: [Variant(*item) for item in own.items()]
-            for w, own in {**entries, "all": {("AH0", "t", "ã", "i3", "ə", "t͡ʃ", "@"): 1.0}}.items()
+            w: [Variant(*item) for item in prons.items()]
+            for w, prons in {
+                **entries,
+                "all": {("AH0", "t", "ã", "i3", "ə", "t͡ʃ", "@"): 1.0},
+            }.items()
         }
     )
 )
@@ -46,9 +49,10 @@ def test_dict_dirs_are_normalized_and_whole(tmp_path, lex, how):
     write_dict_dir(lex, tmp_path / "d", how)
     back = read_lexicon(tmp_path / "d")
     assert table(back).keys() == table(lex).keys()
-    for own in back.values():
-        assert {"max": max, "sum": sum}[how](v.weight for v in own) == pytest.approx(1, abs=1e-5)
-        assert all(0 < v.weight <= 1 for v in own)
+    for variants in back.values():
+        norm = {"max": max, "sum": sum}[how](v.weight for v in variants)
+        assert norm == pytest.approx(1, abs=1e-5)
+        assert all(0 < v.weight <= 1 for v in variants)
 
 
 @given(LEXICA, LEXICA)

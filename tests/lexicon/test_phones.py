@@ -31,8 +31,8 @@ def test_near_phones_cost_less(tmp_path):
     for t, d, vowel in ("T", "D", "AA1"), ("t", "d", "ɑː"):
         distance = PhoneClasses([t, d, vowel]).distance
         assert 0 == distance(t, t) < distance(t, d) < 1 < distance(t, vowel) < 2
-    own = PhoneClasses(["1", "2"], write(tmp_path / "classes", "; mine\nvowel = 1\n"))
-    assert (own.of("1"), own.of("2")) == ({"vowel"}, set())
+    classes = PhoneClasses(["1", "2"], write(tmp_path / "classes", "; mine\nvowel = 1\n"))
+    assert (classes.of("1"), classes.of("2")) == ({"vowel"}, set())
 
 
 @pytest.mark.parametrize(

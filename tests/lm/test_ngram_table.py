@@ -26,7 +26,7 @@ def sentences(seed, words="abcdef", count=40):
 
 
 def as_ids(text):
-    return np.array([IDS[word] for own in text for word in ("<s>", *own, "</s>")])
+    return np.array([IDS[word] for sentence in text for word in ("<s>", *sentence, "</s>")])
 
 
 def general(order=3):

@@ -26,7 +26,7 @@ def test_the_shared_forward_pass_equals_the_sum_over_each_words_entries():
 
         return sum(
             n
-            / sum(own.get(x, 0) for own in entries.values())
+            / sum(pron_counts.get(x, 0) for pron_counts in entries.values())
             * forward(table, codes(x), codes(y), np.empty((9, 9)))
             for x, n in entries[word].items()
         )

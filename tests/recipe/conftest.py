@@ -93,10 +93,11 @@ def tiny_model(shipped, asterisk, tmp_path_factory):
     text = [[w.lower() for w in words] for words in read_text(asterisk / "train/text").values()]
     extra = [*"abcdefghijklmnopqrstuvwxyz", "day", "cajun"]
     words = sorted(
-        {*(w for own in text for w in own), *extra} & shipped.lexicon.keys() - {"conference"}
+        {*(w for sentence in text for w in sentence), *extra}
+        & shipped.lexicon.keys() - {"conference"}
     )
     names, out = ["<eps>", *words], tmp_path_factory.mktemp("tiny")
-    unigram = train_kneser_ney([[w for w in own if w in words] for own in text], 1, words)
+    unigram = train_kneser_ney([[w for w in sentence if w in words] for sentence in text], 1, words)
     graph = NgramTable.from_graph(BackoffFst.from_model(unigram, names)).graph()
     shipped.write(
         shipped.lexicon.restricted_to(words), LanguageModel(graph, dict(enumerate(names))), out

@@ -37,10 +37,10 @@ print(recognizer.FinalResult())
 @pytest.fixture(scope="module")
 def prompts(small):
     """Short ones. The model has no word `konferens`, which stands for `conference` in them."""
-    own = [u for u in read_data_dir(small / "train") if len(u.words) <= 7]
+    short_utts = [u for u in read_data_dir(small / "train") if len(u.words) <= 7]
     respelled = [
         u._replace(words=" ".join(u.words).lower().replace("conference", "konferens").split())
-        for u in own
+        for u in short_utts
     ]
     return sorted(respelled, key=lambda u: "konferens" not in u.words)[:12]
 
@@ -117,8 +117,9 @@ def test_weights_and_silence_probabilities_survive_and_a_penalty_goes_into_the_l
     read = read_lexicon(tmp_path / "dict")
     assert read.edge_silence == edges
     assert read.keys() == words.keys()
-    for word, own in words.items():  # a graph keeps only the product of a weight and its factors
-        assert products(read[word]) == pytest.approx(products(own), rel=0.01)
+    # A graph keeps only the product of a weight and its factors.
+    for word, variants in words.items():
+        assert products(read[word]) == pytest.approx(products(variants), rel=0.01)
 
 
 @pytest.fixture(scope="module")

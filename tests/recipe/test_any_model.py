@@ -74,7 +74,9 @@ def add_rescoring(model, banned):
         "LmUnigram": numbers(size) + (3 * np.arange(size, dtype="<i8") + 1).tobytes(),
         "LmOverflow": numbers(0),
     }
-    body = b"".join(b"<%b> %b</%b> " % (n.encode(), own, n.encode()) for n, own in parts.items())
+    body = b"".join(
+        b"<%b> %b</%b> " % (n.encode(), payload, n.encode()) for n, payload in parts.items()
+    )
     write(model / "rescore/G.carpa", b"\0B<ConstArpaLm> " + body + b"</ConstArpaLm> ")
     settings = model / "conf/model.conf"
     write(settings, settings.read_text().replace("lattice-beam=2.0", "lattice-beam=12.0"))
@@ -103,7 +105,7 @@ def test_a_model_that_rescores_keeps_its_ids_and_takes_a_new_word(model, heard, 
     before, after = heard(model), heard(out := with_new_word(model))
     assert "konferens" in after and after.count("the") <= before.count("the") < 2
     assert (out / "graph/HCLG.fst").exists() == (shape == "static")
-    old, new = ((own / "graph/words.txt").read_text() for own in (model, out))
+    old, new = ((directory / "graph/words.txt").read_text() for directory in (model, out))
     assert new.startswith(old) and new.split()[-2] == "konferens"
 
 
@@ -191,8 +193,8 @@ def test_a_long_recording_a_foreign_transcript_and_unsure_words(tiny_model, smal
         progress=seen.append,
     )
     assert tuple(capfd.readouterr()) == ("", "")
-    assert any("7 recordings" in own.message and "assumed" in own.message for own in seen)
-    assert [own.path for own in result.left_out] == [str(tmp_path / "rec/clip0.wav")]
+    assert any("7 recordings" in event.message and "assumed" in event.message for event in seen)
+    assert [skipped.path for skipped in result.left_out] == [str(tmp_path / "rec/clip0.wav")]
     names = "evidence/train/data", "choose", "test"
     used = [u for name in names for u in read_data_dir(tmp_path / "out.work" / SCRATCH / name)]
     kept = [word for u in used if u.id.startswith("talk") for word in u.words]

@@ -101,8 +101,9 @@ def test_the_first_run_tests_on_twice_the_prompts_and_prefers_gsm(
     )
     for first_run in False, True:
         prepare_asterisk.prepare(Namespace(corpus_dir=tmp_path, first_run=first_run, out=None))
-    assert [[len(own) for own in sets.values()] for sets in splits] == [[64, 16, 20], [43, 16, 41]]
-    everything = [u for own in splits[1].values() for u in own]
+    sizes = [[len(utts) for utts in sets.values()] for sets in splits]
+    assert sizes == [[64, 16, 20], [43, 16, 41]]
+    everything = [u for utts in splits[1].values() for u in utts]
     assert len({u.id for u in everything}) == 100
     assert all(u.audio.source.endswith(taken) for u in everything)
     assert ("has no .gsm files" in capsys.readouterr().err) == (taken == ".wav")
@@ -158,7 +159,7 @@ def test_official_layouts(tmp_path, corpus, layout):
     )
     sets = [read_data_dir(tmp_path / "data" / corpus / name) for name in ("train", "dev", "test")]
     assert tuple(map(len, sets)) == sizes
-    assert len({u.speaker for own in sets for u in own}) == sum(sizes)
+    assert len({u.speaker for utts in sets for u in utts}) == sum(sizes)
     assert set(read_lexicon(tmp_path / "data" / corpus / "dict")) == {"<UNK>", "WE"}
 
 
@@ -177,7 +178,7 @@ def test_either_official_librispeech_is_enough(tmp_path, parts, expected):
             write(folder / f"{speaker}-7.trans.txt", f"{speaker}-7-0 WE\n")
             write(folder / f"{speaker}-7-0.flac", "")
     sets = prepare_librispeech.sets_in(tmp_path).values()
-    assert tuple("".join(u.id[0] for u in own) for own in sets) == expected
+    assert tuple("".join(u.id[0] for u in utts) for utts in sets) == expected
     with pytest.raises(InputError, match="needs a training part"):
         prepare_librispeech.sets_in(tmp_path / "LibriSpeech" / part)
 

@@ -45,8 +45,8 @@ def names(recipe, tmp_path):
         "steps_pron": ROOT / "steps_pron",
     }
     (tmp_path / "exp").mkdir()
-    for own, target in links.items():
-        for name in own.split():
+    for aliases, target in links.items():
+        for name in aliases.split():
             (tmp_path / name).symlink_to(target)
     return tmp_path
 
@@ -59,7 +59,9 @@ def test_commands(names):
     for command in commands:
         typed = re.sub(r"[][]|\.\.\.", "", command).replace("METHOD", "dtree")
         printed = shell(*typed.split(), cwd=names).stdout
-        ((place, pattern),) = (own for start, own in EXPECTED.items() if typed.startswith(start))
+        ((place, pattern),) = (
+            expected for start, expected in EXPECTED.items() if typed.startswith(start)
+        )
         found = printed if place == "-" else (names / place).read_text()
         assert re.search(pattern, found, re.DOTALL), (command, found[:600])
 

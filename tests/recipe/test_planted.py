@@ -67,7 +67,9 @@ def test_auto_recovers_a_planted_variant_and_each_stage_lowers_held_out_wer(tmp_
     printed = shell(script, *options.split(), "train", "dict", "out", cwd=tmp_path).stdout
     assert weights(read_lexicon(tmp_path / "out"), "TARGET")["A B D"] > 0.5
 
-    wer = {name: float(own) for name, own in re.findall(r"^  (\w+) +([\d.]+)", printed, re.M)}
+    wer = {
+        name: float(percent) for name, percent in re.findall(r"^  (\w+) +([\d.]+)", printed, re.M)
+    }
     assert wer["soft"] < wer["baseline"] - 1
     assert wer["trained"] < wer["soft"] - 2
     # 7.6% must remain: RIVAL's 36 tokens, and the 40 of THIEF that sound like VICTIM.

@@ -68,7 +68,9 @@ def test_a_budget_bounds_the_graph_and_is_used(recipe, tmp_path, growth):
     cut = tmp_path / "cut"
     assert pronvar("job", "within_budget", "--growth", growth, *lexica, *model, cut) == 0
     assert pronvar("job", "graph", cut, *model, tmp_path / "graph") == 0
-    small, large = (len(WordGraph.read(own).graph.source) for own in (base, tmp_path / "graph"))
+    small, large = (
+        len(WordGraph.read(graph_dir).graph.source) for graph_dir in (base, tmp_path / "graph")
+    )
     assert 0.9 * growth < large / small <= growth
 
 

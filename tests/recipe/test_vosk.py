@@ -97,9 +97,9 @@ def test_the_models_own_lexicon_can_be_learned_from(
     if not english:
         monkeypatch.setattr("pronvar.acoustic.kaldi.shipped._ENGLISH_SHARE", 1)
     assert pronvar("convert", "--to", "dict", vosk_model, tmp_path / "dict") == 0
-    own = read_lexicon(tmp_path / "dict")
-    assert (len(own), own.num_variants, own.is_speech("[unk]")) == (152_213, 159_849, False)
-    the = [" ".join(variant.phones) for variant in own["the"]]
+    lex = read_lexicon(tmp_path / "dict")
+    assert (len(lex), lex.num_variants, lex.is_speech("[unk]")) == (152_213, 159_849, False)
+    the = [" ".join(variant.phones) for variant in lex["the"]]
     assert the == (["DH AH", "DH IY"] if english else ["xaj xac", "xaj xar"])
     assert pronvar("job", "kaldi_model", vosk_model, tmp_path / "dict", tmp_path / "model") == 0
     first, again = (

@@ -35,7 +35,8 @@ def lay_out(root, files):
 
 def found_in(path):
     found = find_recordings(path)
-    return [(r.speaker, r.text) for r in found.recordings], [own.reason for own in found.left_out]
+    transcripts = [(r.speaker, r.text) for r in found.recordings]
+    return transcripts, [skipped.reason for skipped in found.left_out]
 
 
 LAYOUTS = {
@@ -106,7 +107,7 @@ def test_one_folder_is_one_speaker_and_nothing_is_dropped_in_silence(tmp_path):
         write(path, path.read_bytes()[:2999])
     found = find_recordings(tmp_path)
     assert (len(found.recordings), found.speakers, found.names_speakers) == (2, 1, False)
-    assert {own.path.rpartition("/")[2]: own.reason[:12] for own in found.left_out} == {
+    assert {skipped.path.rpartition("/")[2]: skipped.reason[:12] for skipped in found.left_out} == {
         ".Trash-1000": "is a hidden ",
         "untyped.wav": "has no trans",
         "untyped.docx": "is not read;",

@@ -12,7 +12,7 @@ from pronvar.retrain.forward_backward import Likelihoods, Paths
 from pronvar.retrain.graphs import TrainingGraphs, _ngram_fsa
 from pronvar.retrain.objective import imitation, lf_mmi
 
-SENTENCES = [own.split() for own in ("ab ba", "a ab ab", "ba a a ba", "ab", "a ba ab a")] * 3
+SENTENCES = [line.split() for line in ("ab ba", "a ab ab", "ba a a ba", "ab", "a ba ab a")] * 3
 
 
 @pytest.fixture
@@ -55,7 +55,7 @@ def test_the_objective_and_its_gradient_are_k2s(graphs, monkeypatch, with_epsilo
 
 def test_imitation_is_the_gradient_of_the_divergence_from_the_shipped_network():
     shipped, scores = random_scores(12, seed=1), torch.tensor(random_scores(12), requires_grad=True)
-    new, old = (torch.log_softmax(own / 2, 1) for own in (scores, torch.tensor(shipped)))
+    new, old = (torch.log_softmax(logits / 2, 1) for logits in (scores, torch.tensor(shipped)))
     (-80 * torch.nn.functional.kl_div(new, old, reduction="sum", log_target=True)).backward()
     found = imitation(random_scores(12), shipped).gradient
     assert np.abs(found).max() > 1
@@ -85,10 +85,10 @@ def test_learned_variants_stay_out_of_the_denominator(chain):
     outputs, base = Outputs.read(chain / "model/posteriors.json"), lexicon("ab A B; ba B A; a A")
     learned = base["ab"][0]._replace(phones=("B", "B"), origin="learned")
     plain, varied = (
-        Paths(TrainingGraphs(own, outputs).denominator(SENTENCES))
+        Paths(TrainingGraphs(lex, outputs).denominator(SENTENCES))
         .occupancy(Likelihoods.of(random_scores(12)))
         .log_sum
-        for own in (base, base.updated({"ab": [*base["ab"], learned]}))
+        for lex in (base, base.updated({"ab": [*base["ab"], learned]}))
     )
     assert varied == pytest.approx(plain)
 

@@ -37,7 +37,9 @@ def retrained(chain, work, cores=1, schedule=QUICK, **options):
 
 def test_torch_computes_what_the_written_file_says(chain):
     network = TrainableNetwork(chain / "in/final.mdl", 3)
-    changed = {span: own + torch.rand_like(own) for span, own in network.shipped.items()}
+    changed = {
+        span: parameter + torch.rand_like(parameter) for span, parameter in network.shipped.items()
+    }
     network.write(blend := network.blend(changed, 0.5), chain / "new.mdl")
     batch = [np.random.default_rng(0).normal(size=(n, 3)).astype(np.float32) for n in (31, 20)]
     scores = network(blend, [(x, x[:, :0]) for x in batch]).numpy()

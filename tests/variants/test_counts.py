@@ -83,11 +83,11 @@ def test_every_method_keeps_the_base_and_ignores_row_order(rows, method):
     text = "CAT K AE1 T; AT AE1 T; A AH0; A EY1; DOG D AO1 G; <UNK> SPN"
     lex, base = learn(method, text, *rows), lexicon(text)
     assert list(lex) == list(base)
-    for word, own in lex.items():
-        forms = [v.phones for v in own]
+    for word, variants in lex.items():
+        forms = [v.phones for v in variants]
         assert forms[: len(base[word])] == [v.phones for v in base[word]]
         assert len(set(forms)) == len(forms)
-        assert all(v.weight > 0 and v.phones and "SIL" not in v.phones for v in own)
+        assert all(v.weight > 0 and v.phones and "SIL" not in v.phones for v in variants)
     assert dict(learn(method, text, *reversed(rows))) == dict(lex)
 
 

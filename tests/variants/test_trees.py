@@ -71,12 +71,16 @@ def test_realignment_and_expansion_against_brute_force():
 
     def cost(form, heard):
         edits = seen.respeller.aligner.align_all([form], [heard])[1][0]
-        return edits - max(score for own, score in paths if own == form) / _NATS_PER_EDIT
+        return (
+            edits - max(score for path_form, score in paths if path_form == form) / _NATS_PER_EDIT
+        )
 
     for heard in (noise() for _ in range(30)):
         (found,) = _closest_paths(model, [heard], seen.respeller)
         assert cost(found, heard) == pytest.approx(min(cost(form, heard) for form, _ in paths))
     totals = {
-        form: sum(math.exp(s) for own, s in paths if own == form) for form, _ in paths if form
+        form: sum(math.exp(s) for path_form, s in paths if path_form == form)
+        for form, _ in paths
+        if form
     }
     assert likeliest_forms(model, 100) == pytest.approx(totals)
