@@ -56,7 +56,7 @@ def decode(
     job: int = 1,
     jobs: int = 1,
 ) -> None:
-    """Search a share of the posteriors with k2. It is given no transcript, unless as an ORACLE."""
+    """Decode a share of the POSTERIORS with k2. It is given no transcript, unless as an ORACLE."""
     from pronvar.acoustic.posteriors import Posteriors
     from pronvar.decode.beams import Beams
     from pronvar.decode.lattice import Weights
@@ -75,13 +75,15 @@ def decode(
     )
     whole_lm = graph / _WHOLE_LM if (graph / _WHOLE_LM).is_symlink() else None
     recognizer = Recognizer(WordGraph.read(graph), Posteriors(posteriors), chosen, beams, whole_lm)
-    own = share(recognizer.posteriors.utterances, job, jobs)
+    utt_ids = share(recognizer.posteriors.utterances, job, jobs)
     if oracle and lexicon and arpa:
         from pronvar.evidence.tokens import read_tokens
         from pronvar.variants.oracle import oracle_lattices
 
         answers = read_tokens(oracle, ["utt"])
-        found = oracle_lattices(recognizer, own, read_lexicon(lexicon), read_arpa(arpa), answers)
+        found = oracle_lattices(
+            recognizer, utt_ids, read_lexicon(lexicon), read_arpa(arpa), answers
+        )
     elif rule_model and lexicon and prosody:
         from pronvar.files.ark import MatrixTable
         from pronvar.variants.mode.model import RuleModel
@@ -93,9 +95,9 @@ def decode(
                 "was learned without word times, so it knows no speaking mode", rule_model
             )
         frames = MatrixTable(prosody / "prosody.scp")
-        found = lattices_by_mode(recognizer, own, read_lexicon(lexicon), model, frames)
+        found = lattices_by_mode(recognizer, utt_ids, read_lexicon(lexicon), model, frames)
     else:
-        found = recognizer.lattices(own)
+        found = recognizer.lattices(utt_ids)
     _write_decoding(found, recognizer, keep_lattices, out)
     write_weights(chosen, out / "weights.json")
 
@@ -103,7 +105,10 @@ def decode(
 def _write_decoding(
     found: Lattices, recognizer: Recognizer, keep_lattices: bool, out: Output
 ) -> None:
-    """`found` is lazy, so the time taken here is that of the search."""
+    """Write the hypotheses, the variants on the best paths, and the lattices if they are kept.
+
+    `found` is lazy, so the time taken here is that of the search.
+    """
     from pronvar.decode.lattice import best_tags, write_lattices
 
     graph = recognizer.graph
@@ -138,7 +143,9 @@ def tune(out: Output, graph: Path, decoded: Path, text: Path, outputs: Path) -> 
     from pronvar.decode.word_graph import WordGraph
 
     lattices = {
-        u: own for part in parts(decoded) for u, own in read_lattices(part / "lattices.npz").items()
+        u: lattice
+        for part in parts(decoded)
+        for u, lattice in read_lattices(part / "lattices.npz").items()
     }
     words = WordGraph.read(graph).words
     rescorer = Rescorer(

@@ -30,6 +30,11 @@ def _write_evidence(
     skipped: Mapping[str, str],
     classes: Path | None = None,
 ) -> None:
+    """Write the token table, the CTMs, and the lists of aligned and skipped utterances.
+
+    In `aligned`, None marks an utterance that is too short for its transcript. `heard` holds the
+    freely recognized phones, if any, and `skipped` a reason for each utterance already left out.
+    """
     from pronvar.evidence.string_alignment import StringAligner
     from pronvar.evidence.timed import ctm_lines, token_rows
     from pronvar.evidence.tokens import token_table, write_tokens
@@ -65,15 +70,15 @@ def _write_evidence(
 def _alignable(
     corpus: Sequence[Utterance], lexicon: Lexicon, scores: Posteriors, job: int, jobs: int
 ) -> tuple[list[Utterance], dict[str, str]]:
-    """The job's utterances that can be aligned, and why the others cannot."""
+    """Return the job's utterances that can be aligned, and by id why the others cannot."""
     missing = missing_words(lexicon, Counter(w for u in corpus for w in u.words), "the transcripts")
-    own, skipped = share(corpus, job, jobs), {}
-    for u in own:
+    utterances, skipped = share(corpus, job, jobs), {}
+    for u in utterances:
         if unknown := missing.intersection(u.words):
             skipped[u.id] = f"has a word outside the lexicon: {min(unknown)}"
         elif u.id not in scores:
             skipped[u.id] = "has no posteriors"
-    return [u for u in own if u.id not in skipped], skipped
+    return [u for u in utterances if u.id not in skipped], skipped
 
 
 def align(
@@ -93,18 +98,20 @@ def align(
     from pronvar.decode import alignment
 
     corpus, words, scores = read_data_dir(data), read_lexicon(lexicon), Posteriors(posteriors)
-    own, skipped = _alignable(corpus, words, scores, job, jobs)
+    utterances, skipped = _alignable(corpus, words, scores, job, jobs)
     phone_map = scores.outputs.phone_map(words)
-    models = alignment.lexicon_models(words, (word for u in own for word in u.words), phone_map)
+    models = alignment.lexicon_models(
+        words, (word for u in utterances for word in u.words), phone_map
+    )
     aligned = alignment.align(
-        scores, {u.id: [(word, models[word]) for word in u.words] for u in own}
+        scores, {u.id: [(word, models[word]) for word in u.words] for u in utterances}
     )
     heard = None
     if recognize:
         sentences = read_text(bigram_text or data / "text").values()
         loop = alignment.phone_bigram(sentences, words, phone_map)
-        heard = dict(alignment.recognize_phones(scores, [u.id for u in own], loop))
-    speakers = {u.id: u.speaker for u in own}
+        heard = dict(alignment.recognize_phones(scores, [u.id for u in utterances], loop))
+    speakers = {u.id: u.speaker for u in utterances}
     _write_evidence(out, aligned, heard, speakers, scores, skipped, phone_classes)
 
 
@@ -116,12 +123,14 @@ def flexible_align(
     from pronvar.variants.mode.flexible_alignment import align_flexibly, annotator
 
     words, scores = read_lexicon(lexicon), Posteriors(posteriors)
-    own, skipped = _alignable(read_data_dir(data), words, scores, job, jobs)
-    found = dict(align_flexibly(scores, words, {u.id: u.words for u in own}))
+    utterances, skipped = _alignable(read_data_dir(data), words, scores, job, jobs)
+    found = dict(align_flexibly(scores, words, {u.id: u.words for u in utterances}))
     spoken = {
         utt: items and [item for item in items if not item.filler] for utt, items in found.items()
     }
-    _write_evidence(out, spoken.items(), None, {u.id: u.speaker for u in own}, scores, skipped)
+    _write_evidence(
+        out, spoken.items(), None, {u.id: u.speaker for u in utterances}, scores, skipped
+    )
     annotate = annotator(words, scores.outputs.phone_map(words))
     write_text(
         out / "transcript.txt",
@@ -145,10 +154,10 @@ def realign(
     table, model, scores = read_tokens(tokens), Trees.read(trees), Posteriors(posteriors)
     models = {cell: model.word_model(tuple(cell.split())) for cell in table["canonical"].unique()}
     by_utterance = UtteranceRows(table)
-    own = {utt: by_utterance[utt] for utt in share(list(by_utterance), job, jobs)}
+    job_rows = {utt: by_utterance[utt] for utt in share(list(by_utterance), job, jobs)}
     transcripts = {
         utt: [(w, models[c]) for w, c in zip(rows["word"], rows["canonical"], strict=True)]
-        for utt, rows in own.items()
+        for utt, rows in job_rows.items()
     }
-    speakers = {utt: rows["speaker"].iloc[0] for utt, rows in own.items()}
+    speakers = {utt: rows["speaker"].iloc[0] for utt, rows in job_rows.items()}
     _write_evidence(out, alignment.align(scores, transcripts), None, speakers, scores, {})

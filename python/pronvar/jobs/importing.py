@@ -42,7 +42,7 @@ def import_dict(
     """Copy a lexicon as a dict dir. With TEXT, G2P adds its missing words, for alignment only."""
     words = read_lexicon(lexicon, format)
     if text:
-        counts = Counter(word for own in read_text(text).values() for word in own)
+        counts = Counter(word for transcript in read_text(text).values() for word in transcript)
         words = with_missing_words(words, missing_words(words, counts, "the transcripts"))
     fill_dict_dir(words, out.partial)
 

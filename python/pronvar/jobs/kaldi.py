@@ -40,12 +40,15 @@ def kaldi_model(
     produce(
         {**layout.files, **inputs},
         out,
-        lambda own: copy_model(layout, settings, transitions, read_lexicon(lexicon), own.partial),
+        lambda output: copy_model(
+            layout, settings, transitions, read_lexicon(lexicon), output.partial
+        ),
         __file__,
     )
 
 
 def _first_pass(graph: Path) -> FirstPass:
+    """Return a decoder for fMLLR's first pass, which gives each best path's score columns."""
     from pronvar.decode.beams import Beams
     from pronvar.decode.lattice import Weights, best_arcs
     from pronvar.decode.search import Searcher, batches
@@ -75,7 +78,10 @@ def kaldi_scores(
     job: int = 1,
     jobs: int = 1,
 ) -> None:
-    """A Kaldi model's scores for a share of the speakers. GRAPH is for fMLLR's first pass."""
+    """Compute a Kaldi model's scores for a share of the speakers.
+
+    GRAPH is for fMLLR's first pass.
+    """
     from pronvar.acoustic.kaldi.scoring import KaldiScorer
     from pronvar.acoustic.posteriors import write_posteriors
 

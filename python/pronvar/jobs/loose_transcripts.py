@@ -1,4 +1,4 @@
-"""The job that holds recordings against their transcripts, before anything is learned."""
+"""The job that matches recordings with their loose transcripts, before anything is learned."""
 
 from __future__ import annotations
 
@@ -26,7 +26,7 @@ _MOST_SLOTS = 200  # that are aligned with a piece of audio without first findin
 def _parts(
     slots: Slots, pieces: Sequence[str], lexicon: Lexicon, scores: Posteriors
 ) -> Iterator[tuple[str, Slots]]:
-    """For each piece of a recording, the part of the transcript that it may hold.
+    """Yield each piece of a recording with the part of the transcript that it may hold.
 
     The piece is recognized with a bigram of the transcript alone. No piece depends on another, so
     the time grows only as the length does, and a gap on either side throws nothing else off.
@@ -52,7 +52,7 @@ def _parts(
 def match_transcripts(
     out: Output, transcripts: Path, lexicon: Path, posteriors: Path, *, job: int = 1, jobs: int = 1
 ) -> None:
-    """For a share of the pieces of audio, a line of JSON on what each has of its transcript."""
+    """Match a share of the pieces of audio with their transcripts, as a line of JSON for each."""
     from pronvar.acoustic.posteriors import Posteriors
     from pronvar.decode.alignment import lexicon_models
     from pronvar.decode.loose_alignment import Costs, match
@@ -66,7 +66,7 @@ def match_transcripts(
     rows = (
         {
             "piece": piece,
-            "said": [(own.slot, own.words) for own in found.said],
+            "said": [(spoken.slot, spoken.words) for spoken in found.said],
             "speech_share": found.speech_share,
             "stretches": list(found.stretches()),
         }

@@ -26,7 +26,7 @@ def lattices(
     job: int = 1,
     jobs: int = 1,
 ) -> None:
-    """Phone lattices for a share of at MOST evenly spaced utterances."""
+    """Write phone lattices for a share of at MOST evenly spaced utterances."""
     from pronvar.acoustic.posteriors import Posteriors
     from pronvar.decode.alignment import phone_lattices
 
@@ -46,7 +46,7 @@ def lattices(
 
 
 def confusion(out: Output, lexicon: Path, aligned: Path) -> None:
-    """Confusability on a forced alignment with the lexicon, and its homophone rate."""
+    """Measure the lexicon's confusability on a forced alignment with it, and its homophone rate."""
     from pronvar.evidence.observations import Observations
     from pronvar.evidence.tokens import read_tokens
     from pronvar.measure.confusability import confusability, homophone_rate
@@ -72,13 +72,16 @@ def entropy(
     job: int = 1,
     jobs: int = 1,
 ) -> None:
-    """Pronunciation entropy of a share of the lattices; an empty cell is past the size limit."""
+    """Measure the pronunciation entropy of a share of the lattices, in nats.
+
+    An utterance past the size limit has empty cells in entropy.tsv.
+    """
     from pronvar.measure.entropy import utterance_entropies
 
-    own = dict(share(list(read_phone_lattices(lattices).items()), job, jobs))
+    job_lattices = dict(share(list(read_phone_lattices(lattices).items()), job, jobs))
     found = (
-        utterance_entropies(own, read_lexicon(lexicon), read_arpa(arpa), max_arcs, samples)
-        if own
+        utterance_entropies(job_lattices, read_lexicon(lexicon), read_arpa(arpa), max_arcs, samples)
+        if job_lattices
         else {}
     )
     lines = (

@@ -28,13 +28,16 @@ _COLUMNS = "condition\tgroup\tspeakers\twords\tbefore\twer\tgain_low\tgain_high\
 
 
 def split_keep(out: Output, data: Path) -> None:
-    """Half of the speakers as OUT/train, and the others, for the check, as OUT/dev."""
+    """Split DATA's speakers in half, as OUT/train and, to check for harm, OUT/dev.
+
+    Each half is sampled down to a limit of words.
+    """
     utterances = read_data_dir(data)
     sets = hold_out(utterances, len(by_speaker(utterances)) // 2)
     if not all(sets):
         raise InputError("--keep-data needs three utterances or more", data)
-    for (name, most), own in zip(_MOST_KEPT_WORDS.items(), sets, strict=True):
-        fill_data_dir(evenly_sampled(own, most), out / name)
+    for (name, most), subset in zip(_MOST_KEPT_WORDS.items(), sets, strict=True):
+        fill_data_dir(evenly_sampled(subset, most), out / name)
         if (data / "feats.scp").is_file():
             shutil.copyfile(data / "feats.scp", out / name / "feats.scp")
 
@@ -42,6 +45,7 @@ def split_keep(out: Output, data: Path) -> None:
 def _lines(
     decodings: Mapping[str, Path], groups: Mapping[str, Sequence[Utterance]], max_harm: float
 ) -> Iterator[str]:
+    """Yield a TSV that compares each condition's WER with the baseline's, group by group."""
     from pronvar.scoring.choice import Rule
     from pronvar.scoring.significance import paired_test
     from pronvar.scoring.wer import score
@@ -49,13 +53,19 @@ def _lines(
     yield _COLUMNS
     heard = {name: read_text(path / "hyp.txt") for name, path in decodings.items()}
     for condition in heard:
-        for group, own in sorted(groups.items()):
-            references = {u.id: u.words for u in own}
+        for group, utterances in sorted(groups.items()):
+            references = {u.id: u.words for u in utterances}
             before, after = (score(references, heard[name]) for name in (BASELINE, condition))
             test = paired_test(before, after)
             figures = (f"{x:.2f}" for x in (before.wer, after.wer, test.gain_low, test.gain_high))
             harmful = int(not Rule(max_harm=max_harm).is_harmless(before, after))
-            cells = condition, escaped_cell(group), len(by_speaker(own)), after.words, *figures
+            cells = (
+                condition,
+                escaped_cell(group),
+                len(by_speaker(utterances)),
+                after.words,
+                *figures,
+            )
             yield "\t".join(map(str, (*cells, f"{test.p_value:.4f}", harmful)))
 
 
@@ -71,9 +81,9 @@ def group_results(out: Path, data: Path, groups: Path, conditions: Sequence[str]
 
     speakers, members = by_speaker(read_data_dir(data)), dict[str, list[Utterance]]()
     group_of = read_groups(groups, speakers)
-    for speaker, own in speakers.items():
-        if any(u.words for u in own):
-            members.setdefault(group_of.get(speaker, "(no group)"), []).extend(own)
+    for speaker, utterances in speakers.items():
+        if any(u.words for u in utterances):
+            members.setdefault(group_of.get(speaker, "(no group)"), []).extend(utterances)
     decodings = {name: out / "decode" / name / "test" for name in conditions}
     write_lines(out / "groups.tsv", _lines(decodings, members, MAX_HARM))
 
@@ -86,7 +96,7 @@ def check_groups(groups: Path, data: Path) -> None:
 
 
 def group_lexica(out: Output, base: Path, lexicon: Path, aligned: Path, groups: Path) -> None:
-    """A dict dir OUT/GROUP for each group: LEXICON, weighted by that group's ALIGNED tokens."""
+    """Write a dict dir OUT/GROUP for each group: LEXICON, weighted by its ALIGNED tokens."""
     from pronvar.evidence.observations import Observations
     from pronvar.evidence.tokens import read_tokens
     from pronvar.select import groups as grouping
@@ -96,6 +106,6 @@ def group_lexica(out: Output, base: Path, lexicon: Path, aligned: Path, groups: 
         read_lexicon(base),
     )
     group_of = grouping.read_groups(groups, set(observations.tokens["speaker"]))
-    for group, own in grouping.group_lexica(observations, group_of).items():
-        fill_dict_dir(own, out / group)
-        write_lines(out / group / CHANGES_FILE, change_lines(old, own))
+    for group, group_lexicon in grouping.group_lexica(observations, group_of).items():
+        fill_dict_dir(group_lexicon, out / group)
+        write_lines(out / group / CHANGES_FILE, change_lines(old, group_lexicon))

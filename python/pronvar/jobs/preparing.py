@@ -85,8 +85,8 @@ def split_data(out: Output, data: Path, *, among: Path | None = None) -> None:
         scored = read_scp(among)
         utterances = [u for u in utterances if u.id in scored]
     sets = train_and_dev(utterances)
-    for name, own in zip(("train", "dev"), sets, strict=True):
-        fill_data_dir(own, out / name)
+    for name, subset in zip(("train", "dev"), sets, strict=True):
+        fill_data_dir(subset, out / name)
 
 
 def unseen_data(out: Output, test: Path, train: Path, dev: Path, *, by_sound: bool = True) -> None:
@@ -101,12 +101,12 @@ def unseen_data(out: Output, test: Path, train: Path, dev: Path, *, by_sound: bo
 
 
 def sample_data(out: Output, data: Path, *, most_words: int) -> None:
-    """Evenly spaced utterances of a data dir."""
+    """Copy evenly spaced utterances of a data dir, with about MOST_WORDS words or fewer."""
     fill_data_dir(evenly_sampled(read_data_dir(data), most_words), out.partial)
 
 
 def subset_tokens(out: Output, tokens: Path, data: Path) -> None:
-    """The rows of a token table that belong to DATA."""
+    """Copy the rows of a token table that belong to DATA's utterances."""
     from pronvar.evidence.tokens import read_tokens, write_tokens
 
     table = read_tokens(tokens)
@@ -118,5 +118,5 @@ def subset_posteriors(out: Output, posteriors: Path, data: Path) -> None:
     from pronvar.acoustic.posteriors import Posteriors, write_posteriors
 
     scores = Posteriors(posteriors)
-    own = ((utt, scores[utt]) for utt in sorted(read_text(data / "text")))
-    write_posteriors(scores.outputs, own, out.partial, out.final)
+    matrices = ((utt, scores[utt]) for utt in sorted(read_text(data / "text")))
+    write_posteriors(scores.outputs, matrices, out.partial, out.final)

@@ -36,7 +36,10 @@ def posteriors(
 def held_out_posteriors(
     out: Output, data: Path, work: Path, *, folds: int, job: int = 1, jobs: int = 1
 ) -> None:
-    """Like `posteriors`, with WORK/recognizerN for the utterances of WORK/data/N/held."""
+    """Compute posteriors for a share of DATA, each with the recognizer that held it out.
+
+    WORK/recognizerN scores the utterances of WORK/data/N/held. The priors are the folds' mean.
+    """
     import numpy as np
 
     from pronvar.acoustic.bundled.inference import outputs_of, recognize
@@ -48,9 +51,9 @@ def held_out_posteriors(
         load_network(work / f"recognizer{n}" / "final" / "model.safetensors") for n in numbers
     ]
     held = [read_text(work / "data" / str(n) / "held" / "text") for n in numbers]
-    own = share(corpus, job, jobs)
+    utterances = share(corpus, job, jobs)
     matrices = chain.from_iterable(
-        recognize(network, [u for u in own if u.id in ids], corpus)
+        recognize(network, [u for u in utterances if u.id in ids], corpus)
         for network, ids in zip(networks, held, strict=True)
     )
     priors = np.mean([outputs_of(network).priors for network in networks], axis=0)
@@ -63,6 +66,7 @@ def held_out_posteriors(
 
 
 def _with_known_words(data: Path, words: Lexicon) -> list[Utterance]:
+    """Return the utterances with no out-of-vocabulary word. Fail if they are fewer than half."""
     utterances = read_data_dir(data)
     counts = Counter(w for u in utterances for w in u.words)
     missing = missing_words(words, counts, str(data / "text"))
@@ -116,7 +120,7 @@ def train(
 
 
 def prosody(out: Output, data: Path, *, job: int = 1, jobs: int = 1) -> None:
-    """Amplitude and F0 of a share of a data dir, as prosody.scp."""
+    """Compute the amplitude and F0 of a share of a data dir, as prosody.scp."""
     from pronvar.acoustic import prosody as analysis
     from pronvar.acoustic.audio import load_samples
     from pronvar.files.ark import write_ark
@@ -132,7 +136,10 @@ def prosody(out: Output, data: Path, *, job: int = 1, jobs: int = 1) -> None:
 def adapt(
     out: Output, data: Path, ctm: Path, *, model: Path = BUNDLED_MODEL, job: int = 1, jobs: int = 1
 ) -> None:
-    """Posteriors for a share of the speakers, each adapted to the phones of a first alignment."""
+    """Compute posteriors for a share of the speakers, adapting to each on the phones of CTM.
+
+    CTM comes from a first alignment.
+    """
     from pronvar.acoustic.bundled.adaptation import adapted_posteriors
     from pronvar.acoustic.bundled.inference import outputs_of
     from pronvar.acoustic.bundled.network import load_network
@@ -140,6 +147,6 @@ def adapt(
     from pronvar.formats.kaldi import read_ctm
 
     network, speakers = load_network(model), list(by_speaker(read_data_dir(data)).values())
-    own = [utterance for speaker in share(speakers, job, jobs) for utterance in speaker]
-    matrices = adapted_posteriors(network, own, read_ctm([ctm], None, network.phones))
+    utterances = [utterance for speaker in share(speakers, job, jobs) for utterance in speaker]
+    matrices = adapted_posteriors(network, utterances, read_ctm([ctm], None, network.phones))
     write_posteriors(outputs_of(network), matrices, out.partial, out.final)

@@ -30,12 +30,13 @@ def _lexicon_name(condition: str) -> str:
 
 
 def _control(condition: str) -> str:
-    """The baseline with the same recognizer or training, so that a gain is the lexicon's alone."""
+    """Return the baseline with the same recognizer or training, to isolate the lexicon's gain."""
     modifier = re.search(r"\+(pm\d?|fta\d?|sphinx)$", condition)
     return BASELINE + (modifier[0].replace("fta", "pm") if modifier else "")
 
 
 def _rows(exp: Path, data: Path, conditions: list[str], name: str) -> list[Row]:
+    """Return each condition's row of results.tsv for the set `name`, and write its wer_NAME."""
     from pronvar.decode.tuning import read_weights
     from pronvar.scoring.significance import p_text, paired_test, proportions_p_value
     from pronvar.scoring.wer import score
@@ -85,7 +86,7 @@ def _rows(exp: Path, data: Path, conditions: list[str], name: str) -> list[Row]:
 
 
 def _measures(exp: Path, conditions: list[str], entropies: list[str]) -> list[Row]:
-    """The columns that belong to a lexicon, whatever the set."""
+    """Return for each condition the columns that belong to its lexicon, whatever the set."""
     from pronvar.measure.entropy import Entropy, common_means
 
     rows: list[Row] = []
@@ -130,19 +131,24 @@ def _measures(exp: Path, conditions: list[str], entropies: list[str]) -> list[Ro
 
 
 def _write_correlations(out: Path, rows: Mapping[str, Row], families: str) -> None:
-    """Over all plain lexica, and within each family."""
+    """Write how the measures correlate with WER, over all plain lexica and within each family."""
     from pronvar.measure.correlation import HEADER, correlation_lines
 
     plain = {name: row for name, row in rows.items() if name == _lexicon_name(name) != ORACLE}
     write_lines(out / "correlations.tsv", [HEADER, *correlation_lines(list(plain.values()))])
     lines = [f"family\t{HEADER}"]
     for family, _, members in (item.partition("=") for item in families.split()):
-        own = [plain[name] for name in members.split(",") if name in plain]
-        lines += (f"{family}\t{line}" for line in correlation_lines(own))
+        family_rows = [plain[name] for name in members.split(",") if name in plain]
+        lines += (f"{family}\t{line}" for line in correlation_lines(family_rows))
     write_lines(out / "family_correlations.tsv", lines)
 
 
 def guessed_contexts(exp: Path, conditions: list[str]) -> Iterator[str]:
+    """Yield a sentence per lexicon on how many new variants use a context that the graph lacks.
+
+    The graph is that of the Kaldi model. Nothing is yielded if its contexts are not listed, or for
+    a lexicon without new variants.
+    """
     from pronvar.acoustic.posteriors import Outputs
 
     path = exp / "posteriors/dev/posteriors.json"
@@ -197,19 +203,21 @@ def results(
 
 
 def report(out: Path, data: Path, audio_mb: float) -> Path:
-    """Write OUT/report.html, unless all that it shows is as before. Gives the dict dir to use."""
+    """Write OUT/report.html, unless its inputs are unchanged. Return the dict dir to use."""
     from pronvar.report.experiment import Experiment
     from pronvar.report.page import page
 
     experiment = Experiment(out, data)
     shown = experiment.shown(None)
     inputs = ["results.tsv", "dict", "evidence", "learn/auto/budgets.tsv", "groups.tsv", "keep.tsv"]
-    inputs += [f"{kind}/{name}/{own}" for kind, own in _SHOWN for name in (BASELINE, shown)]
+    inputs += [f"{kind}/{name}/{subdir}" for kind, subdir in _SHOWN for name in (BASELINE, shown)]
     settings = {name: out / name for name in inputs if (out / name).exists()}
     produce(
         {**settings, "data": data, "audio_mb": audio_mb, "place": str(out.resolve())},
         out / ".report",
-        lambda own: write_lines(own / "report.html", [page(experiment, shown, audio_mb * 1e6)]),
+        lambda output: write_lines(
+            output / "report.html", [page(experiment, shown, audio_mb * 1e6)]
+        ),
         __file__,
     )
     shutil.copyfile(out / ".report/report.html", out / "report.html")

@@ -1,4 +1,4 @@
-"""Jobs that train a Kaldi chain model's own network on."""
+"""Jobs that fine-tune the network of a Kaldi chain model."""
 
 from __future__ import annotations
 
@@ -34,6 +34,7 @@ def check_trainable(out: Path, directory: Path) -> None:
 
 
 def _general_text(arpa: Path, scratch: Path) -> list[list[str]]:
+    """Return sentences sampled from the language model."""
     from pronvar.lm.backoff_fst import BackoffFst, compile_arpa, sampled_sentences
     from pronvar.retrain.retraining import GENERAL_WORDS
 
@@ -53,7 +54,7 @@ def retrain_chain(
     seed: int = 0,
     threads: int = 2,
 ) -> None:
-    """MODEL with its network retrained, and in OUT/dict LEXICON with its weights counted again."""
+    """Retrain MODEL's network on DATA, and write LEXICON with re-estimated weights as OUT/dict."""
     from pronvar.retrain.retraining import Retrained
 
     if not 0 < share <= 1 or threads < 1:
@@ -94,7 +95,7 @@ def _write_history(source: Path, speech: Sequence[Path], out: Path) -> None:
 
 
 def chain_dir(out: Output, model: Path, speech: Sequence[Path]) -> None:
-    """Copy the directory that MODEL was made from, with MODEL's network, which learned SPEECH."""
+    """Copy the directory that MODEL was made from, with MODEL's network, trained on SPEECH."""
     from pronvar.acoustic.kaldi.layout import find_layout
     from pronvar.acoustic.kaldi.model import Settings
 

@@ -35,10 +35,14 @@ def sphinx(
         chosen = Weights(lm_weight, penalty, 0.0)
     else:
         raise InputError("give --weights, or both --lm-weight and --penalty")
-    own, started = share(read_data_dir(data), job, jobs), time.process_time()
+    utterances, started = share(read_data_dir(data), job, jobs), time.process_time()
     write_text(
         out / "hyp.txt",
-        dict(recognize_with_sphinx(own, read_lexicon(lexicon), arpa, chosen.lm, chosen.penalty)),
+        dict(
+            recognize_with_sphinx(
+                utterances, read_lexicon(lexicon), arpa, chosen.lm, chosen.penalty
+            )
+        ),
     )
     write_lines(out / SECONDS_FILE, [f"{time.process_time() - started:.2f}"])
     write_weights(chosen, out / "weights.json")

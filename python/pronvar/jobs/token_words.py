@@ -51,7 +51,7 @@ def token_lm(
 
 
 def aligned_labels(out: Output, data: Path, lexicon: Path, aligned: Path) -> None:
-    """OUT/data and OUT/dict, which tie training to the words and variants of an alignment."""
+    """Write OUT/data and OUT/dict, which tie training to an alignment's words and variants."""
     from pronvar.evidence.tokens import read_tokens
     from pronvar.variants.variant_tokens import variants_as_words
 

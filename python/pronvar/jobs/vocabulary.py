@@ -16,7 +16,7 @@ from pronvar.progress import examples, note
 def new_words(
     out: Output, data: Path, lexicon: Path, posteriors: Path, *, among: Path | None = None
 ) -> None:
-    """LEXICON with the words of DATA that it lacks, each in the form that best fits its audio.
+    """Add to LEXICON the words of DATA that it lacks, each in the form that best fits its audio.
 
     With AMONG, a data dir, only the audio of its utterances counts.
     """
