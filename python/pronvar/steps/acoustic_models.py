@@ -17,6 +17,7 @@ from pronvar.progress import say
 def make_posteriors(
     executor: Executor, data: Path, out: Path, *, model: Path = BUNDLED_MODEL
 ) -> None:
+    """Run the recognizer `model` over a data dir, and write its phone posteriors to `out`."""
     executor.array(recognizer.posteriors, out, data, model=model)
 
 
@@ -37,7 +38,7 @@ class Training:
 def train_recognizer(
     executor: Executor, data: Path, dict_dir: Path, out: Path, *, training: Training
 ) -> Path:
-    """Gives the file of the weights."""
+    """Train or fine-tune a recognizer in `out`, and return the file of its weights."""
     if training.dev_dict and not training.dev_data:
         raise InputError("--dev-dict needs --dev-data")
     epochs, rate = (4, 0.001) if training.fine_tune else (16, 0.003)
@@ -69,7 +70,10 @@ def held_out_posteriors(
     folds: int = 2,
     training: Training,
 ) -> Path:
-    """Gives the weights of the first fold."""
+    """Compute posteriors for `data` by cross-validation, with a recognizer trained for each fold.
+
+    Returns the weights file of the first fold's recognizer.
+    """
     run_here(preparing.folds, work / "data", data, folds=folds)
     models = [
         train_recognizer(
@@ -94,6 +98,7 @@ def import_posteriors(
     dev_cuts: Path | None = None,
     test_cuts: Path | None = None,
 ) -> None:
+    """Convert another model's ark or scp of phone posteriors. `frame_shift` is in seconds."""
     executor.job(
         log := out.parent / f"log/import_{out.name}.log",
         importing.import_posteriors,
@@ -112,7 +117,7 @@ def import_posteriors(
 
 @dataclass(frozen=True, kw_only=True)
 class KaldiParts:
-    """What a Kaldi model's directory may not show."""
+    """The parts of a Kaldi model that may not be found in its directory, and its nnet3 options."""
 
     tree: Path | None = None
     phones: Path | None = None
@@ -121,6 +126,7 @@ class KaldiParts:
     nnet3_opts: str = ""
 
     def check(self, kaldi_model: Path | None) -> None:
+        """Raise InputError if a part is given without a Kaldi model."""
         if any(astuple(self)) and not kaldi_model:
             named = "--tree, --phones, --feature-config, --ivector-extractor and --nnet3-opts"
             raise InputError(f"{named} need --kaldi-model")
@@ -136,6 +142,7 @@ class KaldiModel:
 
     @property
     def directory(self) -> Path:
+        """The copy of the model, which `copy_from` fills."""
         return self.work / "model"
 
     @property
@@ -144,6 +151,10 @@ class KaldiModel:
         return self.work / "first_pass" if (self.directory / "final.alimdl").exists() else None
 
     def copy_from(self, source: Path, dict_dir: Path, arpa: Path | None = None) -> KaldiModel:
+        """Check and copy the model in `source`, and return self.
+
+        For a model with a final.alimdl, `arpa` is compiled into the graph of fMLLR's first pass.
+        """
         self.executor.job(
             log := self.work / "log/kaldi_model.log",
             kaldi.kaldi_model,
@@ -162,6 +173,7 @@ class KaldiModel:
         return self
 
     def score(self, data: Path, out: Path) -> None:
+        """Write the model's acoustic scores for the data dir `data` to `out`."""
         graph, extra = self._first_pass, self.parts.nnet3_opts
         self.executor.array(
             kaldi.kaldi_scores, out, data, self.directory, graph=graph, nnet3_opts=extra
@@ -180,7 +192,10 @@ class KaldiModel:
         share: float = 1.0,
         keep_data: Path | None = None,
     ) -> KaldiModel:
-        """Its directory also has dict/: `dict_dir`, with the weights counted again."""
+        """Retrain the network on `data`, and return the new model, which is in `work`.
+
+        Its directory also has dict/: `dict_dir`, with the weights re-estimated.
+        """
         self.executor.job(
             work / "log/retrain.log",
             retraining.retrain_chain,
@@ -211,6 +226,10 @@ def retrain_chain(
     seed: int = 0,
     threads: int = 2,
 ) -> None:
+    """Fine-tune a chain model on `data` by LF-MMI, and write OUT/chain and OUT/dict.
+
+    `share` is how far the weights move from the old to the new, from above 0 up to 1.
+    """
     retraining.check_trainable(out, chain_dir)
     shipped = KaldiModel(executor, out / "shipped", parts).copy_from(chain_dir, dict_dir)
     retrained = shipped.retrained(

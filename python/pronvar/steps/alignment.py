@@ -25,7 +25,11 @@ def get_tokens(
     phone_classes: Path | None = None,
     max_skipped: float = DEFAULT_MAX_SKIPPED,
 ) -> Path:
-    """Gives the token table."""
+    """Force-align `data`, and return the path of its token table.
+
+    With `recognize`, the observed phones are freely recognized; otherwise they are the aligned
+    variant. `max_skipped` is the fraction of the utterances that may be left out.
+    """
     replace(executor, max_skipped=max_skipped).array(
         evidence.align,
         out,
@@ -49,7 +53,10 @@ def flexible_align(
     boost: bool = False,
     model: Path = recognizer.BUNDLED_MODEL,
 ) -> Path:
-    """Gives the token table."""
+    """Align `data` flexibly, and return the path of its token table.
+
+    With `boost`, `model` is then adapted to each speaker, and the speech is aligned again.
+    """
     executor.array(evidence.flexible_align, out / "first", data, dict_dir, posteriors)
     if boost:
         adapted = out / "adapted"
@@ -69,6 +76,10 @@ def make_lexicon(
     method: str = "dtree",
     posteriors: Path | None = None,
 ) -> None:
+    """Run `pronvar learn` with `method`, and write the dict dir `out`.
+
+    With `posteriors`, a tree method first realigns the tokens with the trees that it has grown.
+    """
     learn = ["--if-changed", *options(method=method, tokens=tokens), *learn_options]
     if method.startswith("dtree") and tokens and posteriors:
         trees = work / "trees/trees.json"
@@ -89,10 +100,12 @@ def make_phone_lattices(
     beam: float = 1.0,
     most: int = 125,
 ) -> None:
+    """Write OUT/lattices.txt for at `most` evenly spaced utterances. `beam` is in nats."""
     executor.array(measuring.lattices, out, dict_dir, posteriors, beam=beam, most=most)
 
 
 def measure_confusion(executor: Executor, dict_dir: Path, tokens: Path, out: Path) -> None:
+    """Write the lexicon's confusability and homophone rate to OUT/confusion/measures.json."""
     executor.job(
         out / "log/confusion.log", measuring.confusion, out / "confusion", dict_dir, tokens
     )
@@ -109,7 +122,10 @@ def measure_lexicon(
     max_arcs: int = 20_000,
     samples: int = 50,
 ) -> None:
-    """Each of `named_lms` is NAME=ARPA."""
+    """Measure a lexicon's confusability on a fresh alignment of `data`, and its entropy.
+
+    Each of `named_lms` is NAME=ARPA, and gives OUT/NAME/entropy.tsv.
+    """
     tokens = get_tokens(executor, data, dict_dir, posteriors, out / "aligned", recognize=False)
     measure_confusion(executor, dict_dir, tokens, out)
     for name, _, arpa in (pair.partition("=") for pair in named_lms):

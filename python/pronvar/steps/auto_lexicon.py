@@ -37,7 +37,10 @@ class _K2Judge:
     _decoded: set[str] = field(default_factory=set)
 
     def on_dev(self, name: str, dict_dir: Path) -> Path:
-        """Tuning always starts at the same weights, so that a lexicon has one dev WER."""
+        """Decode the dev set with a lexicon, unless that is done, and return the directory.
+
+        Tuning always starts at the same weights, so that a lexicon has one dev WER.
+        """
         out = self.work / "decode" / name
         if name not in self._decoded:
             inputs = dict_dir, self.arpa, self.text, self.scores, NONE
@@ -46,9 +49,11 @@ class _K2Judge:
         return out
 
     def weights_for(self, name: str, dict_dir: Path) -> Path:
+        """Return the weights.json that tuning on the dev set gives for a lexicon."""
         return self.on_dev(name, dict_dir) / "dev/weights.json"
 
     def finalist(self, name: str, dict_dir: Path) -> Finalist:
+        """Decode the dev set and any keep set with a lexicon, and return the hypothesis files."""
         out = self.on_dev(name, dict_dir)
         if self.keep:
             settings, scores = read_search_settings(self.config, self.scores), "posteriors/dev"
@@ -56,6 +61,7 @@ class _K2Judge:
         return Finalist(dict_dir, out / "dev/hyp.txt", out / "keep/hyp.txt" if self.keep else None)
 
     def is_harmless(self, rule: Rule, baseline: Finalist, candidate: Finalist) -> bool:
+        """Return whether `rule` accepts the candidate's errors on the keep set, if there is one."""
         if not (self.keep and baseline.on_keep and candidate.on_keep):
             return True
         text = self.keep / "dev/text"
@@ -65,6 +71,7 @@ class _K2Judge:
 
 
 def _write_budget_table(stages: AutoStages, judge: _K2Judge, stage: str, growth: float) -> None:
+    """Decode the dev set with a stage's lexicon at several graph sizes, and write budgets.tsv."""
     graph = judge.on_dev(BASELINE, stages.base) / "graph"
     cuts = list(filter(None, (stages.within_budget(stage, g, graph) for g in (growth, *_CURVE))))
     for cut in cuts:
@@ -75,13 +82,13 @@ def _write_budget_table(stages: AutoStages, judge: _K2Judge, stage: str, growth:
 def _safer_finalists(
     stages: AutoStages, judge: _K2Judge, finalists: Mapping[str, Finalist], best: str, rule: Rule
 ) -> Iterator[tuple[str, Finalist]]:
-    """The best lexicon without guessed contexts, and with ever weaker variants while it harms."""
+    """Yield the best lexicon without guessed contexts, and with weaker variants while it harms."""
     executor, work, tried = stages.executor, stages.work, finalists[best]
     attested, outputs = work / "dict/attested", judge.scores / "posteriors.json"
     executor.job(work / "log/attested.log", choosing.attested, attested, tried.dict_dir, outputs)
     if (attested / "lexicon.txt").exists():
         yield "attested", judge.finalist("attested", attested)
-    # The weights of `trained` have heard the speech to keep, so they are taken if they are there.
+    # The weights of `trained` were trained on the keep set too, so they are preferred.
     source = finalists.get("trained", tried).dict_dir
     for strength in _STRENGTHS:
         if judge.is_harmless(rule, finalists[BASELINE], tried):
@@ -113,6 +120,13 @@ def auto_lexicon(
     choose: bool = True,
     config: Path | None = None,
 ) -> None:
+    """Build each stage's lexicon, decode the dev set with it, and write the best as `out`.
+
+    If none surely beats `dict_dir`, `out` is that lexicon; OUT/verdict.txt says which. `max_growth`
+    limits the graph's arcs, in times the baseline's. `keep` is a directory that `prepare_keep` has
+    filled, and `max_harm` the percent of further errors allowed on it. Without `choose`, the lexica
+    are only built, in WORK/dict.
+    """
     if not max_growth >= 1:
         raise InputError("--max-growth takes a number from 1 up, or inf")
     min_start = read_search_settings(config, dev_posteriors).min_start

@@ -46,7 +46,7 @@ class AutoStages:
         return self.work / f"log/{job}.log"
 
     def _evidence(self) -> tuple[Path, Path, Path]:
-        """The base lexicon, the pool of candidates, and their scores on the tokens' audio."""
+        """Return the base lexicon, the candidate pool, and its scores on the tokens' audio."""
         pool, scores = self.work / "pool/candidates.json", self.work / "scores"
         tokens, audio, forms = self.speech.tokens, self.speech.scores, None
         if "pool" not in self._built:
@@ -71,6 +71,7 @@ class AutoStages:
         return self.base, pool, scores
 
     def _lattices(self, name: str, speech: AlignedSpeech, folds: int) -> Path:
+        """Write the lattices for discriminative training to WORK/NAME, and return that path."""
         weights = self.weights_for("soft", self.build("soft"))
         replace(self.executor, shards=math.ceil(self.executor.shards / folds) * folds).array(
             training.fold_lattices,
@@ -87,6 +88,7 @@ class AutoStages:
         return self.work / name
 
     def build(self, stage: str) -> Path:
+        """Build the lexicon of one of STAGES and what it depends on, and return its dict dir."""
         out, classes = self.work / "dict" / stage, self.phone_classes
         if stage in self._built:
             return out
@@ -114,7 +116,10 @@ class AutoStages:
         return out
 
     def within_budget(self, stage: str, growth: float, graph: Path | None = None) -> Path | None:
-        """That lexicon, or a cut of it, or None. `graph` is the base lexicon's, if there is one."""
+        """Return a stage's dict dir, pruned if need be to `growth` times the base graph's arcs.
+
+        None means that no pruned lexicon fits. `graph` is the base lexicon's, if there is one.
+        """
         whole = self.build(stage)
         if math.isinf(growth):
             return whole

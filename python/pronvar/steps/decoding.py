@@ -18,11 +18,12 @@ _LARGE_LM_BYTES = 3_000_000
 
 
 def scored(text: Path, decoded: Path) -> Score:
+    """Score DECODED/hyp.txt against the reference transcripts in `text`."""
     return score(read_text(text), read_text(decoded / "hyp.txt"))
 
 
 def first_pass_lm(executor: Executor, arpa: Path, dict_dir: Path, work: Path) -> Path:
-    """`arpa`; or if that is large, its first pass."""
+    """Return the ARPA file to search with: `arpa`, or if that is large, its first pass."""
     is_large = arpa.is_file() and arpa.stat().st_size > _LARGE_LM_BYTES
     if not is_large or (arpa.parent / "whole").is_dir():
         return arpa
@@ -33,7 +34,7 @@ def first_pass_lm(executor: Executor, arpa: Path, dict_dir: Path, work: Path) ->
 def search(
     executor: Executor, settings: SearchSettings, graph: Path, scores: Path, out: Path, **more: Any
 ) -> None:
-    """`more` are further options of the job `decode`."""
+    """Decode `scores` with `graph` as a job array. `more` are further options of `decode`."""
     executor.array(
         decoding.decode,
         out,
@@ -50,7 +51,7 @@ def search(
 def search_as_tuned(
     executor: Executor, settings: SearchSettings, tuned: Path, scores: Path, out: Path
 ) -> None:
-    """Other speech, with the graph and the weights that `decode` has left in `tuned`."""
+    """Decode other speech, with the graph and the weights that `decode` has left in `tuned`."""
     search(executor, settings, tuned / "graph", scores, out, weights=tuned / "dev/weights.json")
 
 
@@ -69,6 +70,11 @@ def decode(
     prosody: Path | None = None,
     oracle: Path | None = None,
 ) -> None:
+    """Compile a graph, tune the weights on the dev set, and apply them once to the test set.
+
+    The hypotheses are OUT/dev/hyp.txt and OUT/test/hyp.txt. With `test_scores` NONE, only the dev
+    set is decoded. Tuning starts at `weights`, if they are given.
+    """
     settings = read_search_settings(config, dev_scores)
     if bool(rule_model) != bool(prosody):
         raise InputError("--rule-model and --prosody go together")
@@ -116,7 +122,10 @@ def decode_sphinx(
     step: float = 1.5,
     penalty: float = 6.0,
 ) -> None:
-    """Climbs from `lm_weight` until neither neighbour is better."""
+    """Decode with pocketsphinx: tune the LM weight on the dev set, and apply it to the test set.
+
+    Tuning climbs from `lm_weight`, by `step`, until neither neighbour is better.
+    """
     if min(lm_weight, step) <= 0:
         raise InputError("--lm-weight and --step take a number above 0")
     errors: dict[float, int] = {}

@@ -35,11 +35,15 @@ class AlignerFiles:
 
     @property
     def with_words(self) -> list[Path]:
+        """The given sources of word alignments: prons, a word CTM, TextGrids or a manifest."""
         return list(filter(None, [self.prons, self.word_ctm, self.textgrids, self.manifest]))
 
 
 def _from_kaldi(executor: Executor, files: AlignerFiles, data: Path, out: Path) -> list[str]:
-    """That script calls the recipe's own steps/, so it stays in bash."""
+    """Run kaldi_evidence.sh, and return the options of `pronvar import` that name its outputs.
+
+    That script calls the recipe's own steps/, so it stays in bash.
+    """
     script, cmd = steps_directory() / "kaldi_evidence.sh", executor.cmd
     given = "--nj", executor.shards, "--cmd", cmd, "--frame-shift", files.frame_shift
     command = "bash", script, *given, data, files.lang, files.ali_dir, out
@@ -55,7 +59,10 @@ def _from_kaldi(executor: Executor, files: AlignerFiles, data: Path, out: Path) 
 def tokens_from_files(
     executor: Executor, files: AlignerFiles, data: Path, work: Path, *more: str
 ) -> Path:
-    """`more` are further options of `pronvar import`. The lexicon is WORK/dict."""
+    """Import an aligner's files, and return the path of the token table.
+
+    `more` are further options of `pronvar import`. The lexicon is WORK/dict.
+    """
     if files.ali_dir:
         given = _from_kaldi(executor, files, data, work / "kaldi")
     else:

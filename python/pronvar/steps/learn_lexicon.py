@@ -31,7 +31,7 @@ _FOR_DECODING = "k2", "torch", "kaldifst", "kaldi_io", "kaldi_native_fbank"
 
 @dataclass(frozen=True, kw_only=True)
 class LearnOptions:
-    """steps_pron/learn_lexicon.sh explains each."""
+    """The options of steps_pron/learn_lexicon.sh, which explains each."""
 
     method: str = "auto"
     max_growth: float = MAX_GROWTH
@@ -62,11 +62,15 @@ class LearnOptions:
 
     @property
     def asks_for_wer(self) -> bool:
+        """Whether an option is given that is of use only with decoding."""
         return any((self.dev_data, self.test_data, self.speakers.keep_data, self.speakers.groups))
 
 
 def _checked(given: LearnOptions, inputs: Sequence[Path], outputs: Sequence[Path]) -> LearnOptions:
-    """An alignment dir becomes the recognizer, where one is needed and k2 is there."""
+    """Check the options and paths, and return the options to run with.
+
+    An alignment dir becomes the recognizer, where one is needed and k2 is there.
+    """
     files, speakers = given.files, given.speakers
     recognizers = given.kaldi_model, given.model, given.posteriors, files.ali_dir
     if len(files.with_words) + sum(map(bool, (*recognizers, given.tokens))) > 1:
@@ -147,7 +151,7 @@ class _Listening:
 
     @property
     def has_audio(self) -> bool:
-        """It may be gone where posteriors or features stand in for it."""
+        """Whether the audio can be relied on; it may be gone if posteriors or features stand in."""
         has_features = self._given.kaldi_model and (self._work / "data/feats.scp").exists()
         return not (self._given.posteriors or has_features)
 
@@ -197,7 +201,7 @@ class _Listening:
             self.can_judge = False
 
     def _with_guessed_words(self) -> Path:
-        """The lexicon, with G2P's forms for the words that it lacks. It serves only to align."""
+        """Return the lexicon with G2P's forms for the words that it lacks, for alignment only."""
         work, out = self._work, self._work / "align_dict"
         log, text = work / "log/g2p.log", work / "data/text"
         self._executor.job(log, importing.import_dict, out, work / "dict", text=text)
@@ -207,7 +211,7 @@ class _Listening:
         run_here(preparing.subset_posteriors, out, self.scores, data)
 
     def _score_training_set(self, whole: Path) -> Scorer:
-        """Gives what scores other speech with the same recognizer."""
+        """Score `whole`, and return a function that scores other speech with the same model."""
         executor, given, work = self._executor, self._given, self._work
         if given.posteriors:
             return self._take_scores
@@ -228,7 +232,10 @@ class _Listening:
         return lambda data, out: acoustic_models.make_posteriors(executor, data, out, model=model)
 
     def _add_new_words(self, whole: Path) -> Path:
-        """Dev's words are added too, but by their spelling alone, or its WER would flatter."""
+        """Add the transcripts' missing words to the base lexicon, and return the new dict dir.
+
+        The dev set's words are added too, but by their spelling alone, or its WER would flatter.
+        """
         log, out = self._work / "log/new_words.log", self._work / "dict_with_new_words"
         inputs, heard = (whole, self.base, self.scores), self.train if self._uses_dev else whole
         self._executor.job(log, vocabulary.new_words, out, *inputs, among=heard)
@@ -241,7 +248,7 @@ class _Learning:
     def __init__(
         self, executor: Executor, given: LearnOptions, work: Path, more: Sequence[str]
     ) -> None:
-        """`more` are further options of `pronvar learn`."""
+        """Gather the options of `pronvar learn`, of which `more` are further ones."""
         self._executor, self._given, self._work = executor, given, work
         self._learn = [*options(rules=given.rules, phone_classes=given.phone_classes), *more]
         self._learn += ["--silence-probs"] * given.silence_probs
@@ -251,11 +258,12 @@ class _Learning:
     def by_method(
         self, base: Path, tokens: Path | None, scores: Path | None, work: Path, out: Path
     ) -> None:
+        """Learn the dict dir `out` from `base` with the method that the options name."""
         inputs, method = (base, tokens, work, out), self._given.method
         make_lexicon(self._executor, *inputs, *self._learn, method=method, posteriors=scores)
 
     def by_auto(self, heard: _Listening, out: Path) -> list[str]:
-        """Gives its verdict."""
+        """Learn the dict dir `out` with `auto`, and return the lines of its verdict."""
         given, work = self._given, self._work
         auto_lexicon(
             self._executor,
@@ -282,6 +290,7 @@ class _Learning:
         return log_lines(chosen / VERDICT_FILE)
 
     def judge(self, heard: _Listening, out: Path) -> LearnResult:
+        """Compare the WER of the learned lexicon with the baseline's, in WORK/verdict."""
         given, work, places, test_scores = self._given, self._work, {}, heard.dev_scores
         if given.method == "auto":
             places = {"decode/baseline": work / "auto/decode/baseline", "learn/auto": work / "auto"}
@@ -314,7 +323,10 @@ class _Learning:
 def learn_lexicon(
     executor: Executor, data: Path, lexicon: Path, out: Path, *more: str, given: LearnOptions
 ) -> LearnResult:
-    """`more` are further options of `pronvar learn`."""
+    """Learn variants from `data`, write the dict dir `out`, and measure its WER where possible.
+
+    `more` are further options of `pronvar learn`.
+    """
     work = given.work_dir or Path("exp/pronvar", data.name)
     given = _checked(given, [data, lexicon], [out, work])
     if work.resolve().is_relative_to(out.resolve()):

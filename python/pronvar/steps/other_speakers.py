@@ -39,7 +39,7 @@ class OtherSpeakers:
     def write_results(
         self, exp: Path, keep: Path | None, test: Path, conditions: Sequence[str]
     ) -> None:
-        """EXP/keep.tsv and EXP/groups.tsv, or no such file."""
+        """Write EXP/keep.tsv and EXP/groups.tsv, and remove either if it is not asked for."""
         for name in "keep.tsv", "groups.tsv":
             (exp / name).unlink(missing_ok=True)
         if keep:
@@ -48,6 +48,7 @@ class OtherSpeakers:
             other_speakers.group_results(exp, test, self.groups, conditions)
 
     def write_group_lexica(self, exp: Path, condition: str) -> None:
+        """With --group-lexica, write each group's weights for `condition` as EXP/groups/GROUP."""
         if self.groups and self.group_lexica:
             lexica = exp / "dict/baseline", exp / "dict" / condition
             aligned, out = exp / "measure" / condition / "aligned/tokens.tsv", exp / "groups"
@@ -59,7 +60,7 @@ class OtherSpeakers:
 
 
 def prepare_keep(executor: Executor, keep: Path, dict_dir: Path, score: Scorer) -> None:
-    """From the data dir KEEP/data, fill `keep` as auto_lexicon.sh --keep reads it."""
+    """Split, score and align the data dir KEEP/data, as auto_lexicon.sh --keep reads `keep`."""
     run_here(other_speakers.split_keep, keep / "sets", keep / "data")
     for name in "train", "dev":
         link(keep / name, keep / "sets" / name)
@@ -71,7 +72,7 @@ def prepare_keep(executor: Executor, keep: Path, dict_dir: Path, score: Scorer) 
 
 
 def decode_keep(executor: Executor, keep: Path, config: Path | None, decoded: Path) -> None:
-    """With the tuned weights of the decoding in `decoded`."""
+    """Decode KEEP/dev into DECODED/keep, with the graph and the tuned weights in `decoded`."""
     scores = keep / "posteriors/dev"
     settings = read_search_settings(config, scores)
     search_as_tuned(executor, settings, decoded, scores, decoded / "keep")

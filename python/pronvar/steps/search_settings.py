@@ -14,7 +14,7 @@ from pronvar.files.reading import finite_number, numbered_lines
 
 
 class SearchSettings(NamedTuple):
-    """steps_pron/decode.conf explains each."""
+    """The settings in steps_pron/decode.conf, which explains each."""
 
     beam: float
     lattice_beam: float
@@ -27,7 +27,11 @@ class SearchSettings(NamedTuple):
 
 
 def _assignments(path: Path) -> Iterator[tuple[int | None, str, str]]:
-    """The file is shell code. Only one with more than plain assignments needs a shell."""
+    """Yield the line number, name and value of each variable that a config file sets.
+
+    The file is shell code. Only one with more than plain assignments needs a shell; the whole
+    environment is then yielded, with None for the line numbers.
+    """
     lines = [(n, text) for n, line in numbered_lines(path) if (text := line.split("#")[0].strip())]
     if all(re.fullmatch(r"\w+=[\w.+-]*", text) for _, text in lines):
         yield from ((number, *text.partition("=")[::2]) for number, text in lines)
@@ -40,7 +44,7 @@ def _assignments(path: Path) -> Iterator[tuple[int | None, str, str]]:
 
 
 def read_search_settings(config: Path | None, posteriors: Path) -> SearchSettings:
-    """The defaults for that kind of scores, and then those of `config`."""
+    """Return the default settings for that kind of scores, overridden by those of `config`."""
     if config and not config.is_file():
         raise InputError(f"--config {config} does not exist")
     outputs, files = posteriors / "posteriors.json", [steps_directory() / "decode.conf"]
