@@ -13,6 +13,7 @@ from pronvar.scoring.verdicts import WORSE, WORSE_STATUS
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `pronvar adapt`."""
     add = parser.add_argument
     add("model", type=Path, metavar="MODEL", help="a Vosk model dir or its zip file")
     add("out", type=Path, metavar="OUT", help="the Vosk model dir to write")
@@ -119,13 +120,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    """Adapt a Vosk model and print the verdict. Return WORSE_STATUS if it got worse, else 0."""
     options = AdaptOptions(**{f.name: getattr(args, f.name) for f in fields(AdaptOptions)})
     from pronvar.adaptation.workflow import adapt_model
 
     result = adapt_model(options)
     if args.json:
         both = {"wer": result.wer, "keep_wer": result.keep_wer}
-        stored = asdict(result) | {name: own and asdict(own) for name, own in both.items()}
+        stored = asdict(result) | {name: change and asdict(change) for name, change in both.items()}
         print(json.dumps(stored, ensure_ascii=False, indent=1, default=str))
     else:
         print(result.verdict)

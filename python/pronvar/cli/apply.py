@@ -9,6 +9,7 @@ from pronvar.lexicon.dict_dir import read_lexicon
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `pronvar apply`."""
     parser.add_argument(
         "changes",
         type=Path,
@@ -20,6 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    """Apply a list of changes to a lexicon, and write the result as a dict dir."""
     write_dict_output(
         args, lambda: (apply_changes(read_lexicon(args.lexicon, args.format), args.changes), {}, {})
     )

@@ -21,6 +21,7 @@ from pronvar.variants.surficial.model import DEFAULT_ITERATIONS, SurficialModel,
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `pronvar classify`."""
     add_lexicon(parser)
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument(
@@ -56,6 +57,7 @@ def _samples(tokens: pd.DataFrame, respeller: Respeller, path: Path) -> Samples:
 
 
 def _train(respeller: Respeller, train: Samples, iterations: int) -> dict[str, SurficialModel]:
+    """Train a model on each lexicon: base forms (E1), observed forms (E3), and both (E5)."""
     heard: FormCounts = defaultdict(Counter)
     for (word, form), count in train.items():
         heard[word][form] = count
@@ -74,6 +76,7 @@ def _train(respeller: Respeller, train: Samples, iterations: int) -> dict[str, S
 
 
 def run(args: argparse.Namespace) -> None:
+    """Classify the test tokens by their observed phones, and print error rates and lower bounds."""
     lexicon = read_lexicon(args.lexicon, args.format)
     tables = {p: conformed(read_tokens(p, ()), lexicon) for p in (args.train, args.test) if p}
     phones = {phone for table in tables.values() for phone in phones_in(table["observed"])}

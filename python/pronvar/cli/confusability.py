@@ -10,6 +10,7 @@ from pronvar.measure.confusability import Collisions, confusability, entries_of,
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `pronvar confusability`."""
     add_lexicon(parser)
     add_tokens(parser, "its `observed` column is the phone string of each `utt`")
     parser.add_argument(
@@ -22,6 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    """Print a lexicon's confusability and homophone rate; with --variants, write its collisions."""
     observations = read_observations(args, "utt")
     figures = {
         **confusability(observations)._asdict(),

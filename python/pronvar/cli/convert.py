@@ -13,6 +13,7 @@ from pronvar.lexicon.formats import OUTPUT_FORMATS
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `pronvar convert`."""
     add_lexicon(parser, "a dict dir, a lexicon file, or a Vosk model dir")
     parser.add_argument(
         "out", type=Path, metavar="OUT", help="a file; for `dict` and `icefall`, a directory"
@@ -40,6 +41,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    """Write a lexicon, or that of a Vosk model, in the format that --to names."""
     refuse_to_overwrite(args.out, [args.lexicon])
     if args.out.exists() and args.out.resolve().parent == args.lexicon.resolve():
         raise InputError("this file belongs to the input dict dir; choose another output", args.out)

@@ -10,12 +10,14 @@ from pronvar.lexicon.dict_dir import read_lexicon
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `pronvar diff`."""
     add_lexicon(parser)
     parser.add_argument("new", type=Path, metavar="NEW", help="the lexicon to compare it with")
     add_json(parser)
 
 
 def run(args: argparse.Namespace) -> None:
+    """Print the changes that turn LEXICON into NEW, or with --json their counts."""
     lines = list(
         change_lines(read_lexicon(args.lexicon, args.format), read_lexicon(args.new, args.format))
     )

@@ -13,6 +13,7 @@ from pronvar.progress import examples, note
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `pronvar entropy`."""
     add_lexicon(parser)
     add = parser.add_argument
     add(
@@ -48,6 +49,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    """Print each lexicon's mean pronunciation entropy, over the utterances that all can measure."""
     lattices, model = read_phone_lattices(args.lattices), read_arpa(args.lm)
     paths = short_names([args.lexicon, *args.others])
     means, left_out = common_means(

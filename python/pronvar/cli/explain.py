@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `pronvar explain`."""
     parser.add_argument("word", metavar="WORD")
     add_experiment(parser)
     add_json(parser)
@@ -35,6 +36,7 @@ def _lines(facts: VariantFacts) -> Iterator[str]:
 
 
 def run(args: argparse.Namespace) -> None:
+    """Print a word's variants in an experiment, and the errors that each fixed and caused."""
     from difflib import get_close_matches
 
     from pronvar.report.words import word_facts

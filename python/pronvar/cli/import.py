@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `pronvar import`."""
     add_lexicon(parser)
     parser.add_argument("out", type=Path, metavar="OUT_TSV", help="the token table to write")
     source = parser.add_mutually_exclusive_group(required=True).add_argument
@@ -98,6 +99,7 @@ def _check_ids(words: Collection[str], phones: Collection[str] | None, source: s
 def _read(
     args: argparse.Namespace, lexicon: Lexicon
 ) -> tuple[dict[str, Alignment], dict[str, list[Timed]] | None]:
+    """Return the alignments and the freely recognized phones, if any, both by utterance id."""
     from pronvar.formats import kaldi, lhotse, textgrid
     from pronvar.formats.alignments import Alignment
     from pronvar.formats.segments import Segments
@@ -119,8 +121,8 @@ def _read(
         alignments = lhotse.read_alignments(args.manifest)
     elif args.word_ctm:
         alignments = {
-            utt: Alignment(own)
-            for utt, own in kaldi.read_ctm(
+            utt: Alignment(timed_words)
+            for utt, timed_words in kaldi.read_ctm(
                 args.word_ctm, words, lexicon, segments, are_words=True
             ).items()
         }
@@ -137,16 +139,18 @@ def _read(
     _check_ids(alignments, recognized, "--recognized-ctm")
     if forced is not None:
         alignments = {
-            utt: own._replace(phones=forced.get(utt, ())) for utt, own in alignments.items()
+            utt: alignment._replace(phones=forced.get(utt, ()))
+            for utt, alignment in alignments.items()
         }
     if not alignments:
         raise InputError("the input holds no alignments; check the paths")
-    if recognized is None and any(own.phones is None for own in alignments.values()):
+    if recognized is None and any(alignment.phones is None for alignment in alignments.values()):
         raise InputError("words alone show no pronunciation; add --phone-ctm or --recognized-ctm")
     return alignments, recognized
 
 
 def run(args: argparse.Namespace) -> None:
+    """Write a token table from an aligner's files, and report the utterances that were skipped."""
     from pronvar.evidence.tokens import write_tokens
     from pronvar.formats.alignments import to_tokens
 

@@ -9,12 +9,14 @@ from pronvar.files.writing import atomic_dir
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `pronvar install-steps`."""
     parser.add_argument(
         "recipe", type=Path, nargs="?", default=Path(), metavar="RECIPE_DIR", help="default: here"
     )
 
 
 def run(args: argparse.Namespace) -> None:
+    """Copy the scripts and config files of steps_pron/ into a recipe that has none yet."""
     source = steps_directory()
     target = args.recipe / "steps_pron"
     if not args.recipe.is_dir():

@@ -45,6 +45,7 @@ def _add_parameter(job: argparse.ArgumentParser, parameter: inspect.Parameter) -
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add a subcommand for each job of the catalog, with the job's docstring as its help."""
     parser.add_argument("--use-gpu", action="store_true", help="compute on the GPU, or fail")
     parser.add_argument("--numba-search", action="store_true", help="search without k2")
     jobs = parser.add_subparsers(prog="pronvar job", dest="name", required=True, metavar="NAME")
@@ -64,6 +65,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    """Run the named job in this process, unless its output is up to date."""
     for variable, is_on in (ON_GPU, args.use_gpu), (NUMBA_SEARCH, args.numba_search):
         if is_on:
             os.environ[variable] = "true"

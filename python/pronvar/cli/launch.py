@@ -35,7 +35,7 @@ _SLURM_OPTIONS = {
     "--time": "--time={}",
     "--partition": "--partition={}",
 }
-_MOST_FATES = 5  # each takes a call to Slurm
+_MAX_KILL_REPORTS = 5  # each takes a call to Slurm
 
 
 class _Job(NamedTuple):
@@ -43,7 +43,7 @@ class _Job(NamedTuple):
     command: str
 
     def script(self) -> str:
-        """Bash that writes the log, in the layout that Kaldi's tools read."""
+        """Return bash that runs the command and logs it, in the layout that Kaldi's tools read."""
         return (
             f"exec >{shlex.quote(str(self.log))} 2>&1 </dev/null\n"
             f"printf '# %s\\n' {shlex.quote(self.command)} \"Started at $(date)\" ''\n"
@@ -99,15 +99,18 @@ def _run_here(jobs: Sequence[_Job], at_a_time: int) -> None:
         list(pool.map(lambda job: subprocess.run(["bash", "-c", job.script()], check=False), jobs))
 
 
-def _fate(job: _Job, task: str) -> str | None:
-    """What to tell of a failed job beyond its log. Running out of memory may kill only a child."""
+def _kill_report(job: _Job, task: str) -> str | None:
+    """Return a line on how Slurm killed a failed job, or None if the job ended by itself.
+
+    A log that has ended is no proof of that: running out of memory may kill only a child.
+    """
     if reason := why_killed(task):
         return f"Slurm job {task} was ended as {reason}"
     return None if has_ended(job.log) else f"Slurm job {task} was killed"
 
 
 def _run_on_slurm(jobs: Sequence[_Job], options: dict[str, str]) -> list[str]:
-    """Returns what Slurm says of the jobs that it killed."""
+    """Run the jobs as one Slurm array, and return what Slurm says of those that it killed."""
     cases = "".join(f"{number})\n{job.script()};;\n" for number, job in enumerate(jobs, 1))
     script = "#!/usr/bin/env bash\n[ ! -f path.sh ] || . ./path.sh\n"
     script += f'case "$SLURM_ARRAY_TASK_ID" in\n{cases}esac\n'
@@ -133,13 +136,19 @@ def _run_on_slurm(jobs: Sequence[_Job], options: dict[str, str]) -> list[str]:
         (job, f"{array.id}_{n}") for n, job in enumerate(jobs, 1) if not has_succeeded(job.log)
     ]
     failed.sort(key=lambda pair: has_ended(pair[0].log))
-    fates = [fate for job, task in failed[:_MOST_FATES] if (fate := _fate(job, task))]
+    reports = [
+        report for job, task in failed[:_MAX_KILL_REPORTS] if (report := _kill_report(job, task))
+    ]
     said = queue_log.read_text(errors="replace").splitlines() if queue_log.exists() else []
     # Slurm begins such a line with `slurmstepd:`, and since 25.05 with the time instead.
-    return [*fates, *(line for line in said[-_MOST_FATES:] if failed and " error: " in line)]
+    return [
+        *reports,
+        *(line for line in said[-_MAX_KILL_REPORTS:] if failed and " error: " in line),
+    ]
 
 
 def launch(arguments: list[str]) -> int:
+    """Run a job or an array, given run.pl's arguments. Return 1 if any job failed, else 0."""
     if arguments[:1] in (["-h"], ["--help"]):
         print(USAGE)
         return 0

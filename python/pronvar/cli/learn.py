@@ -16,6 +16,7 @@ from pronvar.variants.rules.language import SOURCE_RULES, rule_file
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `pronvar learn`."""
     add_lexicon(parser)
     add_dict_output(parser)
     add = parser.add_argument
@@ -120,6 +121,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    """Learn variants with --method, and write them as a dict dir with its changes.txt."""
     args.rules = args.rules and rule_file(args.rules)
     if args.method == "rule_probs" and not args.rules:
         args.rules = next(args.lexicon.glob(SOURCE_RULES + ".*"), None)

@@ -51,7 +51,7 @@ def _encoding(name: str) -> str:
 
 
 def guarded(action: Callable[[], int | None]) -> int:
-    """Run `action`, and give the exit status, with a message in place of a traceback."""
+    """Run `action`, and return the exit status, with a message in place of a traceback."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # as our files are, whatever the locale
     try:
@@ -83,7 +83,7 @@ def guarded(action: Callable[[], int | None]) -> int:
 
 @cache
 def _parser(chosen: str) -> argparse.ArgumentParser:
-    """Only the `chosen` command gets its options."""
+    """Build the parser of `pronvar`. Only the `chosen` command gets its options."""
     parser = argparse.ArgumentParser(
         prog="pronvar", description="Learn pronunciation variants from speech."
     )
@@ -100,6 +100,7 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    """Run the subcommand in `argv`, by default the process's, and return the exit status."""
     arguments = list(sys.argv[1:] if argv is None else argv)
     if arguments[:1] == ["launch"]:  # its options are Kaldi's, and a whole command follows
         from pronvar.cli.launch import launch

@@ -17,6 +17,7 @@ from pronvar.variants.multiwords.joining import choose_multiwords, join_all, wit
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `pronvar multiwords`."""
     add_lexicon(parser)
     add_dict_output(parser)
     add = parser.add_argument
@@ -43,7 +44,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _write_as_spelled(model: NgramModel, spelling: Mapping[str, str], path: Path) -> None:
-    """Kaldi matches the model's words with the dict dir's byte for byte."""
+    """Write an ARPA file with its words spelled as the dict dir stores them.
+
+    Kaldi matches the model's words with the dict dir's byte for byte.
+    """
     model.write(path)
     if spelling:
         text = path.read_text(encoding="utf-8")
@@ -51,6 +55,8 @@ def _write_as_spelled(model: NgramModel, spelling: Mapping[str, str], path: Path
 
 
 def run(args: argparse.Namespace) -> None:
+    """Write a dict dir with frequent word sequences as multiwords, and the text and LM to match."""
+
     def make() -> Made:
         lexicon, text = read_lexicon(args.lexicon, args.format), read_transcripts(args.text)
         chosen = choose_multiwords(list(text.values()), lexicon, args.most, args.min_count)

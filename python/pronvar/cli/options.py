@@ -30,6 +30,8 @@ Made = tuple[Lexicon, Mapping[str, Callable[[Path], None]], Figures]
 
 
 def bounded(kind: Callable[[str], N], least: float, most: float = math.inf) -> Callable[[str], N]:
+    """Return an argparse type that takes a finite number from `least` to `most`, inclusive."""
+
     def number(text: str) -> N:
         value = kind(text)
         if not least <= value <= most or math.isinf(value):
@@ -43,6 +45,7 @@ def bounded(kind: Callable[[str], N], least: float, most: float = math.inf) -> C
 def add_lexicon(
     parser: argparse.ArgumentParser, meaning: str = "a dict dir or a lexicon file"
 ) -> None:
+    """Add the argument LEXICON, with `meaning` as its help, and --format."""
     parser.add_argument("lexicon", type=Path, metavar="LEXICON", help=meaning)
     parser.add_argument(
         "--format",
@@ -53,11 +56,12 @@ def add_lexicon(
 
 
 def add_tokens(parser: argparse.ArgumentParser, meaning: str = "the token table") -> None:
+    """Add the required option --tokens, with `meaning` as its help."""
     parser.add_argument("--tokens", type=Path, metavar="TSV", required=True, help=meaning)
 
 
 def read_observations(args: argparse.Namespace, *columns: str) -> Observations:
-    """From the arguments of `add_lexicon` and `add_tokens`."""
+    """Read the lexicon and the token table that `add_lexicon` and `add_tokens` name."""
     from pronvar.evidence.observations import Observations
     from pronvar.evidence.tokens import read_tokens
 
@@ -65,6 +69,7 @@ def read_observations(args: argparse.Namespace, *columns: str) -> Observations:
 
 
 def add_experiment(parser: argparse.ArgumentParser) -> None:
+    """Add the optional argument EXP_DIR, and --condition and --data."""
     add = parser.add_argument
     add("exp", type=Path, nargs="?", metavar="EXP_DIR", help="(default: the latest in exp/)")
     add("--condition", metavar="NAME", help="the lexicon to look into (default: the best on dev)")
@@ -74,6 +79,7 @@ def add_experiment(parser: argparse.ArgumentParser) -> None:
 
 
 def read_experiment(args: argparse.Namespace) -> Experiment:
+    """Open EXP_DIR, or without one the experiment in exp/ with the newest results.tsv."""
     from pronvar.report.experiment import Experiment
 
     made = sorted(Path("exp").glob("*/results.tsv"), key=lambda path: path.stat().st_mtime)
@@ -83,10 +89,12 @@ def read_experiment(args: argparse.Namespace) -> Experiment:
 
 
 def add_json(parser: argparse.ArgumentParser) -> None:
+    """Add the switch --json."""
     parser.add_argument("--json", action="store_true", help="print the figures as JSON")
 
 
 def add_dict_output(parser: argparse.ArgumentParser) -> None:
+    """Add the argument OUT_DIR and the options that `write_dict_output` reads."""
     parser.add_argument("out", type=Path, metavar="OUT_DIR", help="the dict dir to write")
     parser.add_argument(
         "--normalize",
@@ -103,6 +111,7 @@ def add_dict_output(parser: argparse.ArgumentParser) -> None:
 
 
 def lexicon_figures(lexicon: Lexicon) -> dict[str, object]:
+    """Return the numbers of words, of variants, and of variants a word."""
     variants = lexicon.num_variants
     return {"words": len(lexicon), "variants": variants, "vars_per_word": variants / len(lexicon)}
 
@@ -137,13 +146,14 @@ def write_dict_output(args: argparse.Namespace, make: Callable[[], Made]) -> Non
 
 
 def cell(value: object) -> str:
+    """Format a table cell: a float to 4 digits, or whole from 1000; None and NaN as empty."""
     if isinstance(value, float):
         return "" if math.isnan(value) else f"{value:.4g}" if abs(value) < 1000 else f"{value:.0f}"
     return "" if value is None else str(value)
 
 
 def table_lines(rows: Iterable[Sequence[object]]) -> list[str]:
-    """Aligned columns: the first to the left, the others to the right."""
+    """Return the rows as aligned columns: the first to the left, the others to the right."""
     cells = [[cell(value) for value in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return [
@@ -173,6 +183,6 @@ def show(figures: Figures, as_json: bool) -> None:
 
 
 def short_names(paths: Sequence[Path]) -> dict[str, Path]:
-    """By last component where that tells them apart."""
+    """Name the paths by their last component where that tells them apart, and else in full."""
     named = {path.name: path for path in paths}
     return named if len(named) == len(paths) else {str(path): path for path in paths}

@@ -16,6 +16,7 @@ from pronvar.measure.overlap import overlap
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `pronvar overlap`."""
     add_lexicon(parser)
     parser.add_argument(
         "others",
@@ -29,6 +30,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    """Print, for each rule, how far the other lexica hold its variants too."""
     others = {
         name: read_lexicon(path, args.format) for name, path in short_names(args.others).items()
     }

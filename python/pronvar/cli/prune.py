@@ -17,6 +17,7 @@ from pronvar.lexicon.dict_dir import ORIGINS_FILE, read_lexicon
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `pronvar prune`."""
     add_lexicon(parser)
     add_dict_output(parser)
     add_tokens(parser, "best a forced alignment with LEXICON")
@@ -36,6 +37,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    """Write a dict dir without the new variants whose confusability count reaches --threshold."""
+
     def make() -> Made:
         from pronvar.select.pruning import prune_confusable
 

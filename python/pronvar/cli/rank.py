@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 
 def add_ranking(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments that `ranking` reads, which `rank` and `select` share."""
     add_lexicon(parser)
     add_tokens(parser)
     parser.add_argument(
@@ -38,6 +39,7 @@ def add_ranking(parser: argparse.ArgumentParser) -> None:
 
 
 def ranking(args: argparse.Namespace) -> tuple[Observations, dict[str, list[Ranked]]]:
+    """Return the observations, and each word's observed forms as --rank ranks them."""
     from pronvar.select.ranking import rank
 
     observations = read_observations(args)
@@ -46,11 +48,13 @@ def ranking(args: argparse.Namespace) -> tuple[Observations, dict[str, list[Rank
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `pronvar rank`."""
     add_ranking(parser)
     add_json(parser)
 
 
 def run(args: argparse.Namespace) -> None:
+    """Print each word's ranked forms with their count, pf, iwf and score, as TSV or JSON."""
     names = ("phones", "count", "pf", "iwf", "score")
     table = {
         word: [(" ".join(row.form), *row[1:]) for row in rows]

@@ -8,6 +8,7 @@ from pronvar.files.writing import write_lines
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `pronvar report`."""
     add_experiment(parser)
     parser.add_argument("--out", type=Path, metavar="HTML", help="(default: EXP_DIR/report.html)")
     parser.add_argument(
@@ -20,6 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    """Write an experiment's HTML report, and print the dict dir that the dev set chose."""
     from pronvar.report.page import page
 
     experiment = read_experiment(args)

@@ -13,6 +13,7 @@ from pronvar.scoring.wer import Score, Transcripts, as_characters, score
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `pronvar score`."""
     parser.add_argument(
         "reference", type=Path, metavar="REF", help="a Kaldi text file, or sclite's trn"
     )
@@ -34,6 +35,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def _scored(references: Transcripts, path: Path, args: argparse.Namespace) -> Score:
+    """Score the hypotheses in `path`, with warnings for ids or case that do not match."""
     hypotheses = read_transcripts(path)
     if extra := hypotheses.keys() - references.keys():
         if len(extra) == len(hypotheses):
@@ -67,6 +69,7 @@ def _scored(references: Transcripts, path: Path, args: argparse.Namespace) -> Sc
 
 
 def run(args: argparse.Namespace) -> None:
+    """Print the WER or CER in Kaldi's format, and with HYP2 the significance of the difference."""
     references = read_transcripts(args.reference)
     first = _scored(references, args.hypothesis, args)
     name = "CER" if args.chars else "WER"

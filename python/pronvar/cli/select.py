@@ -8,6 +8,7 @@ from pronvar.progress import note
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `pronvar select`."""
     add_ranking(parser)
     add_dict_output(parser)
     parser.add_argument(
@@ -39,6 +40,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    """Write a dict dir with the best-ranked observed variants, pruned by the criterion --by."""
+
     def make() -> Made:
         from pronvar.select.ranking import Selection
 

@@ -29,7 +29,7 @@ def _interrupt(number: int, frame: FrameType | None) -> None:
 
 @contextmanager
 def _interruptible() -> Iterator[None]:
-    """A kill, or a closed terminal, counts as Ctrl-C. Under nohup the latter stays ignored."""
+    """Treat a kill, or a closed terminal, as Ctrl-C. Under nohup the latter stays ignored."""
     heeded = [n for n in (signal.SIGTERM, signal.SIGHUP) if signal.getsignal(n) != signal.SIG_IGN]
     earlier = {number: signal.signal(number, _interrupt) for number in heeded}
     try:
@@ -46,7 +46,7 @@ def _output_of(*command: str) -> str:
 
 
 def _job_id(sbatch: subprocess.Popen[str]) -> str | None:
-    """sbatch prints it as soon as the job is queued."""
+    """Read the job's id, which sbatch prints as soon as it is queued; None if it prints none."""
     assert sbatch.stdout
     found = (re.match(r"Submitted batch job (\d+)", line) for line in sbatch.stdout)
     return next((match[1] for match in found if match), None)
@@ -61,7 +61,10 @@ def _cancel(job: str) -> None:
 
 
 def submit_and_wait(script: str, options: Sequence[str]) -> Submitted:
-    """An interruption cancels the jobs, which would otherwise go on writing."""
+    """Submit `script` with sbatch's `options`, and wait for it to end.
+
+    An interruption cancels the jobs, which would otherwise go on writing.
+    """
     if not shutil.which("sbatch"):
         raise InputError("--sbatch needs Slurm's sbatch on PATH; leave it out to run here")
     with (
@@ -97,7 +100,7 @@ def submit_and_wait(script: str, options: Sequence[str]) -> Submitted:
 
 
 def why_killed(task: str) -> str | None:
-    """Slurm's word for how it ended `task`, such as TIMEOUT. None if that ended by itself."""
+    """Return Slurm's word for how it ended `task`, such as TIMEOUT; None if it ended by itself."""
     fields = dict(re.findall(r"(\w+)=(\S+)", _output_of("scontrol", "show", "job", task)))
     if state := fields.get("JobState"):
         reason = fields.get("Reason", "None")

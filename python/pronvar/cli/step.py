@@ -91,7 +91,10 @@ def _value(option: str, text: str, kind: Any) -> Any:
 
 
 def _take_options(words: list[str], types: Mapping[str, Any]) -> dict[str, Any]:
-    """From the front of `words`. An empty value leaves the default, as in a shell."""
+    """Pop and parse the options that begin `words`.
+
+    An empty value leaves the default, as in a shell.
+    """
     values = {}
     while words and words[0].startswith("-") and words[0] != "-":
         option = words.pop(0)
@@ -105,7 +108,7 @@ def _take_options(words: list[str], types: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _usage(script: Path) -> str:
-    """The comment at the top of the script."""
+    """Return the comment at the top of the script."""
     lines = takewhile(lambda line: line.startswith("#"), script.read_text("utf-8").splitlines()[1:])
     return "\n".join(line[2:] for line in lines)
 
@@ -153,6 +156,7 @@ def run_script(function: Step, script: Path, arguments: Sequence[str]) -> int:
 
 
 def step(arguments: Sequence[str]) -> int:
+    """Run `pronvar step NAME SCRIPT ARGUMENTS...`, and return the exit status."""
     if len(arguments) < 2 or arguments[0] not in STEPS:
         print(f"usage: pronvar step {{{','.join(STEPS)}}} SCRIPT ARGUMENTS...")
         return 0 if arguments[:1] in (["-h"], ["--help"]) else 1

@@ -11,6 +11,7 @@ from pronvar.lexicon.dict_dir import read_lexicon
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `pronvar validate`."""
     add_lexicon(parser)
     parser.add_argument(
         "--text",
@@ -21,6 +22,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    """Read a lexicon, which checks it, and print its size and how many words of --text it lacks."""
     lexicon = read_lexicon(args.lexicon, args.format)
     figures = {**lexicon_figures(lexicon), "phones": len(lexicon.inventory.speech)}
     if args.text:
