@@ -52,7 +52,7 @@ class Conditions:
                 self._lexica[name] = Lexicon(fields[0], fields[1:])
 
     def lexicon(self, name: str) -> Lexicon:
-        """With the number of a name such as `pf_count@1.2` in place of the command's @."""
+        """Return how a lexicon is built, with the number of `pf_count@1.2` for the command's @."""
         stem, at, number = name.partition("@")
         if stem + at not in self._lexica:
             raise InputError(f'no condition or group "{name}"', self._path)
@@ -63,7 +63,7 @@ class Conditions:
 
     def _expanded(self, name: str) -> Iterator[Condition]:
         if name in self._members:
-            yield from (own for member in self._members[name] for own in self._expanded(member))
+            yield from (c for member in self._members[name] for c in self._expanded(member))
             return
         if not (match := _NAME.fullmatch(name)):
             raise InputError(f'no condition or group "{name}"', self._path)
@@ -79,5 +79,8 @@ class Conditions:
         yield Condition(name, parts["lexicon"], *modifiers, name.endswith("+sphinx"))
 
     def listed(self, names: Iterable[str]) -> list[Condition]:
-        """With groups expanded, none repeated, and each after the baseline it is compared with."""
+        """Return the conditions that `names` stand for, beginning with the baseline.
+
+        Groups are expanded, none is repeated, and each follows the baseline it is compared with.
+        """
         return list(dict.fromkeys(c for name in ("baseline", *names) for c in self._expanded(name)))

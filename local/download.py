@@ -51,7 +51,7 @@ def _verify(archive: Path, checksum: str) -> None:
 
 
 def unpack(archive: Path, directory: Path) -> None:
-    """Plain files only: no links or devices, and nothing outside `directory`."""
+    """Unpack a tar archive's plain files: no links or devices, and nothing outside `directory`."""
     try:
         with tarfile.open(archive) as tar, atomic_dir(directory) as partial:
             for member in tar:

@@ -28,7 +28,7 @@ HELD_OUT = "dev", "test"
 
 @dataclass(frozen=True, kw_only=True)
 class RecipeOptions:
-    """run.sh explains each."""
+    """The options of run.sh, which explains each."""
 
     corpus: str = ""
     corpus_dir: Path | None = None
@@ -69,31 +69,35 @@ class Experiment:
 
     @property
     def arpa(self) -> Path:
+        """The language model that stage 1 writes."""
         return self.exp / "lm/lm.arpa"
 
     @property
     def keep(self) -> Path | None:
+        """The directory for the speech of --keep-data, or None without that option."""
         return self.exp / "keep" if self.given.speakers.keep_data else None
 
     @property
     def kaldi(self) -> KaldiModel:
+        """The experiment's copy of --kaldi-model."""
         return KaldiModel(self.executor, self.exp / "kaldi_model", self.given.parts)
 
     @property
     def weights(self) -> Path:
-        """Of the recognizer, unless that is a Kaldi model."""
+        """The weights file of the recognizer, unless that is a Kaldi model."""
         if self.given.train_model != "none":
             return self.exp / "recognizer/final/model.safetensors"
         return self.given.model or recognizer.BUNDLED_MODEL
 
     def score(self, data: Path, out: Path) -> None:
+        """Write the acoustic model's scores for the data dir `data` to `out`."""
         if self.given.kaldi_model:
             self.kaldi.score(data, out)
         else:
             make_posteriors(self.executor, data, out, model=self.weights)
 
     def _aligned_with(self, lexicon: str) -> Path:
-        """The training set's tokens, in the place where the measures will look for them."""
+        """Align the training set, and return its token table, where the measures look for it."""
         inputs = self.data / "train", self.exp / "dict" / lexicon, self.exp / "posteriors/train"
         out = self.exp / "measure" / lexicon / "aligned"
         return get_tokens(self.executor, *inputs, out, recognize=False)
@@ -125,7 +129,7 @@ class Experiment:
             self.executor.command(work / "log/learn.log", *learn, work / "dict" / stage, out)
 
     def build(self, name: str) -> Path:
-        """Writes EXP/dict/NAME, and first any lexicon that it starts from."""
+        """Write and return EXP/dict/NAME, and first build any lexicon that it starts from."""
         executor, given, exp, out = self.executor, self.given, self.exp, self.exp / "dict" / name
         if name in self._built:
             return out
@@ -160,7 +164,7 @@ class Experiment:
         return out
 
     def _retrain(self, condition: Condition) -> Path:
-        """Trains the recognizer on. Gives the directory that has its posteriors/."""
+        """Fine-tune the acoustic model, and return the directory that has its posteriors/."""
         executor, given, exp = self.executor, self.given, self.exp
         out, seed = exp / f"{condition.training}{condition.seed}", int(condition.seed or 1)
         data, dict_dir = self.data / "train", exp / "dict" / condition.lexicon
@@ -200,7 +204,7 @@ class Experiment:
         return out
 
     def decode(self, condition: Condition) -> None:
-        """Dev and test, into EXP/decode/CONDITION."""
+        """Decode the dev set and the test set, into EXP/decode/CONDITION."""
         executor, data, exp, arpa = self.executor, self.data, self.exp, self.arpa
         dict_dir, out = exp / "dict" / condition.lexicon, exp / "decode" / condition.name
         scores = (self._retrain(condition) if condition.training else exp) / "posteriors"

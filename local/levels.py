@@ -12,7 +12,10 @@ from pronvar.results import Level
 
 
 def write_levels(out: Output, test: Path, lexicon: str, hypotheses: Sequence[Path]) -> None:
-    """`hypotheses` are those of the baseline, LEXICON, LEXICON+lm and LEXICON+lm+pm."""
+    """Write OUT/levels.txt: the test WER at each level, and sentences that changed.
+
+    `hypotheses` are those of the baseline, LEXICON, LEXICON+lm and LEXICON+lm+pm.
+    """
     from pronvar.adaptation import measuring, verdict
     from pronvar.adaptation.listening import Heard
     from pronvar.scoring.wer import score
@@ -21,8 +24,8 @@ def write_levels(out: Output, test: Path, lexicon: str, hypotheses: Sequence[Pat
     heard = [Heard(score(said, text), 0.0, text) for text in texts]
     names = "baseline", f"lexicon ({lexicon})", "language model (+lm)", "phone models (+pm)"
     levels = [
-        Level(name, True, measuring.change(heard[0].score, own.score), None)
-        for name, own in zip(names, heard, strict=True)
+        Level(name, True, measuring.change(heard[0].score, decoding.score), None)
+        for name, decoding in zip(names, heard, strict=True)
     ]
     sentences = measuring.changed_sentences(read_data_dir(test), heard[0], heard[-1])
     lines = [

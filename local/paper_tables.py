@@ -38,24 +38,30 @@ class Experiment:
         self.words = sum(map(len, self._references.values()))
 
     def score(self, condition: str) -> Score:
+        """Score a condition's hypotheses on the test set."""
         return score(self._references, read_text(self.exp / "decode" / condition / "test/hyp.txt"))
 
     def gain(self, condition: str, against: str) -> Comparison:
+        """Return the paired test of `condition` over `against`, on the test set."""
         return paired_test(self.score(against), self.score(condition))
 
     def measure(self, condition: str, column: str) -> str:
+        """Return a cell of the condition's first row in results.tsv, as it is printed there."""
         return str(_tsv(self.exp / "results.tsv").query("condition == @condition")[column].iloc[0])
 
     @property
     def luck(self) -> float:
-        """Two standard deviations of the difference between two systems, over dev sets."""
+        """Two standard deviations of the difference between two systems, over dev sets.
+
+        It is in points of WER, and infinite if local/tuning_luck.py has not measured it.
+        """
         path = self.exp / "luck/luck.tsv"
         if not path.exists():
             return math.inf
         return 2 * float(_tsv(path).set_index("condition")["deviation"]["difference"])
 
     def star(self, *tests: Comparison) -> str:
-        """Only if each test is sure, beyond the luck of tuning, and in the same direction."""
+        """Return a star if all gains are significant, beyond `luck`, and in the same direction."""
         sure = all(t.p_value < _SIGNIFICANCE and abs(t.gain) > self.luck for t in tests)
         return "\\*" if sure and len({t.gain > 0 for t in tests}) == 1 else ""
 
@@ -84,7 +90,7 @@ def _comparisons(table: Table, experiment: Experiment) -> Rows:
 
 
 def _seeds(table: Table, experiment: Experiment) -> Rows:
-    """A name with `{}` in it has a run for each seed."""
+    """Yield a table of WERs and gains by seed. A name with `{}` in it has a run for each seed."""
     yield "Condition", *table["theirs"], "Our WER, by seed", "Against", "Gain, by seed", "Largest p"
     for condition, against, *theirs in table["rows"]:
         runs = dict.fromkeys((condition.format(s), against.format(s)) for s in _SEEDS)
@@ -152,6 +158,8 @@ _KINDS = {
 
 
 def table_lines(table: Table, experiment: Experiment) -> Iterator[str]:
+    """Yield one table of conf/papers.yaml as Markdown, under its heading."""
+
     def line(cells: Iterable[object]) -> str:
         return "| " + " | ".join(map(str, cells)) + " |"
 

@@ -37,6 +37,7 @@ def _official_set(root: Path, name: str) -> list[Utterance]:
 
 
 def prepare(args: argparse.Namespace) -> None:
+    """Write AN4's data dirs and dict dir, with 12 training speakers as the dev set."""
     root = corpus_root(args.corpus_dir or download(URL, args.downloads / "an4"), "etc/an4.dic")
     train, dev = hold_out(_official_set(root, "train"), DEV_SPEAKERS)
     sets = {"train": train, "dev": dev, "test": _official_set(root, "test")}

@@ -34,7 +34,7 @@ _G2P_ENTRIES = 4_000  # a few dozen words are missing, and this is the quick dem
 
 
 def locate(root: Path, codec: str) -> tuple[Path, Path] | None:
-    """(sounds, transcripts) in Debian's layout or upstream's."""
+    """Return (sounds, transcripts) in Debian's layout or upstream's; None if `root` has neither."""
     for sounds, text in (
         (root / _DEBIAN_SOUNDS, root / _DEBIAN_TEXT),
         (root, root / "core-sounds-en.txt"),
@@ -45,7 +45,7 @@ def locate(root: Path, codec: str) -> tuple[Path, Path] | None:
 
 
 def _unpack_debian(packages: Sequence[str], directory: Path) -> None:
-    """With package lists of its own, apt needs no root."""
+    """Download and unpack Debian packages. With package lists of its own, apt needs no root."""
     with tempfile.TemporaryDirectory() as work, atomic_dir(directory) as partial:
         Path(work, "lists", "partial").mkdir(parents=True)
         apt = [
@@ -67,6 +67,7 @@ def _unpack_debian(packages: Sequence[str], directory: Path) -> None:
 
 
 def obtain(downloads: Path, codec: str = "wav") -> Path:
+    """Return a root that holds the prompts: installed, or else from apt, or else from upstream."""
     directory = downloads / ("asterisk" if codec == "wav" else f"asterisk_{codec}")
     packages, url = (_PACKAGE, f"{_PACKAGE}-{codec}"), UPSTREAM.format(codec=codec)
     if locate(Path("/"), codec):
@@ -83,7 +84,7 @@ def obtain(downloads: Path, codec: str = "wav") -> Path:
 
 
 def spoken_words(text: str) -> list[str]:
-    """None for a tone, and none where a number could be read in several ways."""
+    """Return a prompt's words: none for a tone, or where a number could be read in several ways."""
     text = re.sub(r"\[.*?\]|\(.*?\)|<.*?>", " ", text).upper()
     if re.search(r"\d[\d.]*\d", text):
         return []
@@ -91,7 +92,7 @@ def spoken_words(text: str) -> list[str]:
 
 
 def read_prompts(root: Path, codec: str = "wav") -> list[Utterance]:
-    """The WAV files serve if `root` lacks the codec."""
+    """Return the prompts that have words and audio. WAV files serve if `root` lacks the codec."""
     if not locate(root, codec) and locate(root, "wav"):
         note(f"warning: {root} has no .{codec} files. WAV files give other WERs than the manual")
         codec = "wav"
@@ -110,6 +111,7 @@ def read_prompts(root: Path, codec: str = "wav") -> list[Utterance]:
 
 
 def prepare(args: argparse.Namespace) -> None:
+    """Split the prompts into train, dev and test, and write them with CMUdict's forms."""
     codec = "gsm" if args.first_run else "wav"
     prompts = read_prompts(args.corpus_dir or obtain(args.downloads, codec), codec)
     rest, test = hold_out(prompts, speakers=0)

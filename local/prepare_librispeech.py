@@ -41,7 +41,10 @@ def _first_part(directory: Path, parts: Sequence[str]) -> Path | None:
 
 
 def sets_in(directory: Path) -> dict[str, list[Utterance]]:
-    """Mini LibriSpeech has no test part. Its dev part is then test, and dev comes from train."""
+    """Return the train, dev and test sets from the parts that `directory` holds.
+
+    Mini LibriSpeech has no test part. Its dev part is then test, and dev comes from train.
+    """
     found = {name: _first_part(directory, parts) for name, parts in _STAND_INS.items()}
     if not found["test"]:
         found["test"], found["dev"] = found["dev"], None
@@ -60,6 +63,7 @@ def sets_in(directory: Path) -> dict[str, list[Utterance]]:
 
 
 def prepare(args: argparse.Namespace) -> None:
+    """Write LibriSpeech's data dirs, from --corpus-dir or a download, with CMUdict's forms."""
     if args.corpus_dir:
         sets = sets_in(args.corpus_dir)
     else:

@@ -10,6 +10,7 @@ from pronvar.errors import InputError
 
 
 def prepare(args: argparse.Namespace) -> None:
+    """Copy the user's data dirs and dict dir, without test utterances that copy other speech."""
     if not (args.train_data and args.test_data and args.dict_dir):
         raise InputError("your own corpus needs --train-data, --test-data and --dict-dir")
     train = read_data_dir(args.train_data)

@@ -14,7 +14,7 @@ DEV_SPEAKERS = 25
 
 
 def _official_set(root: Path, name: str) -> list[Utterance]:
-    """Its wav.scp is relative to the corpus."""
+    """Read one of the corpus's data dirs, whose wav.scp is relative to the corpus."""
     return [
         utterance(u.id, u.speaker, u.words, root / (u.audio.source if u.audio else "wav.scp"))
         for u in read_data_dir(root / name, allow_pipes=False)
@@ -22,6 +22,7 @@ def _official_set(root: Path, name: str) -> list[Utterance]:
 
 
 def prepare(args: argparse.Namespace) -> None:
+    """Write the corpus's data dirs and dict dir, with 25 training speakers as the dev set."""
     root = corpus_root(
         args.corpus_dir or download(URL, args.downloads / "speechocean762"), "train/wav.scp"
     )

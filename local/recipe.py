@@ -35,7 +35,10 @@ T = TypeVar("T")
 
 
 def _for_each(items: Iterable[T], do: Callable[[T], object], is_alone: Callable[[T], bool]) -> None:
-    """Two at a time, so that one's arrays fill the gaps in the other's. Some share directories."""
+    """Call `do` on two items at a time, so that one's arrays fill the gaps in the other's.
+
+    Those for which `is_alone` holds share directories, and run one at a time.
+    """
     for alone, group in groupby(items, is_alone):
         side_by_side([partial(do, item) for item in group], 1 if alone else 2)
 
@@ -93,7 +96,7 @@ class Recipe:
             self._lms[f"entropy_{order}"] = self._exp / f"lm_{order}/lm.arpa"
 
     def run(self) -> str:
-        """Run the stages. Returns what the test set shows of the lexicon that dev chose."""
+        """Run the stages, and return the test set's conclusion on the lexicon chosen on dev."""
         stages = {
             "data dirs and the base lexicon": self._prepare_data,
             "language model": self._train_lm,
@@ -237,6 +240,7 @@ class Recipe:
 
 
 def run_recipe(executor: Executor, *, given: RecipeOptions) -> str:
+    """Run the stages of run.sh, and return the conclusion that sets its exit status."""
     return Recipe(executor, given).run()
 
 

@@ -41,14 +41,14 @@ def _rescorer(exp: Path, condition: str, name: str, beams: Beams) -> Rescorer:
 def _test_wers(
     exp: Path, data: Path, condition: str, beams: Beams
 ) -> Iterator[tuple[float, float]]:
-    """For each draw, by the centre of the good points and by the best point."""
+    """Yield each draw's test WERs: at the centre of the good points, and at the best point."""
     rescorers = {name: _rescorer(exp, condition, name, beams) for name in ("dev", "test")}
     references = {name: read_text(data / name / "text") for name in rescorers}
 
     @cache
     def scored(name: str, point: Point) -> Score:
-        own = rescorers[name]
-        return score(references[name], own.hypotheses(weights_at(own.searched, point)))
+        rescorer = rescorers[name]
+        return score(references[name], rescorer.hypotheses(weights_at(rescorer.searched, point)))
 
     def tuned(draws_of_utterance: Ints) -> tuple[Point, Point]:
         found: dict[Point, int] = {}
@@ -70,6 +70,8 @@ def _test_wers(
 
 
 def main(exp: Path, first: str, second: str, beams: Beams) -> None:
+    """Write EXP/luck/luck.tsv for two conditions, unless it is up to date."""
+
     def fill(out: Output) -> None:
         data = exp.parent.parent / "data" / exp.name
         wers = {
@@ -78,7 +80,7 @@ def main(exp: Path, first: str, second: str, beams: Beams) -> None:
         wers["difference"] = wers[first] - wers[second]
         lines = ["condition\tmean\tdeviation\tbest_point_mean\tbest_point_deviation"]
         for name, both in wers.items():
-            figures = (f"{own.mean():.2f}\t{own.std(ddof=1):.3f}" for own in both)
+            figures = (f"{by_draw.mean():.2f}\t{by_draw.std(ddof=1):.3f}" for by_draw in both)
             lines.append("\t".join((name, *figures)))
         write_lines(out / "luck.tsv", lines)
 
