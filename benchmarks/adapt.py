@@ -59,6 +59,7 @@ class Benchmark(Runs):
         self._vocabulary = [word for u in self._accented for word in u.words]
 
     def add(self) -> Iterator[bool]:
+        """Check the time of --add with ten words, and that of --dry-run."""
         write_lines(words := self.work / "ten_words", _TEN_WORDS.split())
         yield report(
             "adapt --add, ten words", self.cost(self.adapted("add", "--add", words))[0], 15, "s"
@@ -68,12 +69,14 @@ class Benchmark(Runs):
         yield report("adapt --dry-run, 2.9 hours", seconds, 10, "s")
 
     def variants(self) -> Iterator[bool]:
+        """Record the WERs after --data with accented speech, and check its processor time."""
         model = self.adapted("variants", "--data", self.data("train", self._accented))
         for data in self._sample, self._native:
             self.remaining(model, data)
         yield report("adapt --data, processor time", self.cost(model)[1] / 60, 15, "min")
 
     def text(self) -> Iterator[bool]:
+        """Check the errors after --text with Asterisk's prompts, on them and on native speech."""
         others, test = asterisk(self.work)
         write_lines(text := self.work / "prompts.txt", (" ".join(u.words) for u in others))
         model, prompts = self.adapted("text", "--text", text), self.data("prompts", test)
@@ -85,7 +88,10 @@ class Benchmark(Runs):
         yield report("text: native errors", self.remaining(model, self._native), 103, "%")
 
     def large_text(self) -> Iterator[bool]:
-        """The text is drawn from the model's own LM, so only its size means anything."""
+        """Check the time and memory of --text with 10 million words, and the decoding time.
+
+        The text is drawn from the model's own LM, so only its size means anything.
+        """
         if not (text := self.work / "large.txt").exists():
             lm = VoskModel(self.model).language_model
             words = [word for word in sampled_sentences(lm.backoff, lm.words, 1_000_000) if word]
@@ -101,17 +107,17 @@ class Benchmark(Runs):
         yield report("decoding time", after.seconds / before.seconds, 1.3, "times")
 
     def _prepared(self, name: str, data: Path) -> tuple[list[Utterance], Run]:
-        """What `adapt` would learn from, and the cost of finding that."""
+        """Return the utterances that `adapt` would learn from, and the cost of finding them."""
         work = self.work / "work" / f"{name}_kept"
         cost = timed("pronvar-python", "-c", _SPEECH_ALONE, self.model, data, work)
         return read_data_dir(work / "kept"), cost
 
     def _kept(self, name: str, parts: dict[str, Sequence[Utterance]]) -> tuple[float, float, float]:
-        """Joins each part into one file. Gives the percent of the words kept, seconds and GB."""
+        """Join each part into one file, and return the percent of words kept, seconds and GB."""
         folder = self.work / "joined" / name
         said = {
-            part: write_joined(own, folder / part / f"{part}.flac", self._vocabulary)
-            for part, own in parts.items()
+            part: write_joined(utterances, folder / part / f"{part}.flac", self._vocabulary)
+            for part, utterances in parts.items()
         }
         kept, cost = self._prepared(name, folder)
         right, wrong = np.sum(
@@ -127,7 +133,7 @@ class Benchmark(Runs):
         return 100 * right / sum(map(len, said.values())), *cost
 
     def foreign(self) -> Iterator[bool]:
-        """Every tenth clip gets the transcript of another speaker's."""
+        """Check that wrong transcripts are dropped: every tenth clip gets another speaker's."""
         clips = every_nth_speaker(self._accented, 8)
         wrong = {u.id: clips[n - 45].words for n, u in enumerate(clips) if n % 10 == 0}
         data = self.data("foreign", [u._replace(words=wrong.get(u.id, u.words)) for u in clips])
@@ -139,6 +145,7 @@ class Benchmark(Runs):
         yield report(f"wrong transcripts that are kept, of {len(wrong)}", missed, 0, "")
 
     def hour(self) -> Iterator[bool]:
+        """Check the words lost, the time and the memory for one file of each length in --hours."""
         for hours in self._args.hours:
             count = round(hours * 870)  # utterances in an hour
             speech = (self._accented * (1 + count // len(self._accented)))[:count]
@@ -148,6 +155,7 @@ class Benchmark(Runs):
             yield report("its largest process", memory, 2, "GB")
 
     def loose(self) -> Iterator[bool]:
+        """Check that retraining on loose transcripts gains nearly as much as on clean clips."""
         speech = every_nth_speaker(self._accented, self._args.speakers)
         kept = self._kept("loose", {**by_speaker(speech)})[0]
         yield report("loose transcripts: words lost", 100 - kept, 20, "%")
@@ -156,7 +164,7 @@ class Benchmark(Runs):
         gains = [100 - self.remaining(model, self._sample) for model in models]
         for model in models:
             self.remaining(model, self._native)
-        self.compared("loose", "against clean", *(self.heard(own, self._sample) for own in models))
+        self.compared("loose", "against clean", *(self.heard(m, self._sample) for m in models))
         yield report(
             "their gain, short of the clean clips'", 100 - 100 * gains[1] / gains[0], 10, "%"
         )

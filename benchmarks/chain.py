@@ -23,7 +23,10 @@ _KALDI_DEV_WER = 41.42  # of latgen-faster-mapped, with the base lexicon and the
 
 
 def _word_graph_arcs(experiment: Experiment, name: str) -> int:
-    """Of a graph that puts out words and not variants, as Kaldi's does. That one needs Kaldi."""
+    """Count the arcs of a graph that puts out words and not variants, as Kaldi's does.
+
+    Kaldi's own graph cannot be built without Kaldi.
+    """
     lexicon = read_lexicon(experiment.dict_dir(name))
     outputs = Outputs.read(experiment.directory / "posteriors/dev/posteriors.json")
     words, phone_map = sorted(filter(lexicon.is_speech, lexicon)), outputs.phone_map(lexicon)
@@ -36,6 +39,7 @@ def _word_graph_arcs(experiment: Experiment, name: str) -> int:
 
 
 def main(corpus: Path, model: Path, work: Path) -> list[bool]:
+    """Run the recipe with the Kaldi model, and return whether each target is met."""
     recipe = ROOT / "run.sh", "--corpus", CORPUS, "--corpus-dir", corpus
     options = "--kaldi-model", model, "--work-dir", work
     met = []

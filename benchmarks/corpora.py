@@ -18,6 +18,7 @@ def _lowered(utterances: list[Utterance]) -> list[Utterance]:
 
 
 def librispeech(part: Path) -> list[Utterance]:
+    """Return the utterances of one part of LibriSpeech, such as test-clean, in lower case."""
     return _lowered(
         [
             Utterance(u, u.split("-")[0], words, Audio(u, f"{text.parent}/{u}.flac"))
@@ -28,24 +29,35 @@ def librispeech(part: Path) -> list[Utterance]:
 
 
 def _prepared(script: str, out: Path, *options: object) -> TrainAndTest:
-    """Dev is a part of the training speech here, since `adapt` holds out its own."""
+    """Run a script of local/, and return its training set and its test set.
+
+    Dev is a part of the training speech here, since `adapt` holds out its own.
+    """
     timed("pronvar-python", ROOT / "local" / script, *options, out)
     train, dev, test = (_lowered(read_data_dir(out / name)) for name in ("train", "dev", "test"))
     return train + dev, test
 
 
 def speechocean(corpus: Path, work: Path) -> TrainAndTest:
+    """Return speechocean762's training set, with dev, and its test set."""
     return _prepared("prepare_speechocean762.py", work / "prepared", "--corpus-dir", corpus)
 
 
 def asterisk(work: Path) -> TrainAndTest:
+    """Return the training set, with dev, and the test set of Asterisk's prompts."""
     return _prepared("prepare_asterisk.py", work / "asterisk", "--downloads", ROOT / "downloads")
 
 
 def seconds_of(utterance: Utterance) -> float:
+    """Return an utterance's duration, by loading its audio."""
     return len(load_samples(utterance)) / SAMPLE_RATE
 
 
 def every_nth_speaker(utterances: Sequence[Utterance], step: int) -> list[Utterance]:
-    """From the second, since the costs of loose alignment were chosen on speakers 1, 9, 17, ..."""
-    return [u for own in list(by_speaker(utterances).values())[1::step] for u in own]
+    """Return the utterances of every `step`th speaker, from the second.
+
+    The first is skipped since the costs of loose alignment were chosen on speakers 1, 9, 17, ...
+    """
+    return [
+        u for speaker_utts in list(by_speaker(utterances).values())[1::step] for u in speaker_utts
+    ]

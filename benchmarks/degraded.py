@@ -25,7 +25,7 @@ _REFLECTION, _MIRRORINGS, _METRES_A_SECOND = (0.7, 0.85), 20, 343
 
 
 def _room(rng: np.random.Generator) -> Floats:
-    """The impulse response from a talker to a microphone about a metre away."""
+    """Return a random room's impulse response, from a talker to a microphone about a metre away."""
     size = rng.uniform([3, 3, 2.4], [7, 6, 3.2])
     microphone = rng.uniform(1, size - 1)
     talker = microphone + rng.uniform(0.3, 0.8, 3) * rng.choice([-1, 1], 3)
@@ -42,7 +42,10 @@ def _unit_power(samples: Floats) -> Floats:
 
 
 def degraded(utterance: Utterance, others: Sequence[Utterance], directory: Path) -> Utterance:
-    """A copy in `directory`, as loud as the original. The talkers are drawn from `others`."""
+    """Return a copy with reverberation and babble in `directory`, as loud as the original.
+
+    The talkers are drawn from `others`.
+    """
     path = directory.absolute() / f"{utterance.id}.flac"
     if not path.exists():
         rng, clean = np.random.default_rng(zlib.crc32(path.name.encode())), load_samples(utterance)

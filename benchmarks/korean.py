@@ -18,11 +18,14 @@ from runs import Runs
 
 
 def main(corpus: Path, model: Path, work: Path) -> None:
+    """Retrain the model, and print its word and character error rates and the cost."""
     found, runs = find_recordings(corpus).recordings, Runs(model, work)
     said = (Utterance(r.id, r.speaker, tuple((r.text or "").split()), r.audio) for r in found)
     speakers = list(by_speaker(said).values())
-    test = [u for own in speakers[2::5] for u in own][::2]
-    others = [u for number, own in enumerate(speakers) if number % 5 != 2 for u in own]
+    test = [u for speaker_utts in speakers[2::5] for u in speaker_utts][::2]
+    others = [
+        u for number, speaker_utts in enumerate(speakers) if number % 5 != 2 for u in speaker_utts
+    ]
     write_lines(text := work / "text.txt", (" ".join(u.words) for u in others[1::2]))
     sets = "--data", runs.data("train", others[::4]), "--test-data", runs.data("token", test[::20])
     adapted, data = (
@@ -31,7 +34,7 @@ def main(corpus: Path, model: Path, work: Path) -> None:
     )
 
     def by_character(heard: Heard) -> Heard:
-        """Korean is spaced in several ways, so spaces do not count."""
+        """Score by character. Korean is spaced in several ways, so spaces do not count."""
         letters = {utt: list("".join(words)) for utt, words in heard.hypotheses.items()}
         return heard._replace(score=score({u.id: list("".join(u.words)) for u in test}, letters))
 

@@ -30,7 +30,10 @@ _WORDS, _NGRAMS = 200_000, 20_000_000
 
 
 def _repeated(data: Path, aligned: Path, copies: int, out: Path) -> None:
-    """Each copy has new utterance ids, and its own times, as real speech would."""
+    """Write the posteriors' scp and the token table to `out`, repeated `copies` times.
+
+    Each copy has new utterance ids, and its own times, as real speech would.
+    """
     header, *rows = (line for _, line in numbered_lines(aligned))
     scp = [line for _, line in numbered_lines(data / "post.scp")]
     write_lines(out / "post.scp", (f"c{copy}{line}" for copy in range(copies) for line in scp))
@@ -49,6 +52,7 @@ def _repeated(data: Path, aligned: Path, copies: int, out: Path) -> None:
 
 
 def auto(work: Path) -> list[bool]:
+    """Check the memory of `auto` on 3, 30 and 300 hours, and how its processor time grows."""
     corpus, train, dev = Corpus(work, 3000), work / "train", work / "dev"
     speech(corpus, _HOURS[0] * _UTTERANCES_AN_HOUR, WORDS_AN_UTTERANCE, train)
     speech(corpus, 100, WORDS_AN_UTTERANCE, dev)
@@ -57,9 +61,9 @@ def auto(work: Path) -> list[bool]:
     print(f"aligning and recognizing phones, {_HOURS[0]} hours: {aligning:.0f} processor seconds")
     runs: dict[int, Run] = {}
     for hours in _HOURS:
-        own = work / f"{hours}h"
-        _repeated(train, work / "aligned/tokens.tsv", hours // _HOURS[0], own)
-        inputs = corpus.lexicon, work / "lm/lm.arpa", own / "tokens.tsv", own, dev / "text", dev
+        data = work / f"{hours}h"
+        _repeated(train, work / "aligned/tokens.tsv", hours // _HOURS[0], data)
+        inputs = corpus.lexicon, work / "lm/lm.arpa", data / "tokens.tsv", data, dev / "text", dev
         runs[hours] = costed(
             STEPS / "auto_lexicon.sh", *inputs, work / f"auto{hours}", work / "out"
         )
@@ -73,7 +77,10 @@ def auto(work: Path) -> list[bool]:
 
 
 def _four_gram_lines(text: Ints) -> Iterator[str]:
-    """Every n-gram of `text`, with relative frequencies that leave half the mass to backing off."""
+    """Yield an ARPA file with every n-gram of `text`, up to order 4.
+
+    The relative frequencies leave half the mass to backing off.
+    """
     names, orders = [f"w{word}" for word in range(_WORDS)], []
     histories, counts = text, np.bincount(text, minlength=_WORDS) + 1
     unigrams = np.log10(0.9 * counts / counts.sum())

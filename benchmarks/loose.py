@@ -18,7 +18,10 @@ _SPOILED, _MISSING_SENTENCES = 0.1, 0.05  # the second on either side
 
 
 def _spoiled(words: Words, vocabulary: Sequence[str], rng: random.Random) -> Iterator[str]:
-    """Of the spoiled words, three in five are replaced, one is dropped, and one gets another."""
+    """Yield the words with a tenth of them spoiled.
+
+    Of those, three in five are replaced, one is dropped, and one gets another after it.
+    """
     for word in words:
         if rng.random() >= _SPOILED:
             yield word
@@ -28,7 +31,7 @@ def _spoiled(words: Words, vocabulary: Sequence[str], rng: random.Random) -> Ite
 
 
 def write_joined(utterances: Sequence[Utterance], path: Path, vocabulary: Sequence[str]) -> Words:
-    """One FLAC file with a .txt beside it. Gives the words that are really said in it."""
+    """Write one FLAC file with a loose .txt beside it, and return the words really said in it."""
     rng, count = random.Random(path.name), round(_MISSING_SENTENCES * len(utterances))
     missing = rng.sample(range(len(utterances)), 2 * count)
     unsaid, untyped = set(missing[:count]), set(missing[count:])
@@ -44,6 +47,6 @@ def write_joined(utterances: Sequence[Utterance], path: Path, vocabulary: Sequen
 
 
 def right_and_wrong(said: Words, kept: Words) -> tuple[int, int]:
-    """Of the words that were kept."""
+    """Return how many of the `kept` words are right, and how many are substituted or inserted."""
     edits = kaldialign.edit_distance(list(said), list(kept))
     return len(kept) - edits["sub"] - edits["ins"], edits["sub"] + edits["ins"]

@@ -16,6 +16,7 @@ _ALL_MINUTES = 173
 
 
 def main() -> None:
+    """Write minutes.svg and harm.svg: the gain against minutes of speech, and against harm."""
     rows = read_table(PLACE / "adapt.tsv", ["model", "speech"], ["words", "before", "after"])
     rows.sort(key=lambda row: row["words"])  # of several samples of a set, the largest counts
     gains = {

@@ -46,7 +46,10 @@ class Benchmark(Runs):
         return self.adapted(name, "--retrain", *options, work=work)
 
     def _mode(self, mode: str) -> Path:
-        """The modes share a work dir, so only the first learns the variants, and has the times."""
+        """Return the model that is retrained in `mode`.
+
+        The modes share a work dir, so only the first learns the variants, and has the times.
+        """
         test = self._sample if mode == "default" else self._token
         options = ["--data", self.data("train", self._accented), "--test-data", test]
         if mode == "keep-data":
@@ -54,12 +57,13 @@ class Benchmark(Runs):
         return self._retrained(mode, "modes", *options, *["--full-gain"] * (mode == "full-gain"))
 
     def train(self) -> list[bool]:
-        """Only makes the models of `modes`, so that dev can be checked before any test."""
+        """Only make the models of `modes`, so that dev can be checked before any test."""
         for mode in self._args.modes:
             self._mode(mode)
         return []
 
     def modes(self) -> list[bool]:
+        """Check each mode's errors on accented, native and degraded speech, and decoding time."""
         steps, clean = self._args.every, librispeech(self._args.librispeech / "test-clean")
         noisy = [degraded(u, self._keep, self.work / "degraded") for u in clean[:: steps[2]]]
         accented = self.data(f"accented-{steps[0]}", self._test[:: steps[0]])
@@ -82,7 +86,10 @@ class Benchmark(Runs):
         return met
 
     def time(self) -> list[bool]:
-        """Vosk's time for the training speech is scaled up from every eighth utterance."""
+        """Check the time and memory of retraining in the default mode.
+
+        Vosk's time for the training speech is scaled up from every eighth utterance.
+        """
         seconds, processor, memory = self.cost(self._mode("default"))
         decoding = (
             8 * self.heard(self._args.model, self.data("eighth", self._accented[::8])).seconds
@@ -95,7 +102,10 @@ class Benchmark(Runs):
         ]
 
     def _speakers(self) -> dict[str, tuple[Sequence[Utterance], Sequence[Utterance]]]:
-        """A reader's first five minutes are --data, and the other three the test."""
+        """Return each speaker's utterances for --data and for the test.
+
+        A reader's first five minutes are --data, and the other three the test.
+        """
         readers = by_speaker(librispeech(self._args.librispeech / "dev-clean"))
         found = {}
         for name in sorted(readers.keys() - _TUNED_ON)[::5][:7]:
@@ -105,6 +115,7 @@ class Benchmark(Runs):
         return {**found, "asterisk": (_first(train[::2] + train[1::2], 10), test)}
 
     def speakers(self) -> list[bool]:
+        """Check the errors and the time of retraining on one speaker at a time."""
         remaining, worse, longest = [], 0, 0.0
         native = self.data("native-40", librispeech(self._args.librispeech / "test-clean")[::40])
         for name, (train, held_out) in self._speakers().items():
@@ -123,7 +134,10 @@ class Benchmark(Runs):
         ]
 
     def curve(self) -> list[bool]:
-        """In the default mode. More minutes are more speakers, at 80 seconds each."""
+        """Record the WER and the cost for several amounts of speech, in the default mode.
+
+        More minutes are more speakers, at 80 seconds each.
+        """
         for step in _CURVE_STEPS:
             model = self.retrained_on(every_nth_speaker(self._accented, step), self._token)
             self.remaining(model, self._sample)

@@ -24,11 +24,16 @@ class Runs:
         self.model, self.work = model, work
 
     def data(self, name: str, utterances: Sequence[Utterance]) -> Path:
+        """Write the utterances as the data dir WORK/data/NAME, and return it."""
         with atomic_dir(path := self.work / "data" / name) as partial:
             fill_data_dir(utterances, partial)
         return path
 
     def adapted(self, name: str, *options: object, work: str = "") -> Path:
+        """Run `pronvar adapt`, unless that is done, and return the model WORK/models/NAME.
+
+        Runs with the same `work` share a work dir. The run's cost is stored for `cost`.
+        """
         out, cost = self.work / "models" / name, self.work / f"models/{name}.json"
         if not cost.exists():
             shared = ["--keep-work", "--work-dir", self.work / "work" / work] if work else []
@@ -39,26 +44,32 @@ class Runs:
         return out
 
     def retrained_on(self, utterances: Sequence[Utterance], test: Path) -> Path:
-        """In the default mode. The model is named for its minutes of speech."""
+        """Return a model retrained in the default mode, and named for its minutes of speech."""
         name = f"{sum(map(seconds_of, utterances)) / 60:.0f}min"
         data = self.data(name, utterances)
         return self.adapted(name, "--retrain", "--data", data, "--test-data", test)
 
     def cost(self, model: Path) -> list[float]:
-        """Seconds, processor seconds, and the largest process's GB."""
+        """Return what an adapted model took: seconds, processor seconds, and peak GB.
+
+        The memory is that of the largest process.
+        """
         return list(json.loads(model.with_name(f"{model.name}.json").read_text()))
 
     def heard(self, model: Path, data: Path) -> Heard:
+        """Decode `data` with a Vosk model, and return its score, time and hypotheses."""
         return listen(model, data, self.work / "heard" / model.name / data.name, JOBS)
 
     def both(self, model: Path, data: Path) -> tuple[Heard, Heard]:
+        """Return the decodings of `data` by the original model and by `model`."""
         return self.heard(self.model, data), self.heard(model, data)
 
     def remaining(self, model: Path, data: Path) -> float:
+        """Record and return the WER of `model` on `data`, in percent of the original model's."""
         return self.compared(model.name, data.name, *self.both(model, data))
 
     def compared(self, model: str, speech: str, before: Heard, after: Heard) -> float:
-        """Gives the second WER in percent of the first. WORK/results.tsv gets a row with both."""
+        """Return the second WER in percent of the first. WORK/results.tsv gets a row with both."""
         old, new, path = before.score, after.score, self.work / "results.tsv"
         p_value = paired_test(old, new).p_value
         figures = f"{old.words}\t{old.wer:.2f}\t{new.wer:.2f}\t{p_value:.4f}"

@@ -30,6 +30,7 @@ _CHANGED_SHARE, _WAYS_TO_CHANGE = 0.4, 50
 
 
 def zipf(size: int) -> list[float]:
+    """Return the probabilities of `size` ranks under Zipf's law, the commonest first."""
     shares = 1 / np.arange(2, size + 2)
     return list(shares / shares.sum())
 
@@ -46,6 +47,7 @@ class Corpus:
         write_lines(self.lexicon, (f"w{i} {' '.join(form)}" for i, form in enumerate(self._forms)))
 
     def said(self, word: int, way: int) -> str:
+        """Return a word and its observed phones, tab-separated. Any `way` but 0 edits a phone."""
         form = list(self._forms[word])
         if way:
             at = way % len(form)
@@ -53,6 +55,7 @@ class Corpus:
         return f"w{word}\t{' '.join(form)}"
 
     def tokens(self, count: int) -> Path:
+        """Write a token table of `count` random tokens, unless it exists, and return its path."""
         path = self._directory / f"{self.lexicon.name}_{count}.tsv"
         if not path.exists():
             words = self._rng.choice(len(self._forms), count, p=zipf(len(self._forms)))
@@ -65,7 +68,10 @@ class Corpus:
         return path
 
     def trigram(self, tokens: int) -> Path:
-        """Pruned to the n-grams seen twice. Each word favours a few successors, as in real text."""
+        """Write an ARPA trigram of `tokens` random words, and return its path.
+
+        It is pruned to the n-grams seen twice. Each word favours a few successors, as in real text.
+        """
         size, words = len(self._forms), list[int]()
         anywhere = self._rng.choice(size, tokens, p=zipf(size)).tolist()
         habits = self._rng.geometric(0.3, tokens) * (self._rng.random(tokens) < 0.6)
@@ -101,6 +107,7 @@ def _at_scale(name: str, run: Callable[[int], Run], seconds: float) -> list[bool
 
 
 def confusability(work: Path) -> list[bool]:
+    """Check the time and memory of `pronvar confusability` on up to 10 M tokens."""
     corpus = Corpus(work, 200_000)
     return _at_scale(
         "confusability",
@@ -110,6 +117,7 @@ def confusability(work: Path) -> list[bool]:
 
 
 def dtree(work: Path) -> list[bool]:
+    """Check the time and memory of `pronvar learn --method dtree` on up to 10 M tokens."""
     corpus, learn = Corpus(work, 200_000), ("pronvar", "learn", "--method", "dtree", "--tokens")
     return _at_scale(
         "dtree", lambda n: timed(*learn, corpus.tokens(n), corpus.lexicon, work / "out"), 300
@@ -117,6 +125,7 @@ def dtree(work: Path) -> list[bool]:
 
 
 def classify(work: Path) -> list[bool]:
+    """Check the time of `pronvar classify` with 20 k test tokens and 90 k entries."""
     corpus = Corpus(work, 90_000)
     tables = ("--train", corpus.tokens(50_000), "--test", corpus.tokens(20_000))
     seconds, _ = timed("pronvar", "classify", *tables, corpus.lexicon)
@@ -124,6 +133,7 @@ def classify(work: Path) -> list[bool]:
 
 
 def graph(work: Path) -> list[bool]:
+    """Check the memory of compiling a graph for 200 k words and a pruned trigram."""
     corpus = Corpus(work, 200_000)
     OUTPUTS.write(work / "posteriors.json")
     inputs = (corpus.lexicon, corpus.trigram(3_000_000), work / "posteriors.json")
@@ -141,16 +151,19 @@ def _noisy_posteriors(said: Sequence[str], frames: int, rng: np.random.Generator
 
 
 def speech(corpus: Corpus, utterances: int, words: int, directory: Path) -> None:
-    """A data dir with posteriors beside its text, at 10,000 words an hour."""
+    """Write a data dir with posteriors beside its text, at 10,000 words an hour."""
     rows = read_tokens(corpus.tokens(utterances * words)).to_numpy().reshape(utterances, words, -1)
     rng, frames = np.random.default_rng(0), round(words * 0.36 / OUTPUTS.frame_seconds)
-    write_lines(directory / "text", (" ".join([f"u{i}", *own[:, 1]]) for i, own in enumerate(rows)))
-    said = (f"SIL {' '.join(own[:, 2])} SIL".split() for own in rows)
-    matrices = ((f"u{i}", _noisy_posteriors(own, frames, rng)) for i, own in enumerate(said))
+    write_lines(
+        directory / "text", (" ".join([f"u{i}", *tokens[:, 1]]) for i, tokens in enumerate(rows))
+    )
+    said = (f"SIL {' '.join(tokens[:, 2])} SIL".split() for tokens in rows)
+    matrices = ((f"u{i}", _noisy_posteriors(phones, frames, rng)) for i, phones in enumerate(said))
     write_posteriors(OUTPUTS, matrices, directory, directory)
 
 
 def long(work: Path) -> list[bool]:
+    """Check that a recording of 30 minutes is aligned whole, and within the memory limit."""
     corpus, data, words = Corpus(work, 5000), work / "long", 5000
     speech(corpus, 1, words, data)
     taken, memory = timed("pronvar", "job", "align", data, corpus.lexicon, data, work / "aligned")
@@ -162,6 +175,7 @@ def long(work: Path) -> list[bool]:
 
 
 def start(work: Path) -> list[bool]:
+    """Check the start-up time of two commands that do almost nothing."""
     commands = {
         "--help": ["--help"],
         "validate, 100 entries": ["validate", str(Corpus(work, 100).lexicon)],

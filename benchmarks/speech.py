@@ -64,6 +64,7 @@ class Dev:
         self._words = self.graph.words
 
     def measure(self, name: str, hypotheses: Hypotheses) -> Result:
+        """Run a lazy decoding of the dev set, and print and return its WER and processor time."""
         started = time.process_time()
         found = dict(hypotheses)
         seconds = time.process_time() - started
@@ -75,15 +76,18 @@ class Dev:
         return [word for tag in tags if tag for word in self._words[tag - 1]]
 
     def recognizer(self, beam: float) -> Recognizer:
+        """Return a recognizer with `beam` in place of the recipe's search beam."""
         return Recognizer(
             self.graph, self.posteriors, self.weights, self.beams._replace(search=beam)
         )
 
     def k2(self, beam: float) -> Hypotheses:
+        """Yield each utterance's id and hypothesis from k2's search."""
         for utt, lattice in self.recognizer(beam).lattices(self.posteriors.utterances):
             yield utt, self._plain(best_tags(lattice).tolist())
 
     def peer_graph(self) -> object:
+        """Return the graph as an FST for kaldi-decoder, with the LM weight and penalty applied."""
         lines = []
         graph = self.graph.graph.where(self.graph.graph.source.argsort(kind="stable"))
         for source, target, label, tag, value in zip(*(c.tolist() for c in graph[:5]), strict=True):
@@ -92,6 +96,7 @@ class Dev:
         return kaldifst.compile("\n".join([*lines, str(graph.target.max())]))
 
     def peer(self, graph: object, beam: float) -> Hypotheses:
+        """Yield each utterance's id and hypothesis from kaldi-decoder's FasterDecoder."""
         options = kaldi_decoder.FasterDecoderOptions(beam * self.weights.lm, self.beams.max_active)
         decoder = kaldi_decoder.FasterDecoder(graph, options)
         for utt in self.posteriors.utterances:
@@ -105,12 +110,18 @@ class Dev:
     def seconds_to_reach(
         self, wer: float, name: str, search: Callable[[float], Hypotheses]
     ) -> float:
-        """At the narrowest beam that does; NaN, which meets no target, if none does."""
+        """Return the search time at the narrowest beam that comes within 0.2 points of `wer`.
+
+        If none does, it is NaN, which meets no target.
+        """
         results = (self.measure(f"{name}, beam {beam}", search(beam)) for beam in _BEAMS)
-        return next((own.seconds for own in results if own.wer <= wer + _EQUAL_WER), math.nan)
+        return next(
+            (result.seconds for result in results if result.wer <= wer + _EQUAL_WER), math.nan
+        )
 
 
 def recipe(corpus: Path, work: Path) -> list[bool]:
+    """Check the time and memory of run.sh with the default conditions."""
     seconds, memory = timed(
         ROOT / "run.sh", "--corpus", CORPUS, "--corpus-dir", corpus, "--work-dir", work
     )
@@ -121,7 +132,10 @@ def recipe(corpus: Path, work: Path) -> list[bool]:
 
 
 def against_kaldi_decoder(dev: Dev, name: str) -> bool:
-    """Both must reach the WER that the peer has at the recipe's beam."""
+    """Check k2's search time against kaldi-decoder's.
+
+    Both must reach the WER that the peer has at the recipe's beam.
+    """
     peer = partial(dev.peer, dev.peer_graph())
     wer = dev.measure(f"{name}: the WER to reach", peer(dev.beams.search)).wer
     ours = dev.seconds_to_reach(wer, "k2", dev.k2)
@@ -130,6 +144,7 @@ def against_kaldi_decoder(dev: Dev, name: str) -> bool:
 
 
 def against_pocketsphinx(dev: Dev, search: Result) -> list[bool]:
+    """Check the time and WER from audio to words against pocketsphinx. `search` is k2's part."""
     started = time.process_time()
     for _ in recognize(load_network(BUNDLED_MODEL), dev.utterances, dev.utterances):
         pass
@@ -149,7 +164,10 @@ def against_pocketsphinx(dev: Dev, search: Result) -> list[bool]:
 
 
 def against_baseline(devs: Mapping[str, Dev], model: str) -> tuple[list[bool], Result]:
-    """At the recipe's settings. Also gives the baseline's result."""
+    """Check each lexicon's search time against the baseline's, and k2 against kaldi-decoder.
+
+    The lexica are compared at the recipe's settings. The baseline's result is returned too.
+    """
     dict(devs["baseline"].k2(1))  # loads numba's functions
     found = {
         name: dev.measure(f"{model}, {name}, as in the recipe", dev.k2(dev.beams.search))
@@ -159,11 +177,11 @@ def against_baseline(devs: Mapping[str, Dev], model: str) -> tuple[list[bool], R
     met = [
         report(
             f"{model}: {name} against the baseline",
-            own.seconds / base.seconds,
+            result.seconds / base.seconds,
             _COST[name],
             "times",
         )
-        for name, own in found.items()
+        for name, result in found.items()
     ]
     return met + [
         against_kaldi_decoder(devs[n], f"{model}, {n}") for n in ("baseline", "auto")
@@ -171,6 +189,7 @@ def against_baseline(devs: Mapping[str, Dev], model: str) -> tuple[list[bool], R
 
 
 def main(corpus: Path, work: Path, chain_work: Path | None = None) -> list[bool]:
+    """Run every comparison, and return whether each target is met."""
     met = [] if (work / "exp" / CORPUS / "results.tsv").exists() else recipe(corpus, work)
     devs = {name: Dev(work, name) for name in ("baseline", *_COST)}
     costs, base = against_baseline(devs, "bundled")

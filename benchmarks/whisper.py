@@ -28,14 +28,17 @@ _MOST_TOKENS = 60  # the utterances are short, and a loop should not cost it hun
 
 
 def _kindest(slots: list[Slot], said: tuple[str, ...]) -> tuple[str, ...]:
-    """A number is read in the way that makes the fewest errors."""
+    """Return the hypothesis with each number read in the way that makes the fewest errors."""
     for at, slot in enumerate(slots):
         tried = ([*slots[:at], (way,), *slots[at + 1 :]] for way in slot)
-        slots = min(tried, key=lambda own: sum(edit_counts(said, likeliest(own))), default=slots)
+        slots = min(
+            tried, key=lambda candidate: sum(edit_counts(said, likeliest(candidate))), default=slots
+        )
     return comparable(likeliest(slots))
 
 
 def main(name: str, model: Path, data: Path, work: Path, *adapted: Path) -> None:
+    """Decode `data` with the Whisper model `name`, and compare it with each Vosk model."""
     torch.set_num_threads(1)
     processor, whisper = (
         c.from_pretrained(name) for c in (WhisperProcessor, WhisperForConditionalGeneration)
@@ -51,9 +54,14 @@ def main(name: str, model: Path, data: Path, work: Path, *adapted: Path) -> None
     runs, theirs = Runs(model, work), Heard(scored, time.process_time() - started, heard)
     write_text(work / f"{(short := name.rpartition('/')[2])}.hyp", heard)
     runs.compared(short, data.name, runs.heard(model, data), theirs)
-    for own in adapted:
-        runs.remaining(own, data)
-        runs.compared(f"{short} against {own.name}", data.name, runs.heard(own, data), theirs)
+    for adapted_model in adapted:
+        runs.remaining(adapted_model, data)
+        runs.compared(
+            f"{short} against {adapted_model.name}",
+            data.name,
+            runs.heard(adapted_model, data),
+            theirs,
+        )
     print(f"  {4 * whisper.num_parameters() / 1e6:.0f} MB of weights")
 
 
