@@ -37,6 +37,10 @@ _PAUSE_SHARE = 0.2  # of word boundaries, in the phone bigram
 def lexicon_models(
     lexicon: Lexicon, words: Iterable[str], phone_map: Mapping[str, str]
 ) -> dict[str, WordModel]:
+    """Return each word's model for alignment: one slot, with a choice for each pronunciation.
+
+    The choices are in the acoustic model's phones, and are scored by their log weights.
+    """
     return {
         word: [
             [
@@ -51,6 +55,7 @@ def lexicon_models(
 def _timed_nodes(
     lattice: Lattice, graph: PhoneGraph, frame_seconds: float
 ) -> list[tuple[int, Timed]]:
+    """Return the nodes of `graph` on the best path, each with its phone and times in seconds."""
     path = best_arcs(lattice)
     tagged, beginning = path[lattice.tag[path] > 0], path[lattice.phone[path] > 0]
     times = (arc_frames(lattice)[np.append(beginning, path[-1:])] * frame_seconds).tolist()
@@ -61,7 +66,7 @@ def _timed_nodes(
 
 
 def _loop_nodes(phones: Sequence[str]) -> PhoneGraph:
-    """Without arcs as yet. Any node may end the utterance."""
+    """Return a phone loop's nodes, without arcs as yet. Any node may end the utterance."""
     words = [NO_WORD if phone == SILENCE else ANY_WORD for phone in phones]
     return PhoneGraph(list(phones), words, finals=dict.fromkeys(range(len(phones)), 0.0))
 
@@ -79,9 +84,12 @@ def search_graphs(
     scores_of: Callable[[str], Matrix],
     outputs: Outputs,
 ) -> Iterator[tuple[str, list[AlignedWord] | None]]:
-    """The best path through each utterance's own graph, or None if it has too few frames.
+    """Yield each utterance's id and the best path through its own graph, as timed words.
 
-    `graph_of` also names the graph's words. A phone outside the words comes as a word of its own.
+    The path is None if the utterance has too few frames. `graph_of` returns the graph and the names
+    of its words, and `scores_of` a matrix of shape (frames, columns). A phone outside the words
+    comes as a filler word of its own. The search is exact below `_LONG_SECONDS`, and pruned from
+    there on.
     """
     longest = _LONG_SECONDS / outputs.frame_seconds
     for utts, scores in batches(progress(utterances, "aligning"), scores_of, alone_from=longest):
@@ -110,7 +118,10 @@ def search_graphs(
 def align(
     posteriors: Posteriors, transcripts: Mapping[str, Transcript]
 ) -> Iterator[tuple[str, list[AlignedWord] | None]]:
-    """Each utterance's words with the phones chosen, and optional silence left out."""
+    """Force-align each utterance, and yield its id and its words with the phones chosen.
+
+    Optional silence is left out. An utterance that cannot be aligned has None for its words.
+    """
 
     def graph_of(utt: str) -> tuple[PhoneGraph, list[str]]:
         return PhoneGraph.from_words([model for _, model in transcripts[utt]], SILENCE), [
@@ -129,7 +140,10 @@ def align(
 def phone_bigram(
     sentences: Iterable[Sequence[str]], lexicon: Lexicon, phone_map: Mapping[str, str]
 ) -> PhoneGraph:
-    """A loop over the lexicon's phones, with an add-one bigram from the words' first forms."""
+    """Return a loop over the lexicon's phones, with an add-one bigram from the sentences.
+
+    Each word counts with its first pronunciation, and words outside the lexicon are skipped.
+    """
     word_pairs = Counter[tuple[str | None, str | None]]()
     for words in sentences:
         padded = (None, *(word for word in words if word in lexicon), None)
@@ -165,7 +179,10 @@ def phone_lattices(
     phones: Sequence[str],
     beam: float,
 ) -> Iterator[tuple[T, PhoneLattice | None]]:
-    """The phone strings within `beam` of the best, with no language model. None if too many."""
+    """Yield each item with its phone strings within `beam` of the best, with no language model.
+
+    The lattice is None if there are too many. `scores_of` takes an item and a prior scale.
+    """
     nodes, loop = range(len(phones)), _loop_nodes(phones)
     loop.arcs += [(source, target, 0.0) for source in (START, *nodes) for target in nodes]
     weights = PHONE_LOOP_WEIGHTS._replace(lm=0.0)
@@ -188,7 +205,7 @@ def recognize_phones(
     loop: PhoneGraph,
     weights: Weights = PHONE_LOOP_WEIGHTS,
 ) -> Iterator[tuple[str, list[Timed]]]:
-    """The best path through the phone loop, pauses left out."""
+    """Yield each utterance's id and the timed phones of its best path in `loop`, without pauses."""
     outputs = posteriors.outputs
     search = _loop_searcher(loop, outputs, weights, _PHONE_LOOP_BEAMS)
     for utts, scores in batches(

@@ -16,10 +16,11 @@ class Beams(NamedTuple):
     min_start: float = 0.0  # in word decoding, no phone starts at a frame where that is less likely
 
     def under(self, weights: Weights) -> Beams:
-        """Beams are given in units of the LM weight, as in Kaldi."""
+        """Return the beams times the LM weight, since they are given in its units, as in Kaldi."""
         return self._replace(search=self.search * weights.lm, lattice=self.lattice * weights.lm)
 
     def wider(self) -> Beams:
+        """Return the beams for a retry: 3 times the search beam, and 4 times `max_active`."""
         return self._replace(search=3 * self.search, max_active=4 * self.max_active)
 
 

@@ -40,7 +40,12 @@ class _Nodes(NamedTuple):
 
 
 def _nodes_by_arrival(arcs: Steps, hmm: Ints, kinds: Ints) -> _Nodes:
-    """Arcs with one HMM that arrive at one place share its states, and pay as they enter."""
+    """Make the HMM states for a model without a right context.
+
+    Arcs with one HMM that arrive at one place share its states, and pay their score as they enter.
+    `hmm` numbers each arc's HMM. `kinds` has shape (arcs, most states of an HMM), and holds indices
+    into `Hmms.states`, negative where the HMM has no such state.
+    """
     groups, examples = numbered(arcs.target, hmm)
     exists = kinds[examples] >= 0
     states = np.where(exists, np.cumsum(exists).reshape(exists.shape), 0)
@@ -49,7 +54,10 @@ def _nodes_by_arrival(arcs: Steps, hmm: Ints, kinds: Ints) -> _Nodes:
 
 
 def _nodes_by_departure(arcs: Steps, hmm: Ints, kinds: Ints, hmms: Hmms) -> _Nodes:
-    """Arcs that leave one place share states for as long as their HMMs agree.
+    """Make the HMM states for a model with a right context.
+
+    Arcs that leave one place share states for as long as their HMMs agree. `hmm` and `kinds` are as
+    in `_nodes_by_arrival`.
 
     With a right context, a word's last phone has an arc for every phone that can follow. They
     mostly differ in their last state alone, so this keeps the search from holding each apart. A
@@ -72,14 +80,14 @@ def _nodes_by_departure(arcs: Steps, hmm: Ints, kinds: Ints, hmms: Hmms) -> _Nod
 
 
 def _best_of_each(steps: Steps) -> tuple[Steps, Ints]:
-    """Of steps that differ in score alone, the best; and its row."""
+    """Keep the best of the steps that differ in score alone. Also return the rows kept."""
     order = np.argsort(-steps.score, kind="stable")
     rows = order[numbered(*steps.where(order)[:3])[1]]
     return steps.where(rows), rows
 
 
 def _within_hmms(nodes: _Nodes, hmms: Hmms) -> Graph:
-    """The self-loops, and the arcs from state a to state b of the same HMM."""
+    """Return the self-loops, and the arcs from one state to another of the same HMM."""
     arrays, states = hmms.state_arrays, np.arange(1, len(nodes.kinds))
     loops = states[np.isfinite(arrays.loop[nodes.kinds[1:]])]
     kinds = nodes.kinds[loops]
@@ -100,7 +108,7 @@ def _within_hmms(nodes: _Nodes, hmms: Hmms) -> Graph:
 
 
 def _exits(arcs: Steps, nodes: _Nodes, hmms: Hmms) -> Steps:
-    """From the graph states that can end a phone, and from the start, to the arrivals."""
+    """Return the steps to the arrivals, from the start and from each state that can end a phone."""
     leave = hmms.state_arrays.leave[nodes.kinds[nodes.state]]
     rows, numbers = np.nonzero(np.isfinite(leave) & (nodes.state > 0))
     score = leave[rows, numbers] + arcs.score[rows] - nodes.paid[rows, numbers]
@@ -110,7 +118,10 @@ def _exits(arcs: Steps, nodes: _Nodes, hmms: Hmms) -> Steps:
 
 
 def _junctions(ways_in: Steps, entries: Steps, num_departures: int) -> Ints:
-    """The departures worth a state of their own: busy ones, and those where a word is named."""
+    """Return the departures that are worth a state of their own.
+
+    They are the busy ones, and those with a tag both on a way in and on an entry.
+    """
     into = np.bincount(ways_in.target, minlength=num_departures)
     out_of = np.bincount(entries.source, minlength=num_departures)
     chosen = into * out_of > _MOST_COPIES * (into + out_of)
@@ -196,5 +207,8 @@ def expand(fsa: PhoneFsa, hmms: Hmms, epsilons: bool = False) -> Graph:
 
 
 def expand_phone_graph(graph: PhoneGraph, outputs: Outputs, epsilons: bool = False) -> Graph:
-    """The arc that begins node n, or the arc just before that, is tagged n + 1."""
+    """Expand a `PhoneGraph` to a search graph; `epsilons` is as in `expand`.
+
+    The arc that begins node n, or the arc just before that, is tagged n + 1.
+    """
     return expand(from_phone_graph(graph, outputs), outputs.hmms, epsilons)

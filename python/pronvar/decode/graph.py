@@ -28,17 +28,19 @@ class Graph(NamedTuple):
     phone: Ints  # 0, or 1 + the index of the phone that the arc begins
 
     def where(self, rows: Any) -> Graph:
+        """Return the arcs that `rows`, a mask or indices, selects. States keep their numbers."""
         return Graph(*(column[rows] for column in self))
 
 
 def arcs_of(
     source: Ints, target: Any, label: Any, tag: Any = 0, score: Any = 0.0, phone: Any = 0
 ) -> Graph:
-    """A part of a graph. A single number stands for a whole column."""
+    """Return a part of a graph from its columns. A single number stands for a whole column."""
     return Graph(*np.broadcast_arrays(source, target, label, tag, score, phone))
 
 
 def concatenated(*parts: Graph) -> Graph:
+    """Return the arcs of all parts as one graph. The parts share their state numbers."""
     return Graph(*map(np.concatenate, zip(*parts, strict=True)))
 
 
@@ -56,7 +58,7 @@ def runs(starts: Ints, keys: Ints) -> tuple[Ints, Ints]:
 
 
 def matches(left: Ints, right: Ints) -> tuple[Ints, Ints]:
-    """All pairs of indices (i, j) with `left[i] == right[j]`, for numbers from 0 up.
+    """Return all pairs of indices (i, j) with `left[i] == right[j]`, for numbers from 0 up.
 
     >>> matches(np.array([5, 2]), np.array([2, 5, 5]))
     (array([0, 0, 1]), array([1, 2, 0]))

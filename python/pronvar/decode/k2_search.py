@@ -28,7 +28,9 @@ def _device() -> str:
 
 
 def _on_two_rows_a_frame(graph: Graph) -> Graph:
-    """k2 has no epsilon arcs, so each frame is followed by a row of zeros on which they are taken.
+    """Rewrite a graph so that its epsilon arcs take a row of the scores too.
+
+    k2 has no epsilon arcs, so each frame is followed by a row of zeros on which they are taken.
 
     A state that is entered on a frame keeps only its epsilon arcs. It gets one more, a _WAIT, to a
     twin that has its other arcs. Every path then takes a frame's row and a row of zeros in turn.
@@ -45,6 +47,7 @@ def _on_two_rows_a_frame(graph: Graph) -> Graph:
 
 
 def _to_fsa(graph: Graph, scores: Floats) -> Any:
+    """Return a k2 FSA with these arc scores, and the graph's other columns as attributes."""
     if (graph.label == EPSILON).any():
         graph = _on_two_rows_a_frame(graph)
         scores = np.pad(scores, (0, len(graph.source) - len(scores)))
@@ -56,11 +59,12 @@ def _to_fsa(graph: Graph, scores: Floats) -> Any:
     fsa.tag = torch.from_numpy(graph.tag.astype(np.int32))
     fsa.graph_score = torch.from_numpy(graph.score.astype(np.float32))
     fsa.phone = torch.from_numpy(graph.phone.astype(np.int32))
-    fsa.own_label = torch.from_numpy(graph.label.astype(np.int32))
+    fsa.graph_label = torch.from_numpy(graph.label.astype(np.int32))
     return fsa
 
 
 def _without_waits(lattice: Lattice) -> Lattice:
+    """Remove the _WAIT arcs, and merge each twin state back into its original."""
     waits = lattice.label == _WAIT
     original = np.arange(lattice.target.max(initial=0) + 1, dtype=np.int32)
     original[lattice.target[waits]] = lattice.source[waits]
@@ -68,9 +72,10 @@ def _without_waits(lattice: Lattice) -> Lattice:
 
 
 def _intersect(graphs: Any, scores: Sequence[Matrix], beams: Beams, rows: int) -> list[Lattice]:
+    """Search a batch. `rows` is 2 if the graphs take two rows a frame, and otherwise 1."""
     padded = torch.zeros(len(scores), rows * max(map(len, scores)), scores[0].shape[1])
-    for own, matrix in zip(padded, scores, strict=True):
-        own[: rows * len(matrix) : rows] = torch.from_numpy(matrix)
+    for padded_matrix, matrix in zip(padded, scores, strict=True):
+        padded_matrix[: rows * len(matrix) : rows] = torch.from_numpy(matrix)
     segments = torch.tensor(
         [[i, 0, rows * len(s)] for i, s in enumerate(scores)], dtype=torch.int32
     )
@@ -79,7 +84,7 @@ def _intersect(graphs: Any, scores: Sequence[Matrix], beams: Beams, rows: int) -
     found = k2.intersect_dense_pruned(
         graphs, dense, beams.search, beams.lattice, least_active, beams.max_active
     ).to("cpu")
-    arcs, label = found.arcs.values().numpy(), found.own_label.numpy()
+    arcs, label = found.arcs.values().numpy(), found.graph_label.numpy()
     attributes = (found.tag.numpy(), found.graph_score.numpy(), found.scores.numpy())
     frames = (label >= FINAL).astype(np.int32)
     columns = (*arcs.T[:2], label, *attributes, frames, found.phone.numpy())
@@ -91,13 +96,16 @@ def _intersect(graphs: Any, scores: Sequence[Matrix], beams: Beams, rows: int) -
 
 class K2Search:
     def __init__(self, graphs: Sequence[tuple[Graph, Floats]]) -> None:
-        """Each graph comes with its arcs' scores under the weights of the search."""
+        """Load the graphs into k2. Each comes with its arcs' scores under the search's weights."""
         self._fsas = [_to_fsa(*pair) for pair in graphs]
         self._graphs = k2.create_fsa_vec(self._fsas).to(_device())
-        (self._rows,) = {2 if (fsa.own_label == _WAIT).any() else 1 for fsa in self._fsas}
+        (self._rows,) = {2 if (fsa.graph_label == _WAIT).any() else 1 for fsa in self._fsas}
 
     def __call__(self, scores: Sequence[Matrix], beams: Beams, first: int = 0) -> list[Lattice]:
-        """With a graph for each utterance, `scores` begin at graph number `first`."""
+        """Return a lattice for each matrix of acoustic scores, of shape (frames, columns).
+
+        With a graph for each utterance, `scores` begin at graph number `first`.
+        """
         graphs = self._graphs
         if len(scores) < len(self._fsas):
             graphs = k2.create_fsa_vec(self._fsas[first : first + len(scores)]).to(_device())

@@ -34,12 +34,13 @@ class Lattice(NamedTuple):
     phone: NDArray[np.int32]  # as in the graph
 
     def where(self, arcs: NDArray[np.bool_]) -> Lattice:
+        """Return the arcs that the mask selects. States keep their numbers."""
         return Lattice._make(column[arcs] for column in self)
 
 
 @numba.njit(cache=True)
 def best_path(lattice: Lattice, change: Weights, log_priors: Floats, word_counts: Ints) -> Ints:
-    """The best path's arcs, with the final one, after adding `change` to the weights.
+    """Return the best path's arcs, with the final one, after adding `change` to the weights.
 
     `log_priors` is by column, and `word_counts` by tag. Each is read only if its weight changes.
     """
@@ -68,7 +69,7 @@ def best_path(lattice: Lattice, change: Weights, log_priors: Floats, word_counts
 
 @numba.njit(cache=True)
 def arc_frames(lattice: Lattice) -> Ints:
-    """The frame at which each arc starts."""
+    """Return the frame at which each arc starts."""
     depth = np.zeros(lattice.target.max() + 1 if len(lattice.target) else 0, np.int64)
     for arc in range(len(lattice.source)):
         # The maximum, because pruning can leave a state that nothing reaches.
@@ -88,6 +89,7 @@ class Viterbi(NamedTuple):
 
 @numba.njit(cache=True)
 def viterbi(lattice: Lattice) -> Viterbi:
+    """Find each state's best path from the start and to the end. The lattice must have arcs."""
     source, target, score = lattice.source, lattice.target, lattice.score
     before, after = np.full((2, target.max() + 1), -np.inf)
     came_by, goes_by = np.full((2, target.max() + 1), -1)
@@ -102,16 +104,20 @@ def viterbi(lattice: Lattice) -> Viterbi:
 
 
 def best_arcs(lattice: Lattice) -> Ints:
-    """The best path under the weights of the search, with its final arc; empty if none."""
+    """Return the best path under the weights of the search, with its final arc; empty if none."""
     return best_path(lattice, Weights(0.0, 0.0, 0.0), np.zeros(0), np.zeros(0, np.int64))
 
 
 def best_tags(lattice: Lattice) -> Ints:
+    """Return the tag of each arc on the best path, with 0 for an arc that has none."""
     return lattice.tag[best_arcs(lattice)].astype(np.int64)
 
 
 def write_lattices(lattices: Mapping[str, Lattice], path: Path) -> None:
-    """A job's scratch file, for the next job of the same run; not a stored format."""
+    """Write lattices, by utterance id, to one .npz file.
+
+    It is a job's scratch file, for the next job of the same run; not a stored format.
+    """
     columns = {
         name: np.concatenate(
             [lattice[i] for lattice in lattices.values()] or [np.zeros(0, np.int32)]
@@ -125,6 +131,7 @@ def write_lattices(lattices: Mapping[str, Lattice], path: Path) -> None:
 
 
 def read_lattices(path: Path) -> dict[str, Lattice]:
+    """Read what `write_lattices` wrote, by utterance id."""
     with np.load(path) as stored:
         columns = [np.split(stored[name], np.cumsum(stored["sizes"])) for name in Lattice._fields]
         return {

@@ -37,7 +37,10 @@ _MARGIN_SECONDS, _SHORT_SECONDS, _LONG_SECONDS, _LONG_PAUSE, _SHORT_PAUSE = 0.5,
 
 
 class Costs(NamedTuple):
-    """In nats. Chosen on training speakers of speechocean762, with a tenth of the words spoiled."""
+    """The costs and thresholds of a loose alignment, in nats.
+
+    They were tuned on training speakers of speechocean762, with a tenth of the words corrupted.
+    """
 
     speech_in_pause: float = 1.5  # a frame
     skip: float = 3.5
@@ -46,6 +49,8 @@ class Costs(NamedTuple):
 
 
 class Said(NamedTuple):
+    """A slot of the transcript, the words that were said for it, and their times in seconds."""
+
     slot: int
     words: Words
     start: float
@@ -53,34 +58,40 @@ class Said(NamedTuple):
 
 
 class Stretch(NamedTuple):
+    """A segment of the audio, in seconds, with its words."""
+
     start: float
     end: float
     words: Words
 
 
 class Match(NamedTuple):
-    """What an utterance has of its transcript."""
+    """The parts of its transcript that were found in an utterance."""
 
     said: list[Said]
     is_speech: NDArray[np.bool_]  # by frame
     frame_seconds: float
 
     def _speech_times(self, start: float, end: float) -> list[float]:
-        """Of the frames with speech in a pause, if there are enough to be a word."""
+        """Return the times of the speech frames in a pause, if there are enough to be a word."""
         first, last = (round(time / self.frame_seconds) for time in (start, end))
         frames = first + np.flatnonzero(self.is_speech[first:last])
         return (frames * self.frame_seconds).tolist() if len(frames) >= _LEAST_SPEECH_FRAMES else []
 
     @property
     def speech_share(self) -> float:
-        """Of its speech, what lies within the transcript's words."""
-        spans = (slice(*(round(t / self.frame_seconds) for t in own[2:])) for own in self.said)
+        """The share of the speech frames that lie within the transcript's words."""
+        spans = (slice(*(round(t / self.frame_seconds) for t in slot[2:])) for slot in self.said)
         return float(
             sum(self.is_speech[span].sum() for span in spans) / max(1, self.is_speech.sum())
         )
 
     def _runs(self) -> Iterator[tuple[int, int]]:
-        """Of words that follow each other in the transcript with nothing else said between them."""
+        """Yield the range (first, end) in `said` of each run of words.
+
+        A run's words follow each other in the transcript, with nothing else said between them. A
+        long pause also ends a run, and a shorter one does once the run is long.
+        """
         first = 0
         for number, (left, right) in enumerate(pairwise(self.said), 1):
             length, pause = left.end - self.said[first].start, right.start - left.end
@@ -92,12 +103,15 @@ class Match(NamedTuple):
         yield from [(first, len(self.said))] * bool(self.said)
 
     def stretches(self) -> Iterator[Stretch]:
-        """With a margin of silence. A lone word or two may have matched by chance."""
+        """Yield the segments where audio and transcript agree, each with a margin of silence.
+
+        A lone word or two may have matched by chance, and is left out.
+        """
         said, seconds = self.said, len(self.is_speech) * self.frame_seconds
         for first, last in self._runs():
             run, neighbours = said[first:last], said[max(0, first - 1) : last + 1]
             near = sum(b.slot - a.slot <= 2 for a, b in pairwise(neighbours))
-            if near < 2 or not (words := sum((own.words for own in run), ())):
+            if near < 2 or not (words := sum((slot.words for slot in run), ())):
                 continue
             start, end = run[0].start, run[-1].end
             before = said[first - 1].end if first else 0.0
@@ -114,7 +128,10 @@ class Match(NamedTuple):
 def _graph(
     slots: Slots, models: Mapping[str, WordModel], costs: Costs
 ) -> tuple[PhoneGraph, list[tuple[int, str]]]:
-    """With the slot and the word that each of the graph's word numbers stands for."""
+    """Build the graph of the module's sketch, in which any slot can be skipped.
+
+    Also return the slot and the word that each of the graph's word numbers stands for.
+    """
     graph, pauses, places = PhoneGraph(), list[int](), list[tuple[int, str]]()
     frontier: Frontier = {START: 0.0}
     for number, ways in enumerate([*slots, ()]):
@@ -140,7 +157,11 @@ def match(
     models: Mapping[str, WordModel],
     costs: Costs,
 ) -> Iterator[tuple[str, Match]]:
-    """An utterance may begin and end anywhere in its transcript."""
+    """Align each utterance to its loose transcript, and yield its id and what matched.
+
+    An utterance may begin and end anywhere in its transcript. `models` must have every word of the
+    transcripts.
+    """
     outputs, is_speech, places = posteriors.outputs, {}, {}
     silence = outputs.hmms.columns_of(SILENCE_PHONE)
 
@@ -156,8 +177,8 @@ def match(
         return graph, list(map(str, range(len(places[utt]))))
 
     for utt, aligned in search_graphs(list(transcripts), graph_of, scores_of, outputs):
-        own_places, said = places.pop(utt), list[Said]()
-        words = [(*own_places[int(w.word)], w.span) for w in aligned or () if not w.filler]
+        slot_words, said = places.pop(utt), list[Said]()
+        words = [(*slot_words[int(w.word)], w.span) for w in aligned or () if not w.filler]
         for slot, group in groupby(words, key=lambda word: word[0]):
             _, names, spans = zip(*group, strict=True)
             between = range(said[-1].slot + 1, slot) if said else range(0)
@@ -177,10 +198,16 @@ class Locator:
             self._places[first, second].append(number)
 
     def __call__(self, heard: Sequence[str]) -> slice:
-        """Where their pairs of words lie thickest. A pair in many places counts little."""
+        """Return the slots where the hypothesis's word bigrams lie thickest, with a margin.
+
+        A bigram that is in many places counts little. The slice is empty if none is found.
+        """
         found = (self._places.get(pair, ()) for pair in set(pairwise(heard)))
         votes = sorted(
-            (at, 1 / len(own)) for own in found if len(own) <= _MOST_PLACES for at in own
+            (at, 1 / len(positions))
+            for positions in found
+            if len(positions) <= _MOST_PLACES
+            for at in positions
         )
         if not votes:
             return slice(0, 0)

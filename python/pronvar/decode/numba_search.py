@@ -31,7 +31,10 @@ Records = NDArray[Any]
 
 
 class _Arcs(NamedTuple):
-    """Those of one kind that leave a state begin at row `starts[_KINDS * state + kind]`."""
+    """A graph's arcs, sorted by source state and then by kind.
+
+    Those of one kind that leave a state begin at row `starts[_KINDS * state + kind]`.
+    """
 
     starts: Ints
     target: NDArray[np.int32]
@@ -50,7 +53,7 @@ def _with_room(records: Records, size: int) -> Records:
 
 @numba.njit(cache=True)
 def _cutoff(scores: Floats, beam: float, max_active: int) -> float:
-    """The least score that a node needs to go on."""
+    """Return the least score that a node needs to survive the beam and `max_active`."""
     if len(scores) <= LEAST_ACTIVE < max_active:
         return -np.inf
     within = (scores >= scores.max() - beam).sum()
@@ -72,7 +75,11 @@ def _follow(
     sizes: Ints,
     node_of: Ints,
 ) -> tuple[Records, Records]:
-    """Take one kind of arcs from the nodes `sources`. `sizes` counts the nodes and the links."""
+    """Take one kind of arcs from the nodes `sources`, and return the grown nodes and links.
+
+    `row` holds the frame's acoustic scores. `sizes` counts the nodes and the links in use, and
+    `node_of` is each graph state's latest node; both are updated in place.
+    """
     most = 0
     for source in sources:
         at = _KINDS * nodes[source].state + kind
@@ -101,6 +108,7 @@ def _follow(
 
 @numba.njit(cache=True)
 def _within(nodes: Records, links: Records, beam: float) -> Records:
+    """Return the links whose best whole path is within `beam` of the best. The last node ends."""
     after, stays = np.full(len(nodes), -np.inf), np.zeros(len(links), np.bool_)
     after[-1], least = 0.0, nodes[-1].score - beam
     for number in range(len(links) - 1, -1, -1):
@@ -115,6 +123,7 @@ def _within(nodes: Records, links: Records, beam: float) -> Records:
 def _links(
     arcs: _Arcs, scores: Matrix, beam: float, lattice_beam: float, max_active: int
 ) -> Records:
+    """Search one utterance, and return its lattice's links; none if no path reaches the end."""
     nodes, links, sizes = np.zeros(1, _NODE), np.zeros(1, _LINK), np.array([1, 0])
     node_of, first = np.full(len(arcs.starts) // _KINDS, -1), 0
     for frame, row in enumerate(scores):
@@ -141,7 +150,7 @@ def _links(
 
 class NumbaSearch:
     def __init__(self, graphs: Sequence[tuple[Graph, Floats]]) -> None:
-        """Each graph comes with its arcs' scores under the weights of the search."""
+        """Sort the graphs' arcs. Each graph comes with their scores under the search's weights."""
         self._graphs = [self._sorted(*pair) for pair in graphs]
 
     @staticmethod
@@ -158,7 +167,10 @@ class NumbaSearch:
         return graph, _Arcs(starts, *columns, scores[order].astype(np.float32))
 
     def __call__(self, scores: Sequence[Matrix], beams: Beams, first: int = 0) -> list[Lattice]:
-        """With a graph for each utterance, `scores` begin at graph number `first`."""
+        """Return a lattice for each matrix of acoustic scores, of shape (frames, columns).
+
+        With a graph for each utterance, `scores` begin at graph number `first`.
+        """
         lattices = []
         for number, matrix in enumerate(scores, first):
             graph, arcs = self._graphs[number % len(self._graphs)]

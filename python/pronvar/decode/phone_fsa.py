@@ -22,10 +22,15 @@ class Steps(NamedTuple):
     score: Floats
 
     def where(self, rows: Any) -> Steps:
+        """Return the steps that `rows`, a mask or an array of indices, selects."""
         return Steps(*(column[rows] for column in self))
 
     def then(self, others: Steps) -> tuple[Steps, Ints]:
-        """Each step joined with each of `others` that can follow it; and which step that was."""
+        """Join each step with each of `others` that starts at its target.
+
+        Return the joined steps, and for each the row in `self` of its first half. Scores add. At
+        most one of the two halves may have a tag.
+        """
         mine, theirs = matches(self.target, others.source)
         first, second = self.where(mine), others.where(theirs)
         assert not ((first.tag > 0) & (second.tag > 0)).any(), "two tags meet"
@@ -35,10 +40,12 @@ class Steps(NamedTuple):
         return both, mine
 
     def plus(self, others: Steps) -> Steps:
+        """Return these steps with `others` appended."""
         return Steps._make(map(np.concatenate, zip(self, others, strict=True)))
 
 
 def free_steps(source: Ints, target: Ints) -> Steps:
+    """Return a step from each source to its target, with no tag and a score of 0."""
     return Steps(source, target, np.zeros(len(source), np.int64), np.zeros(len(source)))
 
 
@@ -58,7 +65,7 @@ class PhoneFsa(NamedTuple):
 
 
 def from_phone_graph(graph: PhoneGraph, outputs: Outputs) -> PhoneFsa:
-    """An arc that enters node n is tagged n + 1.
+    """Convert a `PhoneGraph` to a `PhoneFsa` in which an arc that enters node n is tagged n + 1.
 
     If the model tells places in the word apart, a node gets a copy for each place that it can
     have. Two nodes of different words meet at a word boundary; with ANY_WORD they may or may not.
@@ -93,15 +100,17 @@ def from_phone_graph(graph: PhoneGraph, outputs: Outputs) -> PhoneFsa:
 
 
 def _with_units(fsa: PhoneFsa, hmms: Hmms) -> PhoneFsa:
+    """Replace each arc by one for each unit that its symbol can stand for."""
     units, starts = hmms.units_of_symbols
     arcs, rows = runs(starts, fsa.labels[:, 0])
     return fsa._replace(arcs=fsa.arcs.where(arcs), labels=units[rows, None])
 
 
 def _split_arrivals(fsa: PhoneFsa, marks: Ints) -> tuple[PhoneFsa, Ints]:
-    """Give an arrival a copy for each mark that arcs enter it with. Also gives each link's mark.
+    """Give an arrival a copy for each mark that arcs enter it with.
 
-    `marks` has a row for each arc, and the start's is all zeros.
+    `marks` has a row for each arc, and the start's is all zeros. Return the new FSA, and for each
+    of its links the mark of the arrival that it leaves.
     """
     targets, marks = np.append(0, fsa.arcs.target), np.vstack([np.zeros_like(marks[:1]), marks])
     arrivals, examples = numbered(targets, *marks.T)

@@ -40,6 +40,8 @@ class _Joined(NamedTuple):
 
 @dataclass
 class Recognizer:
+    """A word decoder over stored acoustic scores, with an optional second LM pass."""
+
     graph: WordGraph
     posteriors: Posteriors
     weights: Weights
@@ -67,16 +69,17 @@ class Recognizer:
         return LatticeRescorer(TwoPass.read(self.whole_lm), words) if self.whole_lm else None
 
     def _search(self, search: Searcher, batch: Sequence[_Joined]) -> Lattices:
-        for own, lattice in zip(batch, search([own.scores for own in batch]), strict=True):
-            lattice = in_frames(lattice, own.run_starts)
+        for item, lattice in zip(batch, search([item.scores for item in batch]), strict=True):
+            lattice = in_frames(lattice, item.run_starts)
             if self._second_pass:
                 lattice = self._second_pass(lattice, self.weights.lm)
-            yield own.utt, lattice
+            yield item.utt, lattice
 
     def lattices(self, utterances: Sequence[str]) -> Lattices:
+        """Decode the utterances, and yield each id with its lattice, in order."""
         search = self._searcher([self.graph.graph])
         inputs = map(self._joined, progress(utterances, "decoding"))
-        for batch, _ in batches(inputs, lambda own: own.scores):
+        for batch, _ in batches(inputs, lambda item: item.scores):
             yield from self._search(search, batch)
 
     def lattices_on(self, graphs: Iterable[Graph], utterances: Sequence[str]) -> Lattices:
@@ -84,20 +87,27 @@ class Recognizer:
         return self._search(self._searcher(graphs), list(map(self._joined, utterances)))
 
     def compact(self, lattice: Lattice) -> Lattice:
-        """For tuning and training. Where there are priors to tune, every frame must stay."""
+        """Return the lattice for tuning and training: thinned, if the model is Kaldi's.
+
+        Other models have priors to tune, so every frame must stay.
+        """
         return thinned(lattice) if self.posteriors.outputs.kaldi_hmms else lattice
 
     def rescorer(self) -> Rescorer:
         """Search all of the utterances, and keep their lattices to try other weights on."""
-        found = {utt: self.compact(own) for utt, own in self.lattices(self.posteriors.utterances)}
+        found = {
+            utt: self.compact(lattice) for utt, lattice in self.lattices(self.posteriors.utterances)
+        }
         return Rescorer(found, self.graph.words, self.weights, self.posteriors.outputs.priors)
 
     @cached_property
     def _phone_counts(self) -> Ints:
-        return np.array([0, *(len(own) - own.count(SILENCE) for _, own in self.graph.entries)])
+        return np.array(
+            [0, *(len(phones) - phones.count(SILENCE) for _, phones in self.graph.entries)]
+        )
 
     def timed_arcs(self, lattice: Lattice) -> dict[int, Timed]:
-        """The token of each tagged arc, with its times on the best path through that arc."""
+        """Map each tagged arc to its token, timed in seconds on the best path through that arc."""
         if not len(lattice.source):
             return {}
         outputs = self.posteriors.outputs
@@ -108,6 +118,6 @@ class Recognizer:
         return dict(zip(arcs.tolist(), map(Timed, words, starts, ends), strict=True))
 
     def timed_words(self, lattice: Lattice) -> list[Timed]:
-        """The tokens of the best path."""
+        """Return the tokens of the best path, with their times in seconds."""
         path = best_arcs(lattice)
         return list(self.timed_arcs(Lattice._make(column[path] for column in lattice)).values())

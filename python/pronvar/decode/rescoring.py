@@ -18,7 +18,7 @@ RESCORING_BEAM = 5.0  # in units of the LM weight: the lattice must hold what th
 
 @numba.njit(cache=True)
 def _deficits(lattice: Lattice) -> Floats:
-    """For each arc, how far the best path through it lies below the best of all."""
+    """Return, for each arc, how far the best path through it lies below the best of all."""
     before, after, _, _ = viterbi(lattice)
     return after[0] - (before[lattice.source] + lattice.score + after[lattice.target])
 
@@ -75,12 +75,18 @@ def _split_by_history(
 
 
 class LatticeRescorer:
+    """The second pass: replaces the first-pass LM's scores by the whole model's."""
+
     def __init__(self, models: TwoPass, words: Sequence[str]) -> None:
-        """Tag t stands for `words[t - 1]`."""
+        """Map the tags to the models' labels. Tag t stands for `words[t - 1]`."""
         label_of = {word: label for label, word in enumerate(models.words)}
         self._models, self._labels = models[:2], np.array([0, *map(label_of.__getitem__, words)])
 
     def __call__(self, lattice: Lattice, lm_weight: float) -> Lattice:
+        """Return the lattice rescored, and pruned to about `RESCORING_BEAM`.
+
+        `lm_weight` must be that of the search. States are split by LM history.
+        """
         if not len(lattice.source):
             return lattice
         beam = RESCORING_BEAM * lm_weight

@@ -22,7 +22,10 @@ _RETRIES = 2
 
 
 def _engine(graphs: Sequence[tuple[Graph, Floats]]) -> Callable[..., list[Lattice]]:
-    """The job says which. One never stands in for the other because that is missing."""
+    """Return the numba search if the job asks for it, and otherwise k2's.
+
+    One never stands in for the other because that is missing.
+    """
     if os.environ.get(NUMBA_SEARCH):
         from pronvar.decode.numba_search import NumbaSearch
 
@@ -42,7 +45,10 @@ class Searcher:
         beams: Beams,
         word_counts: Ints | None = None,
     ) -> None:
-        """A tag pays the penalty once, or as often as its item in `word_counts` says."""
+        """Apply the LM weight and the insertion penalty to the graphs, and load them.
+
+        A tag pays the penalty once, or as often as its item in `word_counts` says.
+        """
 
         def weighted(graph: Graph) -> tuple[Graph, Floats]:
             words = np.sign(graph.tag) if word_counts is None else word_counts[graph.tag]
@@ -51,7 +57,11 @@ class Searcher:
         self._search, self._beams = _engine(list(map(weighted, graphs))), beams
 
     def __call__(self, scores: Sequence[Matrix]) -> list[Lattice]:
-        """An utterance that keeps no path is tried wider. If that fails its lattice is empty."""
+        """Return a lattice for each matrix of acoustic scores, of shape (frames, columns).
+
+        An utterance that keeps no path is retried with wider beams. If that fails its lattice is
+        empty.
+        """
         lattices = self._search(scores, self._beams)
         for number, matrix in enumerate(scores):
             beams = self._beams
@@ -65,9 +75,10 @@ class Searcher:
 def batches(
     items: Iterable[T], scores_of: Callable[[T], Matrix], alone_from: float = math.inf
 ) -> Iterator[tuple[list[T], list[Matrix]]]:
-    """Group items with their scores. Each utterance is pruned apart, so groups do not matter.
+    """Yield batches of items with their scores, in order.
 
-    An item of `alone_from` frames or more is a group of its own.
+    Each utterance is pruned apart, so batches do not change the result. An item of `alone_from`
+    frames or more is a batch of its own.
     """
     group: list[T] = []
     scores: list[Matrix] = []

@@ -18,7 +18,7 @@ _HASH_FACTOR = 1_000_003
 
 @numba.njit(cache=True)
 def _distinct_arcs(lattice: Lattice) -> NDArray[np.bool_]:
-    """Of the arcs into a state, keep the best for each history, if they lead on to the end.
+    """Mark the best arc into each state for each history, if it leads on to the end.
 
     An arc's history is the tags on the best path to its source, and then its own tag. Two arcs
     with one history are two alignments of the same words, so the worse adds nothing.
@@ -54,7 +54,10 @@ def _distinct_arcs(lattice: Lattice) -> NDArray[np.bool_]:
 
 @numba.njit(cache=True)
 def _join_runs(lattice: Lattice) -> NDArray[np.bool_]:
-    """Add each untagged arc to the one before it where no path branches. Gives the arcs left."""
+    """Add each untagged arc to the one before it where no path branches.
+
+    This changes the lattice in place. Return a mask of the arcs that are left.
+    """
     source, target, _, tag, graph_score, score, frames, _ = lattice
     states = target.max() + 1
     into, out_of = np.bincount(target, minlength=states), np.bincount(source, minlength=states)
@@ -72,7 +75,10 @@ def _join_runs(lattice: Lattice) -> NDArray[np.bool_]:
 
 
 def thinned(lattice: Lattice) -> Lattice:
-    """Its labels and phones no longer tell the path, so it cannot be rescored with priors."""
+    """Return the lattice with one alignment of each word sequence, and unbranched runs joined.
+
+    Its labels and phones no longer tell the path, so it cannot be rescored with priors.
+    """
     if not len(lattice.source):
         return lattice
     lattice = lattice.where(_distinct_arcs(lattice))

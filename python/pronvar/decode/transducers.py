@@ -43,7 +43,10 @@ class Entry(NamedTuple):
 def model_entries(
     word: str, variants: Sequence[Variant], phone_map: Mapping[str, str]
 ) -> list[Entry]:
-    """Variants that the model cannot tell apart are pooled; the word's best weight is kept."""
+    """Return a word's variants as entries in the acoustic model's phones.
+
+    Variants that the model cannot tell apart are pooled; the word's best weight is kept.
+    """
     pooled: dict[Phones, Entry] = {}
     for variant in variants:
         phones = tuple(phone_map[phone] for phone in variant.phones)
@@ -54,7 +57,7 @@ def model_entries(
 
 
 def unbroken_probability(lexicon: Lexicon, token: str) -> float:
-    """What L would charge the words of a multiword for following each other without a pause.
+    """Return what L would charge a multiword's words for following each other without a pause.
 
     A multiword pays that too, or it would beat its own words on the very same phones.
     """
@@ -77,7 +80,7 @@ def lexicon_lines(
     outputs: Outputs,
     backoff_tag: int = 0,
 ) -> Iterator[str]:
-    """L: any sequence of the entries, with an optional pause before, between and after them.
+    """Yield the lines of L: any sequence of the entries, with optional pauses around each.
 
     Each entry is a chain of arcs. The first writes its tag and pays its weight. For TWO as `T UW`:
 
@@ -148,7 +151,7 @@ def lexicon_lines(
 def grammar_lines(
     grammar: Automaton, entries: list[Entry], tags: Sequence[int], backoff_tag: int
 ) -> Iterator[str]:
-    """G: a state for each history, and an arc for each n-gram and each tag of its last word.
+    """Yield the lines of G: a state per history, an arc per n-gram and tag of its last word.
 
     A back-off arc reads `backoff_tag` and writes nothing. So a word can be reached both by its
     n-gram and by backing off, and the search takes the better, as in Kaldi.

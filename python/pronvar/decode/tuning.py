@@ -31,16 +31,21 @@ Point = tuple[float, ...]  # grid steps from the weights of the search
 
 
 def read_weights(path: Path) -> Weights:
+    """Read the LM weight, insertion penalty and prior scale that `write_weights` wrote."""
     with open_json(path, _FORMAT, _VERSION) as stored:
         return Weights(*(float(stored[name]) for name in Weights._fields))
 
 
 def write_weights(weights: Weights, path: Path) -> None:
+    """Write the LM weight, insertion penalty and prior scale as JSON."""
     write_json(path, _FORMAT, _VERSION, weights._asdict())
 
 
 def weights_at(origin: Weights, point: Point) -> Weights:
-    """The penalty moves in units of the LM weight, as Kaldi's does."""
+    """Return the weights that lie `point` = (LM, penalty, prior) grid steps from `origin`.
+
+    The penalty moves in units of the LM weight, as Kaldi's does.
+    """
     lm = origin.lm * _LM_RATIO ** point[0]
     penalty = lm * (origin.penalty / origin.lm + _PENALTY_STEP * point[1])
     prior = float(np.clip(origin.prior, *_PRIOR_RANGE)) + _PRIOR_STEP * point[2]
@@ -58,7 +63,7 @@ def _neighbours(point: Point) -> list[Point]:
 def centre_of_good_points(
     errors: Callable[[Point], int], is_allowed: Callable[[Point], bool]
 ) -> Point:
-    """The mean of the grid points that make few errors, each weighted by how few.
+    """Return the mean of the grid points that make few errors, each weighted by how few.
 
     The best point weighs most, and one that is worse by the margin weighs nothing. So one error
     more or less anywhere moves the result only a little. The search starts around the origin, and
@@ -102,6 +107,7 @@ class Rescorer:
         self._log_priors, self._word_counts = np.log(priors), np.array([0, *map(len, words)])
 
     def hypotheses(self, weights: Weights) -> dict[str, tuple[str, ...]]:
+        """Return each utterance's best word sequence under `weights`; empty if it has no path."""
         change = Weights(*(new - old for new, old in zip(weights, self.searched, strict=True)))
         found = {}
         for utt, lattice in self._lattices.items():
@@ -110,11 +116,17 @@ class Rescorer:
         return found
 
     def is_allowed(self, point: Point) -> bool:
+        """Return whether the point's prior scale is in [0, 1]; without priors it must not move."""
         if not self._log_priors.any():  # a Kaldi model's scores have no priors
             return point[2] == 0
         return _PRIOR_RANGE[0] <= weights_at(self.searched, point).prior <= _PRIOR_RANGE[1]
 
     def tune(self, references: Transcripts) -> Point:
+        """Return the centre of the grid points with few word errors, as `weights_at` takes it.
+
+        A reference without a lattice is scored against an empty hypothesis.
+        """
+
         @cache
         def utterance_errors(utt: str, words: tuple[str, ...]) -> int:
             return sum(edit_counts(references[utt], words))

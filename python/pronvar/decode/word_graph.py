@@ -64,6 +64,8 @@ _EARLY_COST = 1.0  # chosen on dev; at 2 a lexicon with many variants loses word
 
 
 class WordGraph(NamedTuple):
+    """A decoding graph, like Kaldi's HCLG, with the lexicon entries that its tags stand for."""
+
     graph: Graph
     entries: list[tuple[str, Phones]]  # tag t stands for entries[t - 1]
     word_map: Mapping[str, Sequence[str]]
@@ -75,14 +77,16 @@ class WordGraph(NamedTuple):
 
     @property
     def word_counts(self) -> Ints:
-        """How many plain words each tag stands for, from tag 0 on."""
+        """The number of plain words that each tag stands for, from tag 0 on."""
         return np.array([0, *map(len, self.words)])
 
     @property
     def tags(self) -> dict[tuple[str, Phones], int]:
+        """The tag of each (word, phones) entry, counted from 1."""
         return {entry: tag for tag, entry in enumerate(self.entries, 1)}
 
     def write(self, directory: Path) -> None:
+        """Write arcs.npy, scores.npy and graph.json into an existing directory."""
         integers = np.stack([*self.graph[:4], self.graph.phone]).astype(np.int32)
         np.save(directory / "arcs.npy", integers)
         np.save(directory / "scores.npy", self.graph.score.astype(np.float32))
@@ -96,6 +100,7 @@ class WordGraph(NamedTuple):
 
     @classmethod
     def read(cls, directory: Path) -> WordGraph:
+        """Read a graph that `write` wrote, in this version of the format or in version 1."""
         with open_json(directory / "graph.json", _FORMAT, _VERSION) as stored:
             entries = [(word, tuple(phones)) for word, *phones in map(str.split, stored["entries"])]
             word_map = stored["word_map"]
@@ -144,6 +149,7 @@ def _with_early_word_costs(graph: Graph) -> Graph:
 
 
 def _expanded(fst: Any, outputs: Outputs) -> Graph:
+    """Determinize and minimize `fst` in place, and return it expanded through the HMMs."""
     kaldifst.determinize_star(fst, delta=1e-4)
     kaldifst.minimize_encoded(fst, delta=1e-4)
     fsa = _phone_fsa(as_arrays(fst), len(outputs.phones) * outputs.hmms.places)
@@ -153,7 +159,7 @@ def _expanded(fst: Any, outputs: Outputs) -> Graph:
 def compile_lexicon(
     entries: list[Entry], tags: Sequence[int], lexicon: Lexicon, outputs: Outputs
 ) -> Graph:
-    """Any sequence of the entries, with no language model."""
+    """Compile a graph of any sequence of the entries, with no language model."""
     lines = lexicon_lines(entries, tags, lexicon.edge_silence or USUAL_EDGES, outputs)
     return _expanded(kaldifst.compile("\n".join(lines)), outputs)
 
@@ -165,7 +171,11 @@ def compile_tagged(
     grammar: Automaton,
     outputs: Outputs,
 ) -> Graph:
-    """The sentences of `grammar`. A path has the tag of each entry that it says."""
+    """Compile a graph of the sentences of `grammar`, in which `entries[i]` has the tag `tags[i]`.
+
+    Tags count from 1, and entries may share one. Raise InputError if the graph would have more than
+    `MAX_GRAPH_PHONES` phone arcs.
+    """
     sizes: Counter[str | None] = Counter()
     for entry in entries:
         sizes[entry.word] += len(entry.phones)
@@ -189,13 +199,18 @@ def compile_tagged(
 def compile_entries(
     entries: list[Entry], lexicon: Lexicon, grammar: Automaton, outputs: Outputs
 ) -> WordGraph:
-    """Each entry has a tag of its own, so that a hypothesis names its variants."""
+    """Compile a graph with a tag for each entry, so that a hypothesis names its variants."""
     entries = [e._replace(weight=e.weight * unbroken_probability(lexicon, e.word)) for e in entries]
     graph = compile_tagged(entries, range(1, len(entries) + 1), lexicon, grammar, outputs)
     return WordGraph(graph, [(entry.word, entry.phones) for entry in entries], lexicon.word_map)
 
 
 def compile_graph(lexicon: Lexicon, model: NgramModel, outputs: Outputs) -> WordGraph:
+    """Compile the decoding graph over the words that the lexicon and the language model share.
+
+    Silence and noise entries are left out. Report the lexicon's words that the model lacks, and
+    raise InputError if no word is shared.
+    """
     spoken, vocabulary = set(filter(lexicon.is_speech, lexicon)), model.vocabulary
     words = spoken & vocabulary
     if not words:

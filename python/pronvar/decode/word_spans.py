@@ -16,10 +16,11 @@ from pronvar.evidence.coding import Ints
 
 @numba.njit(cache=True)
 def word_spans(lattice: Lattice, phone_counts: Ints, pause: int) -> Ints:
-    """A row (first frame, end frame) for each tagged arc's word, on the best path through that arc.
+    """Return (first frame, end frame) of each tagged arc's word, on the best path through that arc.
 
+    The result has shape (arcs, 2). The row of an arc without a tag, or on no whole path, is zeros.
     `phone_counts` is by tag and leaves pauses out, and `pause` is their value in `lattice.phone`.
-    The row of an arc without a tag, or on no whole path, is zeros.
+    The lattice must have arcs, and must not be thinned.
     """
     source, target, tag, phone = lattice.source, lattice.target, lattice.tag, lattice.phone
     frames = arc_frames(lattice)
