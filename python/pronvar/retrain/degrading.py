@@ -20,14 +20,14 @@ def _amplitude(decibels: float) -> float:
 
 
 def _room(rate: int, rng: np.random.Generator) -> Floats:
-    """An impulse, and echoes that fade by 60 dB."""
+    """Return a random room impulse response: an impulse, and echoes that fade by 60 dB."""
     length = int(rng.uniform(*_DECAY_SECONDS) * rate)
     echoes = rng.standard_normal(length) * 10 ** np.linspace(0, -3, length)
     return np.append(_amplitude(rng.uniform(*_DIRECT_TO_ECHO_DB)), echoes / np.linalg.norm(echoes))
 
 
 def _noise(length: int, rate: int, rng: np.random.Generator) -> Floats:
-    """Three sources of power about 1, each with a colour of its own, and swelling and fading."""
+    """Return noise of power about 1, from three sources that swell and fade, each in its colour."""
     size, total = fft.next_fast_len(length, real=True), np.zeros(length)
     octaves = np.log2(np.maximum(fft.rfftfreq(size, 1 / rate), 60) / 60)
     for _ in range(3):
@@ -41,6 +41,10 @@ def _noise(length: int, rate: int, rng: np.random.Generator) -> Floats:
 
 
 def degraded(samples: Matrix, rate: int, rng: np.random.Generator) -> Matrix:
+    """Return the samples at a random speed and gain, often with reverberation and noise.
+
+    `rate` is in Hz. The speed lies between 0.9 and 1.1, so the length may change.
+    """
     level = samples.std()
     changed = resample_poly(samples, 20, rng.choice(_SPEED_TWENTIETHS))
     if rng.random() < _REVERBERANT_SHARE:

@@ -37,7 +37,7 @@ class Example(NamedTuple):
     feature_dim: int
 
     def load(self) -> tuple[Matrix, Matrix]:
-        """Its features and i-vectors, by input frame."""
+        """Read the features and the i-vectors, each with a row for each input frame."""
         matrix = read_matrix(self.entry)
         return matrix[:, : self.feature_dim], matrix[:, self.feature_dim :]
 
@@ -47,11 +47,15 @@ class Examples(NamedTuple):
     degraded: list[Example]  # the same utterances; none where stored features stand in for audio
 
     def where(self, wanted: Sequence[bool]) -> Examples:
-        return Examples._make(list(compress(own, wanted)) for own in self)
+        """Return the utterances whose item in `wanted` is true, both clean and degraded."""
+        return Examples._make(list(compress(examples, wanted)) for examples in self)
 
 
 def _speech_weights(features: Matrix) -> Floats:
-    """The decoder knows silence from its search. Here the first coefficient, loudness, tells it."""
+    """Return each frame's weight in the i-vector statistics: 1 for speech, near 0 for silence.
+
+    The decoder knows silence from its search. Here the first coefficient, loudness, tells it.
+    """
     quiet, loud = np.quantile(features[:, 0], [0.05, 0.95])
     is_loud = features[:, 0] > quiet + 0.35 * (loud - quiet)
     return np.where(np.convolve(is_loud, np.ones(9))[4:-4] > 0, 1.0, _SILENCE_WEIGHT)
@@ -60,7 +64,11 @@ def _speech_weights(features: Matrix) -> Floats:
 def _inputs(
     model: Path, data: Path, distort: Distortion | None, utterances: Sequence[Utterance]
 ) -> Iterator[tuple[str, Matrix]]:
-    """Features and i-vectors side by side. Each recording starts with an unknown speaker."""
+    """Yield each utterance's id, and its features and online i-vectors side by side.
+
+    Each recording starts with an unknown speaker. Nothing is yielded if `distort` is given and
+    stored features stand in for the audio.
+    """
     settings = Settings.read(model)
     engine = NumpyEngine(model, settings)
     stored = read_scp(data / "feats.scp") if (data / "feats.scp").exists() else {}
@@ -70,9 +78,9 @@ def _inputs(
     # Kaldi rounds a chunk up to whole output frames.
     chunk = math.ceil(settings.chunk_frames / settings.subsampling) * settings.subsampling
     groups = [
-        own[at : at + _AT_ONCE]
-        for own in by_speaker(utterances).values()
-        for at in range(0, len(own), _AT_ONCE)
+        speaker_utterances[at : at + _AT_ONCE]
+        for speaker_utterances in by_speaker(utterances).values()
+        for at in range(0, len(speaker_utterances), _AT_ONCE)
     ]
     for group in progress(groups, "computing features"):
         raws = front_end(group, distort)
@@ -106,7 +114,11 @@ def _quietly(work: Callable[[int], None], job: int) -> None:
 
 
 def prepare_examples(model: Path, data: Path, out: Path, jobs: int) -> Examples:
-    """`model` is the output of the job kaldi_model. Fills `out`, unless that is up to date."""
+    """Return the clean and degraded examples of a data directory, sorted by utterance id.
+
+    `model` is the output of the job kaldi_model. The network's inputs are computed into `out` by up
+    to `jobs` processes, unless that is up to date.
+    """
     transcripts, dim = read_text(data / "text"), Settings.read(model).feature_dim
     jobs = min(jobs, 1 + len(transcripts) // _UTTERANCES_A_PROCESS)
 

@@ -46,13 +46,15 @@ class _Sparse(NamedTuple):
 
     @classmethod
     def of(cls, rows: Ints, columns: Ints, scores: Floats) -> _Sparse:
+        """Build the matrix that has exp(`scores[i]`) at (`rows[i]`, `columns[i]`)."""
         order = np.lexsort((rows, columns))
-        indices = (own[order].astype(np.uint32) for own in (rows, columns))
+        indices = (index[order].astype(np.uint32) for index in (rows, columns))
         return cls(next(indices), next(indices), np.exp(scores[order]).astype(np.float32))
 
 
 @numba.njit(cache=True, nogil=True)
 def _add_product(matrix: _Sparse, vector: Floats, out: Floats) -> None:
+    """Add `matrix` times `vector` to `out`, in place."""
     rows, columns, values = matrix
     for i in range(len(rows)):
         out[rows[i]] += values[i] * vector[columns[i]]
@@ -72,9 +74,11 @@ class _Arrays(NamedTuple):
 
 @numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
 def _forward(graph: _Arrays, likelihoods: Matrix, flow: Floats, scales: Floats) -> float:
-    """Fills `flow[t, b]`, the weight of the paths so far that take bundle b at frame t.
+    """Run the forward pass, and return the scaled weight of all whole paths, or 0.
 
-    After frame t all is divided by `scales[t]`. Gives what is left at the end, or 0.
+    `likelihoods` has shape (frames, pdfs). The pass fills `flow`, of shape (frames, bundles):
+    `flow[t, b]` is the weight of the paths so far that take bundle b at frame t. It also fills
+    `scales`, of shape (frames,): after frame t all is divided by `scales[t]`.
     """
     alpha, target, pdf = np.zeros(len(graph.final)), graph.target, graph.pdf
     alpha[0] = 1.0
@@ -99,7 +103,11 @@ def _forward(graph: _Arrays, likelihoods: Matrix, flow: Floats, scales: Floats) 
 def _backward(
     graph: _Arrays, likelihoods: Matrix, flow: Floats, scales: Floats, rest: float
 ) -> tuple[Matrix, Floats]:
-    """The occupancy by frame and pdf, and each bundle's over all frames."""
+    """Run the backward pass, and return the occupancy by frame and pdf, and by bundle.
+
+    A bundle's is summed over all frames. `flow`, `scales` and `rest` come from `_forward`, and
+    `rest` must be above 0.
+    """
     target, pdf = graph.target, graph.pdf
     occupancy, uses = np.zeros(likelihoods.shape, np.float32), np.zeros(len(target))
     beta, onward = graph.final / rest, np.zeros(len(target))
@@ -126,17 +134,22 @@ class Likelihoods(NamedTuple):
 
     @classmethod
     def of(cls, scores: Matrix) -> Likelihoods:
+        """Exponentiate log scores of shape (frames, pdfs), floored at 60 below a frame's best."""
         best = scores.max(axis=1, keepdims=True)
         return cls(np.exp(np.maximum(scores - best, -_SCORE_RANGE)), float(best.sum(dtype=float)))
 
 
 class Occupancy(NamedTuple):
+    """The result of forward-backward over one graph and one utterance."""
+
     log_sum: float
     pdfs: Matrix  # by frame
     tags: Floats  # how often each tag is passed, on average
 
 
 class Paths:
+    """A graph prepared for forward-backward, which any number of utterances can then use."""
+
     def __init__(self, graph: Graph) -> None:
         arcs, skips = graph.where(graph.label >= 0), graph.where(graph.label == EPSILON)
         ends, states = graph.where(graph.label == FINAL), int(graph.target.max()) + 1
@@ -153,7 +166,12 @@ class Paths:
         )
 
     def occupancy(self, likelihoods: Likelihoods) -> Occupancy | None:
-        """None if no path has that many frames, or if all that do are hopelessly unlikely."""
+        """Run forward-backward, and return the log sum over paths and the occupancies.
+
+        `pdfs` has the shape of the likelihoods, (frames, pdfs), and each row sums to about 1.
+        `tags` is by tag, and counts only arcs that take a frame. Return None if no path has that
+        many frames, or if all that do are hopelessly unlikely.
+        """
         frames = len(likelihoods.values)
         flow, scales = np.empty((frames, len(self._tags))), np.ones(frames)
         rest = _forward(self._arrays, likelihoods.values, flow, scales)

@@ -34,7 +34,7 @@ class _Builder:
         self._finals: dict[int, float] = {}
 
     def state(self, name: object) -> int:
-        """The first that is named is the start."""
+        """Return the number of the state with this name. The first that is named is the start."""
         return self._states.setdefault(name, len(self._states))
 
     def arc(self, source: object, target: object, symbol: int, weight: float, tag: int = 0) -> None:
@@ -49,7 +49,8 @@ class _Builder:
 
     def fsa(self) -> PhoneFsa:
         arcs, links = (
-            Steps._make(map(np.array, zip(*own, strict=True))) for own in (self._arcs, self._links)
+            Steps._make(map(np.array, zip(*rows, strict=True)))
+            for rows in (self._arcs, self._links)
         )
         finals = np.full(len(self._states), -np.inf)
         finals[list(self._finals)] = list(self._finals.values())
@@ -67,9 +68,11 @@ def _pause_probability(words_before: int, words: int) -> float:
 
 
 class TrainingGraphs:
+    """Builds the numerator and denominator graphs for one lexicon and acoustic model."""
+
     def __init__(self, lexicon: Lexicon, outputs: Outputs) -> None:
         self.lexicon, self._hmms = lexicon, outputs.hmms
-        self._index = {p: outputs.index[own] for p, own in outputs.phone_map(lexicon).items()}
+        self._index = {p: outputs.index[mapped] for p, mapped in outputs.phone_map(lexicon).items()}
         self._known_forms: dict[str, list[_Form]] = {}
 
     def _forms(self, word: str) -> list[_Form]:
@@ -87,12 +90,18 @@ class TrainingGraphs:
         return self._known_forms[word]
 
     def knows(self, words: Iterable[str]) -> bool:
+        """Return whether every word is in the lexicon."""
         return all(word in self.lexicon for word in words)
 
     def numerator(self, words: Sequence[str], with_learned: bool = True) -> Graph:
-        """Any variant of each word, or any of the dictionary's own, and optional pauses.
+        """Build a transcript's graph: any variant of each word, with optional pauses.
 
-        Tags count the variants from 1: those of the first word, then of the second, and so on.
+        Every word must be in the lexicon. Without `with_learned`, a word that has base
+        pronunciations keeps only those.
+
+        Tags count the variants from 1: those of the first word, then of the second, and so on. If
+        THE has two variants and CAT one, THE CAT has the tags 1 or 2, and then 3. A variant that is
+        left out keeps its number.
         """
         graph, tag = _Builder(), 0
         for n in range(len(words) + 1):
@@ -116,7 +125,7 @@ class TrainingGraphs:
         return expand(graph.fsa(), self._hmms)
 
     def _said(self, words: Sequence[str], rng: random.Random) -> Iterator[int]:
-        """One way to say the words, drawn as the numerator weighs the dictionary's own forms."""
+        """Sample the words' phone symbols, as the numerator weighs pauses and base variants."""
         for n in range(len(words) + 1):
             if rng.random() < _pause_probability(n, len(words)):
                 yield SILENCE_PHONE
@@ -125,19 +134,21 @@ class TrainingGraphs:
                 yield from rng.choices(forms, [form.probability for form in forms])[0].symbols
 
     def denominator(self, sentences: Iterable[Sequence[str]]) -> Graph:
-        """A phone n-gram of the sentences. Those with an unknown word are left out.
+        """Build the graph of a phone n-gram of the sentences, less those with an unknown word.
 
         The network learns whatever tells the transcripts from this model's phone strings. If the
         model is weak, a part of that is the phone strings of the transcripts themselves, which the
         decoder's language model then counts a second time. So it is a 4-gram, as in Kaldi.
         """
         rng = random.Random(0)
-        strings = ((_START, *self._said(own, rng), _END) for own in sentences if self.knows(own))
+        strings = (
+            (_START, *self._said(words, rng), _END) for words in sentences if self.knows(words)
+        )
         return expand(_ngram_fsa(strings), self._hmms, epsilons=True)
 
 
 def _pruned_counts(strings: Iterable[Symbols]) -> tuple[Counter[Symbols], set[Symbols]]:
-    """The count of each n-gram; and all bigrams, with the commonest longer n-grams."""
+    """Return each n-gram's count, and those to keep: all bigrams and the commonest longer ones."""
     counts = Counter[Symbols]()
     for string in strings:
         for n in range(2, _ORDER + 1):
@@ -148,10 +159,11 @@ def _pruned_counts(strings: Iterable[Symbols]) -> tuple[Counter[Symbols], set[Sy
 
 
 def _ngram_fsa(strings: Iterable[Symbols]) -> PhoneFsa:
-    """Interpolated absolute discounting, down to the bigram. A state is a history.
+    """Build an n-gram FSA by interpolated absolute discounting, down to the bigram.
 
-    Each shorter history is reached by a link. The paths over them add up, so the sum over paths
-    is the interpolated probability, and no path is counted that should not be.
+    A state is a history, and each shorter history is reached by a link. The paths over them add
+    up, so the sum over paths is the interpolated probability, and no path is counted that should
+    not be.
     """
     counts, kept = _pruned_counts(strings)
     totals, following = Counter[Symbols](), defaultdict[Symbols, dict[int, float]](dict)

@@ -58,7 +58,7 @@ class TrainableNetwork:
     """
 
     def __init__(self, path: Path, subsampling: int, device: str = "cpu") -> None:
-        """Refuses a network that cannot be trained."""
+        """Read a final.mdl, and raise InputError if its network cannot be trained."""
         self._stream, self.device = Stream(path), device
         is_chain = read_transitions(self._stream).is_chain
         if self._stream.peek() != "<Nnet3>":
@@ -84,11 +84,13 @@ class TrainableNetwork:
         names = [
             n for n in ("LinearParams", "Params", "BiasParams") if len(stored.fields.get(n, ()))
         ]
-        own = {stored.spans[name]: self._tensor(stored.fields[name]) for name in names}
+        parameters = {stored.spans[name]: self._tensor(stored.fields[name]) for name in names}
         if stored.kind == "FixedAffine":
-            return lambda x, _: torch.nn.functional.linear(x, *own.values())
-        self.shipped.update(own)
-        return lambda x, weights: torch.nn.functional.linear(x, *(weights[span] for span in own))
+            return lambda x, _: torch.nn.functional.linear(x, *parameters.values())
+        self.shipped.update(parameters)
+        return lambda x, weights: torch.nn.functional.linear(
+            x, *(weights[span] for span in parameters)
+        )
 
     def _function(self, name: str, stored: Stored) -> _Function:
         kind, fields, _ = stored
@@ -101,7 +103,7 @@ class TrainableNetwork:
             return lambda x, weights: filters(pad(x)[:, :, columns], weights).flatten(2)
         if kind in ELEMENTWISE:
             terms = np.broadcast_arrays(*ELEMENTWISE[kind](fields))
-            scale, offset = (self._tensor(own.ravel()) for own in terms)
+            scale, offset = (self._tensor(term.ravel()) for term in terms)
             return lambda x, _: _scaled(x, scale, offset)
         plain: dict[str, Callable[[Tensor], Tensor]] = {
             **_ACTIVATIONS,
@@ -115,25 +117,26 @@ class TrainableNetwork:
         return lambda x, _: function(x)
 
     def output_frames(self, input_frames: int) -> int:
+        """Return the number of frames after subsampling, rounded up."""
         return -(-input_frames // self.subsampling)
 
     def __call__(
         self, weights: Weights, inputs: Sequence[tuple[Matrix, Matrix]], shift: int = 0
     ) -> Tensor:
-        """Scores by frame, utterance and pdf. Frames past an utterance's end mean nothing.
+        """Return the scores of a batch, of shape (output frames, utterances, pdfs).
 
-        An utterance is its features and its i-vectors, both with a row for each input frame. So
-        the i-vector changes as the speech goes on, as it does in an online decoder. The outputs
-        are taken `shift` input frames later than usual.
+        Frames past an utterance's end mean nothing. An utterance is its features and its i-vectors,
+        both with a row for each input frame. So the i-vector changes as the speech goes on, as it
+        does in an online decoder. The outputs are taken `shift` input frames later than usual.
         """
         plan = self._network.plan(self.output_frames(max(len(x) for x, _ in inputs)))
         known: dict[str, Tensor] = {}
 
         def read(source: nnet3.Descriptor, times: Ints) -> Tensor:
             if source in ("input", "ivector"):
-                own = (pair[source == "ivector"] for pair in inputs)
+                matrices = (pair[source == "ivector"] for pair in inputs)
                 return self._tensor(
-                    np.stack([x.take(times + shift, 0, mode="clip") for x in own], 1)
+                    np.stack([x.take(times + shift, 0, mode="clip") for x in matrices], 1)
                 )
             if isinstance(source, str):
                 return _rows(known[source], plan[source].searchsorted(times))
@@ -142,7 +145,7 @@ class TrainableNetwork:
             if source[0] == "Const":
                 shape = len(times), len(inputs), int(source[2])
                 return torch.full(shape, float(source[1]), device=self.device)
-            parts = [read(*own) for own in nnet3.sources(source, times)]
+            parts = [read(*part) for part in nnet3.sources(source, times)]
             if source[0] == "Scale":
                 return parts[0].mul(float(source[1]))
             if source[0] == "Sum":
@@ -160,17 +163,17 @@ class TrainableNetwork:
         return output
 
     def blend(self, weights: Weights, share: float) -> Weights:
-        """The point that lies `share` of the way from the shipped weights to `weights`."""
+        """Return the point that lies `share` of the way from the shipped weights to `weights`."""
         return {span: torch.lerp(old, weights[span], share) for span, old in self.shipped.items()}
 
     def write(self, weights: Weights, path: Path) -> None:
-        """All else in the file stays as it is, to the byte."""
-        arrays = {span: own.detach().cpu().numpy() for span, own in weights.items()}
+        """Write the final.mdl with these weights. All else in it stays as it is, to the byte."""
+        arrays = {span: parameter.detach().cpu().numpy() for span, parameter in weights.items()}
         path.write_bytes(self._stream.with_matrices(arrays))
 
 
 def _rows(values: Tensor, rows: Ints) -> Tensor:
-    """`values[rows]`, without a copy where they are evenly spaced."""
+    """Return `values[rows]`, without a copy where the rows are evenly spaced."""
     if len(rows) == len(values) and (rows == np.arange(len(rows))).all():
         return values
     steps = np.unique(np.diff(rows))

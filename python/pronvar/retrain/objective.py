@@ -28,7 +28,11 @@ class Objective(NamedTuple):
 
 
 def lf_mmi(scores: Matrix, denominator: Paths, numerator: Paths) -> Objective:
-    """For one utterance. If the transcript is too long for its frames, the gradient is zero."""
+    """Return the LF-MMI objective of one utterance, and its gradient by `scores`.
+
+    `scores` and the gradient have shape (frames, pdfs). If either graph has no path, as when the
+    transcript is too long for its frames, the objective is None and the gradient is zero.
+    """
     likelihoods = Likelihoods.of(scores)
     everything, transcript = denominator.occupancy(likelihoods), numerator.occupancy(likelihoods)
     if not everything or not transcript:
@@ -37,5 +41,9 @@ def lf_mmi(scores: Matrix, denominator: Paths, numerator: Paths) -> Objective:
 
 
 def imitation(scores: Matrix, shipped_scores: Matrix) -> Objective:
-    new, old = (softmax(own / _TEMPERATURE, axis=1) for own in (scores, shipped_scores))
+    """Return the distillation gradient, which pulls `scores` towards the shipped network's.
+
+    Both arguments and the gradient have shape (frames, pdfs). There is no log posterior.
+    """
+    new, old = (softmax(logits / _TEMPERATURE, axis=1) for logits in (scores, shipped_scores))
     return Objective(None, _IMITATION_WEIGHT * (old - new))

@@ -1,4 +1,4 @@
-"""Count the variants again, as the retrained network hears them.
+"""Count the variants again, under the retrained network.
 
 Wester realigns and retrains with the variants, and Finke and Waibel weigh them on the new
 alignment. A network that has learned an accent needs fewer variants for it than the one that they
@@ -31,10 +31,14 @@ def variant_counts(
     examples: Sequence[Example],
     cores: int,
 ) -> dict[str, Floats]:
-    """How often each variant of each word was said, on average over all paths."""
+    """Return the expected count of each variant of each word, by forward-backward.
+
+    A word's counts are in the order of its variants in `graphs.lexicon`. An utterance with no path
+    through its numerator graph adds nothing.
+    """
 
     def count(batch: Sequence[Example]) -> list[tuple[str, Floats]]:
-        scores = network(weights, [own.load() for own in batch]).cpu().numpy()
+        scores = network(weights, [utt.load() for utt in batch]).cpu().numpy()
         found: list[tuple[str, Floats]] = []
         for i, example in enumerate(batch):
             likelihoods = Likelihoods.of(scores[: network.output_frames(example.frames), i])
@@ -48,24 +52,26 @@ def variant_counts(
     with thread_pool(cores, cores, network.device) as pool:
         results = pool.map(count, batches)
         for _ in progress(batches, "counting variants"):
-            for word, own in next(results):
-                counts[word] = counts.get(word, 0) + own
+            for word, word_counts in next(results):
+                counts[word] = counts.get(word, 0) + word_counts
     return counts
 
 
 def reweighted(lexicon: Lexicon, counts: dict[str, Floats]) -> Lexicon:
-    """Each word's counts, smoothed by its old weights.
+    """Return the lexicon with weights from each word's counts, smoothed by its old weights.
 
     If learned variants as a whole are used half as often as their old weights expect, those
     weights are halved first. So the words that were seldom or never said follow the others.
     """
-    shares = {w: np.array([v.weight for v in normalized(own, "sum")]) for w, own in lexicon.items()}
-    is_learned = {w: np.array([v.origin != BASE for v in own]) for w, own in lexicon.items()}
+    shares = {
+        w: np.array([v.weight for v in normalized(prons, "sum")]) for w, prons in lexicon.items()
+    }
+    is_learned = {w: np.array([v.origin != BASE for v in prons]) for w, prons in lexicon.items()}
     used, expected = np.ones(2), np.ones(2)  # of the dictionary's forms, and of the learned ones
-    for word, own in counts.items():
+    for word, word_counts in counts.items():
         if is_learned[word].any():
-            used += np.bincount(is_learned[word], own, 2)
-            expected += np.bincount(is_learned[word], own.sum() * shares[word], 2)
+            used += np.bincount(is_learned[word], word_counts, 2)
+            expected += np.bincount(is_learned[word], word_counts.sum() * shares[word], 2)
     changes = {}
     for word, variants in lexicon.items():
         if len(variants) > 1:

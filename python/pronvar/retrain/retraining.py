@@ -27,7 +27,7 @@ LONGEST_SECONDS = 60  # the memory for an utterance grows with the square of its
 
 
 class Retrained:
-    """Making one trains the network, or goes on with a run that was killed."""
+    """A retrained network. Making one trains it, or resumes a run that was killed."""
 
     def __init__(
         self,
@@ -42,7 +42,12 @@ class Retrained:
         cores: int,
         device: str = "cpu",
     ) -> None:
-        """`model` is the output of the job kaldi_model, and `work` a directory of its own."""
+        """Train on the transcribed speech of `data`, with the lexicon of `dict_dir`.
+
+        `model` is the output of the job kaldi_model, and `work` a directory of its own.
+        `general_text` joins the transcripts in the denominator's phone n-gram. On the speech of
+        `keep_data`, the network learns to imitate the shipped one.
+        """
         settings, outputs = Settings.read(model), Outputs.read(model / "posteriors.json")
         self._network = TrainableNetwork(model / "final.mdl", settings.subsampling, device)
         self._graphs, self._cores = TrainingGraphs(read_lexicon(dict_dir), outputs), cores
@@ -53,7 +58,10 @@ class Retrained:
         keep = None
         if keep_data:
             keep = self._short(prepare_examples(model, keep_data, work / "keep", cores))
-        is_known = [bool(own.words) and self._graphs.knows(own.words) for own in self._learn.clean]
+        is_known = [
+            bool(example.words) and self._graphs.knows(example.words)
+            for example in self._learn.clean
+        ]
         if not any(is_known):
             problem = f"no recording of under {LONGEST_SECONDS} s has only words of the lexicon"
             raise InputError(f"{problem}; cut the recordings, or add their words", data)
@@ -63,10 +71,12 @@ class Retrained:
                 f"warning: leaving out {counted(self.with_unknown_words, 'utterance')} "
                 "without words, or with one outside the lexicon"
             )
-        transcripts = [own.words for own in self._learn.clean]
+        transcripts = [example.words for example in self._learn.clean]
         transcripts = transcripts[:: 1 + sum(map(len, transcripts)) // _MOST_TRANSCRIPT_WORDS]
         denominator = self._graphs.denominator([*general_text, *transcripts * _TRANSCRIPT_WEIGHT])
-        self.minutes = sum(own.frames for own in self._learn.clean) * input_frame_seconds / 60
+        self.minutes = (
+            sum(example.frames for example in self._learn.clean) * input_frame_seconds / 60
+        )
         schedule = Schedule.for_speech(self.minutes, keep is not None, seed)
         code = sorted(sources_of(Path(__file__).absolute()))
         inputs = [model, data, keep_data, dict_dir, schedule, repr(general_text), code]
@@ -77,18 +87,21 @@ class Retrained:
         self._weights = trainer.train(steps_of(self._learn, keep, schedule), checkpoint, cores)
 
     def _short(self, examples: Examples) -> Examples:
-        fits = [own.frames <= self._most_frames for own in examples.clean]
+        fits = [example.frames <= self._most_frames for example in examples.clean]
         if left_out := fits.count(False):
             note(f"warning: leaving out {counted(left_out, 'utterance')} over {LONGEST_SECONDS} s")
         self.too_long += left_out
         return examples.where(fits)
 
     def write(self, share: float, path: Path) -> None:
-        """A final.mdl whose weights lie `share` of the way from the shipped ones to the new."""
+        """Write a final.mdl whose weights lie `share` of the way from the shipped to the new."""
         self._network.write(self._network.blend(self._weights, share), path)
 
     def recounted(self, share: float) -> Lexicon:
-        """The lexicon, with its variants weighted as that network hears the training speech."""
+        """Return the lexicon, reweighted by its variants' expected counts in the training speech.
+
+        The counts come from the network that `write` gives for the same `share`.
+        """
         weights = self._network.blend(self._weights, share)
         counts = variant_counts(
             self._network, weights, self._graphs, self._learn.clean, self._cores

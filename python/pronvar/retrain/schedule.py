@@ -25,7 +25,11 @@ class Schedule(NamedTuple):
 
     @classmethod
     def for_speech(cls, minutes: float, has_keep: bool, seed: int) -> Schedule:
-        """A little speech takes smaller steps, and so more of them."""
+        """Choose the epochs, learning rate and batches per step for so many minutes of speech.
+
+        A little speech takes smaller steps, and so more of them. `has_keep` says whether there is
+        also speech on which to imitate the shipped network.
+        """
         batches, rate = (1, 1e-4) if minutes < 12 else (2, 2e-4) if minutes < 60 else (4, 3e-4)
         return cls(3 if has_keep else 2 if minutes >= 60 else 4, rate, batches, seed)
 
@@ -38,11 +42,12 @@ class Batch(NamedTuple):
 
     @property
     def frames(self) -> int:
+        """The number of input frames in all examples, without padding."""
         return sum(example.frames for example in self.examples)
 
 
 def by_length(examples: Sequence[Example]) -> Iterator[list[Example]]:
-    """Groups of like length, so that little is computed past an utterance's end."""
+    """Yield batches of like length, shortest first, so that little padding is computed."""
     group: list[Example] = []
     for example in sorted(examples, key=lambda example: example.frames):
         if group and (len(group) + 1) * example.frames > _BATCH_FRAMES * 1.25:
@@ -62,7 +67,10 @@ def _epoch(examples: Examples, is_to_keep: bool, rng: random.Random) -> list[Bat
 
 
 def steps_of(learn: Examples, keep: Examples | None, schedule: Schedule) -> list[list[Batch]]:
-    """The whole of a run, which depends on nothing but the arguments."""
+    """Return the batches of each step of a whole run, which depend on nothing but the arguments.
+
+    Batches of `keep` are mixed in among those of `learn`, at about half as many frames.
+    """
     rng, batches, waiting = random.Random(schedule.seed), list[Batch](), list[Batch]()
     owed = 0.0
     for _ in range(schedule.epochs):

@@ -57,6 +57,8 @@ def thread_pool(cores: int, batches: int, device: str) -> Iterator[ThreadPoolExe
 
 
 class Trainer:
+    """Trains a copy of the network's weights with Adam, at a learning rate for each parameter."""
+
     def __init__(
         self,
         network: TrainableNetwork,
@@ -66,17 +68,20 @@ class Trainer:
     ) -> None:
         self._network, self._graphs, self._denominator = network, graphs, denominator
         self._weights = {
-            span: own.clone().requires_grad_() for span, own in network.shipped.items()
+            span: parameter.clone().requires_grad_() for span, parameter in network.shipped.items()
         }
         self._rates = [
-            schedule.rate * float((own.std().nan_to_num() / _USUAL_SPREAD).clamp(0.3, 10))
-            for own in network.shipped.values()
+            schedule.rate * float((parameter.std().nan_to_num() / _USUAL_SPREAD).clamp(0.3, 10))
+            for parameter in network.shipped.values()
         ]
-        self._optimizer = torch.optim.Adam([{"params": [own]} for own in self._weights.values()])
+        self._optimizer = torch.optim.Adam(
+            [{"params": [parameter]} for parameter in self._weights.values()]
+        )
 
     def _objectives(
         self, batch: Batch, inputs: Sequence[tuple[Matrix, Matrix]], scores: Matrix
     ) -> Iterator[Objective]:
+        """Yield each utterance's objective. `scores` has shape (frames, utterances, pdfs)."""
         network = self._network
         lengths = [network.output_frames(example.frames) for example in batch.examples]
         if batch.is_to_keep:
@@ -89,26 +94,29 @@ class Trainer:
                 yield lf_mmi(scores[:frames, i], self._denominator, Paths(numerator))
 
     def _outcome(self, batch: Batch) -> _Outcome:
+        """Run one batch forward and backward, and return the gradients of minus its objective."""
         inputs = [example.load() for example in batch.examples]
         output = self._network(self._weights, inputs, batch.shift)
         scores, gradient = output.detach().cpu().numpy(), np.zeros(output.shape, np.float32)
         log_posterior, transcribed = 0.0, 0
-        for i, own in enumerate(self._objectives(batch, inputs, scores)):
-            frames = len(own.gradient)
-            gradient[:frames, i] = -own.gradient
-            if own.log_posterior is not None:
-                log_posterior, transcribed = log_posterior + own.log_posterior, transcribed + frames
+        for i, objective in enumerate(self._objectives(batch, inputs, scores)):
+            frames = len(objective.gradient)
+            gradient[:frames, i] = -objective.gradient
+            if objective.log_posterior is not None:
+                log_posterior += objective.log_posterior
+                transcribed += frames
         gradients = torch.autograd.grad(
             output, list(self._weights.values()), torch.from_numpy(gradient).to(output.device)
         )
         return _Outcome(gradients, log_posterior, transcribed)
 
     def _update(self, outcomes: Sequence[_Outcome], frames: int, rate_share: float) -> None:
-        for i, own in enumerate(self._weights.values()):
-            own.grad = outcomes[0].gradients[i]
+        """Take an Adam step on the batches' summed gradients, divided by `frames` and clipped."""
+        for i, parameter in enumerate(self._weights.values()):
+            parameter.grad = outcomes[0].gradients[i]
             for outcome in outcomes[1:]:
-                own.grad += outcome.gradients[i]
-            own.grad /= frames
+                parameter.grad += outcome.gradients[i]
+            parameter.grad /= frames
         if not clip_grad_norm_(list(self._weights.values()), 1.0).isfinite():
             raise InputError("training has diverged; lower its rate, or check the model's weights")
         for group, rate in zip(self._optimizer.param_groups, self._rates, strict=True):
@@ -116,23 +124,27 @@ class Trainer:
         self._optimizer.step()
 
     def _save(self, checkpoint: Path, done: int) -> None:
-        weights = [own.detach() for own in self._weights.values()]
+        weights = [parameter.detach() for parameter in self._weights.values()]
         with atomic_file(checkpoint) as partial:
             torch.save([done, weights, self._optimizer.state_dict()], partial)
 
     def _resume(self, checkpoint: Path) -> int:
-        """The number of steps that are done."""
+        """Load the checkpoint, if there is one, and return the number of steps that are done."""
         if not checkpoint.exists():
             return 0
         done, weights, moments = torch.load(checkpoint, map_location="cpu")
-        for own, stored in zip(self._weights.values(), weights, strict=True):
-            own.data.copy_(stored)
+        for parameter, stored in zip(self._weights.values(), weights, strict=True):
+            parameter.data.copy_(stored)
         self._optimizer.load_state_dict(moments)
         note(f"going on from step {done}")
         return int(done)
 
     def train(self, steps: Sequence[Sequence[Batch]], checkpoint: Path, cores: int) -> Weights:
-        """`checkpoint` must be named for the inputs, since it is taken on trust."""
+        """Run the steps that `checkpoint` has not done yet, and return the trained weights.
+
+        `checkpoint` must be named for the inputs, since it is taken on trust. The learning rate
+        warms up, and falls linearly towards 0. Raise InputError if training diverges.
+        """
         saved, recent = time.monotonic(), np.zeros(2)
         with thread_pool(cores, len(steps[0]), self._network.device) as pool:
             for step in progress(range(self._resume(checkpoint), len(steps)), "training"):
@@ -149,4 +161,4 @@ class Trainer:
                             f"step {step + 1}: fit to the transcripts {fit:.3f} (higher is better)"
                         )
                     saved, recent = time.monotonic(), np.zeros(2)
-        return {span: own.detach() for span, own in self._weights.items()}
+        return {span: parameter.detach() for span, parameter in self._weights.items()}
