@@ -28,20 +28,23 @@ class Automaton(NamedTuple):
 
 @dataclass
 class NgramModel:
-    """Values are base-10 logs, as in the file."""
+    """A back-off n-gram model in dicts. Values are base-10 logs, as in the ARPA file."""
 
     log_probs: dict[Ngram, float]
     backoffs: dict[Ngram, float]
 
     @property
     def order(self) -> int:
+        """The length of the longest n-gram."""
         return max(map(len, self.log_probs))
 
     @property
     def vocabulary(self) -> set[str]:
+        """The words with a unigram above NEVER, without <s> and </s>."""
         return {n[0] for n, p in self.log_probs.items() if len(n) == 1 and p > NEVER} - {BEGIN, END}
 
     def log_prob(self, history: Ngram, word: str) -> float:
+        """Return log10 P(word | history), backing off; NEVER stands in for a missing unigram."""
         if (*history, word) in self.log_probs:
             return self.log_probs[(*history, word)]
         return (
@@ -49,7 +52,7 @@ class NgramModel:
         )
 
     def automaton(self, words: Container[str]) -> Automaton:
-        """G over `words`, with a state for each history that something follows."""
+        """Return G over `words`, with a state for each history that something follows."""
         usable = [
             ngram for ngram in self.log_probs if all(w in words or w in (BEGIN, END) for w in ngram)
         ]
@@ -91,10 +94,12 @@ class NgramModel:
         yield "\n\\end\\"
 
     def write(self, path: Path, preamble: str = "") -> None:
+        """Write the model as an ARPA file, with `preamble` as a line before its header."""
         write_lines(path, chain([preamble] if preamble else [], self._lines()))
 
 
 def read_arpa(path: Path) -> NgramModel:
+    """Read a whole ARPA file into memory, and raise InputError if it is malformed."""
     model = NgramModel({}, {})
     for words, log_prob, backoff in ArpaText(path):
         ngram = tuple(map(sys.intern, words))

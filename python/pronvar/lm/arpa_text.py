@@ -21,7 +21,7 @@ Row = tuple[list[str], float, float | None]  # an n-gram, its log probability an
 
 
 class ArpaText:
-    """The header is read at once, and the n-grams by iterating, once."""
+    """An ARPA file's reader. The header is read at once, and the n-grams by iterating, once."""
 
     def __init__(self, path: Path) -> None:
         self._path, self._lines = path, numbered_fields(path)
@@ -85,7 +85,10 @@ class ArpaText:
         self._check_unigrams(unigrams)
 
     def _check_counts(self, found: Counter[int]) -> None:
-        """Recipes filter lines out with grep, so too few are usual. Kaldi refuses too many."""
+        """Refuse more n-grams than the header declares, as Kaldi does, and warn of fewer.
+
+        Recipes filter lines out with grep, so too few are usual.
+        """
         for order in sorted({*found, *self.declared}):
             counts = (
                 f"declares {self.declared.get(order, 0)} {order}-grams but holds {found[order]}"

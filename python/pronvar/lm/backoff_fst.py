@@ -51,7 +51,7 @@ class BackoffFst(NamedTuple):
 
     @classmethod
     def from_fst(cls, fst: Fst) -> BackoffFst:
-        """Words are the output labels, and an arc without one backs off."""
+        """Convert a G.fst. Words are the output labels, and an arc without one backs off."""
         states, backs_off = len(fst.final_scores), fst.output == 0
         shorter, backoff_scores = np.full(states, NO_STATE, np.int32), np.zeros(states, np.float32)
         shorter[fst.source[backs_off]] = fst.target[backs_off]
@@ -71,7 +71,7 @@ class BackoffFst(NamedTuple):
 
     @classmethod
     def from_model(cls, model: NgramModel, words: Sequence[str]) -> BackoffFst:
-        """`words[label]` is a label's word."""
+        """Convert an n-gram model. `words[label]` is a label's word, and label 0 is no word."""
         graph = model.automaton(model.vocabulary)
         label_of = {word: label for label, word in enumerate(words)}
         source, target, names, score = zip(*graph.arcs, strict=True)
@@ -83,29 +83,36 @@ class BackoffFst(NamedTuple):
 
     @property
     def empty_history(self) -> int:
+        """The unigram state, at which backing off ends."""
         state = int(self.start[0])
         while self.shorter[state] != NO_STATE:
             state = int(self.shorter[state])
         return state
 
     def arcs_of(self, state: int) -> slice:
+        """Return the slice of `labels`, `targets` and `scores` that holds a state's arcs."""
         return slice(self.starts[state], self.starts[state + 1])
 
     def write(self, directory: Path) -> None:
+        """Write each array as a .npy file into `directory`, which must not exist yet."""
         directory.mkdir(parents=True)
         for name, array in self._asdict().items():
             np.save(directory / f"{name}.npy", array)
 
     @classmethod
     def read(cls, directory: Path) -> BackoffFst:
-        """The files are mapped, so jobs on one machine share the memory."""
+        """Map the files that `write` wrote, so that jobs on one machine share the memory."""
         paths = (directory / f"{name}.npy" for name in cls._fields)
         return cls._make(np.asarray(np.load(path, mmap_mode="c")) for path in paths)
 
 
 @numba.njit(cache=True)
 def step(model: BackoffFst, state: int, label: int) -> tuple[int, float]:
-    """The next state, and the word's score. Label 0 ends the sentence."""
+    """Return the next state and the word's log probability, backing off where needed.
+
+    Label 0 ends the sentence. A word that the model lacks scores `_UNSEEN_SCORE`, and leads to the
+    empty history.
+    """
     score = 0.0
     while True:
         if label == 0 and model.final_scores[state] > -np.inf:
@@ -135,7 +142,10 @@ def _plain_lines(text: ArpaText) -> Iterator[str]:
 
 
 def compile_arpa(path: Path, scratch: Path) -> tuple[Fst, list[str]]:
-    """With Kaldi's arpa2fst, as kaldilm packs it. Also gives the word of each label."""
+    """Compile an ARPA file to G with Kaldi's arpa2fst, as kaldilm packs it.
+
+    Also return the word of each label. Temporary files go under `scratch`.
+    """
     if not find_spec("kaldilm"):
         raise InputError("a language model this large needs kaldilm: pip install kaldilm", path)
     with tempfile.TemporaryDirectory(dir=scratch) as work:
@@ -152,7 +162,7 @@ def compile_arpa(path: Path, scratch: Path) -> tuple[Fst, list[str]]:
 
 
 def sampled_sentences(model: BackoffFst, words: Sequence[str], count: int) -> list[list[str]]:
-    """About `count` words of text, the same every time. `words[label]` is a label's word.
+    """Sample about `count` words, the same every time. `words[label]` is a label's word.
 
     A word that a history has an arc for may also be drawn after backing off, which makes it a
     little likelier than the model has it.

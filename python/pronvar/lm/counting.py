@@ -36,13 +36,17 @@ def _counted(text: Numbers, order: int) -> list[_Counts]:
 
 
 def estimate(text: Numbers, order: int, most: int) -> NgramTable:
-    """Sentences stand between BEGIN_ID and END_ID. No n-gram spans a NO_WORD.
+    """Estimate a Kneser-Ney model from a text that is one array of word ids.
 
-    Up to `most` n-grams of two words or more stay, by count. The others' mass backs off. Words
-    that the text lacks get nothing, since the model is to be mixed with one that has them.
+    Sentences stand between BEGIN_ID and END_ID. No n-gram spans a NO_WORD.
+
+    Up to `most` n-grams of two words or more stay, by count. The others' mass backs off. Words that
+    the text lacks get nothing, since the model is to be mixed with one that has them.
     """
     levels, table = _counted(text, order), NgramTable([], [], [])
-    ranked = np.sort(np.concatenate([np.zeros(most + 1, int), *(own.times for own in levels[1:])]))
+    ranked = np.sort(
+        np.concatenate([np.zeros(most + 1, int), *(longer.times for longer in levels[1:])])
+    )
     below, place_below = np.ones(1), np.zeros(1, np.int64)
     for k, level in enumerate(levels):
         count = level.times

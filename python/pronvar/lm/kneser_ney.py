@@ -18,7 +18,11 @@ _FALLBACK_DISCOUNTS = (0.5, 1.0, 1.5)
 
 
 def discounts(counts: Iterable[int]) -> Sequence[float]:
-    """For n-grams seen once, twice, and more often."""
+    """Return the discounts for n-grams seen once, twice, and more often.
+
+    `counts` has the count of each n-gram of one order. Where they are too few for an estimate, or
+    it is not positive, fixed discounts stand in.
+    """
     n = Counter(counts)
     if not all(n[k] for k in (1, 2, 3, 4)):
         return _FALLBACK_DISCOUNTS
@@ -28,7 +32,10 @@ def discounts(counts: Iterable[int]) -> Sequence[float]:
 
 
 def _adjusted_counts(sentences: Iterable[Iterable[str]], order: int) -> list[Counter[Ngram]]:
-    """By order: raw counts at the top and after <s>, else numbers of distinct left neighbours."""
+    """Return the Kneser-Ney counts of the n-grams, indexed by their length.
+
+    They are raw counts at the top order and after <s>, else numbers of distinct left neighbours.
+    """
     counts: list[Counter[Ngram]] = [Counter() for _ in range(order + 1)]
     for words in sentences:
         padded = (BEGIN, *words, END)
@@ -46,7 +53,11 @@ def train_kneser_ney(
     vocabulary: Iterable[str] = (),
     most: int | None = None,
 ) -> NgramModel:
-    """Up to `most` n-grams of the highest order stay, by count. The others' mass backs off."""
+    """Estimate a model over the words of the sentences and of `vocabulary`.
+
+    Up to `most` n-grams of the highest order stay, by count. The others' mass backs off. Raise
+    InputError if there is no text.
+    """
     counts = _adjusted_counts(sentences, order)
     if not counts[1]:
         raise InputError("there is no text to train a language model on")
@@ -64,8 +75,8 @@ def train_kneser_ney(
             freed[ngram[:-1]] += taken[min(count, 3) - 1] if count > too_rare else count
         backoffs.update({history: mass / totals[history] for history, mass in freed.items()})
         for ngram, count in (item for item in level.items() if item[1] > too_rare):
-            own = (count - taken[min(count, 3) - 1]) / totals[ngram[:-1]]
-            probabilities[ngram] = own + backoffs[ngram[:-1]] * probabilities[ngram[1:]]
+            discounted = (count - taken[min(count, 3) - 1]) / totals[ngram[:-1]]
+            probabilities[ngram] = discounted + backoffs[ngram[:-1]] * probabilities[ngram[1:]]
     unseen = probabilities.pop(()) * backoffs.pop(())
     log_probs: dict[Ngram, float] = {(word,): math.log10(unseen) for word in sorted(words)}
     log_probs[(BEGIN,)] = NEVER

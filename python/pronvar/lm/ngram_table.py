@@ -29,7 +29,10 @@ Scores = NDArray[np.float64]
 
 @dataclass
 class NgramTable:
-    """Item k of each list is for the n-grams of k + 1 words. Every history is an n-gram too."""
+    """A back-off model as lists of arrays, whose item k is for the n-grams of k + 1 words.
+
+    Every history is an n-gram too.
+    """
 
     keys: list[Numbers]
     log_probs: list[Scores]
@@ -37,10 +40,13 @@ class NgramTable:
 
     @classmethod
     def of(cls, *sources: Sequence[Rows]) -> NgramTable:
-        """The n-grams that any source has, with no scores as yet. A source has rows by length."""
+        """Build a table of the n-grams that any source has, with no scores as yet.
+
+        A source has a matrix of rows for each length, from the unigrams up.
+        """
         table = cls([], [], [])
         for alike in zip_longest(*sources):
-            rows = np.concatenate([own for own in alike if own is not None])
+            rows = np.concatenate([part for part in alike if part is not None])
             keys = np.sort(table.find(rows[:, :-1]) << 32 | rows[:, -1])
             table.keys.append(keys := keys[np.diff(keys, prepend=-1) > 0])
             table.log_probs.append(np.full(len(keys), _NEVER))
@@ -49,7 +55,10 @@ class NgramTable:
 
     @classmethod
     def from_graph(cls, model: BackoffFst) -> NgramTable:
-        """A state's history is the shortest path to it from the empty history or the start."""
+        """Recover the n-grams and their scores from a model's graph.
+
+        A state's history is the shortest path to it from the empty history or the start.
+        """
         states, histories = np.array([model.empty_history]), np.zeros((1, 0), np.int64)
         is_new, found = np.ones(len(model.shorter), bool), list[tuple[Any, ...]]()
         is_new[states] = False
@@ -78,13 +87,14 @@ class NgramTable:
         return table
 
     def rows(self) -> list[Rows]:
+        """Return the n-grams as word ids: item k has shape (n-grams, k + 1), in the keys' order."""
         found = [np.zeros((1, 0), np.int64)]
         for keys in self.keys:
             found.append(np.column_stack([found[-1][keys >> 32], keys & 0xFFFFFFFF]))
         return found[1:]
 
     def find(self, rows: Rows) -> Numbers:
-        """Each one's place, or -1."""
+        """Return each row's index among the n-grams of its length, or -1 if it is absent."""
         if rows.shape[1] > len(self.keys):
             return np.full(len(rows), _ABSENT)
         places = np.zeros(len(rows), np.int64)
@@ -100,7 +110,7 @@ class NgramTable:
         return np.append(lists[rows.shape[1] - 1], otherwise)[self.find(rows)]
 
     def score(self, rows: Rows) -> Scores:
-        """Of each row's last word after the others, backing off where it must."""
+        """Return the log probability of each row's last word after the others, with back-off."""
         scores = self._values(self.log_probs, rows, np.nan if rows.shape[1] > 1 else _NEVER)
         if len(lacking := rows[np.isnan(scores)]):
             backoffs = self._values(self.backoffs, lacking[:, :-1], 0.0)
@@ -108,7 +118,7 @@ class NgramTable:
         return scores
 
     def including(self, more: Sequence[Rows]) -> NgramTable:
-        """The same probabilities, with an entry for each of `more` too."""
+        """Return a table with the same probabilities, and an entry for each of `more` too."""
         table = NgramTable.of(self.rows(), more)
         for k, rows in enumerate(table.rows()):
             table.log_probs[k] = self.score(rows)
@@ -116,15 +126,17 @@ class NgramTable:
         return table
 
     def _listed_mass(self, k: int, rows: Rows) -> tuple[Any, Any]:
-        """For each history of k words: the probability of the words listed after it, and that of
-        the same words after the history without its oldest word. `rows` are those of length k + 1.
+        """Return two sums for each history of k words, over the words that are listed after it.
+
+        The first is their probability after the history, and the second that after the history
+        without its oldest word. `rows` are the n-grams of length k + 1.
         """
         owners, size = self.keys[k] >> 32, len(self.keys[k - 1])
         here, below = np.exp(self.log_probs[k]), np.exp(self.score(rows[:, 1:]))
         return np.bincount(owners, here, size), np.bincount(owners, below, size)
 
     def mixed(self, other: NgramTable, weight: float) -> NgramTable:
-        """(1 - weight) times this model plus `weight` times the other, as one back-off model.
+        """Return (1 - weight) times this model plus `weight` times `other`, as a back-off model.
 
         An n-gram that either lists gets just that. What is left after a history goes to the other
         words as its shorter history has them. It is not simply 1 less the listed words, since a
@@ -132,7 +144,7 @@ class NgramTable:
         """
         ours, theirs = self.including(other.rows()), other.including(self.rows())
         mixed, rows = NgramTable(ours.keys, [], []), ours.rows()
-        totals = {0: [np.exp(own.log_probs[0]).sum(keepdims=True) for own in (ours, theirs)]}
+        totals = {0: [np.exp(table.log_probs[0]).sum(keepdims=True) for table in (ours, theirs)]}
         for k, both in enumerate(zip(ours.log_probs, theirs.log_probs, strict=True)):
             mixed.log_probs.append(
                 np.logaddexp(both[0] + np.log1p(-weight), both[1] + np.log(weight))
@@ -143,9 +155,9 @@ class NgramTable:
             shorter = ours.find(rows[k - 1][:, 1:])
             whole = [total[shorter] for total in totals[k - 1]]
             left, totals[k] = [], []
-            for own, total in zip((ours, theirs), whole, strict=True):
-                here, below = own._listed_mass(k, rows[k])
-                left.append(np.exp(own.backoffs[k - 1]) * (total - below).clip(_LEAST_MASS))
+            for table, total in zip((ours, theirs), whole, strict=True):
+                here, below = table._listed_mass(k, rows[k])
+                left.append(np.exp(table.backoffs[k - 1]) * (total - below).clip(_LEAST_MASS))
                 totals[k].append(here + left[-1])
             shares = 1 - weight, weight
             room = np.dot(shares, whole) - mixed._listed_mass(k, rows[k])[1]
@@ -153,7 +165,10 @@ class NgramTable:
         return mixed
 
     def graph(self) -> Fst:
-        """An acceptor with a state for each history that something follows. State 0 is the root."""
+        """Return G as an acceptor, with a state for each history that something follows.
+
+        State 0 is the empty history, and back-off arcs have the label 0.
+        """
         rows, count = self.rows(), 1
         state_of = [np.zeros(1, np.int64)]
         is_history = [np.zeros(len(keys) + 1, bool) for keys in self.keys]  # with room for _ABSENT
@@ -173,13 +188,15 @@ class NgramTable:
             return states
 
         parts, final_scores = [], np.full(count, -np.inf)
-        for k, (own, scores) in enumerate(zip(rows, self.log_probs, strict=True)):
-            source, words, opens = state_of[k][self.keys[k] >> 32], own[:, -1], is_history[k][:-1]
+        for k, (level, scores) in enumerate(zip(rows, self.log_probs, strict=True)):
+            source, words, opens = state_of[k][self.keys[k] >> 32], level[:, -1], is_history[k][:-1]
             final_scores[source[words == END_ID]] = scores[words == END_ID]
             said = words < END_ID
-            parts.append((source[said], longest_state(own[said]), words[said], scores[said]))
-            shorter = longest_state(own[opens, 1:])
-            parts.append((longest_state(own[opens]), shorter, 0 * shorter, self.backoffs[k][opens]))
+            parts.append((source[said], longest_state(level[said]), words[said], scores[said]))
+            shorter = longest_state(level[opens, 1:])
+            parts.append(
+                (longest_state(level[opens]), shorter, 0 * shorter, self.backoffs[k][opens])
+            )
         source, target, words, scores = map(np.concatenate, zip(*parts, strict=True))
         start = int(longest_state(np.array([[BEGIN_ID]]))[0])
         return Fst(start, source, target, words, words, scores, final_scores).sorted_by(words)

@@ -16,7 +16,7 @@ _Floats = NDArray[np.float64]
 def _steps(
     starts: _Ints, labels: _Ints, targets: _Ints, scores: _Floats, states: _Ints, words: _Ints
 ) -> tuple[_Ints, _Floats]:
-    """The next state and the log probability, with a row for each state and a column for each word.
+    """Return the next states and the log probabilities, each of shape (states, words).
 
     `words` and each state's arcs are sorted, and a state's first arc is its back-off if that label
     is negative. A row is filled from the state's own arcs, and its gaps from the back-off state.
@@ -49,7 +49,7 @@ def _steps(
 
 
 class Scorer:
-    """Scores are natural logs. Words must be in the model's vocabulary, or END."""
+    """Scores words in natural logs. They must be in the model's vocabulary, or be END."""
 
     start = 0
     _EMPTY_HISTORY = 1
@@ -73,6 +73,7 @@ class Scorer:
         )
 
     def step(self, state: int, word: str) -> tuple[int, float]:
+        """Return the next state and the word's log probability, backing off where needed."""
         backed_off = 0.0
         while (state, word) not in self._arcs:
             state, score = self._arcs[state, None]
@@ -81,7 +82,7 @@ class Scorer:
         return target, backed_off + score
 
     def steps(self, states: _Ints, word_ids: _Ints) -> tuple[_Ints, _Floats]:
-        """`step` for every pair, as (states, words) tables. `word_ids` must be sorted."""
+        """Return `step` for every pair, as (states, words) tables. `word_ids` must be sorted."""
         following, log_probs = _steps(
             *self._arrays, np.append(self._EMPTY_HISTORY, states), word_ids
         )

@@ -35,17 +35,19 @@ class TwoPass(NamedTuple):
 
     @classmethod
     def read(cls, directory: Path) -> TwoPass:
+        """Read both models and their words from the directory that `whole_model_of` returns."""
         with open_json(directory / "words.json", _FORMAT, _VERSION) as stored:
             words = stored["words"]
         return cls(BackoffFst.read(directory / "first"), BackoffFst.read(directory / "all"), words)
 
 
 def is_large(arpa: Path) -> bool:
+    """Return whether the ARPA header declares too many n-grams to search in one pass."""
     return sum(ArpaText(arpa).declared.values()) > MOST_SEARCHED_NGRAMS
 
 
 def whole_model_of(arpa: Path) -> Path | None:
-    """The directory of the TwoPass whose first pass `arpa` is, if it is one."""
+    """Return the directory of the TwoPass whose first pass `arpa` is; None for a plain model."""
     if ArpaText(arpa).preamble[:1] != [_FORMAT]:
         return None
     if not (directory := arpa.resolve().parent / _WHOLE).is_dir():
@@ -57,7 +59,7 @@ def whole_model_of(arpa: Path) -> Path | None:
 def pruned_bigram(
     model: BackoffFst, words: Sequence[str], vocabulary: Container[str], most: int
 ) -> NgramModel:
-    """The unigrams of `vocabulary`, and the `most` bigrams that differ most from backing off.
+    """Keep the unigrams of `vocabulary`, and the `most` bigrams that differ most from backing off.
 
     A bigram counts P(v) P(w | v) log(P(w | v) / P'(w | v)), where P' backs off. Back-off
     weights are then set so that each history sums to 1 again.
@@ -69,7 +71,7 @@ def pruned_bigram(
     at_end = math.exp(model.final_scores[root])
     histories = [(BEGIN, int(model.start[0]), at_end)]
     histories += [(words[w], s, unigram[w]) for w, s in zip(labels, states, strict=True)]
-    histories = [own for own in histories if own[1] != root and own[2]]
+    histories = [history for history in histories if history[1] != root and history[2]]
 
     def worth(state: int, probability: float) -> NDArray[np.float64]:
         following, logs = model.labels[model.arcs_of(state)], model.scores[model.arcs_of(state)]
@@ -82,8 +84,8 @@ def pruned_bigram(
         (words[w],): math.log10(unigram[w]) for w in np.flatnonzero(unigram)
     }
     bigram = NgramModel({(BEGIN,): NEVER, (END,): math.log10(at_end), **log_probs}, {})
-    for (word, state, _), own in zip(histories, worths, strict=True):
-        if (kept := own > least).any():
+    for (word, state, _), bigram_worths in zip(histories, worths, strict=True):
+        if (kept := bigram_worths > least).any():
             following = model.labels[model.arcs_of(state)][kept]
             chances = np.exp([*model.scores[model.arcs_of(state)][kept], step(model, state, 0)[1]])
             for after, chance in zip([*(words[w] for w in following), END], chances, strict=True):
@@ -101,6 +103,10 @@ def write_two_pass(
     directory: Path,
     bigrams: int = FIRST_PASS_BIGRAMS,
 ) -> None:
+    """Write `model` to `directory` as lm.arpa, pruned to `bigrams` bigrams, and the folder whole/.
+
+    `words[label]` is a label's word. The first pass has only the words of `vocabulary`.
+    """
     bigram, whole = pruned_bigram(model, words, vocabulary, bigrams), directory / _WHOLE
     model.write(whole / "all")
     BackoffFst.from_model(bigram, words).write(whole / "first")
