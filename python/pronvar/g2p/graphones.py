@@ -50,7 +50,11 @@ class _Shape:
     def _forward(
         self, chances: Sequence[NDArray[np.float64]], add: np.ufunc
     ) -> NDArray[np.float64]:
-        """By entry, letters read and phones read: the sum or the best of the ways there."""
+        """Return the forward table, of shape (entries, letters + 1, phones + 1).
+
+        A cell is for so many letters and phones read. It holds the sum of the ways there if `add`
+        is np.add, and the best if it is np.maximum. `chances[n]` has the shape of `ids[n]`.
+        """
         entries, letters, places = chances[0].shape
         table = np.zeros((entries, letters + 1, places))
         table[:, 0, 0] = 1
@@ -61,6 +65,7 @@ class _Shape:
         return table
 
     def expected_counts(self, weights: NDArray[np.float64]) -> NDArray[np.float64]:
+        """Return each graphone's expected count under `weights`, by forward-backward."""
         chances, counts = [weights[ids] for ids in self.ids], np.zeros(len(weights))
         before = self._forward(chances, np.add)
         after = self._forward([c[:, ::-1, ::-1] for c in chances], np.add)[:, ::-1, ::-1]
@@ -71,7 +76,7 @@ class _Shape:
         return counts
 
     def best(self, weights: NDArray[np.float64]) -> Iterator[list[int]]:
-        """Each entry's likeliest graphones."""
+        """Yield each entry's likeliest graphones, as one id for each letter."""
         chances = [weights[ids] for ids in self.ids]
         table, rows = self._forward(chances, np.maximum), np.arange(len(chances[0]))
         at, found = np.full(len(rows), self._phones), []
@@ -89,6 +94,8 @@ class _Shape:
 
 
 class GraphoneModel:
+    """A G2P model. Making one trains it on (letters, phones) entries."""
+
     def __init__(self, entries: Sequence[Entry]) -> None:
         by_shape, numbers = defaultdict(list), dict[Entry, int]()
         for word, phones in entries:
@@ -108,7 +115,10 @@ class GraphoneModel:
             self._of_letter[letter].append((token, phones))
 
     def guesses(self, letters: str, nbest: int) -> dict[Phones, float]:
-        """Best first, with natural log probabilities. A letter never seen is passed over."""
+        """Return up to `nbest` pronunciations, best first, with natural log probabilities.
+
+        A letter never seen is passed over.
+        """
         log_prob, width = self._model.log_prob, max(_BEAM, 3 * nbest)
         paths: list[tuple[float, Ngram, Phones]] = [(0.0, (BEGIN,), ())]
         for choices in filter(None, map(self._of_letter.get, letters)):

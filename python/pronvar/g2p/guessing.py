@@ -17,6 +17,7 @@ Guesses = dict[str, dict[Phones, float]]  # each word's forms, best first, with 
 
 
 def letters_of(word: str) -> str:
+    """Return the word in lower case and Unicode NFD, so that an accent is a letter of its own."""
     return unicodedata.normalize("NFD", word.lower())
 
 
@@ -25,6 +26,10 @@ def _entries(lexicon: Lexicon) -> list[tuple[str, Phones]]:
 
 
 def sampled_entries(lexicon: Lexicon) -> list[tuple[str, Phones]]:
+    """Return the (word, phones) entries to train on, without silence and noise.
+
+    Of more than `DEFAULT_MAX_ENTRIES`, that many are drawn, the same every time.
+    """
     entries = _entries(lexicon)
     is_large = len(entries) > DEFAULT_MAX_ENTRIES
     return random.Random(0).sample(entries, DEFAULT_MAX_ENTRIES) if is_large else entries
@@ -38,7 +43,7 @@ def _pieces(word: str) -> set[str]:
 def guesses_for(
     lexicon: Lexicon, words: Collection[str], nbest: int, max_entries: int = DEFAULT_MAX_ENTRIES
 ) -> Guesses:
-    """Up to `nbest` pronunciations a word. A word of unseen letters gets none.
+    """Guess up to `nbest` pronunciations a word. A word of unseen letters gets none.
 
     The model is trained on the entries that are spelled most like `words`. For a few words that
     takes seconds where a large lexicon would take minutes.

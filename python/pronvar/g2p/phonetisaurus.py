@@ -40,7 +40,10 @@ def _run(directory: Path, *command: str) -> str:
 
 
 def predict(lexicon: Lexicon, words: Collection[str], nbest: int = 1) -> dict[str, list[Phones]]:
-    """Up to `nbest` pronunciations a word, best first. A word of unseen letters gets none."""
+    """Train on the lexicon, and return up to `nbest` pronunciations a word, best first.
+
+    A word of unseen letters gets none.
+    """
     return {w: list(forms) for w, forms in _guesses(sampled_entries(lexicon), words, nbest).items()}
 
 
