@@ -36,7 +36,10 @@ _UNKNOWN_SIZE = 0x7FFF0000  # programs that write WAV to a pipe declare a size a
 
 
 def _declared_size(content: bytes) -> int:
-    """The least size that the header promises. libsndfile reads a cut file without a word."""
+    """Return the least file size that a WAV or SPHERE header promises, or 0 if it does not say.
+
+    libsndfile reads a truncated file without complaint.
+    """
     if content[:4] == b"RIFF":
         offset = 12
         while offset + 8 <= len(content):
@@ -52,7 +55,7 @@ def _declared_size(content: bytes) -> int:
 
 
 def _wave_at(stream: IO[bytes], offset: int, audio: Audio) -> bytes:
-    """One file of a Kaldi wave archive."""
+    """Return the WAV file that starts at byte `offset` of a Kaldi wave archive."""
     stream.seek(offset)
     header = stream.read(8)
     if len(header) < 8 or header[:4] != b"RIFF":
@@ -90,12 +93,15 @@ def audio_digest(audio: Audio) -> str:
 
 class _Sound(soundfile.SoundFile):  # type: ignore[misc]
     def seekable(self) -> bool:
-        """soundfile seeks after each read if it may, and an MP3 then loses bits of a frame."""
+        """Return whether soundfile may seek, which is never so for an MP3.
+
+        soundfile seeks after each read if it may, and an MP3 then loses bits of a frame.
+        """
         return self.format != "MP3" and super().seekable()
 
 
 def _native(path: Path) -> soundfile.SoundFile | None:
-    """The open file, if libsndfile can read it."""
+    """Open the file with libsndfile, or return None if that cannot read its format."""
     try:
         with open(path, "rb") as stream:
             head = stream.read(4096)
@@ -121,7 +127,7 @@ def _blaming(path: Path) -> Iterator[None]:
 
 
 def length_and_rate(path: Path) -> tuple[float, int]:
-    """In seconds, without decoding the file."""
+    """Return a file's length in seconds and its sample rate, without decoding it."""
     if (sound := _native(path)) is None:
         return containers.length_and_rate(path)
     with _blaming(path), sound:
@@ -132,7 +138,7 @@ def length_and_rate(path: Path) -> tuple[float, int]:
 
 
 def audio_blocks(path: Path) -> tuple[int, Iterator[Samples]]:
-    """The rate, and the file as mono, a few seconds at a time."""
+    """Return a sample rate, and the file as mono at that rate, a few seconds at a time."""
     if (sound := _native(path)) is None:
         return containers.RATE, containers.decoded_blocks(path)
 
@@ -167,6 +173,11 @@ def _recording(audio: Audio) -> tuple[NDArray[np.float32], int]:
 
 
 def load_samples(utterance: Utterance, wanted_rate: int = SAMPLE_RATE) -> NDArray[np.float32]:
+    """Return an utterance's samples as mono at `wanted_rate` Hz, with a full scale of 1.
+
+    Channels are averaged unless the utterance names one. As in Kaldi, a segment may end up to half
+    a second past its recording.
+    """
     audio = utterance.audio
     if audio is None:
         raise InputError(f"utterance {utterance.id!r} has no audio; its data dir needs a wav.scp")

@@ -41,7 +41,10 @@ def _undecodable(path: Path) -> UnreadableAudio:
 
 
 def length_and_rate(path: Path) -> tuple[float, int]:
-    """In seconds, by its packets: a browser's webm does not state its length."""
+    """Return a file's length in seconds and its sample rate, without decoding it.
+
+    A browser's webm does not state its length, which is then taken from its packets.
+    """
     if not find_spec("av"):
         command = _ffmpeg(path, "-c", "copy", "-f", "null")
         said = subprocess.run(command, capture_output=True).stderr.decode(errors="replace")
@@ -65,7 +68,7 @@ def length_and_rate(path: Path) -> tuple[float, int]:
 
 
 def decoded_blocks(path: Path) -> Iterator[Samples]:
-    """Mono, at RATE."""
+    """Yield the file's samples in blocks, as mono at RATE, with a full scale of 1."""
     if not find_spec("av"):
         command = _ffmpeg(path, "-ac", "1", "-ar", str(RATE), "-f", "s16le")
         with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as ffmpeg:

@@ -11,7 +11,10 @@ from pronvar.switches import ON_GPU
 
 @cache
 def working_device(name: str, asked_by: str) -> str:
-    """`name`, if torch can compute there. `asked_by` is the option, for the message."""
+    """Return `name` if torch can compute on that device, and otherwise raise InputError.
+
+    `asked_by` names the option that asked for it, for the message.
+    """
     import torch
 
     try:
@@ -27,4 +30,5 @@ def working_device(name: str, asked_by: str) -> str:
 
 
 def device() -> str:
+    """Return "cuda", checked to work, if the job was started with --use-gpu, and else "cpu"."""
     return working_device("cuda", "--use-gpu is true") if os.environ.get(ON_GPU) else "cpu"

@@ -39,7 +39,10 @@ class Question(NamedTuple):
 
 
 class HmmState(NamedTuple):
-    """The first frame in the state is scored by `first_column`, and the others by `later_column`.
+    """A state of a unit's HMM with its pdfs, like a transition state in Kaldi.
+
+    The first frame in the state is scored by `first_column` (the forward pdf), and the others by
+    `later_column` (the self-loop pdf).
 
     `onward[n]` is the log probability of going on to the unit's state n, or None if there is no
     such transition. Its last item is for leaving the unit.
@@ -64,6 +67,8 @@ class StateArrays(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Hmms:
+    """An acoustic model's tree, topology and transition scores."""
+
     units: Sequence[Sequence[Sequence[int]]]  # by phone, then by place; one place if all are alike
     tree: Sequence[Question]  # the root is first
     pdf_classes: Sequence[Sequence[tuple[int, int]]]  # by unit and state: (first, later frames)
@@ -73,12 +78,19 @@ class Hmms:
 
     @classmethod
     def context_free(cls, num_phones: int) -> Hmms:
-        """One state a phone: column 2p scores its first frame, and 2p + 1 its further frames."""
+        """Return context-independent HMMs with one state a phone.
+
+        Column 2p scores the first frame of phone p, and 2p + 1 its further frames.
+        """
         empty = cls([], [Question(CENTRE, [])], [[]], [])
         return empty.with_plain_phones(range(0, 2 * num_phones, 2))
 
     def with_plain_phones(self, first_columns: Sequence[int]) -> Hmms:
-        """Add phones of one state, each with a column and the next. To others they are silence."""
+        """Return a copy with a new one-state phone for each of `first_columns`.
+
+        That column scores the phone's first frame, and the next one its further frames. As the
+        context of another phone, a new phone counts as silence.
+        """
         added = list(enumerate(first_columns, len(self.pdf_classes)))
         new_units = [unit for unit, _ in added]
         silence = self.units[SILENCE_PHONE][0][0] if self.units else None
@@ -108,6 +120,7 @@ class Hmms:
 
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> Hmms:
+        """Rebuild the HMMs from what `as_json` returned."""
         return cls(
             stored["units"],
             [Question(*question) for question in stored["tree"]],
@@ -117,28 +130,34 @@ class Hmms:
         )
 
     def as_json(self) -> dict[str, Any]:
+        """Return the fields by name, in a form that `json.dump` takes."""
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     @property
     def places(self) -> int:
+        """The number of word positions: 4 with position-dependent phones, and else 1."""
         return len(self.units[0]) if self.units else 1
 
     @cached_property
     def asks(self) -> frozenset[int]:
+        """What the tree asks about: a subset of LEFT, CENTRE, RIGHT and PDF_CLASS."""
         return frozenset(question.about for question in self.tree)
 
     @property
     def has_context(self) -> bool:
+        """Whether the tree asks about a neighbouring phone."""
         return LEFT in self.asks or RIGHT in self.asks
 
     def symbol(self, phone: Any, place: Any) -> Any:
-        """For numbers or arrays. Silence has the same units at every place.
+        """Return the symbol of a phone at a place in its word, for numbers or arrays of them.
 
-        The place counts as 0 for silence, and for a model that has only one.
+        The place counts as 0 for silence, which has the same units at every place, and for a model
+        that has only one.
         """
         return phone * self.places + place % self.places * (phone != SILENCE_PHONE)
 
     def word_symbols(self, phones: Sequence[int]) -> list[int]:
+        """Return the symbol of each phone of a pronunciation, which must not be empty."""
         places = [0] * len(phones)
         places[0] += WORD_START
         places[-1] += WORD_END
@@ -146,28 +165,36 @@ class Hmms:
 
     @cached_property
     def units_of_symbols(self) -> Strings:
-        lists = [own for places in self.units for own in places]
-        codes = np.array([unit for own in lists for unit in own], np.int64)
+        """The units that each symbol stands for, as a ragged array indexed by symbol."""
+        lists = [symbol_units for places in self.units for symbol_units in places]
+        codes = np.array([unit for symbol_units in lists for unit in symbol_units], np.int64)
         return Strings(codes, starts_of(map(len, lists)))
 
     @cached_property
     def phone_of_unit(self) -> Ints:
+        """The phone of each unit, or 0 (silence) for a unit that no phone uses."""
         phones = np.zeros(len(self.pdf_classes), np.int64)
         for phone, places in enumerate(self.units):
-            phones[[unit for own in places for unit in own]] = phone
+            phones[[unit for symbol_units in places for unit in symbol_units]] = phone
         return phones
 
     def columns_of(self, phone: int) -> list[int]:
-        units = {unit for own in self.units[phone] for unit in own}
-        own = [state for state in self.states if state.unit in units]
-        return sorted({c for state in own for c in (state.first_column, state.later_column)})
+        """Return the sorted columns (pdfs) that score a phone, in any place and context."""
+        units = {unit for symbol_units in self.units[phone] for unit in symbol_units}
+        phone_states = [state for state in self.states if state.unit in units]
+        return sorted(
+            {c for state in phone_states for c in (state.first_column, state.later_column)}
+        )
 
     @cached_property
     def _attested(self) -> set[tuple[int, ...]]:
         return set(map(tuple, self.attested or ()))
 
     def is_guessed(self, phones: Sequence[int]) -> bool:
-        """Whether a word, said between pauses, has a context that was not in the model's graph."""
+        """Return whether a word, said between pauses, has a context that the model's graph lacks.
+
+        It is always False unless the tree was recovered from a graph.
+        """
         if self.attested is None:
             return False
         symbols = [SILENCE_PHONE, *self.word_symbols(phones), SILENCE_PHONE]
@@ -179,6 +206,7 @@ class Hmms:
 
     @cached_property
     def state_arrays(self) -> StateArrays:
+        """`states` as arrays with a row for each; `onward` is (states, most states of a unit)."""
         scores = np.full((len(self.states), max(map(len, self.pdf_classes))), -np.inf)
         leave = np.empty(len(self.states))
         for i, state in enumerate(self.states):
@@ -191,21 +219,21 @@ class Hmms:
 
     @cached_property
     def _tree_arrays(self) -> tuple[Ints, NDArray[np.int32]]:
-        values = (max(own, default=0) for q in self.tree for _, own in q.answers)
-        width = max(len(self.pdf_classes), int(self._class_array.max()) + 1, max(values) + 1)
+        maxima = (max(values, default=0) for q in self.tree for _, values in q.answers)
+        width = max(len(self.pdf_classes), int(self._class_array.max()) + 1, max(maxima) + 1)
         answers = np.empty((len(self.tree), width), np.int32)
         for row, question in zip(answers, self.tree, strict=True):
             row[:] = question.otherwise
-            for answer, own in question.answers:
-                row[list(own)] = answer
+            for answer, values in question.answers:
+                row[list(values)] = answer
         return np.array([question.about for question in self.tree]), answers
 
     @cached_property
     def _class_array(self) -> Ints:
         shape = len(self.pdf_classes), max(map(len, self.pdf_classes)), 2
         classes = np.full(shape, -1)
-        for row, own in zip(classes, self.pdf_classes, strict=True):
-            row[: len(own)] = np.reshape(own, (-1, 2))
+        for row, unit_classes in zip(classes, self.pdf_classes, strict=True):
+            row[: len(unit_classes)] = np.reshape(unit_classes, (-1, 2))
         return classes
 
     def _columns(self, events: Ints) -> Ints:
@@ -222,7 +250,12 @@ class Hmms:
         return {tuple(state[:4]): i for i, state in enumerate(self.states)}
 
     def states_in_context(self, left: Ints, centre: Ints, right: Ints) -> Ints:
-        """For each unit between two others, a row of indices into `states`, padded with -1."""
+        """Return the HMM states of each triphone, as indices into `states`.
+
+        The arguments are arrays of units, all of one length n. The result is
+        (n, most states of a unit), padded with -1. Raise InputError if the tree gives a pdf that
+        the transition model lacks for that state.
+        """
         classes = self._class_array[centre]
         rows, numbers = np.nonzero(classes[:, :, 0] >= 0)
         events = np.column_stack([left[rows], centre[rows], right[rows], classes[rows, numbers]])

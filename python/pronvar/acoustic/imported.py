@@ -28,7 +28,11 @@ _LEAST_PAUSE_SECONDS = 0.12
 
 
 def _outlying_blanks(blank: Floats, frame_seconds: float) -> Floats:
-    """1 in a run of blanks of over twice the upper quartile, once it has outlasted that."""
+    """Return 1 for each frame where a run of blanks is long enough to be a pause, and else 0.
+
+    Such a run lasts over twice the upper quartile of the inner runs, and over _LEAST_PAUSE_SECONDS.
+    Its frames count once it has outlasted that quartile.
+    """
     runs = np.flatnonzero(np.diff(np.pad(blank > 0.5, 1).astype(int))).reshape(-1, 2).tolist()
     inner = sorted(end - start for start, end in runs if start and end < len(blank))
     usual = inner[3 * (len(inner) - 1) // 4] if inner else 0
@@ -40,10 +44,11 @@ def _outlying_blanks(blank: Floats, frame_seconds: float) -> Floats:
 
 
 class ForeignPosteriors:
-    """A column for each symbol, as probabilities, log probabilities or logits.
+    """An archive with a column for each symbol, as probabilities, log probabilities or logits.
 
-    A CTC blank continues any phone or silence. A phone starts where its posterior rises.
-    The matrix of one of `cuts` is divided among its utterances.
+    Iterating yields each utterance's id and its (frames, 2 * phones) log posteriors. A CTC blank
+    continues any phone or silence. A phone starts where its posterior rises. The matrix of one of
+    `cuts` is divided among its utterances.
     """
 
     def __init__(
@@ -93,7 +98,11 @@ class ForeignPosteriors:
                     yield utt, matrix[int(start * len(matrix)) : math.ceil(end * len(matrix))]
 
     def _may_start_pause(self, blank: Floats) -> Floats:
-        """Blanks lie between any two spikes. They stand in only for a missing silence symbol."""
+        """Return 1 for each frame where a blank may start a pause, and else 0.
+
+        Blanks lie between any two spikes, so after the first frame they stand in only for a missing
+        silence symbol.
+        """
         allowed = np.zeros(len(blank))
         if not self._has_silence:
             allowed = _outlying_blanks(blank, self._frame_seconds)
@@ -122,6 +131,7 @@ class ForeignPosteriors:
             yield utt, np.log(both + 1e-17).astype(np.float32)
 
     def outputs(self) -> Outputs:
+        """Return the phones and their priors, which are the mean posteriors over the archive."""
         total, frames = np.zeros(2 * len(self.phones)), 0
         for _, matrix in self:
             total, frames = total + np.exp(matrix).sum(axis=0), frames + len(matrix)

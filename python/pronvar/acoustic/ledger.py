@@ -38,7 +38,10 @@ _FRAMES_AT_ONCE, _FILTER_SHIFT = 1024, np.uint64(14)
 
 
 def _band_changes(samples: Samples, hop: int) -> NDArray[np.float32]:
-    """Return a matrix of (loud frames, _BITS). Its signs are the keys, its sizes their safety."""
+    """Return the change of each band ratio, as a matrix of (loud frames, _BITS).
+
+    The signs are the bits of the keys, and the magnitudes say how reliable each bit is.
+    """
     from scipy.fft import rfft
     from scipy.signal import resample_poly
 
@@ -94,12 +97,14 @@ class Ledger:
 
     @classmethod
     def read(cls, path: Path) -> Ledger:
+        """Load a ledger from the .npy file that `write` made."""
         try:
             return cls(np.load(path).astype(np.uint64))
         except (ValueError, EOFError):
             raise InputError("is damaged or truncated; copy it again", path) from None
 
     def write(self, path: Path) -> None:
+        """Save the ledger as one array. numpy appends .npy to a path that lacks it."""
         np.save(path, self._entries.astype("<u8"))
 
     @cached_property
@@ -118,7 +123,7 @@ class Ledger:
         return table
 
     def __len__(self) -> int:
-        """The number that the next recording gets."""
+        """Return the number that the next recording gets."""
         return int(self._numbers.max(initial=-1)) + 1
 
     def extended(self, recordings: Iterable[Hashes]) -> Ledger:

@@ -26,10 +26,10 @@ _BYTE_RANGE = 25.5  # below each frame's best score, for models whose outputs ar
 
 @dataclass(frozen=True)
 class Outputs:
-    """Silence is phone 0. A model with `kaldi_hmms` gives log likelihoods, with priors of 1.
+    """What the columns of an acoustic model's score matrices mean. Silence is phone 0.
 
-    Any other gives log posteriors: column 2p for the first frame of `phones[p]`, and 2p + 1 for
-    its further frames.
+    A model with `kaldi_hmms` gives log likelihoods, with priors of 1. Any other gives log
+    posteriors: column 2p for the first frame of `phones[p]`, and 2p + 1 for its further frames.
     """
 
     phones: tuple[str, ...]
@@ -39,6 +39,7 @@ class Outputs:
 
     @classmethod
     def read(cls, path: Path) -> Outputs:
+        """Read a posteriors.json of either version."""
         with open_json(path, _FORMAT, _VERSION) as stored:
             hmms = Hmms.from_json(stored["hmms"]) if "hmms" in stored else None
             return cls(
@@ -46,6 +47,7 @@ class Outputs:
             )
 
     def write(self, path: Path) -> None:
+        """Write a posteriors.json: version 2 if there are Kaldi HMMs, and else version 1."""
         content = {
             "phones": self.phones,
             "priors": self.priors,
@@ -60,10 +62,14 @@ class Outputs:
 
     @cached_property
     def hmms(self) -> Hmms:
+        """The Kaldi model's HMMs, or else context-independent ones with one state a phone."""
         return self.kaldi_hmms or Hmms.context_free(len(self.phones))
 
     def with_fillers(self, names: Sequence[str]) -> Outputs:
-        """Add phones that stand between words. Each has two new columns, after all the others."""
+        """Return a copy with filler phones, which stand between words.
+
+        Each has two new columns, after all the others.
+        """
         first, added = len(self.priors), 2 * len(names)
         hmms = self.hmms.with_plain_phones(range(first, first + added, 2))
         return Outputs(
@@ -72,19 +78,24 @@ class Outputs:
 
     @cached_property
     def index(self) -> dict[str, int]:
+        """The position of each phone in `phones`."""
         return {phone: i for i, phone in enumerate(self.phones)}
 
     def frames(self, start: float, end: float) -> slice:
+        """Return the rows of a score matrix from `start` to `end`, which are in seconds."""
         return slice(round(start / self.frame_seconds), round(end / self.frame_seconds))
 
     def scaled(self, log_posteriors: Matrix, prior_scale: float) -> Matrix:
-        """Scaled likelihoods: log posteriors less `prior_scale` times the log priors."""
+        """Return scaled log likelihoods: the log posteriors less `prior_scale` times log priors.
+
+        A Kaldi model's scores are log likelihoods already, and come back unchanged.
+        """
         if self.kaldi_hmms:
             return log_posteriors
         return log_posteriors - np.float32(prior_scale) * np.log(np.array(self.priors, np.float32))
 
     def _counterparts(self, lexicon: Lexicon) -> dict[str, str | None]:
-        """For each phone in use. Noise counts as silence."""
+        """Map each lexicon phone in use to the model's, or to None. Noise counts as silence."""
         reduce, inventory = Spelling(lexicon, self.phones), lexicon.inventory
         used = {phone for _, variant in lexicon.variants() for phone in variant.phones}
         names = {phone: reduce.phone(phone) for phone in used.difference(inventory.silence)}
@@ -92,21 +103,30 @@ class Outputs:
         return {**found, **dict.fromkeys(inventory.silence, SILENCE)}
 
     def lacking_phones(self, lexicon: Lexicon) -> list[str]:
-        return [phone for phone, own in self._counterparts(lexicon).items() if own is None]
+        """Return the phones in the lexicon's pronunciations that the model has no phone for."""
+        counterparts = self._counterparts(lexicon)
+        return [phone for phone, model_phone in counterparts.items() if model_phone is None]
 
     def phone_map(self, lexicon: Lexicon) -> dict[str, str]:
-        """The model's phone for each phone that the lexicon uses."""
+        """Map each phone that the lexicon uses to the model's; raise InputError if one has none."""
         if lacking := self.lacking_phones(lexicon):
             raise InputError(
                 f"the recognizer lacks {len(lacking)} of the lexicon's phones "
                 f"({examples(lacking)}); "
                 "train one on your data with steps_pron/train_recognizer.sh"
             )
-        return {phone: own for phone, own in self._counterparts(lexicon).items() if own}
+        counterparts = self._counterparts(lexicon)
+        return {phone: model_phone for phone, model_phone in counterparts.items() if model_phone}
 
     def guessed_variants(self, lexicon: Lexicon) -> set[tuple[str, Phones]]:
-        """The new variants with a context that the graph, which gave the model its tree, lacks."""
-        index = {phone: self.index[own] for phone, own in self.phone_map(lexicon).items()}
+        """Return the new variants, as (word, phones), with a context whose pdfs are guessed.
+
+        Those are the contexts missing from the graph that the model's tree was recovered from. A
+        model that came with its tree has none.
+        """
+        index = {
+            phone: self.index[model_phone] for phone, model_phone in self.phone_map(lexicon).items()
+        }
         return {
             (word, variant.phones)
             for word, variant in lexicon.variants()
@@ -114,6 +134,7 @@ class Outputs:
         }
 
     def guesses_text(self, lexicon: Lexicon) -> str:
+        """Return a line for reports that says how many of the new variants are guessed."""
         new = sum(variant.origin != BASE for _, variant in lexicon.variants())
         guessed = len(self.guessed_variants(lexicon))
         return f"{guessed:,} of {new:,} new variants use a context that the model's graph lacks"
@@ -122,13 +143,19 @@ class Outputs:
 def write_posteriors(
     outputs: Outputs, matrices: Iterable[tuple[str, Matrix]], partial: Path, final: Path
 ) -> None:
-    """Fill `partial`, which will be renamed to `final`. Matrices hold natural logs."""
+    """Write post.ark, post.scp and posteriors.json into `partial`.
+
+    The scp points into `final`, to which the caller renames `partial`. Each matrix is
+    (frames, columns) and holds natural logs.
+    """
     ark, scp, byte_range = "post.ark", "post.scp", _BYTE_RANGE if outputs.kaldi_hmms else None
     write_ark(matrices, partial / ark, partial / scp, final.resolve() / ark, byte_range)
     outputs.write(partial / "posteriors.json")
 
 
 class Posteriors:
+    """A directory that `write_posteriors` filled. Indexing gives an utterance's floored scores."""
+
     def __init__(self, directory: Path) -> None:
         self.outputs = Outputs.read(directory / "posteriors.json")
         self._matrices = MatrixTable(directory / "post.scp")
@@ -138,10 +165,12 @@ class Posteriors:
         return utt in self._matrices
 
     def seconds(self, utt: str) -> float:
+        """Return an utterance's duration, from the number of its frames."""
         return len(self[utt]) * self.outputs.frame_seconds
 
     def __getitem__(self, utt: str) -> Matrix:
         return np.maximum(self._matrices[utt], np.float32(_FLOOR))
 
     def scores(self, utt: str, prior_scale: float) -> Matrix:
+        """Return an utterance's (frames, columns) scaled log likelihoods; see `Outputs.scaled`."""
         return self.outputs.scaled(self[utt], prior_scale)

@@ -15,7 +15,11 @@ _MIN_PERIODICITY = 0.45
 
 
 def prosody(samples: NDArray[np.float32]) -> NDArray[np.float32]:
-    """(frames, 2). F0 is the autocorrelation's peak, or 0 in a quiet or unvoiced frame."""
+    """Return the RMS amplitude and the F0 in Hz of every 10 ms, as a matrix of (frames, 2).
+
+    `samples` are mono at SAMPLE_RATE. F0 comes from the autocorrelation's peak, and is 0 in a quiet
+    or unvoiced frame.
+    """
     low = np.pad(resample_poly(samples, 1, SAMPLE_RATE // _RATE), _WINDOW // 2)
     frames = np.lib.stride_tricks.sliding_window_view(low, _WINDOW)[:: _RATE // 100]
     frames = frames - frames.mean(axis=1, keepdims=True)

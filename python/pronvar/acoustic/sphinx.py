@@ -22,7 +22,11 @@ from pronvar.progress import examples, progress
 def recognize_with_sphinx(
     utterances: Sequence[Utterance], lexicon: Lexicon, arpa: Path, lm_weight: float, penalty: float
 ) -> Iterator[tuple[str, tuple[str, ...]]]:
-    """One pass of its tree search. `penalty` is -ln of its insertion probability."""
+    """Yield each utterance's id and hypothesis, from one pass of pocketsphinx's tree search.
+
+    `penalty` is -ln of its word insertion probability. The lexicon must be in ARPAbet; its stress
+    marks and weights are dropped.
+    """
     try:
         import pocketsphinx
     except ImportError:

@@ -1,4 +1,4 @@
-"""The part of a recipe's test set that is no copy of its training or dev speech."""
+"""The part of a recipe's test set that is no copy of anything in its training or dev set."""
 
 from __future__ import annotations
 

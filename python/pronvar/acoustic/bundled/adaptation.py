@@ -22,7 +22,7 @@ _BIAS_SPEED = 10  # the bias must move further than any one entry of the matrix
 def _speech_frames(
     features: Matrix, phones: Sequence[Timed], index: Mapping[str, int]
 ) -> tuple[Matrix, list[int]]:
-    """The features from the first phone to the last, and the output that each frame should have."""
+    """Return the features from the first phone to the last, and each network frame's label."""
     frames = [(round(p.start / FRAME_SECONDS), round(p.end / FRAME_SECONDS)) for p in phones]
     first, end = frames[0][0], min(frames[-1][1], len(features) // SUBSAMPLING)
     labels = np.ones(frames[-1][1], int)  # further frames of silence
@@ -35,7 +35,10 @@ def _speech_frames(
 def _transform(
     network: PhoneNetwork, features: Matrix, labels: Sequence[int]
 ) -> tuple[Matrix, Matrix]:
-    """Gradient steps through the frozen network, towards the first alignment's labels."""
+    """Return the matrix and bias with which `features @ matrix + bias` better predicts `labels`.
+
+    They come from gradient steps through the frozen network. The labels are the first alignment's.
+    """
     device = network.priors.device
     change, bias = (
         torch.zeros(shape, device=device, requires_grad=True)
@@ -60,18 +63,26 @@ def _transform(
 def adapted_posteriors(
     network: PhoneNetwork, utterances: Sequence[Utterance], alignment: Mapping[str, Sequence[Timed]]
 ) -> Iterator[tuple[str, Matrix]]:
-    """For whole speakers. One with under MIN_SPEECH_SECONDS aligned keeps the unadapted model."""
+    """Yield each utterance's id and log posteriors, after adapting to its speaker.
+
+    `utterances` must hold whole speakers. One with under MIN_SPEECH_SECONDS aligned keeps the
+    unadapted model. The network's parameters are left frozen.
+    """
     network.requires_grad_(False)
     index = {phone: i for i, phone in enumerate(network.phones)}
     for _, group in groupby(
         speaker_features(utterances, utterances), key=lambda item: item[0].speaker
     ):
-        own = {utterance.id: features for utterance, features in group}
+        utt_features = {utterance.id: features for utterance, features in group}
         speech = [
-            _speech_frames(own[utt], alignment[utt], index) for utt in own if alignment.get(utt)
+            _speech_frames(utt_features[utt], alignment[utt], index)
+            for utt in utt_features
+            if alignment.get(utt)
         ]
         labels = [label for _, part in speech for label in part]
         if len(labels) * FRAME_SECONDS >= MIN_SPEECH_SECONDS:
             matrix, bias = _transform(network, np.concatenate([part for part, _ in speech]), labels)
-            own = {utt: features @ matrix + bias for utt, features in own.items()}
-        yield from ((utt, network.log_posteriors(features)) for utt, features in own.items())
+            utt_features = {utt: features @ matrix + bias for utt, features in utt_features.items()}
+        yield from (
+            (utt, network.log_posteriors(features)) for utt, features in utt_features.items()
+        )

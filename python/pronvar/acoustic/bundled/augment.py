@@ -25,7 +25,11 @@ class Augmenter:
         self._noise /= self._noise.mean(axis=0)
 
     def __call__(self, spectra: Matrix, reference: Matrix, rng: np.random.Generator) -> Matrix:
-        """Features of one utterance. The speaker's `reference` frames suffer the same channel."""
+        """Return randomly augmented features for one utterance's power spectra.
+
+        The tempo changes, and with it the number of frames. The speaker's `reference` frames go
+        through the same channel.
+        """
         frames = np.arange(0, len(spectra), rng.uniform(0.8, 1.12)).astype(int)  # tempo
         gain = np.float32(10 ** rng.uniform(-0.4, 0.4))
         warp = float(np.exp(rng.triangular(np.log(0.82), 0, np.log(1.35))))

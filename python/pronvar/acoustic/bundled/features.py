@@ -30,14 +30,20 @@ _spectrogram = Wav2Spec(SAMPLE_RATE, use_energy=False)
 
 
 def power_spectra(samples: NDArray[np.float32]) -> Matrix:
-    """(frames of 10 ms, 257). Audio shorter than one window is padded."""
+    """Return the power spectrum of every 10 ms, as (frames, 257).
+
+    `samples` are mono at SAMPLE_RATE. Audio shorter than one window is padded.
+    """
     padded = np.pad(samples, (0, max(0, _WINDOW_SAMPLES - len(samples))))
     with torch.no_grad():
         return np.asarray(_spectrogram(torch.from_numpy(padded)[None])[0].numpy())
 
 
 def mel_filters(warp: float = 1.0) -> Matrix:
-    """(257, MEL_BINS). A `warp` above 1 raises every frequency, as a shorter vocal tract does."""
+    """Return triangular mel filters, as (257, MEL_BINS).
+
+    A `warp` above 1 raises every frequency, as a shorter vocal tract does.
+    """
     low, high = np.log1p(np.array(_MEL_RANGE_HZ) / 700)
     edges = np.linspace(low, high, MEL_BINS + 2)
     # Piecewise linear, so that the top of the spectrum stays where it is.
@@ -48,17 +54,21 @@ def mel_filters(warp: float = 1.0) -> Matrix:
 
 
 def apply_filters(spectra: Matrix, filters: Matrix) -> Matrix:
+    """Return the (frames, MEL_BINS) mel energies of (frames, 257) power spectra."""
     # Through torch: numpy's BLAS would start a second pool of threads beside torch's.
     return np.asarray((torch.from_numpy(spectra) @ torch.from_numpy(filters)).numpy())
 
 
-def reference_utterances(own: Sequence[T]) -> Sequence[T]:
-    """The utterances that stand for a speaker, however the jobs are split."""
-    return own[:: -(-len(own) // _REFERENCE_UTTERANCES)]
+def reference_utterances(utterances: Sequence[T]) -> Sequence[T]:
+    """Return an even sample of a speaker's utterances, from which to take the speaker's mean.
+
+    Give all of the speaker's, so that the sample is the same however the jobs are split.
+    """
+    return utterances[:: -(-len(utterances) // _REFERENCE_UTTERANCES)]
 
 
 def reference_frames(spectra: Iterable[Matrix]) -> Matrix:
-    """An even sample of the speech frames, so that the share of silence does not matter."""
+    """Return an even sample of the speech frames, so that the share of silence does not matter."""
     speech = []
     for power in spectra:
         energy = power.sum(axis=1)
@@ -68,5 +78,6 @@ def reference_frames(spectra: Iterable[Matrix]) -> Matrix:
 
 
 def normalized_log(mel: Matrix, reference_mel: Matrix) -> Matrix:
+    """Return the floored log of `mel`, less the mean log of the speaker's reference frames."""
     floor = np.float32(_FLOOR * reference_mel.mean() + 1e-20)
     return np.asarray(np.log(mel + floor) - np.log(reference_mel + floor).mean(axis=0))

@@ -23,7 +23,7 @@ _QUIET_SHARE = 0.15
 
 
 def _cepstra(features: Matrix) -> NDArray[np.float64]:
-    """Cepstra and their slopes, at the network's frame rate."""
+    """Return cepstra and their deltas, at the network's frame rate."""
     static = dct(features.astype(float), norm="ortho")[:, :_CEPSTRA]
     static = static.reshape(-1, SUBSAMPLING, _CEPSTRA).mean(axis=1)
     padded = np.pad(static, ((1, 1), (0, 0)), "edge")
@@ -36,7 +36,7 @@ class FlatStart:
     def __init__(
         self, features: Sequence[Matrix], targets: Sequence[Targets], outputs: int
     ) -> None:
-        pieces = [_cepstra(own) for own in features]
+        pieces = [_cepstra(utt_features) for utt_features in features]
         frames = np.concatenate(pieces)
         quiet = frames[:, 0] < np.quantile(frames[:, 0], _QUIET_SHARE)
         shares = np.where(np.arange(outputs) < 2, quiet[:, None], ~quiet[:, None]).astype(float)
@@ -46,8 +46,8 @@ class FlatStart:
             squares = (shares.T @ frames**2 + _PRIOR_FRAMES * (frames**2).mean(axis=0)) / counts
             self._variances = squares - self._means**2 + 1e-3
             aligned = (
-                occupancy(self._likelihoods(x), own)[0]
-                for x, own in zip(pieces, targets, strict=True)
+                occupancy(self._likelihoods(x), graph)[0]
+                for x, graph in zip(pieces, targets, strict=True)
             )
             shares = np.concatenate(list(aligned)).astype(float)
 
@@ -60,4 +60,8 @@ class FlatStart:
         )
 
     def likelihoods(self, features: Matrix) -> NDArray[np.float64]:
+        """Return scaled likelihoods as (network frames, outputs), with 1 for each frame's best.
+
+        The number of rows of `features` must be a multiple of SUBSAMPLING.
+        """
         return self._likelihoods(_cepstra(features))

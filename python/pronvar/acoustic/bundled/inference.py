@@ -22,20 +22,24 @@ from pronvar.progress import progress
 
 
 def outputs_of(network: PhoneNetwork) -> Outputs:
+    """Return the description of the network's columns: its phones, priors and frame shift."""
     return Outputs(network.phones, tuple(network.priors.tolist()), FRAME_SECONDS)
 
 
 def speaker_features(
     wanted: Sequence[Utterance], corpus: Sequence[Utterance]
 ) -> Iterator[tuple[Utterance, Matrix]]:
-    """Features of `wanted`. A speaker's mean comes from the whole `corpus`, whatever the split."""
+    """Yield each of `wanted` with its (frames, MEL_BINS) features, a speaker at a time.
+
+    A speaker's mean comes from the whole `corpus`, so it does not depend on how the jobs are split.
+    """
     speakers, filters = by_speaker(corpus), mel_filters()
-    for speaker, own in progress(by_speaker(wanted).items(), "speakers"):
+    for speaker, speaker_utterances in progress(by_speaker(wanted).items(), "speakers"):
         spectra = {
             u.id: power_spectra(load_samples(u)) for u in reference_utterances(speakers[speaker])
         }
         reference = apply_filters(reference_frames(spectra.values()), filters)
-        for u in own:
+        for u in speaker_utterances:
             power = spectra[u.id] if u.id in spectra else power_spectra(load_samples(u))
             yield u, normalized_log(apply_filters(power, filters), reference)
 
@@ -43,6 +47,10 @@ def speaker_features(
 def recognize(
     network: PhoneNetwork, wanted: Sequence[Utterance], corpus: Sequence[Utterance]
 ) -> Iterator[tuple[str, Matrix]]:
+    """Yield the id and the (frames, outputs) log posteriors of each of `wanted`.
+
+    `corpus` gives the speakers' means. The network is moved to the job's device.
+    """
     network.to(device())
     for utterance, features in speaker_features(wanted, corpus):
         yield utterance.id, network.log_posteriors(features)

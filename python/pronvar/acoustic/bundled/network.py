@@ -71,13 +71,16 @@ class PhoneNetwork(nn.Module):
         self.register_buffer("priors", torch.full((2 * len(phones),), 0.5 / len(phones)))
 
     def forward(self, features: Tensor) -> Tensor:
-        """(3T, MEL_BINS) features -> (T, outputs) log posteriors."""
+        """Map (3T, MEL_BINS) features to (T, outputs) log posteriors."""
         maps = self.front(features[None, :, :, None].permute(0, 3, 1, 2) / 2)
         x = self.project(maps.permute(0, 2, 3, 1).flatten(2)[0])
         return torch.log_softmax(self.output(self.norm(self.blocks(x))), dim=-1)
 
     def log_posteriors(self, features: Matrix) -> Matrix:
-        """One utterance; the edge frames are repeated to give them a context."""
+        """Return one utterance's log posteriors, with a row for every SUBSAMPLING frames.
+
+        The edge frames are repeated to give them a context.
+        """
         margin = _CONTEXT_FRAMES * SUBSAMPLING
         padded = np.pad(features, ((margin, margin + -len(features) % SUBSAMPLING), (0, 0)), "edge")
         with torch.no_grad():
@@ -85,7 +88,7 @@ class PhoneNetwork(nn.Module):
         return np.asarray(outputs[_CONTEXT_FRAMES:-_CONTEXT_FRAMES].cpu().numpy())
 
     def with_phones(self, phones: Sequence[str]) -> PhoneNetwork:
-        """A copy for another phone set. The outputs of shared phones carry over."""
+        """Return a copy for another phone set. The outputs of shared phones carry over."""
         network = PhoneNetwork(phones)
         state, fresh = dict(self.state_dict()), network.state_dict()
         for name in "output.weight", "output.bias", "priors":
@@ -99,7 +102,10 @@ class PhoneNetwork(nn.Module):
 
 
 def save_network(network: PhoneNetwork, path: Path, extra: dict[str, Tensor] | None = None) -> None:
-    """Weights are halved to 16 bits, except in a checkpoint, which has `extra` tensors."""
+    """Write the network atomically as safetensors, with its phones in the header.
+
+    Weights are halved to 16 bits, except in a checkpoint, which has `extra` tensors.
+    """
     tensors = {
         k: v if extra or k == "priors" else v.half() for k, v in network.state_dict().items()
     }
@@ -112,6 +118,7 @@ def save_network(network: PhoneNetwork, path: Path, extra: dict[str, Tensor] | N
 
 
 def load_checkpoint(path: Path) -> tuple[PhoneNetwork, dict[str, Tensor]]:
+    """Return the network in a file, on the CPU, and the `extra` tensors saved with it."""
     try:
         with safe_open(str(path), framework="np") as stored:
             header = json.loads((stored.metadata() or {}).get("pronvar", "{}"))
@@ -133,4 +140,5 @@ def load_checkpoint(path: Path) -> tuple[PhoneNetwork, dict[str, Tensor]]:
 
 
 def load_network(path: Path) -> PhoneNetwork:
+    """Return the network in a model file or a checkpoint, on the CPU."""
     return load_checkpoint(path)[0]

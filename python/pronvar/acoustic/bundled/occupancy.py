@@ -17,7 +17,11 @@ from pronvar.lexicon.spelling import bare
 
 
 class Targets(NamedTuple):
-    """A PhoneGraph as arrays. State 0 is the start, and state n+1 is node n."""
+    """A PhoneGraph as arrays. State 0 is the start, and state n+1 is node n.
+
+    `first_output` and `final` have an item for each state, and the others one for each arc.
+    Entering a state emits its `first_output`, and staying in it emits the output after that.
+    """
 
     first_output: NDArray[np.int32]
     source: NDArray[np.int32]
@@ -27,6 +31,7 @@ class Targets(NamedTuple):
 
     @classmethod
     def from_graph(cls, graph: PhoneGraph, phone_index: Mapping[str, int]) -> Targets:
+        """Convert a graph's log scores to probabilities, and its phones to network outputs."""
         source, target, score = np.array(graph.arcs).T
         final = np.zeros(len(graph.phones) + 1)
         final[np.array(list(graph.finals)) + 1] = np.exp(list(graph.finals.values()))
@@ -39,7 +44,10 @@ class Targets(NamedTuple):
 def transcript_targets(
     lexicon: Lexicon, phones: Sequence[str]
 ) -> Callable[[Sequence[str]], Targets]:
-    """From a transcript to its graph: any variant of each word, and optional pauses."""
+    """Return a function from a transcript to its graph of all variants and optional pauses.
+
+    `phones` are the network's, without stress marks. Every word must be in the lexicon.
+    """
     index = {phone: i for i, phone in enumerate(phones)}
     index.update({phone: index[bare(phone)] for phone in lexicon.inventory.speech})
     index.update(dict.fromkeys(lexicon.inventory.silence, index[SILENCE]))
@@ -57,9 +65,10 @@ def transcript_targets(
 def occupancy(
     likelihoods: NDArray[np.float64], graph: Targets
 ) -> tuple[NDArray[np.float32], float]:
-    """The posterior of each output on each frame, and the log of the sum over all paths.
+    """Run forward-backward, and return the posteriors and the log of the sum over all paths.
 
-    With no path that fits the frames, the posteriors are zero and the log is -inf.
+    `likelihoods` is (frames, outputs) and holds no logs. The posteriors have the same shape, and
+    each row sums to 1. With no path that fits the frames, they are zero and the log is -inf.
     """
     frames, states = len(likelihoods), len(graph.final)
     posteriors = np.zeros(likelihoods.shape, np.float32)

@@ -23,7 +23,7 @@ def _orthogonalized(matrix: Tensor) -> Tensor:
 
 
 class Optimizer:
-    """All of its memory is in `state`, which a checkpoint stores."""
+    """An optimizer that keeps all of its moments in `state`, which a checkpoint stores."""
 
     def __init__(self, network: nn.Module, state: dict[str, Tensor]) -> None:
         self._parameters = dict(network.named_parameters())

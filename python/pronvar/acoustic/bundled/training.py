@@ -77,11 +77,13 @@ class _TrainingSet:
         self.examples: list[_Example] = []
         end = 0
         with tempfile.TemporaryFile(dir=scratch) as store:
-            for own in progress(by_speaker(utterances).values(), "spectra, by speaker"):
+            for speaker_utterances in progress(
+                by_speaker(utterances).values(), "spectra, by speaker"
+            ):
                 reference = reference_frames(
-                    power_spectra(load_samples(u)) for u in reference_utterances(own)
+                    power_spectra(load_samples(u)) for u in reference_utterances(speaker_utterances)
                 )
-                for utterance in own:
+                for utterance in speaker_utterances:
                     magnitudes = np.sqrt(power_spectra(load_samples(utterance))) * _MAGNITUDE_SCALE
                     store.write(magnitudes.astype(np.float16).tobytes())
                     rows = slice(end, end := end + len(magnitudes))
@@ -95,13 +97,16 @@ class _TrainingSet:
     def draw(
         self, indices: Iterable[int], rng: np.random.Generator
     ) -> tuple[list[Matrix], list[Targets]]:
-        """Freshly augmented features, a whole number of network frames long, and their targets."""
+        """Return freshly augmented features and their targets, for the examples at `indices`.
+
+        Each matrix is padded to a whole number of network frames.
+        """
         features, targets = [], []
         for example in map(self.examples.__getitem__, indices):
             magnitudes = torch.from_numpy(np.array(self._magnitudes[example.rows])).float()
             spectra = magnitudes.div_(_MAGNITUDE_SCALE).square_().numpy()
-            own = self._augment(spectra, example.reference, rng)
-            features.append(np.pad(own, ((0, -len(own) % SUBSAMPLING), (0, 0)), "edge"))
+            augmented = self._augment(spectra, example.reference, rng)
+            features.append(np.pad(augmented, ((0, -len(augmented) % SUBSAMPLING), (0, 0)), "edge"))
             targets.append(example.targets)
         return features, targets
 
@@ -109,17 +114,18 @@ class _TrainingSet:
 def _backward(
     network: PhoneNetwork, features: list[Matrix], targets: list[Targets], teacher: FlatStart | None
 ) -> tuple[float, int]:
-    """Cross-entropy against a soft alignment, the teacher's or the network's own.
+    """Backpropagate the cross-entropy against a soft alignment, and update the priors.
 
-    Returns the loss and the number of utterances without a path.
+    The alignment is the teacher's, or without one the network's own. Return the loss per frame and
+    the number of utterances without a path.
     """
     # The utterances go end to end: with so short a context that is as good as padding.
     log_posteriors = network(torch.from_numpy(np.concatenate(features)).to(network.priors.device))
     if teacher:
-        pieces = [teacher.likelihoods(own) for own in features]
+        pieces = [teacher.likelihoods(utt_features) for utt_features in features]
     else:
         scaled = (log_posteriors.detach() - _PRIOR_SCALE * network.priors.log()).clamp(min=-20)
-        ends = np.cumsum([len(own) // SUBSAMPLING for own in features])
+        ends = np.cumsum([len(utt_features) // SUBSAMPLING for utt_features in features])
         pieces = np.split(scaled.double().exp().cpu().numpy(), ends[:-1])
     aligned = [occupancy(piece, graph) for piece, graph in zip(pieces, targets, strict=True)]
     soft = torch.from_numpy(np.concatenate([a[0] for a in aligned])).to(log_posteriors.device)
@@ -130,7 +136,10 @@ def _backward(
 
 
 def _needs_flat_start(phones: Sequence[str], initial: Path | None) -> bool:
-    """A network that has never heard a quarter of these phones cannot align for itself."""
+    """Return whether over a quarter of `phones` are new to the initial network, if there is one.
+
+    Such a network cannot align for itself.
+    """
     known = load_network(initial).phones if initial else ()
     return len(set(phones) - set(known)) > len(phones) / 4
 
@@ -145,7 +154,7 @@ def train(
 ) -> PhoneNetwork:
     """Train from scratch or from `initial`, going on from `checkpoint` if that exists.
 
-    With `validation`, the result is the network that was best on it, which may be the first.
+    With `validation`, return the network that was best on the dev set, which may be the first.
     """
     torch.manual_seed(schedule.seed)
     torch.set_num_threads(schedule.threads)

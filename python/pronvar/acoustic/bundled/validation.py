@@ -1,4 +1,4 @@
-"""Keep the network of the epoch that was best on speech which training does not hear."""
+"""Keep the network of the epoch that was best on the dev set, which training does not hear."""
 
 from __future__ import annotations
 
@@ -21,14 +21,16 @@ _FLOOR = -20.0  # of a frame's log posterior, so that one bad transcript cannot 
 
 
 class Validation:
-    """The best network so far is in the file `path`, which outlives a killed run."""
+    """A dev set, and the best network on it so far, whose file `path` outlives a killed run."""
 
     def __init__(self, utterances: Sequence[Utterance], lexicon: Lexicon, path: Path) -> None:
         self._lexicon, self._path = lexicon.normalized("max"), path
-        self._examples = [(u.words, own) for u, own in speaker_features(utterances, utterances)]
+        self._examples = [
+            (u.words, features) for u, features in speaker_features(utterances, utterances)
+        ]
 
     def loss(self, network: PhoneNetwork) -> float:
-        """Minus the log probability of the transcripts, summed over their alignments, a frame."""
+        """Return the transcripts' negative log probability per frame, summed over alignments."""
         if lacking := set(map(bare, self._lexicon.inventory.speech)) - set(network.phones):
             raise InputError(f"--dev-dict has the phone {min(lacking)}, which DICT lacks")
         targets_of, total, frames = transcript_targets(self._lexicon, network.phones), 0.0, 0
@@ -39,6 +41,7 @@ class Validation:
         return -total / frames
 
     def judge(self, network: PhoneNetwork, epoch: int) -> None:
+        """Log the network's dev loss, and save the network if it is the best so far."""
         loss = self.loss(network)
         note(f"epoch {epoch}: dev loss {loss:.4f} a frame")
         if not self._path.exists() or loss < load_checkpoint(self._path)[1]["loss"]:
@@ -46,6 +49,7 @@ class Validation:
             save_network(network, self._path, facts)
 
     def best(self) -> PhoneNetwork:
+        """Load the network with the lowest dev loss. `judge` must have saved one."""
         network, facts = load_checkpoint(self._path)
         note(f"epoch {int(facts['epoch'])} was the best on dev, and is kept")
         return network

@@ -63,10 +63,11 @@ def _affine(fields: Fields) -> Component:
 
 
 def patch_columns(fields: Fields) -> Ints:
-    """For each height of a convolution's output, the columns of the input that its filters read.
+    """Return the input columns that a convolution's filters read at each output height.
 
-    The input has its frames side by side, each by height and then by filter. A height past the
-    edge reads column -1, for which the caller appends a zero.
+    The result is (HeightOut, offsets * NumFiltersIn). The input has its frames side by side, each
+    by height and then by filter. A height past the edge reads column -1, for which the caller
+    appends a zero.
     """
     times, shifts = np.array(fields["Offsets"]).T
     filters, heights = fields["NumFiltersIn"], fields["HeightIn"]
@@ -88,8 +89,13 @@ def _convolution(fields: Fields) -> Component:
 
 
 def _elementwise(terms: Callable[[Fields], tuple[Any, Any]], fields: Fields) -> Component:
-    """A vector shorter than the input is repeated along it."""
-    scale, offset = (own.ravel().astype(np.float32) for own in np.broadcast_arrays(*terms(fields)))
+    """Build a component that scales and offsets each element, by what `terms` gives.
+
+    A vector shorter than the input is repeated along it.
+    """
+    scale, offset = (
+        term.ravel().astype(np.float32) for term in np.broadcast_arrays(*terms(fields))
+    )
     return Component(lambda x: (x.reshape(-1, len(scale)) * scale + offset).reshape(x.shape))
 
 
@@ -146,7 +152,10 @@ _BUILDERS: dict[str, Callable[[Fields], Component]] = {
 
 
 def read_component(stream: Stream) -> tuple[str, Stored, Component]:
-    """The next component, after its name."""
+    """Read the next component, and return its name, its stored fields and its computation.
+
+    Raise UnknownLayer for a kind that pronvar cannot compute.
+    """
     stream.expect("<ComponentName>")
     name, kind = stream.token(), stream.token().strip("<>")
     stored = Stored(kind.removesuffix("Component"), {}, {})

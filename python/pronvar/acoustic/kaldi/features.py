@@ -40,7 +40,10 @@ def _configure(options: Options, *groups: Any) -> None:
 
 
 def spectral_features(kind: str, options: Options, samples: Matrix) -> Matrix:
-    """`samples` are on the scale of 16-bit integers, and have been dithered."""
+    """Return the features of `kind`, "mfcc" or "fbank", as (frames, dim).
+
+    `samples` are on the scale of 16-bit integers, and have been dithered.
+    """
     if kind not in _EXTRACTORS:
         raise InputError(f"pronvar cannot compute {kind} features; {NEEDS_KALDI}", options.path)
     make_settings, make_extractor = _EXTRACTORS[kind]
@@ -54,29 +57,35 @@ def spectral_features(kind: str, options: Options, samples: Matrix) -> Matrix:
 
 
 def pitch_features(options: Options, samples: Matrix) -> Matrix:
+    """Return the pitch features of each frame, as compute-and-process-kaldi-pitch-feats does."""
     extraction, processing = knf.PitchExtractionOptions(), knf.ProcessPitchOptions()
     _configure(options, extraction, processing)
     return knf.compute_and_process_kaldi_pitch(extraction, processing, samples)
 
 
 def with_deltas(features: Matrix, options: Options) -> Matrix:
+    """Append deltas to each frame, as add-deltas does with these options."""
     order, window = options.get("delta-order", 2), options.get("delta-window", 2)
     return knf.compute_deltas(knf.DeltaOptions(order=order, window=window), features)
 
 
 def spliced(features: Matrix, options: Options) -> Matrix:
+    """Join each frame with its neighbours, as splice-feats does: by default 4 on each side."""
     left, right = options.get("left-context", 4), options.get("right-context", 4)
     return knf.splice_frames(features, knf.SpliceOptions(left_context=left, right_context=right))
 
 
 def transformed(features: Matrix, matrix: Floats) -> Matrix:
-    """A matrix with one column too many is affine: that column is added."""
+    """Apply a linear or affine transform to each frame, as transform-feats does.
+
+    A matrix with one column too many is affine: that column is added.
+    """
     size = features.shape[1]
     return (features @ matrix[:, :size].T + matrix[:, size:].sum(axis=1)).astype(np.float32)
 
 
 def _moments(features: Matrix) -> Floats:
-    """For each frame: 1, its values and their squares. Sums of these are CMVN statistics."""
+    """Return for each frame 1, its values and their squares. Sums of these are CMVN statistics."""
     values = features.astype(float)
     return np.column_stack([np.ones(len(values)), values, values**2])
 
@@ -91,17 +100,17 @@ def _standardized(features: Matrix, stats: Floats, variances: bool, options: Opt
 
 
 def speaker_cmvn(utterances: Sequence[Matrix], options: Options) -> list[Matrix]:
-    """apply-cmvn, with the statistics of all of one speaker's utterances."""
+    """Normalize as apply-cmvn does, with the statistics of all of one speaker's utterances."""
     if not options.get("norm-means", True):
         return list(utterances)
-    stats = np.sum([_moments(own).sum(axis=0) for own in utterances], axis=0)
+    stats = np.sum([_moments(features).sum(axis=0) for features in utterances], axis=0)
     return [_standardized(u, stats, options.get("norm-vars", False), options) for u in utterances]
 
 
 def online_cmvn(
     utterances: Sequence[Matrix], prior: Floats, options: Options, memory: float = np.inf
 ) -> Iterator[Matrix]:
-    """apply-cmvn-online, over one speaker's utterances in order.
+    """Yield one speaker's utterances in order, normalized as by apply-cmvn-online.
 
     A frame is normalized by the window of frames up to it. A window that is not yet full is filled
     up from the speaker's earlier utterances, of which `memory` frames are remembered, and then

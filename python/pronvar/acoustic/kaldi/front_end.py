@@ -21,7 +21,7 @@ Distortion = Callable[[Matrix, int, np.random.Generator], Matrix]  # of samples,
 
 class FrontEnd:
     def __init__(self, directory: Path, engine: Engine, stored: Mapping[str, ScpEntry]) -> None:
-        """`stored` is the data dir's feats.scp, if it has one."""
+        """Choose between the audio and `stored`, the data dir's feats.scp (empty if none)."""
         self._directory, self._engine, self._settings = directory, engine, Settings.read(directory)
         self._options = Options(directory / "features.conf")
         self._stored = stored if self._settings.prefers_stored_features else {}
@@ -38,7 +38,10 @@ class FrontEnd:
         self.reads_audio = not self._stored
 
     def _samples(self, utterance: Utterance, distort: Distortion | None) -> Matrix:
-        """As 16-bit values. The dither is seeded by the id, so that every run gives one result."""
+        """Return an utterance's dithered samples at the model's rate, as 16-bit values.
+
+        The dither is seeded by the id, so that every run gives one result.
+        """
         from pronvar.acoustic.audio import load_samples
 
         rate = round(self._options.get("sample-frequency", 16000.0))
@@ -62,6 +65,10 @@ class FrontEnd:
     def __call__(
         self, utterances: Sequence[Utterance], distort: Distortion | None = None
     ) -> list[Matrix]:
+        """Return each utterance's (frames, dim) features, with pitch if the model reads it.
+
+        `distort` changes the samples first, and so has no effect on features from feats.scp.
+        """
         if self._stored:
             return list(map(self._stored_features, utterances))
         audio = [self._samples(utterance, distort) for utterance in utterances]

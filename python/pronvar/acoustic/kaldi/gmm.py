@@ -38,9 +38,9 @@ class Mixtures:
 
     def __init__(self, stream: Stream, count: int) -> None:
         mixtures = [self._read_one(stream) for _ in range(count)]
-        if not mixtures or len({own[i].shape[1] for own in mixtures for i in (1, 2)}) != 1:
+        if not mixtures or len({gmm[i].shape[1] for gmm in mixtures for i in (1, 2)}) != 1:
             raise stream.error("the Gaussians differ in size; the file is damaged")
-        self.starts = starts_of(len(own[0]) for own in mixtures)
+        self.starts = starts_of(len(gmm[0]) for gmm in mixtures)
         weights, self.scaled_means, self.precisions = map(
             np.concatenate, zip(*mixtures, strict=True)
         )
@@ -70,18 +70,19 @@ class Mixtures:
 
     @classmethod
     def of_model(cls, stream: Stream) -> Mixtures:
-        """What follows the transitions in a GMM system's final.mdl."""
+        """Read a mixture for each pdf from a GMM system's final.mdl, after its transition model."""
         stream.expect("<DIMENSION>")
         stream.integer()
         stream.expect("<NUMPDFS>")
         return cls(stream, stream.integer())
 
     def by_gaussian(self, features: Matrix, rows: slice = slice(None)) -> Matrix:
-        """Log weight plus log density, by frame and Gaussian."""
+        """Return log weight plus log density, as (frames, the Gaussians in `rows`)."""
         terms = np.column_stack([np.ones(len(features), np.float32), features, features**2])
         return terms.astype(np.float32) @ self._table[rows].T
 
     def log_likelihoods(self, features: Matrix) -> Matrix:
+        """Return the (frames, mixtures) log likelihoods of (frames, dim) features."""
         blocks = np.array_split(features, len(features) // _BLOCK_FRAMES + 1)
         return np.vstack([_mixture_sums(self.by_gaussian(b), self.starts) for b in blocks])
 
@@ -106,10 +107,11 @@ def _fmllr_rows(count: float, linear: Floats, quadratic: Sequence[Floats]) -> Fl
 def estimate_fmllr(
     model: Mixtures, aligner: Mixtures, utterances: Iterable[tuple[Matrix, Matrix, Ints, Floats]]
 ) -> Floats:
-    """The [A b] that makes one speaker's features likeliest under `model`.
+    """Return the fMLLR transform [A b] that makes one speaker's features likeliest under `model`.
 
-    An utterance is (its features, those that `aligner` saw, each frame's pdf, each frame's weight).
-    `aligner` shares a frame among the Gaussians of its pdf. Too little speech gives the identity.
+    The transform is (dim, dim + 1). An utterance is (its features, those that `aligner` saw, each
+    frame's pdf, each frame's weight). `aligner` shares a frame among the Gaussians of its pdf, and
+    must have as many of them as `model`. Too little speech gives the identity.
     """
     features, seen, pdfs, weights = map(np.concatenate, zip(*utterances, strict=True))
     means, precisions = np.zeros((2, *features.shape))

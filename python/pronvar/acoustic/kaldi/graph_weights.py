@@ -31,7 +31,13 @@ def _tidy(value: float) -> float:
 def weighted_variants(
     entries: Sequence[tuple[str, Phones]], scores: Floats, empty: Floats
 ) -> tuple[Mapping[str, list[Variant]], EdgeSilence | None]:
-    """`scores[entry, x, y]` and `empty[x]` are log probabilities; 1 stands for a pause."""
+    """Return each word's weighted variants, and the values of silprob.txt.
+
+    `scores[entry, x, y]` is (entries, 2, 2) and `empty[x]` is (2,), for the sentences without a
+    word. Both are log probabilities, and index 1 stands for a pause. If the scores show only
+    Kaldi's default silence probability of 0.5, the variants have none, and the second result is
+    None.
+    """
     at_start = float(expit(np.median(scores[:, 1, 0] - scores[:, 0, 0])))
     start = np.log([1 - at_start, at_start])
     end = empty - start
@@ -47,10 +53,10 @@ def weighted_variants(
     columns = np.column_stack([after, products[:, ::-1] / weights[:, None]])
     plain = np.abs([*np.log(columns / [0.5, 1, 1]).ravel(), *end]).max() < _EVEN
     variants: dict[str, list[Variant]] = {word: [] for word in best}
-    for (word, phones), weight, own in zip(
+    for (word, phones), weight, silence_row in zip(
         entries, weights.tolist(), columns.tolist(), strict=True
     ):
-        silence = None if plain else SilenceProbs(*map(_tidy, own))
+        silence = None if plain else SilenceProbs(*map(_tidy, silence_row))
         variants[word].append(Variant(phones, _tidy(weight), silence=silence))
     edges = EdgeSilence(*map(_tidy, (at_start, *np.exp(end[::-1]), overall)))
     return variants, None if plain else edges

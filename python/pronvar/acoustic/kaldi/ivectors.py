@@ -23,7 +23,7 @@ class IvectorExtractor:
 
     Its estimate solves (prior + Σ count[g] M[g]ᵀ P[g] M[g]) w = prior mean + Σ M[g]ᵀ P[g] sum[g],
     where P is a precision, and the counts and sums are of the frames so far, shared among the
-    Gaussians by the background model. A speaker's utterances carry these statistics forward.
+    Gaussians by the UBM. A speaker's utterances carry these statistics forward.
     """
 
     def __init__(self, files: Mapping[str, Path]) -> None:
@@ -41,7 +41,7 @@ class IvectorExtractor:
         stream.expect("<M>")
         means = [stream.matrix() for _ in range(stream.integer())]
         stream.expect("<SigmaInv>")
-        self._linear = np.array([stream.matrix() @ own for own in means])
+        self._linear = np.array([stream.matrix() @ projection for projection in means])
         stream.expect("<IvectorOffset>")
         self._offset = stream.real()
         stream.expect("</IvectorExtractor>")
@@ -58,7 +58,10 @@ class IvectorExtractor:
             raise InputError(problem, files["final.ie"].parent)
 
     def _shares(self, features: Matrix) -> Floats:
-        """Each frame's weight for its few best Gaussians."""
+        """Return the UBM's posteriors times --posterior-scale, as (frames, Gaussians).
+
+        They are zero but for each frame's few best Gaussians.
+        """
         scores = self._background.by_gaussian(features)
         count = min(self.options.get("num-gselect", 5), scores.shape[1])
         best = np.argpartition(-scores, count - 1, axis=1)[:, :count]
@@ -73,7 +76,11 @@ class IvectorExtractor:
         return shares
 
     def _solve(self, statistics: Sequence[tuple[Floats, Floats]]) -> Floats:
-        """An i-vector for each pair of counts and sums."""
+        """Return an i-vector for each pair of counts and sums, as (pairs, dim).
+
+        Counts are (Gaussians,), and sums are (Gaussians, features after LDA). The prior's mean is
+        subtracted from the result.
+        """
         counts, sums = map(np.array, zip(*statistics, strict=True))
         most = self.options.get("max-count", 0.0) or np.inf
         prior = np.maximum(1.0, counts.sum(axis=1, keepdims=True) / most)
@@ -88,11 +95,18 @@ class IvectorExtractor:
         frames: Sequence[Ints],
         weigh: Callable[[Matrix], Floats] = lambda features: np.ones(len(features)),
     ) -> Iterator[Matrix]:
-        """For each of one speaker's utterances, the i-vectors that hold at its rising `frames`.
+        """Yield, for each of one speaker's utterances, the online i-vectors at its `frames`.
+
+        An utterance is (frames, features), before CMVN; columns past `input_dim` are ignored.
+        `frames[u]` holds rising frame numbers of utterance u, whose result is (len(frames[u]),
+        dim). The i-vector at frame t has seen the earlier utterances, and this one up to the last
+        multiple of `period` that is not after t.
 
         `weigh` says how much each frame of an utterance counts.
         """
-        utterances = [own[:, : self.input_dim] for own in utterances]  # without pitch
+        utterances = [
+            utt_features[:, : self.input_dim] for utt_features in utterances
+        ]  # without pitch
         memory = self.options.get("max-remembered-frames", 1000.0)
         normalized = online_cmvn(utterances, self._cmvn_prior, self._cmvn, memory)
         counts, sums = np.zeros(len(self._linear)), np.zeros(self._linear.shape[:2])

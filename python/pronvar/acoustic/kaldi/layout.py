@@ -37,21 +37,28 @@ class Layout:
     extractor_options: list[str] = field(default_factory=list)
 
     def find(self, name: str, *places: str, within: Path | None = None) -> None:
-        """Take the first of `places` that exists, unless `name` is known. They may be patterns."""
+        """Record the first of `places` that exists as file `name`, unless `name` is known.
+
+        The places are glob patterns under `within`, or else under the model's directory.
+        """
         base = within or self.directory
         if found := _first(path for place in places for path in sorted(base.glob(place))):
             self.files.setdefault(name, found)
 
 
 def _roots(directory: Path) -> list[Path]:
-    """Where the recipe may be, as for exp/chain/tdnn1a or exp/tri3."""
+    """Return the directories where the recipe may be, as for exp/chain/tdnn1a or exp/tri3."""
     return [*directory.absolute().parents[:3], Path()]
 
 
 def _extractor_dir(directory: Path) -> Path | None:
-    """The model's own, or the one nearby with the id that training recorded, or the only one."""
-    if own := _first(directory / name / "final.ie" for name in ("ivector", "ivector_extractor")):
-        return own.parent
+    """Return the directory of the model's i-vector extractor, or None if that is not clear.
+
+    It is the model's own, or the one nearby with the id that training recorded, or with no such
+    record the only one nearby.
+    """
+    if found := _first(directory / name / "final.ie" for name in ("ivector", "ivector_extractor")):
+        return found.parent
     nearby = {
         path.parent.resolve()
         for root in directory.absolute().parents[:2]
@@ -60,7 +67,7 @@ def _extractor_dir(directory: Path) -> Path | None:
     }
     if (directory / "final.ie.id").is_file():
         wanted = (directory / "final.ie.id").read_bytes().strip()
-        ids = {own: own / "final.ie.id" for own in nearby}
+        ids = {d: d / "final.ie.id" for d in nearby}
         nearby = {
             d for d, path in ids.items() if path.is_file() and path.read_bytes().strip() == wanted
         }
@@ -69,6 +76,11 @@ def _extractor_dir(directory: Path) -> Path | None:
 
 
 def add_extractor(layout: Layout, given: Path | None) -> None:
+    """Add the i-vector extractor's files and options to `layout`.
+
+    `given` is its directory, or None to look in and near the model's. Raise InputError if it is not
+    found or lacks a file.
+    """
     directory = given or _extractor_dir(layout.directory)
     if directory is None:
         problem = "the network reads i-vectors, and its extractor was not found"
@@ -78,8 +90,8 @@ def add_extractor(layout: Layout, given: Path | None) -> None:
         "online_cmvn.conf": ["online_cmvn.conf", "../conf/online_cmvn.conf"],
         "splice.conf": ["splice.conf", "splice_opts", "../conf/splice.conf"],
     }
-    for name, own in places.items():
-        layout.find(f"ivector/{name}", *own, within=directory)
+    for name, candidates in places.items():
+        layout.find(f"ivector/{name}", *candidates, within=directory)
         if f"ivector/{name}" not in layout.files:
             raise InputError(f"lacks {name}; is it an i-vector extractor?", directory)
     # Of an online-decoding dir. The paths in it may be stale, so only its numbers are taken.
@@ -93,7 +105,7 @@ def add_extractor(layout: Layout, given: Path | None) -> None:
 
 
 def add_recipe_features(layout: Layout, is_network: bool) -> None:
-    """The recipe's conf/, for a model that has no feature settings of its own."""
+    """Add the feature settings in the recipe's conf/, for a model that has none of its own."""
     endings = ("_hires", "") if is_network else ("",)
     for root in _roots(layout.directory):
         for name in (f"conf/{kind}{ending}.conf" for ending in endings for kind in FEATURE_KINDS):
@@ -117,7 +129,7 @@ def _subsampling(directory: Path) -> int | None:
 
 
 def _vosk_layout(directory: Path, given: dict[str, Path], is_new: bool) -> Layout:
-    """Just the files that Vosk's src/model.cc takes, and the tables that may lie beside them."""
+    """Find just the files that Vosk's src/model.cc takes, and any tables beside them."""
     layout = Layout(directory, True, dict(given), frozenset(given))
     am, conf, graph = ("am/", "conf/", "graph/") if is_new else ("", "", "")
     for name in "final.mdl", "global_cmvn.stats":
@@ -140,7 +152,7 @@ def _vosk_layout(directory: Path, given: dict[str, Path], is_new: bool) -> Layou
 
 
 def find_layout(directory: Path, given: dict[str, Path]) -> Layout:
-    """The files in the model's own directory. Those in `given` come first."""
+    """Find the files in a Kaldi or Vosk model's own directory. Those in `given` come first."""
     for path in directory, *given.values():
         if not path.exists():
             raise InputError("does not exist; check the path", path)

@@ -63,6 +63,7 @@ class Settings(NamedTuple):
 
     @classmethod
     def read(cls, directory: Path) -> Settings:
+        """Read the model.json in a directory that `copy_model` filled."""
         with open_json(directory / "model.json", _FORMAT, _VERSION) as stored:
             return cls(**{name: stored[name] for name in cls._fields if name in stored})
 
@@ -85,6 +86,12 @@ def _gmm_feature_dim(dim: int, files: Mapping[str, Path]) -> int:
 def inspect_model(
     directory: Path, given: dict[str, Path], extractor: Path | None
 ) -> tuple[Layout, Settings, Transitions]:
+    """Return a Kaldi or Vosk model's files, settings and transition model, without copying it.
+
+    `given` has the files that the user named, by their names in `Layout.files`. `extractor` is the
+    i-vector extractor's directory, or None to look for it. Raise InputError unless the model is a
+    GMM or nnet3 one.
+    """
     layout = find_layout(directory, given)
     stream = Stream(layout.files["final.mdl"])
     transitions = read_transitions(stream)
@@ -151,7 +158,10 @@ def check_extractor(files: Mapping[str, Path], settings: Settings) -> None:
 
 
 def _check_fit(hmms: Hmms, tree: Path) -> None:
-    """A tree of another system may have as many pdfs by chance. Try each unit between its like."""
+    """Raise InputError if the tree gives pdfs that the transition model lacks.
+
+    A tree of another system may have as many pdfs by chance, so try each unit in one context.
+    """
     units = np.flatnonzero(list(map(len, hmms.pdf_classes)))
     try:
         hmms.states_in_context(units[::-1], units, units)
@@ -162,7 +172,10 @@ def _check_fit(hmms: Hmms, tree: Path) -> None:
 def copy_model(
     layout: Layout, settings: Settings, transitions: Transitions, lexicon: Lexicon, out: Path
 ) -> None:
-    """Fill `out`. Its posteriors.json describes the model's outputs, in the lexicon's phones."""
+    """Check the model, and copy what scoring needs into the existing directory `out`.
+
+    The posteriors.json there describes the model's outputs, in the lexicon's phones.
+    """
     files = layout.files
     if not settings.is_network:
         _check_gmms(files, transitions)

@@ -21,12 +21,15 @@ Spoken = Mapping[str, Sequence[Units]]
 
 
 def _votes(spoken: Spoken, groups: Mapping[int, int], lexicon: Lexicon) -> dict[int, Counter[str]]:
-    """For each of the model's phones, what the lexicon has in its place, in forms of one length."""
+    """Count, for each of the model's phones, the lexicon's phones in its place in shared words.
+
+    Only pronunciations of equal length are compared.
+    """
     theirs, votes = defaultdict(list), defaultdict[int, Counter[str]](Counter)
     for word, variant in lexicon.variants():
         theirs[word.casefold()].append(variant.phones)
-    for word, own in spoken.items():
-        for units, phones in product(own, theirs.get(word.casefold(), ())):
+    for word, pronunciations in spoken.items():
+        for units, phones in product(pronunciations, theirs.get(word.casefold(), ())):
             if len(units) == len(phones):
                 for unit, phone in zip(units, phones, strict=True):
                     votes[groups[unit]][without_position(phone)] += 1
@@ -34,14 +37,16 @@ def _votes(spoken: Spoken, groups: Mapping[int, int], lexicon: Lexicon) -> dict[
 
 
 def _elected(votes: Mapping[int, Counter[str]]) -> dict[int, str]:
-    """One to one as far as that goes: a lexicon may have AH in most words where the model has AA.
+    """Name each of the model's phones by its votes, one to one as far as that goes.
 
-    If several of the model's phones still get one name, it has stress or tone marks. They take
-    those of the lexicon if it has any, and else a number each.
+    A plain majority would not do: a lexicon may have AH in most words where the model has AA.
+
+    If several of the model's phones still get one name, the model has stress or tone marks. They
+    take those of the lexicon if it has any, and else a number each.
     """
-    plain = [Counter(map(bare, own.elements())) for own in votes.values()]
+    plain = [Counter(map(bare, tally.elements())) for tally in votes.values()]
     phones = sorted(set().union(*plain))
-    counts = np.array([[own[phone] for phone in phones] for own in plain])
+    counts = np.array([[tally[phone] for phone in phones] for tally in plain])
     best = counts.argmax(axis=1)
     for row, column in zip(*linear_sum_assignment(counts, maximize=True), strict=True):
         if counts[row, column] >= _LEAST_SHARE * counts[:, column].sum():
@@ -49,11 +54,11 @@ def _elected(votes: Mapping[int, Counter[str]]) -> dict[int, str]:
     members, names = defaultdict(list), dict[int, str]()
     for group, column in zip(votes, best, strict=True):
         members[phones[column]].append(group)
-    for name, own in members.items():
-        marked = [next(p for p, _ in votes[g].most_common() if bare(p) == name) for g in own]
+    for name, namesakes in members.items():
+        marked = [next(p for p, _ in votes[g].most_common() if bare(p) == name) for g in namesakes]
         if len(set(marked)) < len(marked):
-            marked = [f"{name}{_FIRST_MARK + n}" for n in range(len(own))]
-        names.update(zip(own, marked if len(own) > 1 else [name], strict=True))
+            marked = [f"{name}{_FIRST_MARK + n}" for n in range(len(namesakes))]
+        names.update(zip(namesakes, marked if len(namesakes) > 1 else [name], strict=True))
     return names
 
 
@@ -67,14 +72,16 @@ def phone_names(
     groups = phone_groups(suffixes)
     silent = {groups[unit] for unit, suffix in suffixes.items() if not suffix}
     votes = {
-        g: own for g, own in sorted(_votes(spoken, groups, lexicon).items()) if g not in silent
+        g: tally for g, tally in sorted(_votes(spoken, groups, lexicon).items()) if g not in silent
     }
     names = {
         groups[pause]: lexicon.inventory.optional_silence,
         **(_elected(votes) if votes else {}),
     }
     names.update(zip(sorted(silent - names.keys()), _NOISE_NAMES, strict=False))
-    letters = ("x" + "".join(own) for n in count(2) for own in product(ascii_lowercase, repeat=n))
+    letters = (
+        "x" + "".join(chars) for n in count(2) for chars in product(ascii_lowercase, repeat=n)
+    )
     unused = (name for name in letters if name not in lexicon.inventory.phones)
     names.update(zip(sorted(set(groups.values()) - names.keys()), unused, strict=False))
     return {unit: names[group] + suffixes[unit] for unit, group in groups.items()}

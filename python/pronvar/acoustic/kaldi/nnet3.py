@@ -22,7 +22,7 @@ Nodes = dict[str, dict[str, str]]
 
 
 def read_nodes(stream: Stream) -> Nodes:
-    """The network's lines, such as `input-node name=input dim=40`, by name."""
+    """Read the network's config lines, such as `input-node name=input dim=40`, by node name."""
     stream.expect("<Nnet3>")
     nodes = {}
     for line in stream.paragraph():
@@ -35,18 +35,22 @@ def read_nodes(stream: Stream) -> Nodes:
 
 
 def read_priors(stream: Stream) -> Floats:
-    """They end the file, and are empty for a chain model."""
+    """Read the pdf priors, skipping ahead to them.
+
+    They end the file, and are empty for a chain model.
+    """
     stream.skip_to_last("<Priors>")
     stream.token()
     return stream.vector()
 
 
 def is_recurrent(nodes: Nodes) -> bool:
+    """Return whether a node's input uses IfDefined, which is the mark of a recurrence."""
     return any("IfDefined" in node.get("input", "") for node in nodes.values())
 
 
 def _parsed(text: str) -> Descriptor:
-    """`Offset(a, -1)` becomes `["Offset", "a", "-1"]`."""
+    """Parse a descriptor into nested lists: `Offset(a, -1)` becomes `["Offset", "a", "-1"]`."""
     stack: list[list[Descriptor]] = [[]]
     for token in re.findall(r"[()]|[^(),\s]+", text):
         if token == "(":
@@ -60,7 +64,10 @@ def _parsed(text: str) -> Descriptor:
 
 
 def sources(descriptor: Descriptor, times: Ints) -> list[tuple[Descriptor, Ints]]:
-    """The descriptors that a function reads, and the times that it reads for each of `times`."""
+    """Return the descriptors that a function reads, and the times read for each of `times`.
+
+    For `Offset(a, -1)` at times [0, 3], that is `a` at times [-1, 2].
+    """
     function, *arguments = descriptor
     if function == "Offset":
         return [(arguments[0], times + int(arguments[1]))]
@@ -88,11 +95,11 @@ class _Values(NamedTuple):
 
 def _evaluated(descriptor: Descriptor, times: Ints, known: Mapping[str, _Values]) -> Matrix:
     if isinstance(descriptor, str):
-        own = known[descriptor]
+        values = known[descriptor]
         return (
-            own.rows
-            if np.array_equal(own.times, times)
-            else own.rows[own.times.searchsorted(times)]
+            values.rows
+            if np.array_equal(values.times, times)
+            else values.rows[values.times.searchsorted(times)]
         )
     parts = [_evaluated(*source, known) for source in sources(descriptor, times)]
     if descriptor[0] == "Const":
@@ -111,14 +118,17 @@ class Layer(NamedTuple):
 
 
 class Network:
-    """Each layer is computed at just the frames that the subsampled output depends on."""
+    """A feed-forward nnet3 network.
+
+    Each layer is computed at just the frames that the subsampled output depends on.
+    """
 
     def __init__(self, stream: Stream, subsampling: int) -> None:
         self._path, self.subsampling = stream.path, subsampling
         self._nodes = read_nodes(stream)
         stream.expect("<NumComponents>")
         components = (read_component(stream) for _ in range(stream.integer()))
-        self._components = {name: (stored, own) for name, stored, own in components}
+        self._components = {name: (stored, component) for name, stored, component in components}
         stream.expect("</Nnet3>")
         self._log_priors = np.log(read_priors(stream)).astype(np.float32)
         self.layers: dict[str, Layer] = {}  # each after those that it reads
@@ -156,7 +166,10 @@ class Network:
         self.layers[name] = layer
 
     def plan(self, outputs: int) -> dict[str, Ints]:
-        """The times, from the start of a chunk, at which each node is needed."""
+        """Return the sorted times at which each node is needed, for a chunk of `outputs` outputs.
+
+        Times are input frames from the start of the chunk, and so are negative in its left context.
+        """
         if outputs not in self._plans:
             needed = {"output": self.subsampling * np.arange(outputs)}
             for name, layer in reversed(self.layers.items()):
@@ -166,12 +179,16 @@ class Network:
         return self._plans[outputs]
 
     def chunks(self, frames: int) -> list[Ints]:
-        """The input frames at which there is an output, in runs that share an i-vector."""
+        """Return the input frames at which there is an output, in runs that share an i-vector."""
         times, size = np.arange(0, frames, self.subsampling), -(-CHUNK_FRAMES // self.subsampling)
         return [times[first : first + size] for first in range(0, len(times), size)]
 
     def __call__(self, features: Matrix, ivectors: Matrix | None) -> Matrix:
-        """Log likelihoods, up to a constant. `ivectors` has a row for each of `chunks`."""
+        """Return one utterance's log likelihoods up to a constant, as (output frames, pdfs).
+
+        `features` is (frames, dim); its edge frames are repeated for context. `ivectors` has a row
+        for each of `chunks`, or is None for a network that reads none.
+        """
         pieces = []
         for number, chunk in enumerate(self.chunks(len(features))):
             plan = self.plan(len(chunk))

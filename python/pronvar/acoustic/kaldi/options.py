@@ -33,10 +33,11 @@ class Options:
         return iter(self._given)
 
     def error(self, name: str, problem: str) -> InputError:
+        """Return an InputError at the line that sets option `name`, which the file must have."""
         return InputError(f"--{name} {problem}", self.path, self._given[name][0])
 
     def get(self, name: str, default: T) -> T:
-        """The value, as the type that `default` has."""
+        """Return an option's value as the type that `default` has, or `default` if it is unset."""
         if name not in self._given:
             return default
         text, kind = self._given[name][1], type(default)
@@ -53,7 +54,10 @@ class Options:
         return value
 
     def arguments(self) -> list[str]:
-        """Return them for a Kaldi program, which would run a value with a `|` as a command."""
+        """Return the options as arguments for a Kaldi program.
+
+        Raise InputError for a value with a `|`, which Kaldi would run as a command.
+        """
         for name, (_, value) in self._given.items():
             if "|" in value:
                 raise self.error(name, "holds a command, and a model's files may not; give a file")

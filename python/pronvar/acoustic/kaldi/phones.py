@@ -20,7 +20,7 @@ _SILENCE_NAMES = ("SIL", "sil", "<sil>", "<SIL>", "SP", "sp")
 def match_phones(
     names: Mapping[int, str], lexicon: Lexicon, source: Path
 ) -> dict[str, list[list[int]]]:
-    """The phones that evidence will be written in, silence first, with their units by place.
+    """Return the phones that evidence is written in, silence first, with their units by place.
 
     Stress and tone marks are kept if both sides have them. If only the lexicon has, AH0 and AH1
     are both the model's AH. If only the model has, AH is any of its AH0, AH1 and AH2. The model's
@@ -50,10 +50,12 @@ def match_phones(
         same = [phone] if both_marked and phone in kin else kin
         if same:
             name = phone if both_marked else bare(phone)
-            found.setdefault(name, [[ids[own + place] for own in same] for place in places])
+            found.setdefault(
+                name, [[ids[model_phone + place] for model_phone in same] for place in places]
+            )
     used = {without_position(p) for _, v in lexicon.variants() for p in v.phones}
     if lacking := [p for p in ours if p in used and not theirs[bare(p)]]:
-        known = examples((name for name, own in theirs.items() if own), 12)
+        known = examples((name for name, model_phones in theirs.items() if model_phones), 12)
         raise InputError(
             f"the model lacks {len(lacking)} of the lexicon's phones ({examples(lacking, 12)}); "
             f"it has {known}. Give a lexicon in the model's phones, or their table with --phones",

@@ -30,6 +30,7 @@ _EXTRACTOR_FILES = {
 
 
 def is_on_path(settings: Settings) -> bool:
+    """Return whether PATH has the Kaldi program that scores this kind of model."""
     return bool(shutil.which("nnet3-compute" if settings.is_network else "gmm-compute-likes"))
 
 
@@ -72,9 +73,13 @@ class KaldiEngine:
         return list(self._stream(program, *arguments))
 
     def _write(self, name: str, speakers: Speakers) -> str:
-        keys = [[f"s{s:06}-{u:06}" for u in range(len(own))] for s, own in enumerate(speakers)]
-        write_lines(self._scratch / "spk2utt", (f"{own[0][:7]} {' '.join(own)}" for own in keys))
-        write_lines(self._scratch / "utt2spk", (f"{key} {key[:7]}" for own in keys for key in own))
+        keys = [[f"s{s:06}-{u:06}" for u in range(len(utts))] for s, utts in enumerate(speakers)]
+        write_lines(
+            self._scratch / "spk2utt", (f"{utt_ids[0][:7]} {' '.join(utt_ids)}" for utt_ids in keys)
+        )
+        write_lines(
+            self._scratch / "utt2spk", (f"{key} {key[:7]}" for utt_ids in keys for key in utt_ids)
+        )
         matrices = zip(chain(*keys), chain(*speakers), strict=True)
         write_ark(matrices, self._scratch / name, self._scratch / "unused.scp", Path(name))
         return f"ark:{name}"
@@ -90,7 +95,10 @@ class KaldiEngine:
         return self._all(len(audio), program, *arguments, "ark:audio")
 
     def _all(self, count: int, program: str, *arguments: str) -> list[Matrix]:
-        """Kaldi skips an utterance that it cannot process, which would shift the others."""
+        """Run a program, and return its matrices; raise InputError unless there are `count`.
+
+        Kaldi skips an utterance that it cannot process, which would shift the others.
+        """
         matrices = self._run(program, *arguments, "ark:-")
         if len(matrices) != count:
             problem = f"{program} left out {count - len(matrices)} utterances; check its settings"
@@ -98,14 +106,17 @@ class KaldiEngine:
         return matrices
 
     def spectra(self, audio: Sequence[Matrix]) -> list[Matrix]:
+        """Return each utterance's features from compute-mfcc-feats or its like, with no dither."""
         program = f"compute-{self._settings.feature_kind}-feats"
         return self._from_audio(audio, program, *self._arguments("features.conf"), "--dither=0")
 
     def pitch(self, audio: Sequence[Matrix]) -> list[Matrix]:
+        """Return each utterance's features from compute-and-process-kaldi-pitch-feats."""
         program = "compute-and-process-kaldi-pitch-feats"
         return self._from_audio(audio, program, *self._arguments("pitch.conf"))
 
     def inputs(self, raw: Speakers) -> Speakers:
+        """Run apply-cmvn or apply-cmvn-online, and for a GMM add deltas or splice and apply LDA."""
         source, cmvn, speakers = (
             self._write("raw", raw),
             self._arguments("cmvn_opts"),
@@ -123,7 +134,7 @@ class KaldiEngine:
             self._run("splice-feats", *self._arguments("splice_opts"), "ark:normal", "ark:spliced")
             step = ["transform-feats", "model/final.mat", "ark:spliced"]
         matrices = iter(self._all(sum(map(len, raw)), *step))
-        return [[next(matrices) for _ in own] for own in raw]
+        return [[next(matrices) for _ in speaker_features] for speaker_features in raw]
 
     def _ivector_arguments(self, raw: Speakers) -> list[str]:
         write_lines(self._scratch / "splice.conf", self._arguments("ivector/splice.conf"))
@@ -140,6 +151,10 @@ class KaldiEngine:
         return ["--online-ivectors=ark:ivectors", f"--online-ivector-period={period}"]
 
     def scores(self, inputs: Speakers, raw: Speakers, model: str = "final.mdl") -> Iterator[Matrix]:
+        """Yield each utterance's log likelihoods from gmm-compute-likes or nnet3-compute.
+
+        They are (frames, pdfs). The i-vectors are made from `raw`.
+        """
         settings, files = self._settings, (f"model/{model}", self._write("in", inputs), "ark:-")
         if not settings.is_network:
             return self._stream("gmm-compute-likes", *files)

@@ -50,7 +50,7 @@ class WordPaths(NamedTuple):
 
 
 def read_suffixes(path: Path) -> dict[int, str]:
-    """Each unit's place in the word, from word_boundary.int, as the suffix that its name has."""
+    """Read word_boundary.int, and return each unit's suffix: _B, _E, _I, _S or "" for nonword."""
     suffixes = {}
     for number, fields in numbered_fields(path):
         if len(fields) != 2 or not fields[0].isdecimal() or fields[1] not in _SUFFIXES:
@@ -60,7 +60,10 @@ def read_suffixes(path: Path) -> dict[int, str]:
 
 
 def phone_groups(suffixes: Mapping[int, str]) -> dict[int, int]:
-    """For each unit, the first of its phone. prepare_lang.sh numbers a phone's units in a row."""
+    """Map each unit to the first unit of its phone, such as AH_E to AH_B and SIL_B to SIL.
+
+    This relies on prepare_lang.sh, which numbers a phone's units in a row.
+    """
     groups, first = {}, 0
     for unit, suffix in sorted(suffixes.items()):
         if not suffix or (suffix == "_B" and suffixes.get(unit - 1) != ""):
@@ -87,14 +90,19 @@ class ModelGraph:
         return InputError(f"{problem}; give its tree with --tree, or check the graph", self._path)
 
     def contexts(self) -> Ints:
-        """By left unit and unit: the HMM state that the graph has there, or -1."""
+        """Return the HMM state that the graph has for each left biphone.
+
+        The result is (units, units), indexed by left unit and then unit. It holds indices into
+        `Transitions.states`, and -1 for a pair that the graph lacks. Left unit 0 is the start of
+        the utterance. Raise InputError if a pair has several states, as with a triphone tree.
+        """
         fst, size = self._fst, len(self._transitions.pdf_classes)
         speaks, states = self._begun >= 0, len(fst.final_scores)
 
         def table(rows: Ints, columns: Ints, width: int) -> sparse.csr_matrix:
             return sparse.csr_matrix((np.ones(len(rows), bool), (rows, columns)), (states, width))
 
-        # By graph state, the units that can have been said last. Silent arcs hand them on.
+        # By graph state, the units that can have been said last. Epsilon arcs hand them on.
         units = self._unit_of[self._begun[speaks]]
         last = table(np.append(fst.target[speaks], fst.start), np.append(units, 0), size)
         silent, known = table(fst.target[~speaks], fst.source[~speaks], states), -1
@@ -109,7 +117,7 @@ class ModelGraph:
         return found
 
     def pause(self, suffixes: Mapping[int, str]) -> int:
-        """The unit of optional silence: the commonest that belongs to no word."""
+        """Return the unit of optional silence: the one on most arcs of those outside words."""
         counts = np.bincount(
             self._unit_of[self._begun[self._begun >= 0]], minlength=max(suffixes) + 1
         )
@@ -131,7 +139,10 @@ class ModelGraph:
 
     @cached_property
     def _steps(self) -> tuple[Ints, Ints, Floats]:
-        """Without self-loops: the arcs' rows, the units that they begin, and their scores in L."""
+        """The arcs but the HMMs' self-loops: their rows, the unit each begins, and scores in L.
+
+        The unit is 0 for an arc that begins none.
+        """
         fst = self._fst
         rows = np.flatnonzero((fst.source != fst.target) | (self._begun >= 0))
         begun = self._begun[rows]
@@ -142,7 +153,11 @@ class ModelGraph:
         return rows, units, fst.score[rows] - np.where(begun < 0, 0, leave[begun])
 
     def endings(self, pause: int) -> Floats:
-        """For each state, the score of ending the sentence from it at once, and after a pause."""
+        """Return the best log probability of ending the sentence from each state, with no word.
+
+        The result is (graph states, 2). Column 0 is for ending at once, and column 1 for ending
+        after one `pause` unit. It is -inf where there is no such path.
+        """
         (rows, units, scores), fst = self._steps, self._fst
         source, target, wordless = fst.source[rows], fst.target[rows], fst.output[rows] == 0
 
@@ -161,13 +176,21 @@ class ModelGraph:
 
     @property
     def start(self) -> int:
+        """The graph's start state."""
         return self._fst.start
 
     def pronunciations(self, suffixes: Mapping[int, str], words: Sequence[int]) -> WordPaths:
-        """Each path through an HCLr.fst that says one of `words`, at once or after a pause.
+        """Return each path through an HCLr.fst that says one word, at once or after a pause.
 
-        All paths grow together, by an arc in each round. A word's label may come before its phones,
-        as with a right context, or at any of them, or at the silent arcs or the pause after them.
+        `words` are the output labels that count as words, and `suffixes` is as from
+        `read_suffixes`.
+
+        All paths grow together, by an arc in each round. A path is complete once it has a label and
+        a word-final unit. A word's label may come before its phones, as with a right context, or at
+        any of them, or at the epsilon arcs or the pause after them:
+
+            K_B:<eps>  AE_I:cat    T_E:<eps>
+            SIL:<eps>  K_B:<eps>   AE_I:<eps>  T_E:<eps>  #1:cat
         """
         (rows, units, scores), fst = self._steps, self._fst
         starts = np.searchsorted(fst.source[rows], np.arange(len(fst.final_scores) + 1))
@@ -202,18 +225,19 @@ class ModelGraph:
             is_whole = paths["ended"] & (paths["label"] > 0)
             found.append((paths[is_whole], said[is_whole]))
             paths, said = paths[~is_whole], said[~is_whole]
-        paths = np.concatenate([own for own, _ in found])
-        spoken = (tuple(filter(None, row)) for _, own in found for row in own.tolist())
+        paths = np.concatenate([whole_paths for whole_paths, _ in found])
+        spoken = (tuple(filter(None, row)) for _, unit_rows in found for row in unit_rows.tolist())
         keys = list(zip(paths["label"].tolist(), spoken, strict=True))
         numbers = {key: number for number, key in enumerate(sorted(set(keys)))}
         columns = (paths[name] for name in WordPaths._fields[2:])
         return WordPaths(list(numbers), np.array([numbers[key] for key in keys]), *columns)
 
     def usual_suffixes(self) -> dict[int, str]:
-        """The units' places in the word, if they are numbered as prepare_lang.sh does it.
+        """Return each unit's word-position suffix, assuming that prepare_lang.sh numbered them.
 
         That gives each silence phone five units, and then each other phone four. The right number
-        of silence phones is the one by which no word of the graph begins within another.
+        of silence phones is the one by which no word of the graph begins within another. Raise
+        InputError if no number fits.
         """
         lefts, units = np.nonzero(self.contexts() >= 0)
         count, places = self._unit_of.max(), ["_B", "_E", "_I", "_S"]
@@ -228,7 +252,10 @@ class ModelGraph:
 
 
 def _likeness(pdfs: Ints) -> Floats:
-    """For each two rows, the share of the columns known in both where they agree."""
+    """Return how alike each two rows are, as (rows, rows). An entry of -1 in `pdfs` is unknown.
+
+    It is about the share of the columns known in both where they agree, raised to _SHARPNESS.
+    """
     known = pdfs >= 0
     agree = np.array([((pdfs == row) & known).sum(axis=1) for row in pdfs])
     return (agree / (known.astype(float) @ known.T + 1)) ** _SHARPNESS + 1e-30
@@ -240,13 +267,17 @@ def with_guesses(seen: Ints, transitions: Transitions, groups: Mapping[int, int]
     Two left units are alike if they give the same pdfs to the phones that follow both, and two
     units are alike if they have the same pdfs after the same phones. Each known pair votes for its
     pdfs by both likenesses, among those that the transition model allows for the unit.
+
+    `seen` is the (units, units) table of `ModelGraph.contexts`, and `groups` is as from
+    `phone_groups`. The result is a copy in which each of the model's units has a state after
+    every left unit.
     """
     table = np.array([state[:4] for state in transitions.states])
     pdf_pair = np.unique(table[:, 2:], axis=0, return_inverse=True)[1].ravel()
     pairs = np.where(seen >= 0, pdf_pair[seen], -1)
     group = np.array([groups.get(unit, unit) for unit in range(len(seen))])
     same_phone = group[:, None] == group
-    lefts, centres = (_likeness(own) + 1e-3 * same_phone for own in (pairs, pairs.T))
+    lefts, centres = (_likeness(pair_rows) + 1e-3 * same_phone for pair_rows in (pairs, pairs.T))
     filled = seen.copy()
     for unit in np.unique(table[:, 0]):
         allowed = np.flatnonzero(table[:, 0] == unit)
@@ -256,15 +287,19 @@ def with_guesses(seen: Ints, transitions: Transitions, groups: Mapping[int, int]
 
 
 def biphone_tree(states: Ints, transitions: Transitions) -> list[Question]:
-    """A tree that gives, for each left unit and unit, the pdfs of the HMM state in `states`."""
+    """Return a left-biphone tree that gives the pdfs of HMM state `states[left unit, unit]`.
+
+    `states` is as from `with_guesses`. The tree asks for the unit, then the pdf class, and then the
+    left unit.
+    """
     tree, by_unit = [Question(CENTRE, [])], []
     for unit, classes in enumerate(transitions.pdf_classes):
         by_class = {}
         for which, pdf_class in enumerate(classes[0] if classes else ()):
             lefts = defaultdict(list)
             for left, state in enumerate(states[:, unit].tolist()):
-                own = transitions.states[state]
-                lefts[~(own.later_column if which else own.first_column)].append(left)
+                hmm_state = transitions.states[state]
+                lefts[~(hmm_state.later_column if which else hmm_state.first_column)].append(left)
             by_class[pdf_class] = len(tree)
             tree.append(Question(LEFT, list(lefts.items())))
         by_unit.append((len(tree), [unit]))

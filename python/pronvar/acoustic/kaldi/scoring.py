@@ -44,7 +44,7 @@ class KaldiScorer:
     def __init__(
         self, directory: Path, stored: Mapping[str, ScpEntry], nnet3_options: Sequence[str] = ()
     ) -> None:
-        """`stored` is the data dir's feats.scp, if it has one."""
+        """Open a directory that `copy_model` filled. `stored` is feats.scp, empty if none."""
         self._directory, self._settings = directory, Settings.read(directory)
         self.outputs = Outputs.read(directory / "posteriors.json")
         self._engine = _engine(directory, self._settings, nnet3_options)
@@ -57,11 +57,12 @@ class KaldiScorer:
     ) -> Iterator[tuple[list[str], Speakers]]:
         ids: list[str] = []
         group: list[list[Matrix]] = []
-        for own in speakers:
-            ids += [utterance.id for utterance in own]
-            pieces = (own[at : at + 100] for at in range(0, len(own), 100))  # audio is large
+        for utterances in speakers:
+            ids += [utterance.id for utterance in utterances]
+            # A hundred at a time, since audio is large.
+            pieces = (utterances[at : at + 100] for at in range(0, len(utterances), 100))
             group.append([matrix for piece in pieces for matrix in self._front_end(piece)])
-            if sum(len(matrix) for own in group for matrix in own) >= _GROUP_FRAMES:
+            if sum(len(matrix) for matrices in group for matrix in matrices) >= _GROUP_FRAMES:
                 yield ids, group
                 ids, group = [], []
         if group:
@@ -84,24 +85,32 @@ class KaldiScorer:
         return {n: Mixtures.of_model(after_transitions(self._directory / n)) for n in _FMLLR_PASSES}
 
     def _adapted(self, inputs: Speakers, first_pass: FirstPass) -> Speakers:
-        """As steps/decode_fmllr.sh: decode unadapted, estimate, decode adapted, estimate again."""
+        """Return the features after each speaker's fMLLR transform.
+
+        As in steps/decode_fmllr.sh: decode unadapted, estimate, decode adapted, estimate again.
+        """
         weights = np.ones(len(self.outputs.priors))
         weights[self.outputs.hmms.columns_of(SILENCE_PHONE)] = _SILENCE_WEIGHT
         adapted, final = list(inputs), self._mixtures["final.mdl"]
         for model in _FMLLR_PASSES:
             paths = iter(first_pass(self._scores(list(adapted), inputs, model)))
-            for s, own in enumerate(inputs):
-                heard = zip(own, adapted[s], list(islice(paths, len(own))), strict=True)
+            for s, speaker_inputs in enumerate(inputs):
+                alignments = list(islice(paths, len(speaker_inputs)))
+                heard = zip(speaker_inputs, adapted[s], alignments, strict=True)
                 usable = [(x, seen, pdfs, weights[pdfs]) for x, seen, pdfs in heard if len(pdfs)]
                 if usable:
                     transform = estimate_fmllr(final, self._mixtures[model], usable)
-                    adapted[s] = [transformed(x, transform) for x in own]
+                    adapted[s] = [transformed(x, transform) for x in speaker_inputs]
         return adapted
 
     def __call__(
         self, speakers: Iterable[Sequence[Utterance]], first_pass: FirstPass | None = None
     ) -> Iterator[tuple[str, Matrix]]:
-        """Log likelihoods times the model's acoustic scale. With a `first_pass`, after fMLLR."""
+        """Yield each utterance's id and its log likelihoods times the model's acoustic scale.
+
+        With a `first_pass`, they are taken after fMLLR, which needs a GMM system with a
+        final.alimdl.
+        """
         for ids, raw in self._groups(speakers):
             inputs = self._engine.inputs(raw)
             if first_pass:

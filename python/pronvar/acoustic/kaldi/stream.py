@@ -40,10 +40,11 @@ class Stream:
 
     @property
     def position(self) -> int:
+        """The offset of the next byte to read."""
         return self._at
 
     def with_matrices(self, replacements: Mapping[Span, NDArray[Any]]) -> bytes:
-        """The whole file, with a new matrix or vector in the place of each that stood at a span."""
+        """Return the whole file, with a new matrix or vector in place of the one at each span."""
         pieces, done = [], 0
         for (start, end), values in sorted(replacements.items()):
             pieces += [self._content[done:start], _written(values, self.is_binary)]
@@ -51,6 +52,7 @@ class Stream:
         return b"".join([*pieces, self._content[done:]])
 
     def error(self, problem: str) -> InputError:
+        """Return an InputError that names the file and the current line or byte."""
         if self.is_binary:
             return InputError(f"at byte {self._at}: {problem}", self.path)
         return InputError(problem, self.path, self._content.count(b"\n", 0, self._at - 1) + 1)
@@ -72,28 +74,31 @@ class Stream:
         return np.frombuffer(self._content, dtype, count, self._at - size)
 
     def peek(self) -> str:
+        """Return the next token without consuming it, or "" if there is none."""
         found = _TOKEN.match(self._content, self._at)
         return found[1].decode(errors="replace") if found else ""
 
     def token(self) -> str:
+        """Read the next token, and one whitespace character after it."""
         if not (found := _TOKEN.match(self._content, self._at)):
             raise self._truncated()
         self._at = found.end()
         return found[1].decode(errors="replace")
 
     def expect(self, *wanted: str) -> str:
-        """The next token, which must be one of these."""
+        """Read the next token, and raise InputError unless it is one of `wanted`."""
         if (token := self.token()) not in wanted:
             raise self._unexpected(" or ".join(wanted), token)
         return token
 
     def skip_to_last(self, tag: str) -> None:
+        """Move forward to the start of the last occurrence of `tag` in the file."""
         if (at := self._content.rfind(tag.encode(), self._at)) < 0:
             raise self._truncated()
         self._at = at
 
     def paragraph(self) -> list[str]:
-        """The lines up to the next blank one."""
+        """Read the lines up to the next blank one."""
         if not (blank := _BLANK_LINE.search(self._content, self._at)):
             raise self._truncated()
         text, self._at = self._content[self._at : blank.start()], blank.end()
@@ -112,12 +117,15 @@ class Stream:
         return self._raw(f"<{kind}{size}", 1)[0]
 
     def integer(self) -> int:
+        """Read an integer, which in binary mode has 4 or 8 bytes after a size byte."""
         return int(self._number("i"))
 
     def real(self) -> float:
+        """Read a float or a double."""
         return float(self._number("f"))
 
     def boolean(self) -> bool:
+        """Read a truth value, which Kaldi writes as T or F."""
         return (self._raw("S1", 1)[0].decode() if self.is_binary else self.token()) == "T"
 
     def _text_rows(self) -> list[Floats]:
@@ -135,11 +143,13 @@ class Stream:
         return [row for row in rows if len(row)]
 
     def integers(self) -> list[int]:
+        """Read a vector of integers, such as `[ 1 2 3 ]` in text mode."""
         if self.is_binary:
             return list(self._raw("<i4", self.integer()).tolist())
         return [int(value) for row in self._text_rows() for value in row]
 
     def integer_pairs(self) -> list[list[int]]:
+        """Read a vector of integer pairs, such as `[ -1,0 0,1 ]` in text mode."""
         if self.is_binary:
             return list(self._raw("<i4", 2 * self.integer()).reshape(-1, 2).tolist())
         self.expect("[")
@@ -149,7 +159,10 @@ class Stream:
             raise self.error("expected pairs such as -1,0; the file is damaged") from None
 
     def matrix(self) -> Floats:
-        """A vector comes as one row, and a packed matrix as the whole symmetric one."""
+        """Read an uncompressed matrix, as float64.
+
+        A vector comes as one row, and a packed matrix as the whole symmetric one.
+        """
         if self.is_binary:
             kind = self.expect(*sorted(_ARRAY_TYPES))
             rows = 1 if kind[1] == "V" else self.integer()
@@ -171,6 +184,7 @@ class Stream:
         return square + np.tril(square, -1).T
 
     def vector(self) -> Floats:
+        """Read a vector of floats or doubles, as a flat array of float64."""
         return self.matrix().ravel()
 
     def skip_values(self) -> None:
@@ -190,4 +204,5 @@ class Stream:
 
 
 def read_kaldi_matrix(path: Path) -> Floats:
+    """Read a file that holds one matrix, such as final.mat or global_cmvn.stats."""
     return Stream(path).matrix()

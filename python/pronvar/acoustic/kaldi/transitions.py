@@ -21,7 +21,11 @@ class _TopologyState(NamedTuple):
 
 
 class Transitions(NamedTuple):
-    """`states` have plain log probabilities. Lists by unit, and by transition id, start at 0."""
+    """A transition model. `states` have unscaled log probabilities.
+
+    `pdf_classes` is indexed by unit, and `state_of_id` and `is_loop` by transition id. Kaldi counts
+    both from 1, so item 0 is a placeholder.
+    """
 
     pdf_classes: list[list[tuple[int, int]]]
     states: list[HmmState]
@@ -30,14 +34,19 @@ class Transitions(NamedTuple):
 
     @property
     def num_pdfs(self) -> int:
+        """The number of pdfs, which is the number of columns in the model's scores."""
         return 1 + max(max(state.first_column, state.later_column) for state in self.states)
 
     @property
     def is_chain(self) -> bool:
-        return any(first != later for own in self.pdf_classes for first, later in own)
+        """Whether a state has separate forward and self-loop pdf classes, as in a chain model."""
+        return any(first != later for classes in self.pdf_classes for first, later in classes)
 
     def scaled_states(self, loop_scale: float) -> list[HmmState]:
-        """As mkgraph.sh's --self-loop-scale: it scales the choice between staying and going."""
+        """Return `states` with their transitions scaled as by mkgraph.sh's --self-loop-scale.
+
+        That scales the choice between staying and going, but not the choice of where to go.
+        """
 
         def scaled(state: HmmState) -> HmmState:
             stay = state.onward[state.number]
@@ -101,11 +110,11 @@ def _text_topology(stream: Stream) -> dict[int, list[_TopologyState]]:
 
 
 def read_transitions(stream: Stream) -> Transitions:
-    """Leaves `stream` at the GMMs or the network."""
+    """Read the transition model that starts a final.mdl; leave `stream` at the GMMs or network."""
     stream.expect("<TransitionModel>")
     stream.expect("<Topology>")
     topology = _binary_topology(stream) if stream.is_binary else _text_topology(stream)
-    if any(state.classes[0] == _NO_PDF for own in topology.values() for state in own[:-1]):
+    if any(state.classes[0] == _NO_PDF for states in topology.values() for state in states[:-1]):
         raise stream.error("a phone has a state that takes no frame, which pronvar cannot search")
     width = 4 if stream.expect("<Tuples>", "<Triples>") == "<Tuples>" else 3
     rows = [[stream.integer() for _ in range(width)] for _ in range(stream.integer())]
@@ -133,6 +142,7 @@ def read_transitions(stream: Stream) -> Transitions:
 
 
 def after_transitions(path: Path) -> Stream:
+    """Open a final.mdl, and return a stream that stands at its GMMs or its network."""
     read_transitions(stream := Stream(path))
     return stream
 
@@ -162,11 +172,17 @@ def _read_node(stream: Stream, centre: int, tree: list[Question]) -> int:
 
 
 def leaves(tree: Sequence[Question]) -> set[int]:
+    """Return the pdfs at the tree's leaves."""
     answers = {a for q in tree for a in (q.otherwise, *(answer for answer, _ in q.answers))}
     return {~answer for answer in answers if NO_ANSWER < answer < 0}
 
 
 def read_tree(path: Path, transitions: Transitions) -> list[Question]:
+    """Read a Kaldi tree as a list of questions, with the root first.
+
+    Raise InputError if its context is wider than a triphone, or if it has another number of pdfs
+    than `transitions`.
+    """
     stream = Stream(path)
     stream.expect("ContextDependency")
     width, centre = stream.integer(), stream.integer()
