@@ -16,31 +16,41 @@ FormWeights = Mapping[str, Mapping[Phones, float]]
 def with_forms(
     respeller: Respeller, weights: FormWeights, counts: FormWeights, origin: str
 ) -> Lexicon:
-    """Give each word of `weights` those forms, which must include the ones it has.
+    """Return the respeller's lexicon with the forms and weights of `weights` for those words.
 
-    Variants that differ in stress alone share their form's weight and count.
+    A word's forms must include the ones it has. New variants get `origin`, and `counts` gives
+    each variant its token count. Variants that differ in stress alone share their form's weight
+    and count.
     """
     new = [
-        (w, form) for w, own in weights.items() for form in own if form not in respeller.forms(w)
+        (w, form)
+        for w, form_weights in weights.items()
+        for form in form_weights
+        if form not in respeller.forms(w)
     ]
     spelled = dict(zip(new, respeller.restore(new), strict=True))
     changes = {}
-    for word, own in weights.items():
+    for word, form_weights in weights.items():
         seen, forms = counts.get(word, {}), respeller.forms(word)
         variants = []
         for variant in respeller.lexicon[word]:
             form = respeller.reduce(variant.phones)
             part = variant.weight / sum(twin.weight for twin in forms[form])
             variants.append(
-                variant._replace(weight=own[form] * part, tokens=seen.get(form, 0) * part)
+                variant._replace(weight=form_weights[form] * part, tokens=seen.get(form, 0) * part)
             )
-        for form in sorted(own.keys() - forms.keys(), key=lambda form: (-own[form], form)):
-            variants.append(Variant(spelled[word, form], own[form], origin, seen.get(form, 0)))
+        for form in sorted(
+            form_weights.keys() - forms.keys(), key=lambda form: (-form_weights[form], form)
+        ):
+            variants.append(
+                Variant(spelled[word, form], form_weights[form], origin, seen.get(form, 0))
+            )
         changes[word] = variants
     return respeller.lexicon.updated(changes)
 
 
 def base_probabilities(respeller: Respeller, word: str) -> dict[Phones, float]:
+    """Return P(form | word) in the respeller's lexicon, summed over variants with the same form."""
     probabilities: dict[Phones, float] = defaultdict(float)
     for variant in normalized(respeller.lexicon[word], "sum"):
         probabilities[respeller.reduce(variant.phones)] += variant.weight
@@ -50,15 +60,15 @@ def base_probabilities(respeller: Respeller, word: str) -> dict[Phones, float]:
 def merge_with_base(
     respeller: Respeller, counts: FormWeights, origin: str, estimates: FormWeights | None = None
 ) -> Lexicon:
-    """Wester's equation 2: the mean of a form's observed and base probabilities.
+    """Weight each form by the mean of its observed and base probabilities (Wester's equation 2).
 
-    `estimates` stand in for counts where a word was never heard.
+    `estimates` stand in for counts where a word was never observed.
     """
     weights = {}
-    for word, own in {**(estimates or {}), **counts}.items():
+    for word, form_counts in {**(estimates or {}), **counts}.items():
         merged = {form: p / 2 for form, p in base_probabilities(respeller, word).items()}
-        total = sum(own.values())
-        for form, count in own.items():
+        total = sum(form_counts.values())
+        for form, count in form_counts.items():
             merged[form] = merged.get(form, 0) + count / total / 2
         weights[word] = merged
     return with_forms(respeller, weights, counts, origin)
@@ -67,36 +77,45 @@ def merge_with_base(
 def frequent(
     respeller: Respeller, counts: FormCounts, min_count: int, max_variants: int | None
 ) -> FormCounts:
-    """Drop new forms heard too rarely, and all but the `max_variants` commonest new ones."""
+    """Drop new forms with under `min_count` tokens, and all but the `max_variants` commonest.
+
+    Forms that the lexicon already has keep their counts. A `max_variants` of None sets no limit.
+    """
     kept = {}
-    for word, own in counts.items():
+    for word, form_counts in counts.items():
         known = respeller.forms(word)
         new = sorted(
-            (f for f in own if f not in known and own[f] >= min_count), key=lambda f: (-own[f], f)
+            (f for f in form_counts if f not in known and form_counts[f] >= min_count),
+            key=lambda f: (-form_counts[f], f),
         )
-        if forms := [*(form for form in known if form in own), *new[:max_variants]]:
-            kept[word] = Counter({form: own[form] for form in forms})
+        if forms := [*(form for form in known if form in form_counts), *new[:max_variants]]:
+            kept[word] = Counter({form: form_counts[form] for form in forms})
     return kept
 
 
 def pronunciation_probabilities(observations: Observations) -> Lexicon:
-    """As Kaldi's dict_dir_add_pronprobs.sh: add one to each variant's count. Adds no variant."""
+    """Estimate pronunciation probabilities as Kaldi's dict_dir_add_pronprobs.sh does.
+
+    One is added to each variant's count, and each word's weights sum to 1. No variant is added.
+    """
     respeller, lexicon = observations.respeller, observations.lexicon
     counts: FormCounts = defaultdict(Counter)
     for word, canonical, _, count in observations.triples:
         counts[word][canonical] += count
-    if strays := {w for w, own in counts.items() if own.keys() - respeller.forms(w).keys()}:
+    if strays := {
+        w for w, form_counts in counts.items() if form_counts.keys() - respeller.forms(w).keys()
+    }:
         note(
             f"warning: canonical forms of {len(strays)} words are not in the lexicon and are "
             f"not counted ({examples(strays)})"
         )
     changes = {}
-    for word, own in lexicon.uniform().items():
+    for word, variants in lexicon.uniform().items():
         if word in counts:
-            forms = [respeller.reduce(variant.phones) for variant in own]
+            forms = [respeller.reduce(variant.phones) for variant in variants]
             shares = [counts[word][form] / forms.count(form) for form in forms]
-            own = tuple(
-                v._replace(weight=n + 1, tokens=n) for v, n in zip(own, shares, strict=True)
+            variants = tuple(
+                v._replace(weight=n + 1, tokens=n) for v, n in zip(variants, shares, strict=True)
             )
-        changes[word] = normalized(own, "sum")
+        changes[word] = normalized(variants, "sum")
     return lexicon.updated(changes)

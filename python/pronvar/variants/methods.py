@@ -59,6 +59,10 @@ class Request:
     function_words: Path = ENGLISH_FUNCTION_WORDS
 
     def observations(self, column: str = "observed") -> Observations:
+        """Count the token table against the lexicon; raise InputError if there is no table.
+
+        `column` supplies the phone set of the forms. If the table lacks it, `observed` does.
+        """
         if self.tokens is None:
             raise InputError("this method learns from speech; give a token table with --tokens")
         column = column if column in self.tokens else "observed"
@@ -67,6 +71,7 @@ class Request:
         )
 
     def new_forms(self, observations: Observations, counts: FormCounts) -> FormCounts:
+        """Return the counts of usable forms, the new ones cut by `min_count` and `max_variants`."""
         usable = observations.usable(counts)
         return frequent(observations.respeller, usable, self.min_count, self.max_variants)
 
@@ -173,7 +178,7 @@ def _dtree(request: Request, syllables: bool) -> Learned:
         word: predicted_forms(respeller, trees, word, request.unheard_variants) for word in unheard
     }
     lexicon = merge_with_base(
-        respeller, forms, "tree", {w: own for w, own in guesses.items() if own}
+        respeller, forms, "tree", {w: predicted for w, predicted in guesses.items() if predicted}
     )
     return Learned(
         lexicon, {"trees.json": trees.write, "trees.txt": partial(write_lines, lines=trees.lines())}

@@ -1,4 +1,4 @@
-"""Cheating: each utterance may also use the forms that were observed in it (Wester, section 1)."""
+"""An oracle experiment: each utterance may also use its observed forms (Wester, section 1)."""
 
 from __future__ import annotations
 
@@ -22,7 +22,10 @@ _GROUP = 20  # utterances that share one compiled graph
 def _groups(
     corpus: Sequence[str], wanted: Sequence[str]
 ) -> Iterator[tuple[Sequence[str], list[str]]]:
-    """Groups of the whole corpus, so that no graph depends on the jobs; and those wanted."""
+    """Yield each group of utterances that has any of `wanted`, and those members of it.
+
+    The groups are cut from the whole corpus, so that no graph depends on the split into jobs.
+    """
     chosen = set(wanted)
     for start in range(0, len(corpus), _GROUP):
         group = corpus[start : start + _GROUP]
@@ -37,7 +40,7 @@ def oracle_lattices(
     model: NgramModel,
     answers: pd.DataFrame,
 ) -> Lattices:
-    """Search each utterance with the lexicon plus its own forms in `answers`.
+    """Decode each utterance with the lexicon plus its observed forms in the token table `answers`.
 
     A group of utterances shares one graph with all their forms, and each then loses the arcs of the
     others'. A new form gets the tag of its word's first entry in the plain graph.

@@ -7,14 +7,16 @@ from pronvar.lexicon.model import MAX_PHONES_PER_WORD, Lexicon, Variant
 
 
 def longest_only(lexicon: Lexicon) -> Lexicon:
+    """Keep only each word's variant with the most phones, at weight 1. The first wins a tie."""
     return lexicon.updated(
-        {w: [max(own, key=lambda v: len(v.phones))] for w, own in lexicon.items()}
+        {w: [max(variants, key=lambda v: len(v.phones))] for w, variants in lexicon.items()}
     ).uniform()
 
 
 def heaviest_only(lexicon: Lexicon) -> Lexicon:
+    """Keep only each word's most probable variant, at weight 1. The first wins a tie."""
     return lexicon.updated(
-        {w: [max(own, key=lambda v: v.weight)] for w, own in lexicon.items()}
+        {w: [max(variants, key=lambda v: v.weight)] for w, variants in lexicon.items()}
     ).uniform()
 
 
@@ -26,10 +28,10 @@ def with_g2p_variants(lexicon: Lexicon, teacher: Lexicon, nbest: int) -> Lexicon
             *lexicon[word],
             *(
                 Variant(p, origin="g2p")
-                for p in own
+                for p in pronunciations
                 if len(p) <= MAX_PHONES_PER_WORD and all(p != v.phones for v in lexicon[word])
             ),
         ]
-        for word, own in guesses.items()
+        for word, pronunciations in guesses.items()
     }
     return lexicon.updated(changes).uniform()

@@ -20,12 +20,15 @@ _BEGIN, _END = ("<s>", ()), ("</s>", ())
 
 
 def _rounded(value: float, most: float = float("inf")) -> float:
-    """Kaldi rounds to two decimals, and feeds the rounded values to the later formulas."""
+    """Round to two decimals, and clip to the range from 0.01 to `most`.
+
+    Kaldi rounds so, and feeds the rounded values to the later formulas.
+    """
     return min(max(round(value, 2), 0.01), most)
 
 
 def _boundaries(tokens: pd.DataFrame, keys: list[_Key]) -> Iterator[tuple[_Key, _Key, bool]]:
-    """(left, right, whether a pause parts them), at every word boundary and utterance edge."""
+    """Yield (left, right, whether silence parts them) at each word boundary and utterance edge."""
     last: dict[str, tuple[_Key, bool]] = {}
     for utt, key, before, after in zip(
         tokens["utt"], keys, tokens["pause_before"], tokens["pause_after"], strict=True
@@ -36,12 +39,12 @@ def _boundaries(tokens: pd.DataFrame, keys: list[_Key]) -> Iterator[tuple[_Key, 
 
 
 def with_silence_probs(lexicon: Lexicon, tokens: pd.DataFrame, per_variant: bool) -> Lexicon:
-    """Give each variant its chance of a pause after it, and two factors for what comes before it.
+    """Give each variant its probability of silence after it, and two factors for what precedes it.
 
-    The chance is the share of its tokens that a pause follows, smoothed towards that of all words.
-    A factor is how often a pause, or speech, came before it, divided by how often the chances of
-    the words before it would lead one to expect that. With `per_variant`, tokens count for their
-    `canonical` form. Otherwise all of a word's variants share its counts.
+    The probability is the share of its tokens that silence follows, smoothed towards that of all
+    words. A factor is how often silence, or speech, came before it, divided by how often the
+    probabilities of the words before it would lead one to expect that. With `per_variant`,
+    tokens count for their `canonical` form. Otherwise all of a word's variants share its counts.
     """
     if missing := [name for name in COLUMNS if name not in tokens and name != "canonical"]:
         raise InputError(
@@ -90,9 +93,10 @@ def with_silence_probs(lexicon: Lexicon, tokens: pd.DataFrame, per_variant: bool
 
     entries = {
         word: tuple(
-            v._replace(silence=probs((word, reduce(v.phones) if per_variant else ()))) for v in own
+            v._replace(silence=probs((word, reduce(v.phones) if per_variant else ())))
+            for v in variants
         )
-        for word, own in lexicon.items()
+        for word, variants in lexicon.items()
     }
     silence_at_end, speech_at_end = factors(_END)
     return replace(

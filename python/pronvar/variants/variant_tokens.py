@@ -16,7 +16,7 @@ _MARK = "~"
 def variants_as_words(
     lexicon: Lexicon, aligned: pd.DataFrame
 ) -> tuple[Lexicon, dict[str, list[str]]]:
-    """A lexicon of `WORD`, `WORD~2`, ..., and the aligned text in those words."""
+    """Return a lexicon of `WORD`, `WORD~2`, ..., and each aligned utterance in those words."""
     observations = Observations(lexicon, aligned)
     entries, word_map = {}, {}
     names: dict[tuple[str, Phones], str] = {}

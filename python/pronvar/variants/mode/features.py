@@ -31,7 +31,7 @@ _RATE_WINDOW, _RATE_BAND_HZ = 100, (1, 16)
 
 
 def _energy_rate(amplitude: Matrix, middle: int) -> float:
-    """The mean modulation frequency of the energy envelope, over two seconds."""
+    """Return the energy envelope's mean modulation frequency in Hz, over 2 s around `middle`."""
     window = amplitude[max(0, middle - _RATE_WINDOW) : middle + _RATE_WINDOW]
     if len(window) < 2:
         return 0.0
@@ -42,7 +42,10 @@ def _energy_rate(amplitude: Matrix, middle: int) -> float:
 
 
 def _phone_lengths(phones: Sequence[str], spans: str, seconds: float) -> list[tuple[str, float]]:
-    """From a token's `observed_times`; without them its phones share its `seconds` evenly."""
+    """Return each phone of a token with its duration in seconds, from its `observed_times`.
+
+    If `spans` is empty, the phones share the token's `seconds` evenly.
+    """
     if not spans:
         return [(phone, seconds / len(phones)) for phone in phones]
     try:
@@ -56,13 +59,14 @@ def _phone_lengths(phones: Sequence[str], spans: str, seconds: float) -> list[tu
 
 
 class Durations(NamedTuple):
-    """Mean seconds in training."""
+    """The mean durations of words and phones in the training data, in seconds."""
 
     words: Mapping[str, float]
     phones: Mapping[str, float]  # by bare phone; "" is the mean of all
 
     @classmethod
     def from_tokens(cls, tokens: pd.DataFrame, lexicon: Lexicon) -> Durations:
+        """Estimate the means from a token table that has `start` and `end` times."""
         phones, words = defaultdict(list), defaultdict(list)
         times = tokens.get("observed_times", [""] * len(tokens))
         for word, cell, spans, seconds in zip(
@@ -72,16 +76,18 @@ class Durations(NamedTuple):
                 for key in bare(phone), "":
                     phones[key].append(length)
             words[word].append(seconds)
-        means = cls({}, {phone: fmean(own) for phone, own in phones.items()})
+        means = cls({}, {phone: fmean(lengths) for phone, lengths in phones.items()})
         # A rare word's mean leans on its phones, or its one token would always be exactly average.
         word_means = {
-            w: (sum(own) + _PRIOR_TOKENS * means.of_phones(w, lexicon)) / (len(own) + _PRIOR_TOKENS)
-            for w, own in words.items()
+            w: (sum(durations) + _PRIOR_TOKENS * means.of_phones(w, lexicon))
+            / (len(durations) + _PRIOR_TOKENS)
+            for w, durations in words.items()
             if w in lexicon
         }
         return means._replace(words=word_means)
 
     def of_phones(self, word: str, lexicon: Lexicon) -> float:
+        """Return the sum of the mean phone durations of the word's first variant, in seconds."""
         return sum(
             self.phones.get(bare(phone), self.phones[""]) for phone in lexicon[word][0].phones
         )
@@ -93,10 +99,12 @@ class Durations(NamedTuple):
         prosody: Matrix | None,
         utterance: Sequence[Timed] = (),
     ) -> Floats:
-        """A row of MODE_FEATURES for each word of an utterance.
+        """Return a (len(words), len(MODE_FEATURES)) array for the words of one utterance.
 
-        If `words` are rivals in a lattice, the two rates are taken from `utterance`.
-        Phones are counted in the base form: those of the variant would give the answer away.
+        `prosody` is (frames, 2): amplitude and F0. Without it the last two features are 0. If
+        `words` are competing hypotheses in a lattice, the word and phone rates are taken from
+        `utterance`. Phones are counted in the base form: those of the variant would give the
+        answer away.
         """
         said = utterance or words
         spoken = sum(word.end - word.start for word in said) + 1e-6

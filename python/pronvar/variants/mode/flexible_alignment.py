@@ -15,8 +15,8 @@ from pronvar.lexicon.model import Lexicon
 from pronvar.lexicon.phone_graph import START, Choice, Frontier, PhoneGraph, WordModel
 
 BREATH, NOISE = "<breath>", "<noise>"
-# The recognizer has no outputs for these two. Noise is any speech sound, and breath any of these
-# or silence, at a price for each frame that a fitting word or plain silence beats.
+# The acoustic model has no outputs for these two. Noise is any speech sound, and breath any of
+# these or silence, at a price for each frame that a fitting word or plain silence beats.
 _BREATHY = ("HH", "F", "h", "f", "x")
 _NATS_A_FRAME = {BREATH: 1.0, NOISE: 5.0}
 _PAUSE = [Choice((), math.log(0.5)), Choice((SILENCE,), math.log(0.5))]
@@ -26,6 +26,7 @@ _DROPPED_WORD = -15.0
 
 
 def _with_fillers(scores: Matrix, breathy_columns: Sequence[int]) -> Matrix:
+    """Append four columns to the (frames, outputs) `scores`: two for breath, then two for noise."""
     breath = scores[:, breathy_columns].max(axis=1) - _NATS_A_FRAME[BREATH]
     noise = scores.max(axis=1) - _NATS_A_FRAME[NOISE]
     return np.column_stack([scores, breath, breath, noise, noise])
@@ -34,7 +35,14 @@ def _with_fillers(scores: Matrix, breathy_columns: Sequence[int]) -> Matrix:
 def flexible_graph(
     words: Sequence[str], models: Mapping[str, WordModel], multiwords: Mapping[tuple[str, ...], str]
 ) -> tuple[PhoneGraph, list[str]]:
-    """The graph of a transcript, and the token that each of its word indices stands for.
+    """Return the alignment graph of a transcript, and the token behind each of its word indices.
+
+    `models` must have every word, and every multiword that matches. Noise may come at either
+    end, and with three or more words the first and the last may be dropped at a cost. For I WANT
+    TO, with the multiword WANT_TO and leaving out the fillers, the paths are:
+
+        [I] WANT [TO]
+        [I] WANT_TO
 
     It is built from left to right. At each gap between words come the optional pause and breath,
     and then every word or multiword that starts there. A *frontier* holds the nodes on which a path
@@ -71,7 +79,7 @@ def flexible_graph(
 def align_flexibly(
     posteriors: Posteriors, lexicon: Lexicon, transcripts: Mapping[str, Sequence[str]]
 ) -> Iterator[tuple[str, list[AlignedWord] | None]]:
-    """Each utterance's words and multiwords as found, with its fillers among them."""
+    """Yield each utterance with its aligned words, multiwords and fillers, or None on failure."""
     outputs = posteriors.outputs
     multiwords = {words: token for token, words in lexicon.word_map.items() if len(words) > 1}
     used = {*multiwords.values(), *(word for words in transcripts.values() for word in words)}
@@ -87,7 +95,7 @@ def align_flexibly(
 
 
 def annotator(lexicon: Lexicon, phone_map: Mapping[str, str]) -> Callable[[AlignedWord], str]:
-    """Writes a word as `WORD(rules applied/rules skipped)`, and silence as `$`."""
+    """Return a function that writes a word as `WORD(rules applied/skipped)`, and silence as `$`."""
 
     def annotate(item: AlignedWord) -> str:
         if item.filler:

@@ -22,9 +22,11 @@ _FORMAT, _VERSION = "pronvar-rule-model", 1
 
 @dataclass
 class RuleModel:
-    """`words[word]` has `sites`, each a rule and its features, and `variants`.
+    """Trees that predict whether each rule applies, and the sites of each word that they weight.
 
-    A variant has its phones, its base form's weight, and the sites applied and skipped.
+    `words[word]` has `sites`, each a rule and its features, and `variants`, in the lexicon's
+    order. A variant has its base form's weight, and the indices of the sites applied and
+    skipped.
     """
 
     feature_names: list[str]
@@ -33,21 +35,28 @@ class RuleModel:
     durations: Durations | None
 
     def weights(self, word: str, level: str, mode: Sequence[float] | Floats = ()) -> list[float]:
-        """P(variant | word), in the lexicon's order."""
-        own = self.words[word]
+        """Return P(variant | word) for each variant, in the lexicon's order.
+
+        `level` is a key of LEVELS. The level "mode" needs `mode`, a row of MODE_FEATURES.
+        """
+        description = self.words[word]
         chances = [
             rule_trees.predict(self.trees[level][rule], [*features, *mode])
-            for rule, features in own["sites"]
+            for rule, features in description["sites"]
         ]
         products = [
             base
             * math.prod(chances[i] for i in applied)
             * math.prod(1 - chances[i] for i in skipped)
-            for base, applied, skipped in own["variants"]
+            for base, applied, skipped in description["variants"]
         ]
         return [product / sum(products) for product in products]
 
     def weighted(self, lexicon: Lexicon, level: str) -> Lexicon:
+        """Return `lexicon` with the weights of `level`, "rule" or "word", for the model's words.
+
+        Their variants must be those that the model was trained with, in the same order.
+        """
         return lexicon.updated(
             {
                 w: [
@@ -59,16 +68,19 @@ class RuleModel:
         )
 
     def tree_lines(self) -> Iterator[str]:
+        """Yield the tree of each level and rule as readable text, under a heading."""
         for level, trees in self.trees.items():
             for rule, tree in trees.items():
                 yield f"{LEVELS[level]} of {rule}:"
                 yield from rule_trees.tree_lines(tree, self.feature_names)
 
     def write(self, path: Path) -> None:
+        """Write the whole model as JSON on one line."""
         write_json(path, _FORMAT, _VERSION, vars(self), indent=None)
 
     @classmethod
     def read(cls, path: Path) -> RuleModel:
+        """Read a model from the JSON that `write` stores."""
         with open_json(path, _FORMAT, _VERSION) as stored:
             durations = stored["durations"] and Durations(*stored["durations"])
             return cls(stored["feature_names"], stored["words"], stored["trees"], durations)

@@ -16,7 +16,9 @@ _MIN_LEAF, _MIN_GAIN_NATS, _PRIOR_SITES = 20, 5.0, 4
 
 
 def grow(features: Floats, applied: Floats) -> Tree:
-    """A tree that predicts whether a rule was applied, from a row of features for each site.
+    """Grow a tree that predicts whether a rule was applied at a site.
+
+    `features` is (sites, features), and `applied` is 0 or 1 for each site.
 
     With no features it is one leaf, p(r): the relative frequency, with half a count each way.
     """
@@ -37,8 +39,8 @@ def grow(features: Floats, applied: Floats) -> Tree:
 
     def convert(node: int) -> Tree:
         if tree.children_left[node] < 0:
-            own = applied[leaves == node]
-            return (float(own.sum()) + _PRIOR_SITES * prior) / (len(own) + _PRIOR_SITES)
+            outcomes = applied[leaves == node]
+            return (float(outcomes.sum()) + _PRIOR_SITES * prior) / (len(outcomes) + _PRIOR_SITES)
         return [
             int(tree.feature[node]),
             float(tree.threshold[node]),
@@ -50,13 +52,14 @@ def grow(features: Floats, applied: Floats) -> Tree:
 
 
 def predict(tree: Tree, features: Sequence[float] | Floats) -> float:
+    """Return the probability that the rule applies at a site with these features."""
     while isinstance(tree, list):
         tree = tree[2] if features[tree[0]] <= tree[1] else tree[3]
     return float(tree)
 
 
 def held_out(features: Floats, applied: Floats, folds: Floats) -> tuple[float, float]:
-    """Accuracy (%) and log loss (nats), with each fold predicted from the others."""
+    """Return the accuracy (%) and log loss (nats), with each fold predicted from the others."""
     predicted = np.empty(len(applied))
     for fold in np.unique(folds):
         tree = grow(features[folds != fold], applied[folds != fold])
@@ -66,6 +69,7 @@ def held_out(features: Floats, applied: Floats, folds: Floats) -> tuple[float, f
 
 
 def tree_lines(tree: Tree, names: Sequence[str], depth: int = 1) -> Iterator[str]:
+    """Yield the tree as if/else text, indented by `depth` levels. `names` names the features."""
     indent = "  " * depth
     if not isinstance(tree, list):
         yield f"{indent}{tree:.3f}"

@@ -20,7 +20,10 @@ from pronvar.variants.mode.model import RuleModel
 
 
 def _log_weight(weights: Sequence[float], tags: Ints, tag: int) -> float:
-    """That of one tag against the word's best. Variants with the same tag are pooled."""
+    """Return the log of one tag's weight over that of the word's best tag.
+
+    `weights` and `tags` have an item for each variant. Variants with the same tag are pooled.
+    """
     pooled = np.bincount(tags - tags.min(), weights)
     return float(np.log(pooled[tag - tags.min()] / pooled.max()))
 
@@ -32,7 +35,11 @@ def lattices_by_mode(
     model: RuleModel,
     prosody: Mapping[str, Matrix],
 ) -> Lattices:
-    """An utterance's rates come from the first pass's best path, and never from a transcript."""
+    """Yield each utterance's lattice, rescored with the variant weights of its speaking mode.
+
+    `model` must have the mode level. An utterance's rates come from the first pass's best path,
+    and never from a transcript.
+    """
     tag_of, phone_map = recognizer.graph.tags, recognizer.posteriors.outputs.phone_map(lexicon)
     assert model.durations  # the caller has checked that the model has the mode level
 

@@ -52,7 +52,7 @@ _WORD_FEATURES = (
 
 def _site_features(site: Site, phones: Phones, classes: PhoneClasses) -> list[float]:
     def stress(stretch: Sequence[str]) -> float:
-        """Of the first vowel: 1 with stress, 0 without, -1 for none."""
+        """Return the stress of the first vowel: 1 with stress, 0 without, -1 for no vowel."""
         vowel = next((phone for phone in stretch if "syllabic" in classes.of(phone)), None)
         return -1 if vowel is None else stress_of(vowel) not in ("", "0")
 
@@ -70,12 +70,12 @@ def _site_features(site: Site, phones: Phones, classes: PhoneClasses) -> list[fl
 def _derivations(
     expanded: Lexicon, rules: Sequence[Rule], classes: Path | None
 ) -> dict[str, list[Derivation]]:
-    """How the rules give each variant of each word that they touch."""
+    """Return the derivation of each variant, for each word to which the rules added any."""
     base = expanded.updated(
-        {w: [v for v in own if v.origin != RULES_ORIGIN] for w, own in expanded.items()}
+        {w: [v for v in variants if v.origin != RULES_ORIGIN] for w, variants in expanded.items()}
     )
     respeller, found = rule_respeller(base, rules, classes), {}
-    for word in (word for word, own in expanded.items() if len(own) > len(base[word])):
+    for word in (word for word, variants in expanded.items() if len(variants) > len(base[word])):
         derivations = derive(
             word, respeller, rules, max(DEFAULT_MAX_VARIANTS, len(expanded[word]))
         )[0]
@@ -103,20 +103,20 @@ def _describe(
     sites: list[tuple[str, list[float]]] = []
     first_site: dict[Phones, int] = {}
     variants = []
-    for _, base, own_sites, used in derivations:
+    for _, base, base_sites, used in derivations:
         if base.phones not in first_site:
             first_site[base.phones] = len(sites)
             phones = tuple(map(without_position, base.phones))
             sites += [
                 (s.rule.name, [*map(int, _site_features(s, phones, classes)), *word_features])
-                for s in own_sites
+                for s in base_sites
             ]
         first = first_site[base.phones]
         variants.append(
             (
                 base.weight,
                 [first + i for i in sorted(used)],
-                [first + i for i in range(len(own_sites)) if i not in used],
+                [first + i for i in range(len(base_sites)) if i not in used],
             )
         )
     return {"sites": sites, "variants": variants}
@@ -141,18 +141,23 @@ def _word_descriptions(
     derivations: Mapping[str, Sequence[Derivation]], aligned: Observations, function_words: Path
 ) -> dict[str, dict[str, Any]]:
     counts = Counter(aligned.tokens["word"])
-    closed_class = {word.casefold() for _, own in numbered_fields(function_words) for word in own}
+    closed_class = {
+        word.casefold() for _, fields in numbered_fields(function_words) for word in fields
+    }
 
     def features(word: str) -> list[float]:
         parts = map(str.casefold, aligned.lexicon.plain_words([word]))
         return [round(math.log1p(counts[word]), 3), int(closed_class.issuperset(parts))]
 
     classes = aligned.respeller.classes
-    return {word: _describe(own, features(word), classes) for word, own in derivations.items()}
+    return {
+        word: _describe(word_derivations, features(word), classes)
+        for word, word_derivations in derivations.items()
+    }
 
 
 def _folds(tokens: pd.DataFrame) -> Ints:
-    """By speaker; with too few speakers by utterance, or else by row."""
+    """Return each token's fold: by speaker, with too few speakers by utterance, or else by row."""
     columns = (tokens[name] for name in ("speaker", "utt") if name in tokens)
     groups = next((column for column in columns if column.nunique() >= _FOLDS), tokens.index)
     return pd.factorize(np.asarray(groups), sort=True)[0] % _FOLDS
@@ -161,7 +166,7 @@ def _folds(tokens: pd.DataFrame) -> Ints:
 def _samples(
     tokens: pd.DataFrame, aligned: Observations, words: Mapping[str, dict[str, Any]], modes: Floats
 ) -> dict[str, list[list[float]]]:
-    """For each rule, a row for each spoken site: whether it applied, its fold, and its features."""
+    """Return, by rule, a row for each spoken site: whether it applied, its fold, its features."""
     samples = defaultdict(list)
     for word, cell, fold, mode in zip(
         tokens["word"], tokens["observed"], _folds(tokens), modes, strict=True
@@ -190,7 +195,11 @@ def train_rule_model(
     function_words: Path,
     prosody: Mapping[str, Matrix] | None,
 ) -> tuple[RuleModel, Report]:
-    """`aligned` used the expanded lexicon. Without word times the model has no mode level."""
+    """Train a tree for each rule and level, and return the model and its cross-validation report.
+
+    `aligned` must come from a forced alignment with the lexicon that `rules` expanded. Without
+    word times the model has no mode level.
+    """
     lexicon = aligned.lexicon
     known = [word in lexicon for word in aligned.tokens["word"]]
     tokens = aligned.tokens[known].reset_index(drop=True)
@@ -221,6 +230,7 @@ def train_rule_model(
 
 
 def report_lines(report: Report) -> Iterator[str]:
+    """Yield the report as a TSV table with a header and a row for each rule. None is left blank."""
     yield "\t".join(("rule", *next(iter(report.values()))))
     for rule, row in report.items():
         yield "\t".join(

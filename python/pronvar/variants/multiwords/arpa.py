@@ -9,9 +9,12 @@ from pronvar.lm.arpa import Ngram, NgramModel
 
 
 def with_split_multiwords(model: NgramModel, word_map: Mapping[str, Ngram]) -> NgramModel:
-    """Exact while a multiword has at least order - 1 words; a longer history is cut at its start.
+    """Return a copy of `model` in which each multiword scores as the sequence of its words.
 
-    The result does not sum to one: a multiword and its words each keep the whole probability.
+    This is exact while a multiword has at least order - 1 words; a longer history is cut at its
+    start. The result does not sum to one: a multiword and its words each keep the whole
+    probability. A multiword that the model already has, or with a word that it lacks, is
+    skipped.
     """
     vocabulary, order = model.vocabulary, model.order
     multiwords = {

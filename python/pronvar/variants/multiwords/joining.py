@@ -47,11 +47,11 @@ def join_all(sentences: Collection[Sequence[str]], word_map: WordMap) -> list[Wo
 
 
 def _left_out_log_prob(sentences: Sequence[Words]) -> float:
-    """Of the text under an absolute-discounting bigram, each event left out of its own counts.
+    """Return the text's leave-one-out log probability under an absolute-discounting bigram.
 
     It is a total and not a mean, so texts with and without a multiword are comparable.
     """
-    pairs = Counter(pair for own in sentences for pair in pairwise(("<s>", *own, "</s>")))
+    pairs = Counter(pair for sentence in sentences for pair in pairwise(("<s>", *sentence, "</s>")))
     histories = Counter[str]()
     followers = Counter(a for a, _ in pairs)
     leaders = Counter(b for _, b in pairs)
@@ -67,9 +67,9 @@ def _left_out_log_prob(sentences: Sequence[Words]) -> float:
 
 
 def _by_mutual_information(sentences: Sequence[Words], min_count: int) -> list[tuple[str, str]]:
-    """Pairs by their share of the mutual information between neighbours: count times PMI."""
-    words = Counter(word for own in sentences for word in own)
-    pairs = Counter(pair for own in sentences for pair in pairwise(own))
+    """Rank word pairs by their share of the mutual information of neighbours: count times PMI."""
+    words = Counter(word for sentence in sentences for word in sentence)
+    pairs = Counter(pair for sentence in sentences for pair in pairwise(sentence))
     total = words.total()
     scores = {
         (a, b): n * math.log(n * total / words[a] / words[b])
@@ -118,11 +118,17 @@ def _concatenations(lexicon: Lexicon, words: Words) -> dict[Phones, tuple[Varian
         ),
         _MAX_FORMS,
     )
-    return {tuple(without_position(p) for v in own for p in v.phones): own for own in parts}
+    return {
+        tuple(without_position(p) for v in variants for p in v.phones): variants
+        for variants in parts
+    }
 
 
 def inner_boundaries(lexicon: Lexicon, word: str, phones: Phones) -> list[int]:
-    """Where the words of a multiword meet, in one of its base forms."""
+    """Return the phone offset at which each word of a multiword ends, in the base form `phones`.
+
+    The list is empty for a plain word, and for phones that are not one of the base forms.
+    """
     words = lexicon.word_map.get(word, ())
     if len(words) < 2 or not all(part in lexicon for part in words):
         return []
@@ -136,7 +142,10 @@ def _outer_silence(first: Variant, last: Variant) -> SilenceProbs | None:
 
 
 def with_multiwords(lexicon: Lexicon, word_map: WordMap) -> Lexicon:
-    """A multiword's base forms are its words' base forms, end to end."""
+    """Add an entry for each multiword, whose base forms are its words' base forms, end to end.
+
+    It gets at most 16 of them, each with the product of its parts' weights.
+    """
     positioned = any(without_position(phone) != phone for phone in lexicon.inventory.speech)
     entries = {
         token: [

@@ -48,6 +48,7 @@ class RuleCounts:
     capped: set[str] = field(default_factory=set)
 
     def lines(self) -> Iterator[str]:
+        """Yield a TSV table with a header: the sites that each rule matched, and its variants."""
         yield "rule\tsites\tvariants"
         yield from (
             f"{escaped_cell(name)}\t{self.sites[name]}\t{self.variants[name]}"
@@ -55,12 +56,17 @@ class RuleCounts:
         )
 
     def warning(self) -> str:
+        """Return the message that says how many words reached the cap, with examples."""
         return f"{len(self.capped)} words reached --max-variants ({examples(self.capped)})"
 
 
 def find_sites(
     word: str, phones: Phones, rules: Sequence[Rule], joins: Collection[int] = ()
 ) -> list[Site]:
+    """Return the sites where a rule would change `phones`, sorted by start and end.
+
+    Sites may overlap. `joins` are the word boundaries inside a multiword, as phone offsets.
+    """
     sites = []
     for rule in rules:
         for start, end in rule.spans(word, phones, joins):
@@ -71,7 +77,7 @@ def find_sites(
 
 
 def _combinations(sites: Sequence[Site]) -> Iterator[tuple[_Edit, ...]]:
-    """Every choice of sites that do not overlap, those with the fewest first."""
+    """Yield every non-empty set of edits whose sites do not overlap, the smallest sets first."""
     queue: deque[tuple[_Edit, ...]] = deque([()])
     while queue:
         edits = queue.popleft()
@@ -102,13 +108,16 @@ class Derivation(NamedTuple):
 def derive(
     word: str, respeller: Respeller, rules: Sequence[Rule], cap: int
 ) -> tuple[list[Derivation], bool]:
-    """The word's variants, then up to `cap` new ones for each; and whether the cap was reached."""
-    own, new, capped = [], [], False
+    """Return the derivations of a word's variants, and whether the cap cut the search short.
+
+    The existing variants come first, then up to `cap` new ones for each.
+    """
+    existing, new, capped = [], [], False
     seen = set(respeller.forms(word))
     for base in respeller.lexicon[word]:
         phones = tuple(map(without_position, base.phones))
         sites = find_sites(word, phones, rules, inner_boundaries(respeller.lexicon, word, phones))
-        own.append(Derivation(phones, base, sites, frozenset()))
+        existing.append(Derivation(phones, base, sites, frozenset()))
         for site in sites:
             if unknown := respeller.unusable_phones(sum(site.outputs, ())):
                 raise InputError(
@@ -128,11 +137,11 @@ def derive(
             seen.add(respeller.reduce(result))
             new.append(Derivation(result, base, sites, frozenset(index for index, _ in edits)))
         capped = capped or added > cap or next(combinations, None) is not None
-    return own + new, capped
+    return existing + new, capped
 
 
 def rule_respeller(lexicon: Lexicon, rules: Sequence[Rule], classes: Path | None) -> Respeller:
-    """Stress and tone count here: a rule may change nothing else."""
+    """Return a Respeller that keeps stress and tone, since a rule may change nothing else."""
     written = {phone for rule in rules for output in rule.outputs for phone in output}
     return Respeller(lexicon, (*written, *lexicon.inventory.speech), classes)
 
@@ -153,7 +162,10 @@ def apply_rules(
     max_variants: int = DEFAULT_MAX_VARIANTS,
     classes: Path | None = None,
 ) -> tuple[Lexicon, RuleCounts]:
-    """Add up to `max_variants` for each base form. A rule scales the weight by its odds."""
+    """Return the lexicon with up to `max_variants` more for each base form, and counts by rule.
+
+    A new variant has its base form's weight times the odds, p / (1 - p), of each rule applied.
+    """
     respeller = rule_respeller(lexicon, rules, classes)
     counts = RuleCounts([rule.name for rule in rules])
     changes, new = {}, []

@@ -41,7 +41,7 @@ def _rules_for(
     contexts: dict[str, frozenset[str] | None],
     spelling: Spelling,
 ) -> Iterator[_Induced]:
-    """For each realization, cover its tokens greedily with the most useful pair of contexts.
+    """Yield rules that cover each realization's tokens greedily, by the most useful contexts.
 
     Usefulness is the tokens newly explained, times the rule's probability at its new sites.
     """
@@ -51,7 +51,11 @@ def _rules_for(
     # A row for each context, and a column for each pair of neighbours: 1 where the context fits.
     left, right = (
         np.array(
-            [[own is None or p[side] in own for p in places] for own in contexts.values()], float
+            [
+                [members is None or p[side] in members for p in places]
+                for members in contexts.values()
+            ],
+            float,
         )
         for side in (0, 1)
     )
@@ -81,13 +85,15 @@ def _rules_for(
                 break
             open_places *= 1 - left[i] * right[j]
             where = f" / {labels[i]} _ {labels[j]}".replace("  ", " ").rstrip() if i or j else ""
-            before, *after = (_written(own, spelling) for own in (phone, *realized))
+            before, *after = (_written(symbol, spelling) for symbol in (phone, *realized))
             text = f"{before} -> {' '.join(after) or 0}{where} (p={probability[i, j]:.2f})"
             yield _Induced(usefulness[i, j], text, int(applied[i, j]), int(sites[i, j]))
 
 
 def induce_rules(observations: Observations, max_rules: int = DEFAULT_MAX_RULES) -> list[str]:
-    """The lines of a rule file, such as `r01: T -> 0 / [+vowel] _ # (p=0.31)`.
+    """Return the lines of a rule file: a comment, then up to `max_rules` rules, most useful first.
+
+    A rule looks like `r01: T -> 0 / [+vowel] _ # (p=0.31)`.
 
     A context on either side is nothing, the word's edge, a class or a phone.
     """

@@ -33,7 +33,7 @@ class RuleLine(NamedTuple):
 
 
 def rule_file(name_or_path: str | Path) -> Path:
-    """A file of that name, else the bundled rule set."""
+    """Return the file of that name if it exists, or else the bundled rule set of that name."""
     bundled = {path.stem: path for path in BUNDLED_RULES.glob("*.rules")}
     if Path(name_or_path).exists() and not Path(name_or_path).is_dir():
         return Path(name_or_path)
@@ -75,7 +75,7 @@ class _Parser:
         self.reduced.update(symbols)
 
     def resolve(self, symbol: str) -> str:
-        """The lexicon's name for `symbol`: itself, in the other case, or a declared stand-in."""
+        """Return the lexicon's name for `symbol`: itself, in lower case, or a declared fallback."""
         for name in (symbol, *self.definitions["fallback"].get(symbol, ())):
             for spelling in (name, name.lower()) if self.classes.is_arpabet else (name,):
                 if spelling in self.spellings:
@@ -94,12 +94,12 @@ class _Parser:
         return list(map(self.resolve, self.symbols(item)))
 
     def spelled(self, symbols: Iterable[str]) -> frozenset[str]:
-        """The lexicon's phones that `symbols` match."""
+        """Return the lexicon's phones that `symbols` match, with any stress or tone mark."""
         names = set(map(self.resolve, symbols))
         return frozenset(p for p in self.phones if p in names or bare(p) in names)
 
     def is_stood_in_for(self, symbol: str) -> bool:
-        """Whether it is a reduced vowel that the lexicon lacks."""
+        """Return whether `symbol` is a reduced vowel that the lexicon replaces by a fallback."""
         return symbol in self.reduced and self.resolve(symbol).upper() != symbol.upper()
 
     def vowels(self) -> Vowels | None:
@@ -193,6 +193,10 @@ class _Parser:
 
 
 def read_rules(path: Path, lexicon: Lexicon, classes: PhoneClasses) -> list[Rule]:
+    """Parse a rule file against the lexicon's phones, and return its rules in file order.
+
+    `class`, `fallback` and `reduced` lines hold for the whole file, wherever they stand.
+    """
     parser = _Parser(path, lexicon, classes)
     pending = []
     for line in _rule_lines(path):

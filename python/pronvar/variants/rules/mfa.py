@@ -53,6 +53,10 @@ def _rule(node: yaml.Node, name: str, path: Path) -> Rule:
 
 
 def read_mfa_rules(path: Path, dialect: str | None) -> list[Rule]:
+    """Read the general rules of an MFA rule file, followed by those of `dialect` if given.
+
+    They are named by their place in each list: `rule1`, `rule2`, ..., and `DIALECT_1`, ...
+    """
     with open_text(path) as text:
         try:
             top = _mapping(yaml.compose(text, yaml.BaseLoader), path)

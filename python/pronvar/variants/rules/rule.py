@@ -31,10 +31,11 @@ class Vowels(NamedTuple):
     stand_ins: frozenset[str]
 
     def is_weak(self, phones: Phones, at: int, boundaries: Collection[int]) -> bool:
-        """Only the phones between the two nearest `boundaries` count.
+        """Return whether the vowel `phones[at]` is in a weak syllable.
 
-        Some lexica mark the one vowel of COME as unstressed, so another vowel must have the stress.
-        Without stress marks, the best sign is a vowel before it that is no stand-in itself.
+        Only the phones between the two nearest `boundaries` count. Some lexica mark the one
+        vowel of COME as unstressed, so another vowel must have the stress. Without stress marks,
+        the best sign is a vowel before it that is no stand-in itself.
         """
         start = max(gap for gap in boundaries if gap <= at)
         end = min(gap for gap in boundaries if gap > at)
@@ -53,6 +54,7 @@ class Expressions(NamedTuple):
     right: re.Pattern[str]
 
     def spans(self, phones: Phones) -> Iterator[tuple[int, int]]:
+        """Yield each (start, end) where `phones[start:end]` and both its contexts match."""
         for start in range(len(phones) + 1):
             if self.left.search(" ".join(phones[:start])):
                 for end in range(start, len(phones) + 1):
@@ -76,6 +78,7 @@ class Rule:
     vowels: Vowels | None = None  # set if its file has a `reduced` line
 
     def with_probability(self, probability: float) -> Rule:
+        """Return a copy with `probability` clipped to 0.01..0.99; it must be within 0..1."""
         if not 0 <= probability <= 1:
             raise InputError(
                 f"the probability {probability} is outside 0 to 1; correct it", self.place
@@ -94,7 +97,7 @@ class Rule:
         boundaries: Collection[int],
         stressed_within: Collection[int],
     ) -> int | None:
-        """Match from gap `at` in direction `step`. Returns the gap reached, or None.
+        """Match from gap `at` in direction `step`, and return the gap reached or None.
 
         `#` matches at `boundaries`. A weak vowel needs a stressed one in the same stretch between
         the gaps of `stressed_within`.
@@ -115,14 +118,18 @@ class Rule:
         return at
 
     def allows(self, base: Phones, variant: Phones) -> bool:
-        """Rules of reduction must leave a word one vowel."""
+        """Return whether `variant` is allowed: rules of reduction must leave a word one vowel."""
         every = self.vowels.every if self.vowels else frozenset()
         return every.isdisjoint(base) or not every.isdisjoint(variant)
 
     def spans(
         self, word: str, phones: Phones, joins: Collection[int] = ()
     ) -> Iterator[tuple[int, int]]:
-        """`joins` are the boundaries inside a multiword: `#` matches there, and contexts cross."""
+        """Yield each (start, end) where the rule matches `phones`; they are equal for an insertion.
+
+        `joins` are the boundaries inside a multiword: `#` matches there, and contexts cross
+        them.
+        """
         if self.expressions:
             yield from self.expressions.spans(phones)
         elif self.word is not None:

@@ -29,7 +29,10 @@ _FORMAT, _VERSION = "pronvar-surficial", 1
 
 @dataclass
 class SurficialModel:
-    """`entries[word][form]` is an expected count: p(w, x) up to a constant."""
+    """A weighted lexicon and an edit transducer, whose `table` is laid out as in `transducer`.
+
+    `entries[word][form]` is an expected count: p(w, x) up to a constant.
+    """
 
     alphabet: Alphabet
     table: Floats
@@ -37,9 +40,12 @@ class SurficialModel:
     log_likelihoods: list[float] = field(default_factory=list)  # before each EM step
 
     def add(self, word: str, form: Phones, count: float = 1.0) -> None:
-        """Learn a word or a form at once. The transducer stays as it is."""
-        own = self.entries.setdefault(word, {})
-        own[form] = own.get(form, ENTRY_FLOOR) + count
+        """Add `count` to an entry, which may be a new word or form, without retraining.
+
+        The transducer stays as it is, except that it is widened to any unknown phones.
+        """
+        form_counts = self.entries.setdefault(word, {})
+        form_counts[form] = form_counts.get(form, ENTRY_FLOOR) + count
         self.cover(form)
 
     def cover(self, phones: Iterable[str]) -> None:
@@ -54,16 +60,21 @@ class SurficialModel:
         self.alphabet, self.table = wider, table / table.sum()
 
     def write(self, path: Path) -> None:
-        entries = {w: {" ".join(x): n for x, n in own.items()} for w, own in self.entries.items()}
+        """Write the phones, the edit table and the entries as JSON, without `log_likelihoods`."""
+        entries = {
+            w: {" ".join(x): n for x, n in form_counts.items()}
+            for w, form_counts in self.entries.items()
+        }
         content = {"phones": self.alphabet.phones, "edits": self.table.tolist(), "entries": entries}
         write_json(path, _FORMAT, _VERSION, content)
 
     @classmethod
     def read(cls, path: Path) -> SurficialModel:
+        """Read a model from the JSON that `write` stores."""
         with open_json(path, _FORMAT, _VERSION) as stored:
             entries = {
-                word: {tuple(form.split()): float(n) for form, n in own.items()}
-                for word, own in stored["entries"].items()
+                word: {tuple(form.split()): float(n) for form, n in form_counts.items()}
+                for word, form_counts in stored["entries"].items()
             }
             alphabet = Alphabet(stored["phones"])
             # The compiled routines check no bounds, so the table's shape is checked here.
@@ -72,7 +83,7 @@ class SurficialModel:
 
 
 def word_given_form(forms: list[Phones], counts: Floats) -> Floats:
-    """p(w | x) for each entry, from the entries' forms and their p(w, x)."""
+    """Return p(w | x) for each entry, from the entries' forms and their p(w, x)."""
     ids: dict[Phones, int] = {}
     form_ids = np.array([ids.setdefault(form, len(ids)) for form in forms], dtype=np.int64)
     return np.asarray(counts / np.bincount(form_ids, counts)[form_ids])
@@ -88,7 +99,13 @@ def _expectation(
     words: Ints,
     counts: Floats,
 ) -> tuple[Floats, Floats, float]:
-    """Expected counts of entries and of edits, and the log likelihood of the samples."""
+    """Return the expected counts of entries and of edits, and the log likelihood of the samples.
+
+    This is the E step. `forms` and `priors`, which is p(w | x), have an item for each entry.
+    Word w has the entries from `word_starts[w]` up to `word_starts[w + 1]`. `samples`, `words`
+    and `counts` have an item for each observed form of a word: its phones, the word's index and
+    its token count. The counts returned have the shapes of `priors` and of `table`.
+    """
     entry_counts, edit_counts, log_likelihood = np.zeros(len(priors)), np.zeros(table.shape), 0.0
     alpha = np.empty((np.diff(forms.starts).max() + 1, np.diff(samples.starts).max() + 1))
     for s in range(len(words)):
@@ -114,15 +131,23 @@ def _expectation(
 def train_surficial(
     entries: Mapping[str, Iterable[Phones]], heard: FormCounts, iterations: int = DEFAULT_ITERATIONS
 ) -> SurficialModel:
-    """EM for the entries' weights and the transducer together, from uniform words and forms."""
-    own = {word: list(dict.fromkeys(forms)) for word, forms in entries.items()}
-    word_index = {word: index for index, word in enumerate(own)}
-    forms = [form for word_forms in own.values() for form in word_forms]
-    samples = [(word_index[w], y, n) for w in heard if w in own for y, n in heard[w].items()]
+    """Train the entries' weights and the transducer together by EM, from uniform words and forms.
+
+    `entries` has each word's forms, and `heard` the counts of its observed forms. Words that
+    `entries` lacks are ignored.
+    """
+    forms_by_word = {word: list(dict.fromkeys(forms)) for word, forms in entries.items()}
+    word_index = {word: index for index, word in enumerate(forms_by_word)}
+    forms = [form for word_forms in forms_by_word.values() for form in word_forms]
+    samples = [
+        (word_index[w], y, n) for w in heard if w in forms_by_word for y, n in heard[w].items()
+    ]
     alphabet = Alphabet({p for phones in (*forms, *(y for _, y, _ in samples)) for p in phones})
     model = SurficialModel(alphabet, initial_table(len(alphabet)), {})
-    counts = np.array([1 / len(word_forms) for word_forms in own.values() for _ in word_forms])
-    coded_forms, word_starts = alphabet.encode(forms), starts_of(map(len, own.values()))
+    counts = np.array(
+        [1 / len(word_forms) for word_forms in forms_by_word.values() for _ in word_forms]
+    )
+    coded_forms, word_starts = alphabet.encode(forms), starts_of(map(len, forms_by_word.values()))
     coded_samples = alphabet.encode([y for _, y, _ in samples])
     words, weights = np.array([s[0] for s in samples]), np.array([float(s[2]) for s in samples])
     for _ in range(iterations if samples else 0):
@@ -136,7 +161,8 @@ def train_surficial(
         model.log_likelihoods.append(log_likelihood)
     remaining = iter(counts.tolist())
     model.entries = {
-        word: {form: next(remaining) for form in word_forms} for word, word_forms in own.items()
+        word: {form: next(remaining) for form in word_forms}
+        for word, word_forms in forms_by_word.items()
     }
     return model
 
@@ -144,7 +170,11 @@ def train_surficial(
 def surficial_lexicon(
     respeller: Respeller, heard: FormCounts, new_forms: FormCounts, iterations: int
 ) -> tuple[Lexicon, SurficialModel]:
-    """Their E5: the base lexicon with `new_forms`, weighted by p(x | w) after EM on `heard`."""
+    """Return the base lexicon with `new_forms`, weighted by p(x | w), and the trained model.
+
+    This is Ristad and Yianilos's experiment E5. EM runs on `heard`, and only the words of
+    `new_forms` get new weights.
+    """
     lexicon = respeller.lexicon
     entries = {
         word: [*respeller.forms(word), *new_forms.get(word, Counter())]

@@ -13,7 +13,10 @@ from pronvar.evidence.coding import Floats, Ints
 
 
 def initial_table(phones: int) -> Floats:
-    """Uniform but for a lean towards copying, which breaks the symmetry of EM's start."""
+    """Return the (phones + 1, phones + 1) table of edit probabilities that EM starts from.
+
+    It is uniform but for a lean towards copying, which breaks the symmetry.
+    """
     table = np.ones((phones + 1, phones + 1))
     np.fill_diagonal(table, phones + 1)
     return table / table.sum()
@@ -21,7 +24,18 @@ def initial_table(phones: int) -> Floats:
 
 @numba.njit(cache=True)
 def forward(table: Floats, x: Ints, y: Ints, alpha: Floats) -> float:
-    """p(x, y). Fills alpha[i, j], the probability of the prefixes x[:i] and y[:j]."""
+    """Return p(x, y), summed over all edit sequences that turn `x` into `y`.
+
+    `x` and `y` hold phone codes below K. `alpha` must be at least (len(x) + 1, len(y) + 1),
+    since no bounds are checked. It is filled so that alpha[i, j] is the probability of the
+    prefixes x[:i] and y[:j], without the stop. These are not logs, so very long strings
+    underflow to 0.
+
+    For x = [a] and y = [b], the paths are one substitution, or a deletion and an insertion in
+    either order:
+
+        (table[a, b] + 2 * table[a, K] * table[K, b]) * table[K, K]
+    """
     none = len(table) - 1
     for i in range(len(x) + 1):
         for j in range(len(y) + 1):
@@ -40,7 +54,11 @@ def forward(table: Floats, x: Ints, y: Ints, alpha: Floats) -> float:
 def add_expected_edits(
     table: Floats, x: Ints, y: Ints, weight: float, counts: Floats, alpha: Floats
 ) -> None:
-    """Add `weight` times each edit's expected count in the pair. `alpha` is scratch space."""
+    """Add `weight` times each edit's expected count in the pair (x, y) to `counts`, in place.
+
+    This is forward-backward, and needs p(x, y) > 0. `counts` is (K+1, K+1), like `table`.
+    `alpha` is scratch space, of the size that `forward` needs.
+    """
     none = len(table) - 1
     scale = weight / forward(table, x, y, alpha)
     beta = np.zeros((len(x) + 1, len(y) + 1))

@@ -31,7 +31,10 @@ class FormPrior:
         return leaf, leaf.total(), totals, totals.total()
 
     def __call__(self, base: Phones, form: Phones) -> float:
-        """Summed over every way to share the form's phones among those of the base."""
+        """Return P(form | base), summed over the ways to share its phones among those of `base`.
+
+        Each base phone is realized as 0 to 3 phones. Very unlikely partial paths are pruned.
+        """
         reached = {0: 1.0}
         for phone, context in zip(base, self._trees.contexts(base), strict=True):
             leaf, in_leaf, totals, in_all = self._slot(phone, context)

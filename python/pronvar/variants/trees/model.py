@@ -44,15 +44,21 @@ class Node:
     split: tuple[Question, Node, Node] | None = None
 
     def leaf(self, context: Context) -> Node:
+        """Return the leaf that `context` reaches from this node."""
         if self.split is None:
             return self
         question, yes, no = self.split
         return (yes if context[question.about] in question.members else no).leaf(context)
 
     def leaves(self) -> list[Node]:
+        """Return all leaves under this node, those of a yes branch first."""
         return [self] if self.split is None else self.split[1].leaves() + self.split[2].leaves()
 
     def lines(self, depth: int) -> Iterator[str]:
+        """Yield the subtree as if/else text, indented by `depth` levels.
+
+        A leaf shows up to six of its commonest realizations, each with a share of at least 0.05.
+        """
         indent = "  " * depth
         if self.split is None:
             total = self.counts.total()
@@ -67,6 +73,7 @@ class Node:
         yield from no.lines(depth + 1)
 
     def to_json(self) -> dict[str, Any]:
+        """Return the subtree as nested dicts, with each realization's phones joined by spaces."""
         if self.split is None:
             return {"counts": {" ".join(r): n for r, n in self.counts.items()}}
         (about, label, members), yes, no = self.split
@@ -80,6 +87,7 @@ class Node:
 
     @classmethod
     def from_json(cls, stored: Mapping[str, Any]) -> Node:
+        """Rebuild a subtree from the result of `to_json`."""
         if "counts" in stored:
             return cls(Counter({tuple(r.split()): n for r, n in stored["counts"].items()}))
         question = Question(
@@ -90,7 +98,10 @@ class Node:
 
 @dataclass
 class Trees:
-    """Neighbours are taken within the word, so that the trees apply to a lexicon entry alone."""
+    """A decision tree for each canonical phone, which predicts how it is realized.
+
+    Neighbours are taken within the word, so that the trees apply to a lexicon entry alone.
+    """
 
     roots: dict[str, Node]
     # What the syllabifier needs; empty when syllable position is not asked about.
@@ -99,6 +110,10 @@ class Trees:
     min_probability: float = MIN_ARC_PROBABILITY
 
     def contexts(self, form: Phones) -> list[Context]:
+        """Return (left phone, right phone, syllable position) for each phone of `form`.
+
+        A word's edge is BOUNDARY. The position is "" if the trees do not ask about syllables.
+        """
         padded = (BOUNDARY, *form, BOUNDARY)
         positions = (
             syllable_positions(form, self.onsets, self.classes)
@@ -108,7 +123,10 @@ class Trees:
         return list(zip(padded, padded[2:], positions, strict=False))
 
     def word_model(self, form: Phones) -> WordModel:
-        """A slot for each phone, with its realizations of at least `min_probability`."""
+        """Return a slot for each phone, with its realizations of at least `min_probability`.
+
+        The probabilities are not renormalized. A phone with no such realization stays as it is.
+        """
         slots = []
         for phone, context in zip(form, self.contexts(form), strict=True):
             counts = self.roots[phone].leaf(context).counts if phone in self.roots else Counter()
@@ -124,6 +142,7 @@ class Trees:
         return slots
 
     def realized_phones(self) -> set[str]:
+        """Return every phone that occurs in a realization at any leaf."""
         return {
             p
             for root in self.roots.values()
@@ -133,11 +152,13 @@ class Trees:
         }
 
     def lines(self) -> Iterator[str]:
+        """Yield all trees as readable text, each under the name of its phone."""
         for phone, root in self.roots.items():
             yield f"{phone}:"
             yield from root.lines(1)
 
     def write(self, path: Path) -> None:
+        """Write the trees as JSON, with what the syllabifier needs."""
         content = {
             "min_probability": self.min_probability,
             "onsets": sorted(" ".join(onset) for onset in self.onsets),
@@ -148,6 +169,7 @@ class Trees:
 
     @classmethod
     def read(cls, path: Path) -> Trees:
+        """Read trees from the JSON that `write` stores."""
         with open_json(path, _FORMAT, _VERSION) as stored:
             return cls(
                 {phone: Node.from_json(root) for phone, root in stored["trees"].items()},
@@ -158,7 +180,7 @@ class Trees:
 
 
 def _questions(classes: Mapping[str, frozenset[str]], syllables: bool) -> list[Question]:
-    names = sorted({name for own in classes.values() for name in own})
+    names = sorted({name for phone_classes in classes.values() for name in phone_classes})
     sets = [("the word boundary", frozenset([BOUNDARY]))]
     sets += [(f"[+{name}]", frozenset(p for p in classes if name in classes[p])) for name in names]
     sets += [(phone, frozenset([phone])) for phone in sorted(classes)]
@@ -171,7 +193,7 @@ def _questions(classes: Mapping[str, frozenset[str]], syllables: bool) -> list[Q
 def _grow(
     samples: Counter[tuple[Context, Phones]], questions: list[Question], min_leaf: int
 ) -> Node:
-    """One phone's tree. scikit-learn finds the splits, and each leaf counts its realizations."""
+    """Grow one phone's tree: scikit-learn finds the splits, and each leaf counts realizations."""
     from sklearn.tree import DecisionTreeClassifier
 
     totals: Counter[Phones] = Counter()
@@ -211,7 +233,10 @@ def _grow(
 def phone_samples(
     observations: Observations, trees: Trees
 ) -> dict[str, Counter[tuple[Context, Phones]]]:
-    """For each canonical phone, how often it had each realization in each context."""
+    """Count, for each canonical phone, how often it had each realization in each context.
+
+    `trees` only supplies the contexts, so it needs no roots.
+    """
     respeller = observations.respeller
     pairs: Counter[tuple[Phones, Phones]] = Counter()
     for _, canonical, observed, count in observations.triples:
@@ -222,8 +247,8 @@ def phone_samples(
     samples: dict[str, Counter[tuple[Context, Phones]]] = defaultdict(Counter)
     end = 0
     for (canonical, observed), count in pairs.items():
-        own = partners[end : (end := end + len(observed))].tolist()
-        realized = realizations(len(canonical), observed, own)
+        pair_partners = partners[end : (end := end + len(observed))].tolist()
+        realized = realizations(len(canonical), observed, pair_partners)
         for phone, context, result in zip(canonical, contexts[canonical], realized, strict=True):
             samples[phone][context, result] += count
     return dict(samples)
@@ -235,6 +260,11 @@ def grow_trees(
     min_leaf: int = DEFAULT_MIN_LEAF,
     min_probability: float = MIN_ARC_PROBABILITY,
 ) -> Trees:
+    """Grow a tree for each canonical phone of the tokens, with `min_leaf` or more tokens a leaf.
+
+    A phone with too few tokens gets a single leaf. With `syllables` the trees may also ask about
+    syllable position, which needs some phone to be in the class `syllabic`.
+    """
     respeller = observations.respeller
     classes = {phone: respeller.classes.of(phone) for phone in respeller.phones}
     trees = Trees({}, set(), {}, min_probability)

@@ -1,4 +1,4 @@
-"""Use D-trees without audio: realign against the observed phones, and expand unheard words."""
+"""Use D-trees without audio: realign against the observed phones, and expand unseen words."""
 
 from __future__ import annotations
 
@@ -27,11 +27,15 @@ _NATS_PER_EDIT = 6.0
 def _best_choices(
     slots: Ints, choices: Strings, costs: Floats, heard: Ints, distances: Floats
 ) -> Ints:
-    """One choice for each slot, so that together they are nearest to the phones `heard`.
+    """Return the index of one choice for each slot, so that together they are nearest to `heard`.
 
-    Slot s offers the choices from `slots[s]` up to `slots[s + 1]`, each a string of phones with a
-    cost. `best[s, j]` is the least cost plus edit distance with which the first s slots explain j
-    heard phones. `chosen` has the last slot's choice on that way, and `entered` the j before it.
+    Slot s offers the choices from `slots[s]` up to `slots[s + 1]`, each a string of phones with
+    a cost. `distances` is the (phones, phones) table of substitution costs; an insertion or a
+    deletion costs 1.
+
+    `best[s, j]` is the least cost plus edit distance with which the first s slots explain j
+    observed phones. `chosen` has the last slot's choice on that way, and `entered` the j before
+    it.
     """
     count, width = len(slots) - 1, len(heard) + 1
     best = np.full((count + 1, width), np.inf)
@@ -77,7 +81,10 @@ def _closest_paths(
 
 
 def smoothed_counts(observations: Observations, trees: Trees) -> FormCounts:
-    """Each token as the path through its trees that lies closest to what was observed."""
+    """Count each token as the path through its trees that lies closest to its observed phones.
+
+    Tokens with no observed phones are skipped.
+    """
     groups = defaultdict(list)
     for word, canonical, observed, count in observations.triples:
         if observed:
@@ -92,7 +99,10 @@ def smoothed_counts(observations: Observations, trees: Trees) -> FormCounts:
 
 
 def likeliest_forms(model: WordModel, limit: int) -> dict[Phones, float]:
-    """The `limit` most probable phone strings, by a beam search that sums equal prefixes."""
+    """Return up to `limit` non-empty phone strings with their probabilities, the likeliest first.
+
+    They are found by a beam search that sums equal prefixes.
+    """
     beam: dict[Phones, float] = {(): 1.0}
     for slot in model:
         longer: dict[Phones, float] = defaultdict(float)
@@ -106,7 +116,7 @@ def likeliest_forms(model: WordModel, limit: int) -> dict[Phones, float]:
 def predicted_forms(
     respeller: Respeller, trees: Trees, word: str, limit: int
 ) -> dict[Phones, float]:
-    """The trees' best guesses for a word, from its base forms alone."""
+    """Return the trees' `limit` likeliest forms of a word, predicted from its base forms alone."""
     guesses: dict[Phones, float] = defaultdict(float)
     for base, prior in base_probabilities(respeller, word).items():
         for form, probability in likeliest_forms(trees.word_model(base), limit).items():
