@@ -7,6 +7,6 @@
     budget                          cut the lexicon to a size of graph
     harm, choice                    take the best on dev that spares other speakers
 
-`settings` has the numbers that were chosen on speech. `greedy` is Kaldi's way to select among the
+`settings` has the tuned hyperparameters. `greedy` is Kaldi's way to select among the
 same candidates, and `new_words` uses the same scores to give a missing word its one form.
 """

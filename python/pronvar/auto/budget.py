@@ -20,7 +20,7 @@ _MOST_TRIES, _NEAR_ENOUGH = 6, 0.97
 def ranked_variants(
     lexicon: Lexicon, base: Lexicon, tokens: Mapping[str, int], model: NgramModel
 ) -> list[tuple[Key, float]]:
-    """The variants that `base` lacks, the best bargain first, each with the arcs that it adds.
+    """Return the variants that `base` lacks with their estimated arcs, best saving per arc first.
 
     The graph shares the inside of a word among its n-grams, so a variant there is cheap. But a new
     first phone needs arcs for each n-gram that ends in the word, and a new last phone for each that
@@ -29,14 +29,14 @@ def ranked_variants(
     before = Counter(ngram[-1] for ngram in model.log_probs)
     after = Counter(ngram[-2] for ngram in model.log_probs if len(ngram) > 1)
     offers = []
-    for word, own in lexicon.items():
+    for word, variants in lexicon.items():
         known = {variant.phones for variant in base.get(word, ())}
         if not known:
             continue  # a new word is no variant
         expected = tokens.get(word, 0) + EXTRA_TOKENS
         savings = {
             v.phones: (v.weight * expected) ** USES_POWER
-            for v in normalized(own, "sum")
+            for v in normalized(variants, "sum")
             if v.phones not in known
         }
         costs = {phones: _ARCS_A_VARIANT + _ARCS_A_PHONE * len(phones) for phones in savings}
@@ -57,7 +57,7 @@ def within_budget(
     base_arcs: int,
     most_arcs: float,
 ) -> Lexicon | None:
-    """`lexicon` with about as many of `ranked` as fit in `most_arcs`; None if nothing fits.
+    """Return `lexicon` with about as many of `ranked` as fit in `most_arcs`; None if nothing fits.
 
     Each try compiles a graph, so the next is placed by interpolating in the estimated arcs,
     between the largest lexicon known to fit and the smallest known not to.
@@ -67,7 +67,9 @@ def within_budget(
         dropped = {key for key, _ in ranked[count:]}
         words = {word for word, _ in dropped}
         kept = {w: tuple(v for v in lexicon[w] if (w, v.phones) not in dropped) for w in words}
-        return lexicon.updated({word: normalized(own, "max") for word, own in kept.items()})
+        return lexicon.updated(
+            {word: normalized(variants, "max") for word, variants in kept.items()}
+        )
 
     estimates = np.cumsum([0, *(cost for _, cost in ranked)])
     aim = most_arcs * (1 + _NEAR_ENOUGH) / 2

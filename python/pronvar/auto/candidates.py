@@ -42,7 +42,7 @@ Pool = dict[str, list[Candidate]]
 
 
 class _Proposer:
-    """A method for each of SOURCES."""
+    """Proposes (word, form) pairs, with a method for each of SOURCES."""
 
     def __init__(
         self,
@@ -64,7 +64,7 @@ class _Proposer:
         )
 
     def _guesses(self, word: str) -> int:
-        """More for a frequent word, which can afford more variants."""
+        """Return how many forms the trees propose: more for a frequent word, which can use more."""
         return TREE_GUESSES + min(
             4 * TREE_GUESSES, self._seen.heard.get(word, Counter()).total() // 2
         )
@@ -123,8 +123,8 @@ class _Proposer:
         guesses = predict(self._seen.lexicon, self.words, nbest=3)
         return (
             (word, self._respeller.reduce(phones))
-            for word, own in guesses.items()
-            for phones in own
+            for word, pronunciations in guesses.items()
+            for phones in pronunciations
         )
 
 
@@ -134,7 +134,10 @@ def gather_candidates(
     sources: Collection[str] = SOURCES,
     fixed: Container[str] = (),
 ) -> Pool:
-    """Each word's base forms, then its likeliest others. The `fixed` words stay as they are."""
+    """Return each word's candidates: its base forms, then the likeliest that `sources` propose.
+
+    The `fixed` words get only their base forms. Silence and noise words are left out.
+    """
     if unknown := set(sources) - set(SOURCES):
         raise InputError(f"unknown source {min(unknown)!r}; choose from {', '.join(SOURCES)}")
     observations = request.observations()
@@ -150,38 +153,46 @@ def gather_candidates(
     prior, pool = FormPrior(proposer.trees, len(respeller.phones)), {}
     for word in words:
         bases, heard = base_probabilities(respeller, word), observations.heard.get(word, Counter())
-        if (own := origins.get(word)) is None:
+        if (origin_of := origins.get(word)) is None:
             pool[word] = [Candidate(form, BASE, p, 0) for form, p in bases.items()]
             continue
         priors = {
-            form: sum(p * prior(base, form) for base, p in bases.items()) + 1e-30 for form in own
+            form: sum(p * prior(base, form) for base, p in bases.items()) + 1e-30
+            for form in origin_of
         }
         # By the trees, except that a form heard many times gets in whatever they say.
         ranked = sorted(
-            own.keys() - bases.keys(),
+            origin_of.keys() - bases.keys(),
             key=lambda form: (-(heard[form] ** 2) * 1e-4 - priors[form], form),
         )
         kept = [*bases, *ranked[:MOST_CANDIDATES]]
         total = sum(priors[form] for form in kept)
         pool[word] = [
-            Candidate(form, own[form], priors[form] / total, heard[form]) for form in kept
+            Candidate(form, origin_of[form], priors[form] / total, heard[form]) for form in kept
         ]
     return pool
 
 
 def write_pool(pool: Pool, path: Path) -> None:
+    """Write the candidates as JSON. Their order is kept, since scores refer to them by index."""
     write_json(
         path,
         _FORMAT,
         _VERSION,
-        {"words": {w: [(" ".join(c.form), *c[1:]) for c in own] for w, own in pool.items()}},
+        {
+            "words": {
+                w: [(" ".join(c.form), *c[1:]) for c in candidates]
+                for w, candidates in pool.items()
+            }
+        },
         indent=None,
     )
 
 
 def read_pool(path: Path) -> Pool:
+    """Read the candidates from the JSON that `write_pool` stores."""
     with open_json(path, _FORMAT, _VERSION) as stored:
         return {
-            word: [Candidate(tuple(form.split()), *rest) for form, *rest in own]
-            for word, own in stored["words"].items()
+            word: [Candidate(tuple(form.split()), *rest) for form, *rest in candidates]
+            for word, candidates in stored["words"].items()
         }

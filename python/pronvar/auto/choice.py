@@ -1,4 +1,4 @@
-"""Choose among lexica on held-out speech, and keep the base unless one is surely better."""
+"""Choose among lexica on a dev set, and keep the base unless one is significantly better."""
 
 from __future__ import annotations
 
@@ -35,12 +35,18 @@ def choose(
     kept: Mapping[str, Score] | None = None,
     max_harm: float = MAX_HARM,
 ) -> tuple[str, list[str]]:
-    """The name of the lexicon to use, and the reasons in words.
+    """Return the name of the lexicon to use, and the lines of a report that says why.
 
-    `kept` has the same lexica's scores on speech that must not get worse.
+    `scores` has each lexicon's dev set score, and must include BASELINE. `measure` names the
+    error rate in the report. `kept` has the same lexica's scores on the keep set: speech on
+    which errors may rise by at most `max_harm` percent.
     """
     base, kept = scores[BASELINE], kept or {}
-    tests = {name: paired_test(base, own) for name, own in scores.items() if name != BASELINE}
+    tests = {
+        name: paired_test(base, lexicon_score)
+        for name, lexicon_score in scores.items()
+        if name != BASELINE
+    }
     rule = Rule(max_harm=max_harm)
     harmful = {name for name in kept if not rule.is_harmless(kept[BASELINE], kept[name])}
     if best := rule.choose(base, {name: scores[name] for name in tests if name not in harmful}):
@@ -83,7 +89,10 @@ def _judge(
 
 
 def auto_without_audio(request: Request) -> Learned:
-    """With no audio there is no WER, so word classification from observed phones stands in."""
+    """Learn a lexicon with the method that does best on held-out tokens, or keep the base.
+
+    With no audio there is no WER, so word classification from observed phones stands in.
+    """
     tokens = request.observations().tokens
     groups = next(
         (tokens[c] for c in ("speaker", "utt") if c in tokens and tokens[c].nunique() >= _FOLDS),
@@ -106,9 +115,9 @@ def auto_without_audio(request: Request) -> Learned:
         most = max(base.num_variants, MAX_VARS_PER_WORD * len(base))
         best, verdict = choose(
             {
-                name: _judge(own, channel, seen, held)
-                for name, own in lexica.items()
-                if own.num_variants <= most
+                name: _judge(lexicon, channel, seen, held)
+                for name, lexicon in lexica.items()
+                if lexicon.num_variants <= most
             },
             "word classification error",
         )

@@ -1,4 +1,4 @@
-"""How well each candidate fits each token of its word, for a model whose phones have contexts."""
+"""How well each candidate fits each token of its word, for a context-dependent acoustic model."""
 
 from __future__ import annotations
 
@@ -25,7 +25,10 @@ _BEFORE, _ITSELF, _AFTER = range(3)
 
 @numba.njit(cache=True)
 def best_by_tag(graph: Graph, scores: Matrix) -> Floats:
-    """For each tag, the score of the best path that has it. The graph has no epsilon arcs.
+    """Return, for each tag, the score of the best path that has it, or -inf if there is none.
+
+    The graph must have no epsilon arcs. `scores` is (frames, labels), in the log domain, and the
+    result is indexed by tag.
 
     `before[t, s]` is the best score of t frames that end in state s, and `after[s]` that of the
     remaining frames from s. An arc at a frame joins the two.
@@ -74,7 +77,13 @@ class _Trie(NamedTuple):
         return trie
 
     def between(self, before: Sequence[Phones], after: Sequence[Phones]) -> PhoneGraph:
-        """With any of the forms of the words on either side, and optional pauses."""
+        """Return the trie's graph between the forms of two neighbours, with optional silences.
+
+        Either list may be empty, at the edge of an utterance. The trie's nodes keep their
+        numbers.
+
+            one of `before` -> [silence] -> a candidate -> [silence] -> one of `after`
+        """
         graph = PhoneGraph(list(self.graph.phones), list(self.graph.words), list(self.graph.arcs))
         frontier = graph.add_slot(
             {START: 0.0}, [Choice(form) for form in before] or [Choice(())], _BEFORE
@@ -89,7 +98,7 @@ class _Trie(NamedTuple):
 
 
 class ContextScorer:
-    """A token is aligned again together with the words on either side, with all boundaries free."""
+    """Scores candidates by realigning each token with its neighbours, with all boundaries free."""
 
     COLUMNS = ("canonical", "start", "end")
 
@@ -98,7 +107,12 @@ class ContextScorer:
         self._pool, self._tries = pool, dict[str, _Trie]()
 
     def __call__(self, rows: pd.DataFrame, scores: Matrix) -> Iterator[tuple[str, Floats]]:
-        """For an utterance's `sampled` tokens, their candidates' log likelihoods less the best."""
+        """Yield (word, scores) for each `sampled` token of one utterance that is in the pool.
+
+        The scores are its candidates' log likelihoods less the best, in the pool's order. The
+        argument `scores` is the utterance's (frames, outputs) matrix. A token that no candidate
+        can be aligned to is skipped.
+        """
         forms = [[], *([tuple(cell.split())] for cell in rows["canonical"]), []]
         starts = [max(0.0, rows["start"].iloc[0] - _EDGE_SECONDS), *rows["start"]]
         ends = [*rows["end"], rows["end"].iloc[-1] + _EDGE_SECONDS]

@@ -31,8 +31,8 @@ class _Objective:
         self._sharpness = sharpness
         cells = [
             (value, row, names[name])
-            for row, own in enumerate(fold.features)
-            for name, value in own.items()
+            for row, features in enumerate(fold.features)
+            for name, value in features.items()
         ]
         values, rows, columns = zip(*cells, strict=True)
         # A row for each entry, and a column for each feature.
@@ -45,7 +45,7 @@ class _Objective:
         self._arcs, self._log_weights = fold.arcs, np.array(fold.log_weights)
 
     def __call__(self, parameters: Floats) -> tuple[float, Floats]:
-        """The gain, and its gradient by `parameters`, which has one item more than `names`.
+        """Return the gain, and its gradient by `parameters`, which has one more item than `names`.
 
         The decoder will divide each word's weights by their maximum, so lowering one variant is
         the same as raising its siblings. Training must see that, and needs a gradient, so it takes
@@ -70,14 +70,16 @@ class _Objective:
 def train_corrections(
     folds: Sequence[Fold], stiffness: float, sharpness: float = 1, shares: Sequence[float] = ()
 ) -> dict[str, float]:
-    """Maximize the expected gain less `stiffness` / 2 times the squared parameters.
+    """Return the weight of each feature, trained by L-BFGS on the folds. Zeros are left out.
+
+    The objective is the expected gain less `stiffness` / 2 times the squared parameters.
 
     Each fold's gain counts once, or as many times as its item in `shares` says.
     """
     names = {
         name: i
         for i, name in enumerate(
-            sorted({n for fold in folds for own in fold.features for n in own})
+            sorted({n for fold in folds for features in fold.features for n in features})
         )
     }
     objectives = [_Objective(fold, names, sharpness) for fold in folds]

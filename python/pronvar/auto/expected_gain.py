@@ -44,7 +44,9 @@ class Arcs(NamedTuple):
 
 @numba.njit(cache=True)
 def _stochastic(lattice: Lattice, scale: float) -> tuple[Floats, Floats]:
-    """Each arc's probability given its source state, and its posterior.
+    """Return each arc's probability given its source state, and its posterior.
+
+    The arcs must be in topological order, with the final state numbered last.
 
     This is weight pushing in the log semiring, of the scores times `scale`. The product of the
     first figure along a path is that path's posterior, so later passes need no logarithms.
@@ -71,7 +73,10 @@ def training_arcs(
     frame_seconds: float,
     sharpness: float = 1,
 ) -> Arcs:
-    """From each lattice and its aligned reference. Tag t stands for `words[t - 1]`.
+    """Prune the lattices, give each arc its gain against the aligned reference, and join them.
+
+    Tag t stands for `words[t - 1]`. `scale` multiplies the lattices' scores, and the references'
+    times are in seconds. Empty lattices are skipped.
 
     A `sharpness` above 1 brings the expected accuracy nearer to that of the best path. Arcs are
     pruned without it, since training may yet raise an unlikely one.
@@ -106,9 +111,10 @@ def training_arcs(
 
 @numba.njit(cache=True)
 def expected_gain(arcs: Arcs, factors: Floats) -> tuple[float, Floats]:
-    """The sum of the lattices' mean gains, with each arc's probability times `factors[its tag]`.
+    """Return the sum of the lattices' mean gains, and its gradient by the logs of `factors`.
 
-    Also gives the gradient by the logs of `factors`, which has an item for tag 0 and each entry.
+    Each arc's probability is multiplied by `factors[its tag]`. `factors` and the gradient have
+    an item for tag 0 and one for each entry.
 
     This is forward-backward in the expectation semiring. A set of paths is a pair: its *mass*, the
     sum of their probabilities, and its *gain*, the sum of each probability times that path's gain.

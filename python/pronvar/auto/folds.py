@@ -42,7 +42,10 @@ def make_fold(
     evidence: Evidence,
     estimates: Mapping[str, Estimate],
 ) -> Fold:
-    """The recognizer's graph must be that of `estimates`."""
+    """Decode the utterances of `references`, and return their lattices as a fold for training.
+
+    The recognizer's graph must be that of `estimates`.
+    """
     entries, scale = recognizer.graph.entries, 1 / recognizer.weights.lm
     lattices = (
         (recognizer.compact(lattice), references[utt])
@@ -51,7 +54,11 @@ def make_fold(
     words = [word for word, _ in entries]
     seconds = recognizer.posteriors.outputs.frame_seconds
     arcs = training_arcs(lattices, words, scale, seconds, evidence.settings.sharpness)
-    places = {(w, evidence.pool[w][i].form): i for w, own in estimates.items() for i in own.weights}
+    places = {
+        (w, evidence.pool[w][i].form): i
+        for w, estimate in estimates.items()
+        for i in estimate.weights
+    }
     features = entry_features(evidence, estimates)
     keys = [(entry[0], places[entry]) for entry in entries]
     logs = [math.log(estimates[w].weights[i] / max(estimates[w].weights.values())) for w, i in keys]
@@ -59,19 +66,19 @@ def make_fold(
 
 
 def write_fold(fold: Fold, directory: Path) -> None:
-    """Scratch files, for the next job of the same run; not a stored format."""
+    """Write the fold as scratch files for the next job of the same run; it is no stored format."""
     np.savez(directory / "arcs.npz", **fold.arcs._asdict())
     write_lines(directory / "entries.fold", [json.dumps(fold[1:])])
 
 
 def read_fold(directories: Sequence[Path]) -> Fold:
-    """Join the shares of one fold, which all have its entries."""
+    """Read and join the parts of one fold that its jobs wrote, which all have the same entries."""
     shares = []
     for directory in directories:
         with np.load(directory / "arcs.npz") as stored:
             shares.append(Arcs(*(stored[name] for name in Arcs._fields)))
     columns = (np.concatenate(column) for column in list(zip(*shares, strict=True))[:-1])
-    starts = starts_of(size for own in shares for size in np.diff(own.starts))
+    starts = starts_of(size for arcs in shares for size in np.diff(arcs.starts))
     return Fold(
         Arcs._make([*columns, starts]), *json.loads((directories[0] / "entries.fold").read_text())
     )

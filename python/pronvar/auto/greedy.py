@@ -22,7 +22,11 @@ _DELTA, _MIN_SHARE_OF_TOP, _MIN_TOKENS, _POOL_RATIO = 1e-8, 0.1, 3, 16
 def fit_weights(
     likelihoods: Floats, counts: Floats, weights: Floats, tolerance: float
 ) -> tuple[Floats, float]:
-    """EM for a mixture over the columns, from `weights`. Gives the mean log likelihood too."""
+    """Fit mixture weights by EM from `weights`, and return them with the mean log likelihood.
+
+    `likelihoods` is (rows, components), and `counts` says how often each row counts. EM stops
+    when a step gains less than `tolerance`. A weight that starts at 0 stays 0.
+    """
     weights, last, total = weights / weights.sum(), -1e30, counts.sum()
     while True:
         update, mean = np.zeros(len(weights)), 0.0
@@ -40,7 +44,7 @@ def fit_weights(
 
 @numba.njit(cache=True)
 def leave_one_out(likelihoods: Floats, counts: Floats, weights: Floats, columns: Ints) -> Floats:
-    """The mean log likelihood lost by refitting without each of `columns`."""
+    """Return the mean log likelihood that is lost by refitting without each of `columns`."""
     full = fit_weights(likelihoods, counts, weights, 1e-7)[1]
     losses = np.empty(len(columns))
     for i, column in enumerate(columns):
@@ -51,7 +55,9 @@ def leave_one_out(likelihoods: Floats, counts: Floats, weights: Floats, columns:
 
 
 def kaldi_greedy(candidates: Sequence[Candidate], likelihoods: Floats) -> dict[int, float]:
-    """Kaldi's learn_lexicon_greedy.sh for one word: the candidates kept, with expected counts.
+    """Select one word's candidates as Kaldi's learn_lexicon_greedy.sh does.
+
+    The result maps the index of each candidate kept to its expected count.
 
     `likelihoods` has a row for each token and a column for each candidate, the base forms first.
     Each new candidate is judged by the likelihood that the tokens lose without it, less a penalty
@@ -80,9 +86,9 @@ def kaldi_greedy(candidates: Sequence[Candidate], likelihoods: Floats) -> dict[i
         likelihoods / (likelihoods[:, kept].sum(axis=1, keepdims=True) + 1e-300), _DELTA
     )
     while True:
-        own, counts = np.ascontiguousarray(posteriors[:, kept]), np.ones(tokens)
-        weights = fit_weights(own, counts, np.ones(len(kept)), 1e-7)[0]
-        losses = leave_one_out(own, counts, weights, np.arange(bases, len(kept)))
+        kept_posteriors, counts = np.ascontiguousarray(posteriors[:, kept]), np.ones(tokens)
+        weights = fit_weights(kept_posteriors, counts, np.ones(len(kept)), 1e-7)[0]
+        losses = leave_one_out(kept_posteriors, counts, weights, np.arange(bases, len(kept)))
         penalties = (_PENALTIES[candidates[i].origin] for i in kept[bases:])
         quality = [
             loss * tokens / (tokens + beta) + alpha * math.log(_DELTA)
@@ -94,7 +100,7 @@ def kaldi_greedy(candidates: Sequence[Candidate], likelihoods: Floats) -> dict[i
 
 
 def greedy_estimates(evidence: Evidence) -> dict[str, Estimate]:
-    """For each word that was heard, with add-one pronunciation probabilities."""
+    """Select candidates for each word that has scored tokens, weighted by their counts plus one."""
     return {
         word: Estimate(
             {i: n + 1 for i, n in kaldi_greedy(evidence.pool[word], heard).items()}, len(heard)

@@ -6,19 +6,19 @@ from pronvar.lexicon.model import Lexicon, normalized
 
 
 def cautious(learned: Lexicon, base: Lexicon, strength: float, least: float = 0.0) -> Lexicon:
-    """`base` as it is, plus the new variants of `learned` at `strength` times their weights.
+    """Return `base` plus the new variants of `learned`, at `strength` times their weights.
 
     Training lowers a dictionary form that the new speakers seldom use, and everybody else still
     needs it. A weak new variant costs those others little, and still catches a clear accent.
     One that would weigh under `least` is left out.
     """
     changes = {}
-    for word, own in learned.items():
+    for word, variants in learned.items():
         known = base.get(word, ())
         phones, scale = {v.phones for v in known}, max((v.weight for v in known), default=1.0)
         new = [
             v._replace(weight=v.weight * scale * strength, silence=None) if known else v
-            for v in normalized(own, "max")
+            for v in normalized(variants, "max")
             if v.phones not in phones and (v.weight * strength >= least or not known)
         ]
         if new:

@@ -28,7 +28,11 @@ GUESSES, _MOST_TOKENS, _ALIGNED_GUESSES = 30, 12, 3
 
 
 class Choosing(NamedTuple):
-    """Chosen with a chain model, on other hidden words of LibriSpeech than the manual measures."""
+    """The weights by which a contest trades the acoustic scores against G2P's.
+
+    They were tuned with a chain model, on other held-out words of LibriSpeech than those that
+    the manual measures.
+    """
 
     audio_weight: float = 0.5
     most_loss: float = 12.0  # that one token can cost a form, since its alignment may be wrong
@@ -43,6 +47,12 @@ class Contest(NamedTuple):
     fits: Floats
 
     def winner(self, how: Choosing) -> Phones:
+        """Return the form with the best sum of acoustic score and G2P prior.
+
+        A form's prior is the best, over the guesses, of the guess's log probability less the
+        cost of the edits between the two.
+        """
+
         def prior(form: Phones) -> float:
             return max(
                 score - how.edit_cost * kaldialign.edit_distance(guess, form)["total"]
@@ -54,7 +64,7 @@ class Contest(NamedTuple):
 
 
 def enough_for(words: Collection[str], utterances: Iterable[Utterance]) -> list[Utterance]:
-    """The utterances that bring one of `words` a token that it still needs."""
+    """Return, in order, the utterances that have one of `words` while it still needs tokens."""
     tokens, chosen = Counter[str](), []
     for utterance in utterances:
         if any(word in words and tokens[word] < _MOST_TOKENS for word in utterance.words):
@@ -66,11 +76,13 @@ def enough_for(words: Collection[str], utterances: Iterable[Utterance]) -> list[
 def _tokens(
     lexicon: Lexicon, utterances: Sequence[Utterance], scores: Posteriors
 ) -> list[pd.DataFrame]:
-    """For each utterance that can be aligned, its rows of a token table."""
+    """Align the utterances, and return the token table rows of each one that could be aligned."""
     phone_map, phones = scores.outputs.phone_map(lexicon), scores.outputs.phones
     usable = {u.id: u for u in utterances if u.id in scores and all(w in lexicon for w in u.words)}
     sentences = [u.words for u in usable.values()]
-    models = alignment.lexicon_models(lexicon, (w for own in sentences for w in own), phone_map)
+    models = alignment.lexicon_models(
+        lexicon, (w for sentence in sentences for w in sentence), phone_map
+    )
     loop = alignment.phone_bigram(sentences, lexicon, phone_map)
     heard = dict(alignment.recognize_phones(scores, list(usable), loop))
     transcripts = {utt: [(word, models[word]) for word in u.words] for utt, u in usable.items()}
@@ -87,22 +99,28 @@ def contests(
 ) -> dict[str, Contest]:
     """Score G2P's guesses, and the forms that were heard, on the tokens of each guessed word.
 
-    A word without tokens gets no contest. Forms are in the recognizer's phones.
+    A word without tokens gets no contest. Forms are in the acoustic model's phones.
     """
-    best = {word: map(Variant, list(own)[:_ALIGNED_GUESSES]) for word, own in guesses.items()}
+    best = {
+        word: map(Variant, list(word_guesses)[:_ALIGNED_GUESSES])
+        for word, word_guesses in guesses.items()
+    }
     tables = _tokens(lexicon.updated(best), utterances, scores)
     respeller = Respeller(lexicon, scores.outputs.phones[1:])
     reduced: dict[str, dict[Phones, float]] = {word: {} for word in guesses}
-    for word, own in guesses.items():
-        for phones, score in own.items():
+    for word, word_guesses in guesses.items():
+        for phones, score in word_guesses.items():
             reduced[word].setdefault(respeller.reduce(phones), score)
-    forms = {word: dict.fromkeys(own) for word, own in reduced.items()}
+    forms = {word: dict.fromkeys(log_probs) for word, log_probs in reduced.items()}
     for rows in tables:
         rows["sampled"] = rows["word"].isin(forms)
         for word, cell in rows.loc[rows["sampled"], ["word", "observed"]].to_numpy():
             if respeller.is_usable(form := tuple(cell.split())):
                 forms[word][form] = None
-    pool = {word: [Candidate(form, "", 0, 0) for form in own] for word, own in forms.items()}
+    pool = {
+        word: [Candidate(form, "", 0, 0) for form in word_forms]
+        for word, word_forms in forms.items()
+    }
     outputs, weights = scores.outputs, alignment.ALIGNMENT_WEIGHTS
     scorer = (
         ContextScorer(pool, outputs, weights.lm)
@@ -111,18 +129,20 @@ def contests(
     )
     fits = defaultdict(list)
     for rows in tables:
-        for word, own_fits in scorer(rows, scores.scores(rows["utt"][0], weights.prior)):
-            fits[word].append(own_fits)
-    return {w: Contest(list(forms[w]), reduced[w], np.array(own)) for w, own in fits.items()}
+        for word, token_fits in scorer(rows, scores.scores(rows["utt"][0], weights.prior)):
+            fits[word].append(token_fits)
+    return {
+        w: Contest(list(forms[w]), reduced[w], np.array(word_fits)) for w, word_fits in fits.items()
+    }
 
 
 def new_entries(
     lexicon: Lexicon, guesses: Guesses, found: Mapping[str, Contest]
 ) -> dict[str, list[Variant]]:
-    """One form for each guessed word: the winner of its contest, or else G2P's best."""
+    """Return one variant for each guessed word: the winner of its contest, or else G2P's best."""
     entries = {
-        word: [Variant(next(iter(own)), origin="g2p", silence=lexicon.even_silence)]
-        for word, own in guesses.items()
+        word: [Variant(next(iter(word_guesses)), origin="g2p", silence=lexicon.even_silence)]
+        for word, word_guesses in guesses.items()
     }
     if not found:
         return entries

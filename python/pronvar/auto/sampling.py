@@ -1,4 +1,4 @@
-"""Which tokens of a large corpus are worth listening to."""
+"""Sample the tokens of a large corpus, so that only those worth scoring are scored."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 
 def token_cap(counts: NDArray[np.int64], total: int, least: int) -> int:
-    """The most tokens that any one word may keep, so that `total` remain; but `least` or more."""
+    """Return the largest per-word cap that leaves at most `total` tokens, but `least` or more."""
     low, high = least, max(least, int(counts.max(initial=0)))
     while low < high:
         middle = (low + high + 1) // 2
@@ -19,7 +19,7 @@ def token_cap(counts: NDArray[np.int64], total: int, least: int) -> int:
 
 
 def sampled(tokens: pd.DataFrame, total: int, least: int) -> NDArray[np.bool_]:
-    """For each row, whether it is kept. A corpus of up to `total` tokens is kept whole.
+    """Return a mask of the rows to keep. A corpus of up to `total` tokens is kept whole.
 
     The ten-thousandth THE says nothing new, while every token of a rare word counts. So the
     utterances are shuffled, and each word keeps its first tokens up to one cap for all.

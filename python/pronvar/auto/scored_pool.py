@@ -24,7 +24,10 @@ def read_evidence(
     phone_classes: Path | None,
     without: Container[str] = (),
 ) -> Evidence:
-    """The tokens of the utterances in `without` are left out."""
+    """Read the lexicon, the candidate pool and the token scores that the earlier jobs wrote.
+
+    The tokens of the utterances in `without` are left out.
+    """
     words = read_pool(pool)
     rows: dict[str, list[np.ndarray[Any, Any]]] = defaultdict(list)
     for part in parts(scores):
@@ -36,7 +39,12 @@ def read_evidence(
         for (utt, word), fits in zip(keys, pieces, strict=False):
             if utt not in without:
                 rows[word].append(fits)
-    phones = {phone for own in words.values() for candidate in own for phone in candidate.form}
+    phones = {
+        phone
+        for candidates in words.values()
+        for candidate in candidates
+        for phone in candidate.form
+    }
     respeller = Respeller(read_lexicon(lexicon), phones, phone_classes)
-    likelihoods = {word: np.exp(np.array(own, float)) for word, own in rows.items()}
+    likelihoods = {word: np.exp(np.array(token_fits, float)) for word, token_fits in rows.items()}
     return Evidence(respeller, words, likelihoods, settings, kept_shares)

@@ -1,5 +1,7 @@
-"""The numbers of `auto`. Unless a comment says otherwise, each was chosen on the dev set and the
-training folds of speechocean762.
+"""The hyperparameters of `auto`.
+
+Unless a comment says otherwise, each was tuned on the dev set and the training folds of
+speechocean762.
 """
 
 from typing import NamedTuple
@@ -8,7 +10,7 @@ MAX_VARS_PER_WORD = 3.0
 
 
 class Settings(NamedTuple):
-    """Those that differ between two kinds of recognizer."""
+    """The hyperparameters that differ between the two kinds of acoustic model."""
 
     vars_per_word: float  # the most, on average
     prior_tokens: float  # how many tokens the trees' prediction counts for

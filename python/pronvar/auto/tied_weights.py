@@ -17,14 +17,14 @@ Features = dict[str, float]
 def entry_features(
     evidence: Evidence, estimates: Mapping[str, Estimate]
 ) -> dict[tuple[str, int], Features]:
-    """The features of each chosen variant, by (word, place in the pool).
+    """Return the features of each chosen variant, by (word, index in the pool).
 
     THE said as `D AH` has "DH -> D", "first DH -> D", "change DH" and "first to 1 phones", beside
     a few numbers and a feature of its own. THIS said as `D IH S` shares the first four, so what
     training learns from one word carries over to others, even to those that it never heard.
     """
     respeller, pool, settings = evidence.respeller, evidence.pool, evidence.settings
-    keys = [(word, i) for word, own in estimates.items() for i in own.weights]
+    keys = [(word, i) for word, estimate in estimates.items() for i in estimate.weights]
     forms = [pool[word][i].form for word, i in keys]
     bases = respeller.aligner.nearest([list(respeller.forms(word)) for word, _ in keys], forms)
     partners = iter(respeller.aligner.align_all(bases, forms)[0].tolist())
@@ -34,13 +34,13 @@ def entry_features(
         use_of_form[form] += use[key]
     found = {}
     for (word, i), form, base in zip(keys, forms, bases, strict=True):
-        own, candidate = estimates[word], pool[word][i]
+        estimate, candidate = estimates[word], pool[word][i]
         features = {
-            "log weight": math.log(own.weights[i] / max(own.weights.values())),
+            "log weight": math.log(estimate.weights[i] / max(estimate.weights.values())),
             "log prior": math.log(candidate.prior + 1e-6) / 2,
             "other words' use": math.log1p(use_of_form[form] - use[word, i]),
             "log length": 3 * math.log(len(form) / len(base)),
-            "new, by word count": 0.0 if candidate.origin == BASE else math.log1p(own.tokens),
+            "new, by word count": 0.0 if candidate.origin == BASE else math.log1p(estimate.tokens),
             f"entry {word} {' '.join(form)}": ENTRY_FEATURE,
         }
         if settings.origin_features or candidate.origin == BASE:
@@ -67,10 +67,17 @@ def corrected(
     features: Mapping[tuple[str, int], Features],
     model: Mapping[str, float],
 ) -> dict[str, Estimate]:
+    """Return the estimates with each weight multiplied by exp(model · features), unnormalized.
+
+    A feature that `model` lacks counts as 0.
+    """
+
     def factor(key: tuple[str, int]) -> float:
         return math.exp(sum(model.get(name, 0.0) * value for name, value in features[key].items()))
 
     return {
-        word: own._replace(weights={i: w * factor((word, i)) for i, w in own.weights.items()})
-        for word, own in estimates.items()
+        word: estimate._replace(
+            weights={i: w * factor((word, i)) for i, w in estimate.weights.items()}
+        )
+        for word, estimate in estimates.items()
     }

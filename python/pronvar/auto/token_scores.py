@@ -18,7 +18,13 @@ _MARGIN_SECONDS = 0.18  # that a word's edge may move outwards
 
 @numba.njit(cache=True)
 def _best_paths(scores: Matrix, before: Floats, after: Floats, forms: Strings) -> Floats:
-    """`before[t]` scores the frames up to a start at t, and `after[t]` those from an end at t."""
+    """Return the Viterbi score of each form in a window of frames, with a free start and end.
+
+    `scores` is (frames, 2 * phones): column 2p scores the first frame of phone p, and column 2p
+    + 1 its later frames. `before` and `after` have frames + 1 items. `before[t]` scores the
+    frames up to a start at t, and `after[t]` those from an end at t. A form with more phones
+    than there are frames scores -inf.
+    """
     best = np.empty(len(forms.starts) - 1)
     for f in range(len(best)):
         row = before.copy()
@@ -36,7 +42,10 @@ def _frames(cell: str, outputs: Outputs) -> list[slice]:
 
 
 class TokenScorer:
-    """The neighbours keep their aligned phones, but the boundaries with them are free."""
+    """Scores candidates by realigning each token alone.
+
+    The neighbours keep their aligned phones, but the boundaries with them are free.
+    """
 
     COLUMNS = ("canonical", "canonical_times")
 
@@ -44,25 +53,29 @@ class TokenScorer:
         self._outputs = outputs
         self._forms = {
             word: Strings(
-                np.array([outputs.index[p] for c in own for p in c.form]),
-                starts_of(len(c.form) for c in own),
+                np.array([outputs.index[p] for c in candidates for p in c.form]),
+                starts_of(len(c.form) for c in candidates),
             )
-            for word, own in pool.items()
+            for word, candidates in pool.items()
         }
 
     def __call__(self, rows: pd.DataFrame, scores: Matrix) -> Iterator[tuple[str, Floats]]:
-        """For an utterance's `sampled` tokens, their candidates' log likelihoods less the best."""
+        """Yield (word, scores) for each `sampled` token of one utterance that is in the pool.
+
+        The scores are its candidates' log likelihoods less the best, in the pool's order. The
+        argument `scores` is the utterance's (frames, outputs) matrix.
+        """
         index, margin = self._outputs.index, round(_MARGIN_SECONDS / self._outputs.frame_seconds)
         spans = [_frames(cell, self._outputs) for cell in rows["canonical_times"]]
         phones = np.full(len(scores) + 1, index[SILENCE])  # the extra frame serves both edges
-        for cell, own in zip(rows["canonical"], spans, strict=True):
-            for phone, frames in zip(cell.split(), own, strict=True):
+        for cell, phone_spans in zip(rows["canonical"], spans, strict=True):
+            for phone, frames in zip(cell.split(), phone_spans, strict=True):
                 phones[frames] = index[phone]
         by_phone = np.maximum(scores[:, ::2], scores[:, 1::2]).astype(np.float64)
-        for word, own, sampled in zip(rows["word"], spans, rows["sampled"], strict=True):
+        for word, phone_spans, sampled in zip(rows["word"], spans, rows["sampled"], strict=True):
             if not sampled or word not in self._forms:
                 continue
-            start, end = own[0].start, own[-1].stop
+            start, end = phone_spans[0].start, phone_spans[-1].stop
             window = np.arange(max(0, start - margin), min(len(scores), end + margin))
             left = by_phone[window, phones[np.minimum(window, start - 1)]]
             right = by_phone[window, phones[np.maximum(window, end)]]

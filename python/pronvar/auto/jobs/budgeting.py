@@ -31,7 +31,7 @@ def within_budget(
     growth: float,
     base_graph: Path | None = None,
 ) -> None:
-    """LEXICON, cut until its graph has at most GROWTH times the arcs of BASE's.
+    """Cut LEXICON until its graph has at most GROWTH times the arcs of BASE's.
 
     If it fits as it is, OUT has only the file `fits`. If no cut is enough, OUT is empty.
     """

@@ -26,7 +26,7 @@ class Finalist(NamedTuple):
 
 
 def attested(out: Output, lexicon: Path, outputs: Path) -> None:
-    """LEXICON without the new variants whose contexts were guessed. Nothing if it has none."""
+    """Write LEXICON without the new variants whose contexts were guessed, if it has any."""
     from pronvar.acoustic.posteriors import Outputs
 
     words = read_lexicon(lexicon)
@@ -36,7 +36,7 @@ def attested(out: Output, lexicon: Path, outputs: Path) -> None:
 
 
 def cautious(out: Output, base: Path, lexicon: Path, *, strength: float) -> None:
-    """BASE with its own weights, plus LEXICON's new variants at STRENGTH times theirs."""
+    """Write BASE as it is, plus the new variants of LEXICON at STRENGTH times their weights."""
     fill_dict_dir(harm.cautious(read_lexicon(lexicon), read_lexicon(base), strength), out.partial)
 
 
@@ -49,7 +49,7 @@ def choose(
     normalize: str,
     max_harm: float,
 ) -> None:
-    """Write the lexicon that the rule chooses, with the reasons."""
+    """Write the dict dir of the finalist that the dev set and keep set select, with the reasons."""
     from pronvar.acoustic.posteriors import Outputs
     from pronvar.auto import choice
     from pronvar.scoring.wer import score

@@ -24,7 +24,10 @@ if TYPE_CHECKING:
 def _sampled_share(
     tokens: pd.DataFrame, sample: tuple[int, int], job: int, jobs: int
 ) -> Iterator[tuple[str, pd.DataFrame]]:
-    """The job's utterances that have a token in the sample, which the column `sampled` marks."""
+    """Return the job's utterances that have a token in the sample, each with its rows.
+
+    It adds the column `sampled` to `tokens`, to mark the sample.
+    """
     from pronvar.auto.sampling import sampled
     from pronvar.evidence.tokens import UtteranceRows
 
@@ -37,7 +40,7 @@ def _sampled_share(
 def lattice_forms(
     out: Output, lexicon: Path, tokens: Path, posteriors: Path, *, job: int = 1, jobs: int = 1
 ) -> None:
-    """The phone strings in the lattice over each word, for a share of the utterances."""
+    """Write the phone strings in a lattice over each word, for a share of the utterances."""
     from pronvar.acoustic.posteriors import Posteriors
     from pronvar.decode.alignment import phone_lattices
     from pronvar.evidence.tokens import read_tokens
@@ -135,8 +138,8 @@ def token_scores(
     table = read_tokens(tokens, ("utt", *scorer.COLUMNS))
     rows = [
         (utt, word, (fits / tuned.lm).astype(np.float32))
-        for utt, own in _sampled_share(table, SCORED_SAMPLE, job, jobs)
-        for word, fits in scorer(own, scores.scores(utt, tuned.prior))
+        for utt, utt_tokens in _sampled_share(table, SCORED_SAMPLE, job, jobs)
+        for word, fits in scorer(utt_tokens, scores.scores(utt, tuned.prior))
     ]
     keys = np.array([row[:2] for row in rows], dtype=str).reshape(-1, 2)
     kept_share = table.groupby("word", observed=True)["sampled"].mean().to_dict()
@@ -152,7 +155,7 @@ def token_scores(
 def greedy(
     out: Output, lexicon: Path, pool: Path, scores: Path, *, phone_classes: Path | None = None
 ) -> None:
-    """Kaldi's greedy selection by likelihood, with pronunciation probabilities."""
+    """Select candidates greedily by likelihood, as Kaldi does, and estimate their probabilities."""
     from pronvar.auto.greedy import greedy_estimates
     from pronvar.auto.scored_pool import read_evidence
 
@@ -163,7 +166,7 @@ def greedy(
 def soft(
     out: Output, lexicon: Path, pool: Path, scores: Path, *, phone_classes: Path | None = None
 ) -> None:
-    """The most used candidates, weighted by soft counts that back off to the trees."""
+    """Keep the most used candidates, weighted by soft counts that back off to the trees."""
     from pronvar.auto.scored_pool import read_evidence
 
     evidence = read_evidence(lexicon, pool, scores, phone_classes)

@@ -26,7 +26,7 @@ _SPOKEN_FILE = "spoken.count"
 def _model_without(
     held: Sequence[str], given: NgramModel, tokens: pd.DataFrame, rows: UtteranceRows
 ) -> NgramModel:
-    """A model like the `given` one, from the text of the other utterances."""
+    """Train an LM like the `given` one on the text of the utterances that are not in `held`."""
     words, is_large = tokens["word"].to_numpy(), len(tokens) > LARGE_TEXT
     text = (words[rows.places(utt)] for utt in sorted(rows.keys() - set(held)))
     order, most = (min(given.order, 2), MOST_BIGRAMS) if is_large else (given.order, None)
