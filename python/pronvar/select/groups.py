@@ -16,11 +16,14 @@ _PRIOR_TOKENS = 10  # what all speakers do counts as this many tokens of a group
 
 
 def read_groups(path: Path, speakers: Collection[str]) -> dict[str, str]:
-    """The group of each of `speakers` that the file names. A group's name can name a folder."""
+    """Read a `speaker group` file, and return the group of each of `speakers` that it names.
+
+    Group names are cleaned, so that each can name a directory.
+    """
     groups: dict[str, str] = {}
     for number, line in numbered_lines(path):
         cells = [
-            own.strip().strip('"') for own in re.split(r"\s*[,;]|\s", line.strip(), maxsplit=1)
+            cell.strip().strip('"') for cell in re.split(r"\s*[,;]|\s", line.strip(), maxsplit=1)
         ]
         group = re.sub(r"[^\w+-]+", "_", cells[-1]).strip("_")
         if len(cells) < 2 or not group:
@@ -34,7 +37,7 @@ def read_groups(path: Path, speakers: Collection[str]) -> dict[str, str]:
 
 
 def group_lexica(aligned: Observations, groups: Mapping[str, str]) -> dict[str, Lexicon]:
-    """The lexicon that the tokens were aligned with, its weights shifted for each group.
+    """Return for each group the lexicon of the alignment, with its weights shifted to that group.
 
     A weight is multiplied by how much more often the group uses that variant than all speakers
     do. So what training has learned about its confusions stays in it.
@@ -47,12 +50,14 @@ def group_lexica(aligned: Observations, groups: Mapping[str, str]) -> dict[str, 
     lexica = {}
     for group, by_word in sorted(counts.items()):
         changes = {}
-        for word, own in by_word.items():
+        for word, group_counts in by_word.items():
             everyone, variants = aligned.heard.get(word, Counter()), []
             for variant in normalized(lexicon[word], "sum"):
                 form = reduce(variant.phones)
                 usual = (everyone[form] + variant.weight) / (everyone.total() + 1)
-                theirs = (own[form] + _PRIOR_TOKENS * usual) / (own.total() + _PRIOR_TOKENS)
+                theirs = (group_counts[form] + _PRIOR_TOKENS * usual) / (
+                    group_counts.total() + _PRIOR_TOKENS
+                )
                 variants.append(variant._replace(weight=variant.weight * theirs / usual))
             changes[word] = normalized(tuple(variants), "max")
         lexica[group] = lexicon.updated(changes)

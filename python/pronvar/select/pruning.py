@@ -16,14 +16,14 @@ def prune_confusable(aligned: Observations, threshold: int, base: Lexicon | None
     else:
         protected = {(word, v.phones) for word, v in base.variants()}
     changes = {}
-    for word, own in lexicon.items():
+    for word, variants in lexicon.items():
         changes[word] = [
             v
-            for v in own
+            for v in variants
             if (word, v.phones) in protected
             or collisions.count(word, aligned.respeller.reduce(v.phones)) < max(threshold, 1)
         ]
-        if not any((word, v.phones) in protected for v in own):
+        if not any((word, v.phones) in protected for v in variants):
             raise InputError(
                 f"{word!r} has no base form to keep; name the lexicon that this one was "
                 "learned from with --base"

@@ -29,7 +29,12 @@ class Ranked(NamedTuple):
 def rank(
     table: FormCounts, ranking: str, exponent: float, vocabulary_size: int
 ) -> dict[str, list[Ranked]]:
-    """Equations 2 to 5 on the word confusion table. `pf-iwf-types` takes equation 3 for 4."""
+    """Rank each word's forms, the best first, by equations 2 to 5 on the word confusion table.
+
+    pf is the pronunciation frequency, and iwf the inverse word frequency. The ranking `pf`
+    scores by pf alone, and the others by pf * iwf ** exponent. `pf-iwf-types` takes equation 3
+    for 4.
+    """
     tokens_by_form: Counter[Phones] = Counter()
     for forms in table.values():
         tokens_by_form.update(forms)
@@ -90,7 +95,10 @@ class Selection:
         ]
 
     def threshold_for(self, vars_per_word: float) -> float:
-        """The threshold that comes nearest. Forms that tie enter together, so it may not be met."""
+        """Return the threshold that comes nearest to a mean of `vars_per_word` variants a word.
+
+        Forms that tie enter together, so the target may not be met.
+        """
         lexicon = self._respeller.lexicon
         wanted = vars_per_word * len(lexicon) - lexicon.num_variants
         best_level, best_miss, added = -2.0 if self._sign < 0 else 0.0, abs(wanted), 0
@@ -102,13 +110,13 @@ class Selection:
         return self._sign * best_level
 
     def lexicon(self, threshold: float) -> Lexicon:
-        """The base forms and those kept, with priors in proportion to their counts."""
+        """Return the base forms and those that `threshold` keeps, weighted by their counts."""
         counts = {
             word: {row.form: row.tokens for row in rows} for word, rows in self._ranked.items()
         }
         weights = {
-            w: {f: own.get(f, HALF_A_TOKEN) for f in self._respeller.forms(w)}
-            for w, own in counts.items()
+            w: {f: form_counts.get(f, HALF_A_TOKEN) for f in self._respeller.forms(w)}
+            for w, form_counts in counts.items()
         }
         for level, word, form in self._candidates:
             if level <= self._sign * threshold + _TOLERANCE:
