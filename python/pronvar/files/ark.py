@@ -42,7 +42,7 @@ def _take(stream: IO[bytes], dtype: str, *shape: int) -> Matrix:
 
 
 def _token(stream: IO[bytes]) -> bytes:
-    """The next word and the space after it; empty at the end of the file."""
+    """Read the next word and the space after it. Return the word, or b"" at the end of the file."""
     word = b""
     while len(word) < 4096 and (byte := stream.read(1)) and not (word and byte.isspace()):
         word += byte.strip()
@@ -50,6 +50,7 @@ def _token(stream: IO[bytes]) -> bytes:
 
 
 def _compressed(stream: IO[bytes], kind: str) -> Matrix:
+    """Read a CompressedMatrix of the kind CM, CM2 or CM3, from just after its type token."""
     least, span, rows, columns = struct.unpack("<ffii", stream.read(16))
     if kind != "CM":
         dtype, top = ("<u2", 65535) if kind == "CM2" else ("u1", 255)
@@ -93,12 +94,14 @@ def _matrix(stream: IO[bytes], utt: str, place: str) -> Matrix:
 
 
 def matrices_in(stream: IO[bytes], place: str) -> Iterator[tuple[str, Matrix]]:
+    """Yield (key, matrix) from a binary or text archive. `place` names it in messages."""
     while key := _token(stream):
         matrix = _matrix(stream, key.decode(errors="replace"), place)
         yield decoded(key, place), matrix
 
 
 def read_ark(path: Path) -> Iterator[tuple[str, Matrix]]:
+    """Yield (key, matrix) from an archive, also a text one that an editor has re-encoded."""
     with open_binary(path) as stream:
         head = stream.read(4096)
         stream.seek(0)
@@ -155,7 +158,7 @@ class MatrixTable(Mapping[str, Matrix]):
 
 
 def _write_bytes(stream: IO[bytes], matrix: Matrix, span: float) -> None:
-    """Kaldi's CM3, of each row less its maximum and floored at -`span`."""
+    """Write Kaldi's CM3 of `matrix`, with each row less its maximum and floored at -`span`."""
     below = matrix - matrix.max(axis=1, keepdims=True)
     codes = np.maximum(below * np.float32(255 / span) + np.float32(255.5), 0).astype(np.uint8)
     stream.write(b"\0BCM3 " + struct.pack("<ffii", -span, span, *matrix.shape) + codes.tobytes())
@@ -168,9 +171,11 @@ def write_ark(
     final_ark: Path,
     byte_range: float | None = None,
 ) -> None:
-    """The scp points at `final_ark`, where the archive will be once its directory is complete.
+    """Write a binary archive and its scp file.
 
-    With `byte_range`, a value takes one byte, and only its distance from its row's best is kept.
+    The scp points at `final_ark`, where the archive will be once its directory is complete. With
+    `byte_range`, a value takes one byte, and only its distance below its row's maximum is kept, up
+    to that range.
     """
     check_one_line(final_ark)
     # On import kaldi-io warns unless KALDI_ROOT exists, and edits PATH.

@@ -7,12 +7,18 @@ PACKAGE = Path(__file__).parent.parent
 
 
 def bundled(name: str) -> Path:
-    """A file or folder in data/. Write the name out in the call: that is how stamps find it."""
+    """Return the path of a file or folder in the package's data/.
+
+    Write the name as a literal in the call: that is how stamps find it.
+    """
     return PACKAGE / "data" / name
 
 
 def steps_directory() -> Path:
-    """That of the script that is running, if one is, since its user may have edited decode.conf."""
+    """Return the steps_pron directory.
+
+    That of the running script comes first, since its user may have edited decode.conf.
+    """
     if running := os.environ.get("PRONVAR_STEPS"):
         return Path(running)
     in_wheel = PACKAGE / "steps_pron"

@@ -31,13 +31,13 @@ _KINDS = {".gz": "gzip", ".bz2": "bzip2", ".xz": "xz", ".lzma": "", ".zst": "", 
 
 
 def without_compression(name: str) -> str:
-    """`a.scp` for `a.scp.gz`."""
+    """Return a file name without its compression suffix: `a.scp` for `a.scp.gz`."""
     path = Path(name)
     return path.stem if path.suffix.lower() in _KINDS else name
 
 
 def extension(path: Path) -> str:
-    """In lower case, and apart from compression: `.scp` for `A.SCP.gz`."""
+    """Return the suffix in lower case, ignoring compression: `.scp` for `A.SCP.gz`."""
     return Path(without_compression(path.name)).suffix.lower()
 
 
@@ -58,7 +58,7 @@ def _only_member(raw: IO[bytes], path: Path) -> IO[bytes]:
 
 
 def _from_zstd(raw: IO[bytes], path: Path) -> IO[bytes]:
-    """Python has no module for it before 3.14."""
+    """Decompress with the zstd program, since Python has no module for it before 3.14."""
     if not shutil.which("zstd"):
         raise InputError("is compressed with zstd; install that program, or unpack the file", path)
     done = subprocess.run(["zstd", "-dc"], input=raw.read(), capture_output=True, check=False)
@@ -69,7 +69,7 @@ def _from_zstd(raw: IO[bytes], path: Path) -> IO[bytes]:
 
 @contextmanager
 def decompressed(raw: IO[bytes], path: Path) -> Iterator[IO[bytes]]:
-    """The content of the seekable stream `raw`, which may not be compressed at all."""
+    """Yield the decompressed content of the seekable stream `raw`, or `raw` if it is plain."""
     head = raw.read(_SIGNATURE_BYTES)
     raw.seek(0)
     kind = next((k for k, start in _SIGNATURES.items() if re.match(start, head, re.DOTALL)), None)

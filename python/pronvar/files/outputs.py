@@ -27,9 +27,10 @@ class Output(NamedTuple):
 def run_if_changed(
     settings: Mapping[str, object], out: Path, fill: Callable[[Path], None], source: str
 ) -> bool:
-    """Replace the directory `out` by what `fill` writes, unless nothing has changed.
+    """Replace the directory `out` by what `fill` writes, unless it is up to date.
 
-    That means `settings`, and the code of the module in the file `source`. Tells whether it ran.
+    It is up to date if neither `settings` nor the code of the module in the file `source` has
+    changed. Returns whether `fill` ran.
     """
     if is_up_to_date(out, inputs := fingerprint(settings)):
         return False
@@ -49,6 +50,10 @@ def produce(
 
 
 def parts(directory: Path) -> list[Path]:
+    """Return the shards' directories, `directory`/parts/N, in numeric order.
+
+    Raises InputError if there are none.
+    """
     found = [path for path in (directory / "parts").glob("*") if path.name.isdecimal()]
     if not found:
         raise InputError("holds no job's output; run the stage that writes it", directory)

@@ -37,6 +37,7 @@ _BLOCK = 1 << 20
 
 
 def nfc(text: str) -> str:
+    """Return `text` in Unicode's composed form, in which words and ids are compared."""
     return unicodedata.normalize("NFC", text)
 
 
@@ -89,7 +90,7 @@ def _encoding_of(stream: IO[bytes], path: Path) -> str:
 
 
 def decoded(raw: bytes, place: str) -> str:
-    """A name within a binary file."""
+    """Decode a key of a binary file to NFC, as UTF-8 or else as --encoding says."""
     for encoding in filter(None, ["utf-8", os.environ.get(ENCODING_VARIABLE)]):
         with suppress(UnicodeDecodeError):
             return nfc(raw.decode(encoding))
@@ -97,7 +98,7 @@ def decoded(raw: bytes, place: str) -> str:
 
 
 def is_legacy_text(path: Path) -> bool:
-    """Whether the file can only be read through --encoding."""
+    """Tell whether the file can only be read through --encoding."""
     if not os.environ.get(ENCODING_VARIABLE):
         return False
     with open_binary(path) as stream:
@@ -130,6 +131,7 @@ def numbered_lines(path: Path, normalize: bool = True) -> Iterator[tuple[int, st
 
 
 def numbered_fields(path: Path, normalize: bool = True) -> Iterator[tuple[int, list[str]]]:
+    """Yield (line number, whitespace-separated fields) for each line that is not blank."""
     for number, line in numbered_lines(path, normalize):
         yield number, line.split()
 
@@ -140,6 +142,7 @@ def keyed_lines(path: Path, normalize: bool = True) -> dict[str, tuple[int, str]
 
 
 def by_key(lines: Iterable[tuple[int, str]], path: Path) -> dict[str, tuple[int, str]]:
+    """Index numbered lines by their first field, as `keyed_lines` does. `path` is for messages."""
     table: dict[str, tuple[int, str]] = {}
     for number, line in lines:
         key, rest = (*line.strip().split(maxsplit=1), "")[:2]
@@ -152,6 +155,7 @@ def by_key(lines: Iterable[tuple[int, str]], path: Path) -> dict[str, tuple[int,
 
 
 def finite_number(field: str, what: str, path: Path, line: int) -> float:
+    """Parse a float, or raise an InputError that calls the field `what`. NaN and inf fail too."""
     try:
         value = float(field)
     except ValueError:
@@ -162,7 +166,10 @@ def finite_number(field: str, what: str, path: Path, line: int) -> float:
 
 
 def read_table(path: Path, text: Sequence[str], numbers: Sequence[str]) -> list[dict[str, Any]]:
-    """These columns of one of our TSV files. An empty number is None."""
+    """Read the columns `text` and `numbers` of a TSV file that pronvar wrote, as a dict a row.
+
+    An empty number is None.
+    """
     lines = numbered_lines(path)
     number, header = next(lines, (1, ""))
     names, rows = header.split("\t"), []
@@ -196,6 +203,7 @@ def read_symbols(path: Path, normalize: bool = True) -> dict[int, str]:
 
 
 def check_format(stored: dict[str, Any], name: str, version: int, path: Path) -> None:
+    """Raise InputError unless `stored` has the format `name`, in `version` or an older one."""
     if stored.get("format") != name or not str(stored.get("version")).isdecimal():
         raise InputError(f"not a {name} file; check the path", path)
     if int(stored["version"]) > version:
@@ -208,7 +216,10 @@ def check_format(stored: dict[str, Any], name: str, version: int, path: Path) ->
 
 @contextmanager
 def open_json(path: Path, name: str, version: int) -> Iterator[dict[str, Any]]:
-    """One of our versioned formats. Unpack it in the block, where a misfit is an InputError."""
+    """Yield the content of a file that `write_json` wrote, after checking its format.
+
+    Unpack it within the block, where a missing or mistyped field becomes an InputError.
+    """
     try:
         with open_text(path) as text:  # whole, since a large one is a single line
             stored = json.loads(text.read().lstrip("\ufeff"))

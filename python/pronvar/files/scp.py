@@ -17,7 +17,10 @@ class ScpEntry(NamedTuple):
 
 
 def run_pipe(source: str, place: str) -> bytes:
-    """The output of an scp entry that ends in `|`. No other text from a file is ever run."""
+    """Run an scp entry that ends in `|`, and return its standard output.
+
+    No other text from a file is ever run.
+    """
     command = ["bash", "-o", "pipefail", "-c", source[:-1]]
     done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, check=False)
     if done.returncode:
@@ -29,6 +32,7 @@ def run_pipe(source: str, place: str) -> bytes:
 
 
 def read_scp(path: Path, allow_pipes: bool = True) -> dict[str, ScpEntry]:
+    """Read an scp file's entries by key. Without `allow_pipes`, a command is an InputError."""
     entries = {}
     for key, (number, source) in keyed_lines(path, normalize=False).items():
         if not source:

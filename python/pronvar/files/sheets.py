@@ -19,13 +19,13 @@ _DECIMAL_COMMA = re.compile(r"\d,\d+([eE][-+]?\d+)?")
 
 
 def mostly(test: Callable[[T], object], items: Sequence[T]) -> bool:
-    """Whether over half of `items` pass. Of very many, an even sample decides."""
+    """Tell whether over half of `items` pass `test`. Of very many, an even sample decides."""
     sample = items[:: 1 + len(items) // _SAMPLE]
     return 2 * sum(bool(test(item)) for item in sample) > len(sample)
 
 
 def _separator(texts: Sequence[str]) -> str:
-    """What parts the cells of most lines. A word may hold a comma, but not most words."""
+    """Guess the separator of most lines. A word may hold a comma, but most words do not."""
     tabless = [text if "\t" not in text else "" for text in texts]
     for mark in ";|,":
         # Right after the first word, or between two cells with no space around it.
@@ -54,7 +54,10 @@ def _csv_cells(line: Line, separator: str, path: Path) -> list[str]:
 
 
 def _unquoted(rows: list[Row], quote: str) -> list[Row]:
-    """A first cell alone may be a word with quotes, so it takes more than that to remove them."""
+    """Remove `quote` from around cells, if the file uses it for quoting.
+
+    A first cell alone may be a word with quotes, so it takes more than that to remove them.
+    """
     is_quoted = _QUOTED[quote].fullmatch
 
     def ends_quoted(row: Row) -> bool:
@@ -75,6 +78,7 @@ def _unquoted(rows: list[Row], quote: str) -> list[Row]:
 
 
 def tab_cells(lines: Iterable[Line]) -> list[Row]:
+    """Split numbered lines at tabs, and strip the spaces around each cell."""
     return [(number, [cell.strip() for cell in text.split("\t")]) for number, text in lines]
 
 

@@ -29,7 +29,7 @@ def _named_in(module: Path) -> Iterator[Path]:
 
 
 def sources_of(module: Path) -> set[Path]:
-    """`module`, all of pronvar that it imports in any way, and the bundled files that those name.
+    """Return `module`, its transitive pronvar imports, and the bundled files that those name.
 
     So editing a method makes its lexica stale, but not the recognizer's scores.
     """

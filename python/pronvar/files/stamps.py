@@ -59,7 +59,7 @@ def file_digest(path: Path) -> str:
 
 
 def files_named_by(source: str) -> list[Path]:
-    """Return the files that an scp entry reads: its own, an archive, or a command's arguments."""
+    """Return the files that an scp entry reads: a plain file, an archive or a pipe's arguments."""
     quoted = re.findall(r"""(["'])(.+?)\1""", source)
     names = {source, source.rpartition(":")[0], *re.split(r"[\s|<=]+", source)}
     names |= {name for _, name in quoted}
@@ -95,7 +95,7 @@ def _described(value: object) -> object:
 
 
 def fingerprint(settings: Mapping[str, object]) -> str:
-    """Paths count by their content, and all else by its value."""
+    """Return a SHA-256 of `settings`, in which paths count by content and all else by value."""
     described = {name: _described(value) for name, value in settings.items()}
     return hashlib.sha256(json.dumps([__version__, described], sort_keys=True).encode()).hexdigest()
 
@@ -121,7 +121,7 @@ def code_records(source: str) -> Records:
 
 
 def is_up_to_date(directory: Path, inputs: str) -> bool:
-    """Tell whether today's code made `directory` from that fingerprint, and it is whole."""
+    """Tell whether the current code made `directory` from that fingerprint, and it is whole."""
     stamp = read_stamp(directory)
     return (
         stamp.get("inputs") == inputs

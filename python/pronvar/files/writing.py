@@ -61,7 +61,10 @@ def atomic_dir(path: Path) -> Iterator[Path]:
 
 
 def link(place: Path, target: Path) -> None:
-    """A relative symbolic link, as recipes have them. `pronvar adapt` makes none."""
+    """Make `place` a relative symbolic link to `target`, as recipes do.
+
+    `pronvar adapt` makes no links.
+    """
     place.parent.mkdir(parents=True, exist_ok=True)
     place.unlink(missing_ok=True)
     place.symlink_to(os.path.relpath(target.resolve(), place.parent.resolve()))
@@ -96,6 +99,7 @@ def native_path(path: Path) -> bytes:
 
 
 def write_lines(path: Path, lines: Iterable[str]) -> None:
+    """Write UTF-8 lines atomically, compressed if the name ends in .gz, .bz2 or .xz."""
     with atomic_file(path) as partial, text_writer(partial, path.name) as out:
         out.writelines(line + "\n" for line in lines)
 
@@ -103,5 +107,6 @@ def write_lines(path: Path, lines: Iterable[str]) -> None:
 def write_json(
     path: Path, name: str, version: int, content: dict[str, Any], indent: int | None = 1
 ) -> None:
+    """Write `content` as JSON, with the format's `name` and `version` that `open_json` checks."""
     stored = {"format": name, "version": version, **content}
     write_lines(path, [json.dumps(stored, ensure_ascii=False, indent=indent)])

@@ -16,7 +16,11 @@ Numbers = NDArray[np.int64]
 
 
 class Fst(NamedTuple):
-    """Arcs sorted by source. Scores are negated costs, and -inf where a state is not final."""
+    """An FST as parallel arrays, with its arcs sorted by source.
+
+    `source`, `target`, `input`, `output` and `score` have the shape (arcs,), and `final_scores`
+    (states,). Label 0 is epsilon. Scores are negated costs, and -inf where a state is not final.
+    """
 
     start: int
     source: Numbers
@@ -27,10 +31,11 @@ class Fst(NamedTuple):
     final_scores: NDArray[np.float64]
 
     def arcs_at(self, rows: Numbers) -> Fst:
+        """Return the FST with only the arcs at the indices `rows`, in that order. States stay."""
         columns = self.source, self.target, self.input, self.output
         source, target, inputs, outputs = (column[rows] for column in columns)
         return Fst(self.start, source, target, inputs, outputs, self.score[rows], self.final_scores)
 
     def sorted_by(self, labels: Numbers) -> Fst:
-        """By source, and then by `labels`, which has one for each arc."""
+        """Return the FST with its arcs sorted by source, and then by `labels` (one per arc)."""
         return self.arcs_at(np.argsort(self.source << 32 | labels, kind="stable"))

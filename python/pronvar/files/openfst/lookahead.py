@@ -27,14 +27,14 @@ _FLAGS = bytes([1, 0, 1, 0, 0])  # there is a table, for outputs only, and witho
 
 
 class _Intervals(NamedTuple):
-    """Half-open, and sorted by their owner, which is a node."""
+    """Half-open intervals of labels, sorted by their owner, which is a node."""
 
     owner: Numbers
     begin: Numbers
     end: Numbers
 
     def merged(self) -> _Intervals:
-        """With those of an owner that touch or overlap as one."""
+        """Return the intervals sorted, with those of one owner joined where they touch."""
         begin, end = self.owner << 32 | self.begin, self.owner << 32 | self.end
         order = np.argsort(begin, kind="stable")
         begin, end = begin[order], np.maximum.accumulate(end[order])
@@ -44,13 +44,14 @@ class _Intervals(NamedTuple):
 
 
 class _Reach:
-    """The intervals of the nodes that are finished. Each node's lie in a row."""
+    """The label intervals that each finished node reaches. A node's are stored contiguously."""
 
     def __init__(self, nodes: int) -> None:
         self.count, self._first = np.zeros((2, nodes), np.int64)
         self._begin, self._end = np.zeros((2, 0), np.int64)
 
     def add(self, found: _Intervals) -> None:
+        """Store the intervals of newly finished nodes. They must be sorted by owner."""
         nodes, first, count = np.unique(found.owner, return_index=True, return_counts=True)
         self._first[nodes], self.count[nodes] = len(self._begin) + first, count
         self._begin, self._end = (
@@ -59,7 +60,7 @@ class _Reach:
         )
 
     def handed(self, owners: Numbers, nodes: Numbers) -> _Intervals:
-        """The intervals of each of `nodes`, as those of the item of `owners` in its place."""
+        """Return the intervals of each `nodes[i]`, with `owners[i]` as their owner."""
         count = self.count[nodes]
         rows = np.repeat(self._first[nodes] - np.cumsum(count) + count, count)
         rows += np.arange(len(rows))
@@ -71,11 +72,13 @@ def _adjacency(source: Numbers, target: Numbers, nodes: int) -> sparse.csr_matri
 
 
 def lookahead_table(fst: Fst, labels: int, keeps_labels: bool) -> tuple[Numbers, bytes]:
-    """The new number of each output label below `labels`, and the table for those numbers.
+    """Return the new id of each output label, and the look-ahead table's bytes for those ids.
 
-    Those that no arc has come last. The search runs on a graph whose nodes are the states, and then
-    a leaf for each label. An arc with an output leads to its label's leaf, and a final state to
-    the leaf of label 0.
+    All output labels must be below `labels`. The ids have the shape (labels,), and epsilon stays 0.
+    With `keeps_labels` no id changes. Otherwise the labels that no arc has come last.
+
+    The search runs on a graph whose nodes are the states, and then a leaf for each label. An arc
+    with an output leads to its label's leaf, and a final state to the leaf of label 0.
     """
     states, final = len(fst.final_scores), np.flatnonzero(np.isfinite(fst.final_scores))
     nodes = states + labels
@@ -98,8 +101,8 @@ def lookahead_table(fst: Fst, labels: int, keeps_labels: bool) -> tuple[Numbers,
         x.astype(np.int64) for x in _adjacency(node[source], node[target], nodes).nonzero()
     )
     source, target = source[source != target], target[source != target]
-    reach, own_number = _Reach(nodes), numbers[leaves - states]
-    reach.add(_Intervals(node[leaves], own_number, own_number + 1).merged())
+    reach, leaf_ids = _Reach(nodes), numbers[leaves - states]
+    reach.add(_Intervals(node[leaves], leaf_ids, leaf_ids + 1).merged())
     while len(source):  # each round finishes the nodes whose successors are finished
         is_open, must_wait = np.zeros((2, nodes), bool)
         is_open[source] = True

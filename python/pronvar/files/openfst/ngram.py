@@ -31,7 +31,7 @@ ArrayReader = Callable[[str, int], NDArray[Any]]  # takes the next so many items
 
 
 def _depths(parent: Numbers) -> Numbers:
-    """The root is its own parent."""
+    """Return each state's depth, which is its history's length. The root is its own parent."""
     depth, ancestor = np.zeros(len(parent), np.int64), np.arange(len(parent))
     while (is_below := parent[ancestor] != ancestor).any():
         depth, ancestor = depth + is_below, parent[ancestor]
@@ -39,7 +39,11 @@ def _depths(parent: Numbers) -> Numbers:
 
 
 def _targets(parent: Numbers, oldest: Numbers, source: Numbers, word: Numbers) -> Numbers:
-    """Where each arc leads. `oldest` has each state's oldest word."""
+    """Return each arc's target: the state of the longest history that the tree has for it.
+
+    `parent` and `oldest` (each state's oldest word) have the shape (states,), and the states must
+    be numbered as in the file. `source`, `word` and the result have the shape (arcs,).
+    """
     keys, depth = (parent << 32 | oldest)[1:], _depths(parent)  # the numbering sorts the keys
     target, going = np.zeros(len(source), np.int64), np.arange(len(source))
     for level in range(1, depth.max() + 1):
@@ -57,7 +61,10 @@ def _targets(parent: Numbers, oldest: Numbers, source: Numbers, word: Numbers) -
 
 
 def read_ngram(take: ArrayReader) -> Fst:
-    """Raises ValueError if the parts do not fit together."""
+    """Read what follows an n-gram FST's header, as an acceptor with epsilon back-off arcs.
+
+    Raises ValueError if the parts do not fit together.
+    """
     states, arcs, finals = take("<u8", 3).tolist()
 
     def ones(bits: int) -> Numbers:
@@ -93,7 +100,11 @@ def _bitmap(ones: Numbers, bits: int) -> bytes:
 
 
 def ngram_bytes(fst: Fst) -> bytes | None:
-    """All after the header. None if the acceptor's targets are not those of a tree of histories."""
+    """Encode a back-off acceptor as what follows an n-gram FST's header.
+
+    Returns None unless every state but the root has one epsilon arc, the back-off, and the arcs'
+    targets are those that the tree of histories implies.
+    """
     states, backs_off = len(fst.final_scores), fst.input == 0
     if backs_off.sum() != states - 1 or len(np.unique(fst.source[backs_off])) != states - 1:
         return None

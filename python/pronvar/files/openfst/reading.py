@@ -28,7 +28,7 @@ _ALIGNMENT = 16
 
 
 class FstFile:
-    """The header is read at once, and the arcs when asked for."""
+    """A binary OpenFst file. The header is parsed at once, and the arcs when asked for."""
 
     def __init__(self, path: Path) -> None:
         with open_binary(path) as stream:
@@ -84,6 +84,7 @@ class FstFile:
         return np.frombuffer(self._content, dtype, count, first)
 
     def arrays(self) -> Fst:
+        """Parse the states and arcs of a const, vector, n-gram or look-ahead FST."""
         if self.kind == "vector":
             return self._through_const()
         body = self._at
@@ -120,7 +121,7 @@ class FstFile:
 
 
 def as_arrays(fst: Any) -> Fst:
-    """A graph of kaldifst, which offers no faster way to its arcs than a file."""
+    """Convert a kaldifst FST to arrays, through a file: it offers no faster way to its arcs."""
     import kaldifst
 
     with tempfile.TemporaryDirectory() as directory:

@@ -40,7 +40,7 @@ def _symbol_table(symbols: Symbols) -> bytes:
 
 
 def _header(kind: str, properties: int, fst: Fst, symbols: Symbols | None = None) -> bytes:
-    """`symbols` name the outputs, and in an acceptor the inputs too."""
+    """Encode an FST's header. `symbols` name the outputs, and in an acceptor the inputs too."""
     flags, tables = 0, b""
     if symbols and properties & _ACCEPTOR:
         flags, tables = HAS_INPUT_SYMBOLS | HAS_OUTPUT_SYMBOLS, 2 * _symbol_table(symbols)
@@ -64,14 +64,17 @@ def _const_tables(fst: Fst) -> bytes:
 
 
 def write_const(path: Path, fst: Fst, symbols: Symbols | None = None) -> None:
-    """Each state's arcs are sorted by their input."""
+    """Write a const FST, with each state's arcs sorted by input label."""
     kind = _ACCEPTOR | _BY_OUTPUT if (fst.input == fst.output).all() else _TRANSDUCER
     header = _header("const", _EXPANDED | _BY_INPUT | kind, fst, symbols)
     path.write_bytes(header + _const_tables(fst.sorted_by(fst.input)))
 
 
 def write_ngram(path: Path, fst: Fst, symbols: Symbols) -> None:
-    """An acceptor that does not fit this type is written as a const FST, which is only larger."""
+    """Write a back-off acceptor as an n-gram FST.
+
+    One that does not fit this type is written as a const FST, which is only larger.
+    """
     if body := ngram_bytes(fst):
         path.write_bytes(_header("ngram", _OF_EVERY_NGRAM, fst._replace(start=1), symbols) + body)
     else:
@@ -79,7 +82,11 @@ def write_ngram(path: Path, fst: Fst, symbols: Symbols) -> None:
 
 
 def write_lookahead(path: Path, fst: Fst, labels: int, keeps_labels: bool = False) -> Numbers:
-    """Gives the number that each output label below `labels` has in the file."""
+    """Write an olabel_lookahead FST, and return the id that each output label has in the file.
+
+    All output labels must be below `labels`. They are renumbered unless `keeps_labels`, and the FST
+    that is composed with this one must then be relabelled with the result.
+    """
     numbers, table = lookahead_table(fst, labels, keeps_labels)
     fst = fst._replace(output=numbers[fst.output])
     properties = _EXPANDED | _TRANSDUCER | _BY_OUTPUT
