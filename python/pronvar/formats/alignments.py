@@ -34,13 +34,17 @@ class Alignment(NamedTuple):
 
 
 def is_within(word: Timed, duration: float) -> bool:
+    """Tell whether the word's midpoint lies between 0 and `duration` seconds."""
     return 0 <= (word.start + word.end) / 2 <= duration
 
 
 def _aligned_words(
     alignment: Alignment, lexicon: Lexicon, spelled: WordSpellings
 ) -> list[AlignedWord] | str:
-    """A phone belongs to the word that holds its middle. A string says why that fails."""
+    """Return the words with their phones, or a string that says why that fails.
+
+    A phone belongs to the word that holds its midpoint. Pauses are left out.
+    """
     pauses = _PAUSE_WORDS | {name for name in ("sil", "sp", "SIL") if name not in lexicon}
     words = [word for word in alignment.words if word.label not in pauses]
     for word in words:
@@ -53,17 +57,17 @@ def _aligned_words(
             for name, word in zip(names, words, strict=True)
         ]
     starts = [word.start for word in words]
-    own: list[list[Timed]] = [[] for _ in words]
+    word_phones: list[list[Timed]] = [[] for _ in words]
     for phone in alignment.phones:
         middle = (phone.start + phone.end) / 2
         index = bisect_right(starts, middle) - 1
         if index >= 0 and middle < words[index].end and phone.label:
-            own[index].append(phone)
-    if empty := [word for word, phones in zip(words, own, strict=True) if not phones]:
+            word_phones[index].append(phone)
+    if empty := [word for word, phones in zip(words, word_phones, strict=True) if not phones]:
         return f"has no phones under {empty[0].label} at {empty[0].start:.2f} s"
     return [
         AlignedWord(spelled(word.label, labels(phones)), phones)
-        for word, phones in zip(words, own, strict=True)
+        for word, phones in zip(words, word_phones, strict=True)
     ]
 
 
@@ -72,16 +76,16 @@ def _plain(phones: Sequence[Timed]) -> list[Timed]:
 
 
 def _in_lexicon_phones(usable: _Usable, lexicon: Lexicon) -> _Usable:
-    said = (p for own, _ in usable.values() for w in own if w.word in lexicon for p in w.phones)
+    said = (p for words, _ in usable.values() for w in words if w.word in lexicon for p in w.phones)
     of_said = phone_translation(said, lexicon, "the alignment")
-    heard = (phone for _, own in usable.values() for phone in own or ())
+    heard = (phone for _, recognized in usable.values() for phone in recognized or ())
     of_heard = phone_translation(heard, lexicon, "the phone recognition")
     return {
         utt: (
             [w._replace(phones=translated(w.phones, [w], lexicon, of_said)) for w in words],
-            own and translated(own, words, lexicon, of_heard),
+            recognized and translated(recognized, words, lexicon, of_heard),
         )
-        for utt, (words, own) in usable.items()
+        for utt, (words, recognized) in usable.items()
     }
 
 
@@ -92,7 +96,11 @@ def to_tokens(
     speakers: Mapping[str, str],
     classes: Path | None = None,
 ) -> tuple[pd.DataFrame, dict[str, str]]:
-    """The token table, and the reason for each utterance left out of it."""
+    """Return the token table, and the reason for each utterance left out of it.
+
+    `recognized` has each utterance's phone recognition, if there is one. `speakers` takes
+    precedence over the speakers that the alignments name.
+    """
     is_speech, spelled = cache(lexicon.inventory.is_speech), WordSpellings(lexicon)
     usable: _Usable = {}
     skipped = {}

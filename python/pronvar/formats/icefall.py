@@ -23,7 +23,7 @@ _HALF = math.log(0.5)  # icefall's fixed probability of optional silence
 
 
 def _disambiguated(entries: Sequence[_Entry]) -> list[_Entry]:
-    """Homophones, and prefixes of other entries, end in #1, #2, ..."""
+    """Append #1, #2, ... to homophones, and to entries that are prefixes of others."""
     sharing = Counter(phones for _, phones, _ in entries)
     prefixes = {phones[:end] for phones in sharing for end in range(1, len(phones))}
     used: Counter[Phones] = Counter()
@@ -43,6 +43,7 @@ def _save_l(
     backoff: bool,
     path: Path,
 ) -> None:
+    """Save L as a k2 FSA with optional silence. `backoff` adds the #0 self-loop for G."""
     loop, pause, state = 1, 2, 2
     # Source, target, token, word, score, and the part of the score that is the variant's weight.
     arcs = [(0, loop, 0, 0, _HALF, 0.0), (0, pause, 0, 0, _HALF, 0.0)]
@@ -66,7 +67,11 @@ def _save_l(
 
 
 def _numbering(symbols: Sequence[str], marks: Sequence[str], kept: Path | None) -> dict[str, int]:
-    """Ids from an earlier lang dir stay, so that its model and G still fit. `marks` may be new."""
+    """Return the symbol table of `symbols` and then `marks`.
+
+    With `kept`, an earlier lang dir's table, its ids stay, so that its acoustic model and G still
+    fit. Only `marks` may then be new.
+    """
     if kept is None:
         return {symbol: index for index, symbol in enumerate([*symbols, *marks])}
     ids = {symbol: index for index, symbol in read_symbols(kept, normalize=False).items()}
@@ -84,14 +89,21 @@ def _numbering(symbols: Sequence[str], marks: Sequence[str], kept: Path | None) 
 
 
 def without_light_variants(lexicon: Lexicon, min_weight: float) -> Lexicon:
-    """icefall's rescoring discards L's scores, and then a rare variant counts as much as any."""
+    """Drop the variants that weigh less than `min_weight` times their word's best, and warn.
+
+    icefall's rescoring discards L's scores, and then a rare variant counts as much as any.
+    """
     heavy = {
-        word: [v for v in own if v.weight >= min_weight * max(other.weight for other in own)]
-        for word, own in lexicon.items()
+        word: [
+            v for v in variants if v.weight >= min_weight * max(other.weight for other in variants)
+        ]
+        for word, variants in lexicon.items()
     }
     kept = lexicon.updated(heavy)
     if dropped := lexicon.num_variants - kept.num_variants:
-        words = examples(word for word, own in heavy.items() if len(own) < len(lexicon[word]))
+        words = examples(
+            word for word, variants in heavy.items() if len(variants) < len(lexicon[word])
+        )
         note(
             f"warning: left out {dropped} variants under {min_weight:g} of their word's best "
             f"weight ({words}), since icefall's rescoring ignores weights; "
@@ -101,6 +113,10 @@ def without_light_variants(lexicon: Lexicon, min_weight: float) -> Lexicon:
 
 
 def fill_icefall_lang(lexicon: Lexicon, directory: Path, ids_from: Path | None) -> None:
+    """Write the symbol tables, the lexicon files, L.pt and L_disambig.pt into `directory`.
+
+    `ids_from` is an earlier lang dir whose token and word ids are kept.
+    """
     check_writable(lexicon)
     silence = lexicon.inventory.optional_silence
     entries = [
@@ -114,7 +130,7 @@ def fill_icefall_lang(lexicon: Lexicon, directory: Path, ids_from: Path | None) 
     ]
     marked = _disambiguated(entries)
     marks = max((int(phones[-1][1:]) for _, phones, _ in marked if phones[-1][0] == "#"), default=0)
-    phones = sorted({silence, *(phone for _, own, _ in entries for phone in own)})
+    phones = sorted({silence, *(phone for _, pron, _ in entries for phone in pron)})
     tables = {
         "tokens.txt": (phones, [f"#{i}" for i in range(marks + 1)]),
         "words.txt": (sorted({word for word, _, _ in entries}), ["#0", "<s>", "</s>"]),
@@ -128,7 +144,7 @@ def fill_icefall_lang(lexicon: Lexicon, directory: Path, ids_from: Path | None) 
     tokens, words = ids
     write_lines(directory / "lexicon.txt", lexicon_lines(lexicon, "lexicon"))
     write_lines(
-        directory / "lexicon_disambig.txt", (" ".join((word, *own)) for word, own, _ in marked)
+        directory / "lexicon_disambig.txt", (" ".join((word, *pron)) for word, pron, _ in marked)
     )
     _save_l(entries, tokens, words, silence, False, directory / "L.pt")
     _save_l(marked, tokens, words, silence, True, directory / "L_disambig.pt")

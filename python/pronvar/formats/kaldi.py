@@ -35,9 +35,13 @@ def read_ctm(
     segments: Segments | None = None,
     are_words: bool = False,
 ) -> dict[str, list[Timed]]:
-    """Labels are ids if all are integers, unless they are all among the `known` symbols too.
+    """Read CTM files into each utterance's timed labels, in time order.
 
-    With `segments`, the files may name recordings.
+    A file's labels are ids of `table` if all are integers, unless they are all among the `known`
+    symbols too. If any utterance has two channels, the keys are UTT-CHANNEL.
+
+    With `segments`, the files may name recordings. Where segments overlap, a phone goes to all of
+    them, but a word (`are_words`) to only one.
     """
     channels: dict[tuple[str, str], set[Timed]] = defaultdict(set)
     for path in paths:
@@ -79,7 +83,10 @@ def read_ctm(
 def read_prons(
     paths: Iterable[Path], words: Symbols, phones: Symbols, frame_seconds: float
 ) -> dict[str, Alignment]:
-    """Without --print-lengths-per-phone, a word's time is shared evenly among its phones."""
+    """Read the output of nbest-to-prons into each utterance's alignment, in seconds.
+
+    Without --print-lengths-per-phone, a word's time is shared evenly among its phones.
+    """
     found: dict[str, dict[Timed, list[Timed]]] = defaultdict(dict)
     for path in paths:
         for number, fields in numbered_fields(path):
@@ -99,8 +106,10 @@ def read_prons(
                 list(map(Timed, names, times, times[1:])) if len(times) > 2 else spread(names, word)
             )
             found[fields[0]][word] = timed
-    ordered = {utt: sorted(own, key=lambda word: word.start) for utt, own in found.items()}
+    ordered = {
+        utt: sorted(word_phones, key=lambda word: word.start) for utt, word_phones in found.items()
+    }
     return {
-        utt: Alignment(own, [p for word in own for p in found[utt][word]])
-        for utt, own in ordered.items()
+        utt: Alignment(utt_words, [p for word in utt_words for p in found[utt][word]])
+        for utt, utt_words in ordered.items()
     }

@@ -55,7 +55,7 @@ def _items(path: Path) -> Iterator[_Item]:
 
 
 def _tracks(cut: dict[str, Any], at: float = 0.0) -> Iterator[tuple[dict[str, Any], float]]:
-    """The plain cuts within a mixed or padded one, each with the time at which it starts."""
+    """Yield the plain cuts within a mixed or padded one, each with the time at which it starts."""
     if "tracks" not in cut:
         yield cut, at
     for track in cut.get("tracks", ()):
@@ -70,7 +70,10 @@ def _is_perturbed(recording: dict[str, Any] | None) -> bool:
 def _without_copies(
     supervisions: dict[str, _Item], recordings: dict[str, _Item]
 ) -> dict[str, _Item]:
-    """Perturbed copies say nothing new, and would count each token several times."""
+    """Drop the supervisions of perturbed copies, unless there are no others.
+
+    Copies say nothing new, and would count each token several times.
+    """
     copies = set()
     for utt, item in supervisions.items():
         with _blaming(item.place):
@@ -87,7 +90,7 @@ def _without_copies(
 
 
 def _read(paths: Iterable[Path]) -> tuple[dict[str, _Item], dict[str, _Item]]:
-    """Recordings and supervisions by id, from any mix of manifests."""
+    """Read the recordings and the supervisions by id, from any mix of manifests."""
     recordings: dict[str, _Item] = {}
     supervisions: dict[str, _Item] = {}
     for item in (item for path in paths for item in _items(path)):
@@ -108,8 +111,8 @@ def _read(paths: Iterable[Path]) -> tuple[dict[str, _Item], dict[str, _Item]]:
                         ):
                             continue  # a copy that has kept the ids of its original
                         recordings[recording["id"]] = item._replace(fields=recording)
-                    for own in cut.get("supervisions", ()):
-                        supervisions[own["id"]] = _Item(own, item.place, cut["start"])
+                    for sup in cut.get("supervisions", ()):
+                        supervisions[sup["id"]] = _Item(sup, item.place, cut["start"])
     if not supervisions:
         raise InputError(
             "the manifests hold no supervisions; give cuts, or recordings and supervisions"
@@ -154,6 +157,10 @@ def _audio(supervision: _Item, recording: _Item, allow_pipes: bool) -> Audio:
 
 
 def read_utterances(paths: Iterable[Path], allow_pipes: bool = True) -> list[Utterance]:
+    """Read an utterance for each supervision, from cuts or from recordings and supervisions.
+
+    Perturbed copies are skipped. Without `allow_pipes`, audio from a command is an InputError.
+    """
     recordings, supervisions = _read(paths)
     utterances = []
     for utt, item in supervisions.items():
@@ -184,13 +191,16 @@ def _timed(items: Iterable[Any], origin: float) -> list[Timed]:
 
 
 def _alignment(utt: str, item: _Item, clock: str) -> Alignment:
-    """`clock` names what the times count from."""
+    """Return a supervision's alignment, with times from its start.
+
+    `clock` names what the stored times count from: "recording", "supervision" or "cut".
+    """
     with _blaming(item.place):
         fields = item.fields
         origin = {"recording": item.offset + fields["start"], "cut": fields["start"]}.get(clock, 0)
         tiers = {
-            kind.lower().removesuffix("s"): _timed(own, origin)
-            for kind, own in (fields.get("alignment") or {}).items()
+            kind.lower().removesuffix("s"): _timed(tier, origin)
+            for kind, tier in (fields.get("alignment") or {}).items()
         }
         if "word" not in tiers:
             raise InputError(
@@ -203,13 +213,13 @@ def _alignment(utt: str, item: _Item, clock: str) -> Alignment:
 
 def _misplaced(alignments: dict[str, Alignment]) -> int:
     return sum(
-        not all(is_within(word, own.duration or 0) for word in own.words if word.label)
-        for own in alignments.values()
+        not all(is_within(word, alignment.duration or 0) for word in alignment.words if word.label)
+        for alignment in alignments.values()
     )
 
 
 def read_alignments(paths: Iterable[Path]) -> dict[str, Alignment]:
-    """From the `word` and `phone` alignments of supervisions.
+    """Read the `word` and `phone` alignments of supervisions, with times from each one's start.
 
     lhotse counts their times from the recording, but scripts that add them often do not.
     """
@@ -226,15 +236,18 @@ def read_alignments(paths: Iterable[Path]) -> dict[str, Alignment]:
 
 
 def read_cuts(paths: Iterable[Path]) -> dict[str, list[Stretch]]:
-    """For each cut whose id is not that of a supervision, the supervisions wholly within it."""
+    """Return, by cut id, the supervisions that lie wholly within each cut.
+
+    A cut that has a supervision's id is left out, unless it holds several.
+    """
     cuts, utterances = {}, set[str]()
     for item in (item for path in paths for item in _items(path)):
         with _blaming(item.place):
             tracks = list(_tracks(item.fields))
             spans = [
-                (_name(own["id"]), at + own["start"], at + own["start"] + own["duration"])
+                (_name(sup["id"]), at + sup["start"], at + sup["start"] + sup["duration"])
                 for cut, at in tracks
-                for own in cut.get("supervisions", ())
+                for sup in cut.get("supervisions", ())
             ]
             if spans:
                 length = max(at + cut["duration"] for cut, at in tracks)
@@ -244,4 +257,8 @@ def read_cuts(paths: Iterable[Path]) -> dict[str, list[Stretch]]:
                     for utt, start, end in spans
                     if start > -_TOLERANCE_SECONDS and end < length + _TOLERANCE_SECONDS
                 ]
-    return {cut: own for cut, own in cuts.items() if cut not in utterances or len(own) > 1}
+    return {
+        cut: stretches
+        for cut, stretches in cuts.items()
+        if cut not in utterances or len(stretches) > 1
+    }

@@ -23,7 +23,7 @@ def _side(channel: str) -> str:
 
 
 class Segments:
-    """Kaldi's convert_ctm.pl, undone."""
+    """A data dir's segments, with which to undo Kaldi's convert_ctm.pl."""
 
     def __init__(self, data: Path) -> None:
         self._utterances = read_segments(data / "segments")
@@ -57,9 +57,11 @@ class Segments:
                 yield spans[i][0], Timed(item.label, start, end)
 
     def by_utterance(self, channels: Channels, shared: bool) -> Channels:
-        """Where segments overlap, an item goes to all if `shared`, else to the one most around it.
+        """Regroup CTM items from recordings to utterances, with times from each one's start.
 
-        Items that already name an utterance stay as they are.
+        Where segments overlap, an item goes to all if `shared`, else to the one in which it lies
+        farthest from an edge. Items that already name an utterance stay as they are, and those in
+        no segment are left out.
         """
         found: dict[tuple[str, str], list[Timed]] = defaultdict(list)
         outside = []

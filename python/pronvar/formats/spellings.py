@@ -15,7 +15,7 @@ from pronvar.progress import examples, note
 
 
 def _lowered(word: str) -> str:
-    """What MFA does to a word by default."""
+    """Normalize a word as MFA does by default: NFKC and lower case."""
     return unicodedata.normalize("NFKC", word).lower()
 
 
@@ -24,7 +24,10 @@ def _sounds(phones: Iterable[str]) -> Phones:
 
 
 class WordSpellings:
-    """MFA writes `the` for `THE`, and pocketsphinx `the(2)` for its second variant."""
+    """A map from an aligner's word labels to the lexicon's words.
+
+    MFA writes `the` for `THE`, and pocketsphinx `the(2)` for its second variant.
+    """
 
     def __init__(self, lexicon: Lexicon) -> None:
         self._lexicon = lexicon
@@ -34,7 +37,10 @@ class WordSpellings:
         self._changed: set[str] = set()
 
     def __call__(self, label: str, phones: Phones = ()) -> str:
-        """Of `Polish` and `polish`, the one that has these `phones`. In doubt, `label` stays."""
+        """Return the lexicon's word for `label`, or in doubt `label` itself.
+
+        Of `Polish` and `polish`, it is the one that has these `phones`.
+        """
         word = label
         if word not in self._lexicon and (numbered := NUMBERED_WORD.fullmatch(word)):
             word = numbered[1]
@@ -48,6 +54,7 @@ class WordSpellings:
         return word
 
     def report(self) -> None:
+        """Tell the user how many labels were respelled, if any, with examples."""
         if self._changed:
             note(
                 f"{len(self._changed)} words are written as the lexicon spells them "
@@ -56,13 +63,17 @@ class WordSpellings:
 
 
 def phone_translation(phones: Iterable[Timed], lexicon: Lexicon, what: str) -> Translation:
+    """Find how to write `phones` in the lexicon's phone set. `what` names them in messages."""
     return translation(lexicon.inventory, Counter(phone.label for phone in phones), what)
 
 
 def translated(
     phones: Sequence[Timed], words: Sequence[AlignedWord], lexicon: Lexicon, found: Translation
 ) -> Sequence[Timed]:
-    """The phones that were said for `words`, whose own phones settle what a table leaves open."""
+    """Return `phones`, which were said for `words`, respelled by the translation `found`.
+
+    Where a phone has several candidates, the words' first pronunciations decide.
+    """
     if not found.phones:
         return phones
     like = tuple(p for word in words if word.word in lexicon for p in lexicon[word.word][0].phones)

@@ -20,13 +20,13 @@ _VALUE = re.compile(r'"(?P<text>(?:[^"]|"")*)"|(?<!\S)(?P<number>-?[\d.]+(?:[eE]
 
 
 def _values(path: Path) -> Iterator[str]:
-    """Praat's long and short formats are the same run of numbers and strings."""
+    """Iterate over a TextGrid's numbers and strings, alike in Praat's long and short formats."""
     text = "\n".join(line for _, line in numbered_lines(path))
     return (m["number"] or m["text"].replace('""', '"') for m in _VALUE.finditer(text))
 
 
 def _read_one(path: Path) -> Iterator[tuple[str | None, Alignment]]:
-    """An alignment for each speaker. Tiers are `words` and `phones`, or `SPEAKER - words`."""
+    """Yield (speaker, alignment) pairs. Tiers are `words` and `phones`, or `SPEAKER - words`."""
     tiers, value = {}, _values(path).__next__
     try:
         _, kind, _, end, count = value(), value(), value(), float(value()), int(value())
@@ -56,7 +56,10 @@ def _read_one(path: Path) -> Iterator[tuple[str | None, Alignment]]:
 
 
 def read_textgrids(root: Path) -> dict[str, Alignment]:
-    """One file, or all below a directory. As in MFA, a subdirectory names the speaker."""
+    """Read one TextGrid, or all below a directory, into alignments by utterance id.
+
+    As in MFA, a subdirectory names the speaker.
+    """
     paths = (
         [root]
         if root.is_file()

@@ -77,5 +77,6 @@ def write_uuid(directory: Path) -> str:
 
 
 def stored_uuid(directory: Path) -> str | None:
+    """Return the text of the model's `uuid` file, or None if it has none."""
     path = directory / UUID_FILE
     return path.read_bytes().decode(errors="replace").strip() if path.is_file() else None

@@ -44,6 +44,7 @@ class _HmmsOfIds(Hmms):
 
 
 def _as_fst(graph: Graph) -> Fst:
+    """Convert a decoding graph to an Fst, with final scores in place of wordless final arcs."""
     ends = graph.where((graph.label == FINAL) & (graph.tag == 0))
     final_scores = np.full(graph.target.max() + 1, -np.inf)
     np.maximum.at(final_scores, ends.source, ends.score)
@@ -54,7 +55,11 @@ def _as_fst(graph: Graph) -> Fst:
 
 
 class GraphMaker:
-    """`names` has each of the model's units, and `pause` is the one of optional silence."""
+    """A builder of HCL and HCLG for a chain model.
+
+    `names` maps each of the model's phone ids to its name, and `pause` is the id of optional
+    silence.
+    """
 
     def __init__(self, shipped: Shipped, names: Mapping[int, str], pause: int) -> None:
         transitions = shipped.transitions
@@ -84,6 +89,10 @@ class GraphMaker:
         return entries
 
     def hcl(self, lexicon: Lexicon, ids: Mapping[str, int]) -> Fst:
+        """Build HCL, a loop over the lexicon's words, from transition ids to the word `ids`.
+
+        It has the pronunciation and silence probabilities. Words not in `ids` are left out.
+        """
         entries = self._entries(lexicon, ids)
         tags = [ids[entry.word] for entry in entries]
         fst = _as_fst(compile_lexicon(entries, tags, lexicon, self._outputs))
@@ -93,6 +102,7 @@ class GraphMaker:
         return fst
 
     def hclg(self, lexicon: Lexicon, lm: LanguageModel) -> Fst:
+        """Build the static HCLG, from transition ids to the word ids of `lm`."""
         graph, entries = lm.graph, self._entries(lexicon, lm.ids)
         states = np.arange(len(graph.final_scores))
         states[[0, graph.start]] = graph.start, 0  # which must start

@@ -27,7 +27,7 @@ _INTRODUCTION = (
 
 @dataclass(frozen=True)
 class History:
-    """That of a model which was never adapted is `History()`."""
+    """The record of a model's adaptations. One that was never adapted has `History()`."""
 
     runs: Sequence[Sequence[str]] = ()  # for each, what it changed
     based_on: str | None = None  # the `content_uuid` of the model that changes.txt starts from
@@ -38,7 +38,7 @@ class History:
     dev_spans: Sequence[Sequence[int]] = ()  # the ledger's dev recordings: the first, and the end
 
     def is_dev(self, number: int) -> bool:
-        """Tell whether that recording of the ledger only chose among candidates."""
+        """Tell whether that recording of the ledger was in a dev set, and not trained on."""
         return any(first <= number < end for first, end in self.dev_spans)
 
     def with_speech(self, train: Sequence[Hashes], dev: Sequence[Hashes] = ()) -> History:
@@ -49,6 +49,7 @@ class History:
         return replace(self, ledger=ledger, dev_spans=spans)
 
     def write(self, model: Path) -> None:
+        """Write history.json, the ledger and a README into the model's adaptation/."""
         directory = model / HISTORY_DIR
         write_json(directory / _HISTORY, *_FORMAT, {name: getattr(self, name) for name in _STORED})
         self.ledger.write(directory / _LEDGER)
@@ -61,6 +62,7 @@ class History:
 
 
 def is_adapted(model: Path) -> bool:
+    """Tell whether pronvar has adapted the model, by what its adaptation/ holds."""
     return (model / HISTORY_DIR / _HISTORY).is_file() or has_report_inside(model)
 
 
@@ -84,6 +86,10 @@ def listed_in_report(model: Path) -> tuple[list[list[str]], float]:
 
 
 def read_history(model: Path) -> History:
+    """Read the model's history, which is empty if it was never adapted.
+
+    For a model that `has_report_inside`, it is pieced together from the report's text.
+    """
     directory = model / HISTORY_DIR
     if has_report_inside(model):
         verdict = _inner_verdict(model)

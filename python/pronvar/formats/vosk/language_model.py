@@ -22,18 +22,22 @@ _MOST_AFTER_A_WORD = 0.5
 
 @dataclass(frozen=True, eq=False)
 class LanguageModel:
-    """Words are the graph's outputs. A word keeps its id, and a new one gets the next."""
+    """G and its symbol table. Words are the graph's outputs, and back-off arcs have label 0.
+
+    A word keeps its id, and a new one gets the next.
+    """
 
     graph: Fst
     symbols: Mapping[int, str]  # as the model spells them
 
     @cached_property
     def ids(self) -> dict[str, int]:
+        """The id of each word, by its spelling in NFC."""
         return {nfc(word): number for number, word in self.symbols.items()}
 
     @cached_property
     def words(self) -> list[str]:
-        """By id."""
+        """The words in NFC, indexed by id. An unused id has the empty string."""
         return [nfc(self.symbols.get(number, "")) for number in range(max(self.symbols) + 1)]
 
     @cached_property
@@ -49,20 +53,23 @@ class LanguageModel:
 
     @cached_property
     def unigrams(self) -> Floats:
-        """Probabilities, by id."""
+        """The unigram probabilities (not logs), indexed by word id."""
         found, at_root = np.zeros(len(self.words)), self.graph.source == self.root
         found[self.graph.output[at_root]] = np.exp(self.graph.score[at_root])
         return found
 
     def probability(self, word: str) -> float:
+        """Return the word's unigram probability, or 0 if the model lacks the word."""
         return float(self.unigrams[self.ids[word]]) if word in self.ids else 0.0
 
     @cached_property
     def backoff(self) -> BackoffFst:
+        """The graph as a `BackoffFst`, in which a history's arcs are looked up by word."""
         return BackoffFst.from_fst(self.graph)
 
     @cached_property
     def table(self) -> NgramTable:
+        """The model's n-grams. A state with several epsilon arcs (a grammar) is an InputError."""
         if np.bincount(self.graph.source[self.graph.output == 0]).max(initial=0) > 1:
             raise InputError(
                 "the model has a grammar and no n-grams, so it takes single words only"
@@ -70,11 +77,15 @@ class LanguageModel:
         return NgramTable.from_graph(self.backoff)
 
     def with_ids_for(self, words: Collection[str]) -> LanguageModel:
+        """Return a copy whose symbol table also has `words`. The graph stays as it is."""
         added = sorted(set(words) - self.ids.keys())
         return replace(self, symbols={**self.symbols, **dict(enumerate(added, len(self.words)))})
 
     def with_words(self, words: Collection[str], probability: float) -> LanguageModel:
-        """Each becomes at least that likely. One that was not there leads back to the root."""
+        """Return a copy in which each word's unigram has at least that probability.
+
+        A new word's arc is a self-loop on the root. Nothing is renormalized.
+        """
         model, graph = self.with_ids_for(words), self.graph
         wanted, least = (
             np.array([model.ids[word] for word in words], np.int64),
@@ -124,8 +135,13 @@ class LanguageModel:
         return bool((self.table.find(np.lib.stride_tricks.sliding_window_view(ids, 3)) >= 0).all())
 
     def with_phrases(self, phrases: Iterable[Sequence[str]], probability: float) -> LanguageModel:
-        """Each two neighbouring words become together as likely as that, or as near as may be."""
-        pairs = np.array([[self.ids[a], self.ids[b]] for own in phrases for a, b in pairwise(own)])
+        """Return a copy in which each bigram a b of the phrases has P(a) P(b|a) >= `probability`.
+
+        P(b|a) is raised to 0.5 at most, so a bigram may fall short. Every word must have a unigram.
+        """
+        pairs = np.array(
+            [[self.ids[a], self.ids[b]] for phrase in phrases for a, b in pairwise(phrase)]
+        )
         if not len(pairs):
             return self
         table = self.table.including([pairs[:, :1], pairs])
@@ -134,8 +150,10 @@ class LanguageModel:
         return replace(self, graph=table.graph())
 
     def mixed(self, text: NgramTable, weight: float) -> LanguageModel:
+        """Return the linear interpolation of this model with `text`, which gets `weight`."""
         return replace(self, graph=self.table.mixed(text, weight).graph())
 
     def with_penalty(self, nats: float) -> LanguageModel:
+        """Return a copy in which each word costs `nats` more. A negative value takes that off."""
         graph = self.graph
         return replace(self, graph=graph._replace(score=graph.score - nats * (graph.output > 0)))

@@ -48,11 +48,12 @@ MOST_STATIC_NGRAMS = 1_000_000  # one HCLG.fst of more would take gigabytes and 
 
 
 def write_symbols(path: Path, symbols: Mapping[int, str]) -> None:
+    """Write an OpenFst symbol table as text, in the order of its ids."""
     write_lines(path, (f"{symbols[number]} {number}" for number in sorted(symbols)))
 
 
 def unzipped(archive: Path, place: Path) -> Path:
-    """The model's directory in a zip file, which is unpacked into `place`."""
+    """Unpack a zip file into `place`, and return the model's directory within it."""
 
     def unpack(out: Output) -> None:
         try:
@@ -69,7 +70,7 @@ def unzipped(archive: Path, place: Path) -> Path:
 
 
 class VoskModel:
-    """It has either one HCLG.fst, or an HCLr.fst and a Gr.fst that Vosk composes as it decodes.
+    """A Vosk model, with one HCLG.fst or with an HCLr.fst and a Gr.fst to compose at run time.
 
     The pair holds the lexicon and the language model. One static graph cannot be taken apart, so
     they then come from the files beside it, or from the user.
@@ -125,7 +126,7 @@ class VoskModel:
 
     @property
     def network_file(self) -> Path:
-        """Within the model dir."""
+        """The path of final.mdl, relative to the model dir."""
         return self._files["final.mdl"].relative_to(self.directory)
 
     def _symbols(self, graph: FstFile) -> dict[int, str]:
@@ -148,6 +149,7 @@ class VoskModel:
 
     @cached_property
     def language_model(self) -> LanguageModel:
+        """The first-pass language model, without the word penalty of earlier adaptations."""
         if not self.is_static:
             stored = self._shipped.grammar
             lm = LanguageModel(stored.arrays(), self._symbols(stored))
@@ -181,6 +183,7 @@ class VoskModel:
 
     @property
     def sample_rate(self) -> float:
+        """The sample rate in Hz that the features are configured for, 16000 by default."""
         return Options(self._files.get("features.conf")).get("sample-frequency", 16000.0)
 
     def check_whole(self) -> None:
@@ -202,6 +205,7 @@ class VoskModel:
         assert self._maker and self.language_model
 
     def stays_static(self, lm: LanguageModel) -> bool:
+        """Tell whether `write` makes one HCLG.fst: the model has one, and `lm` is small enough."""
         return self.is_static and len(lm.graph.source) <= MOST_STATIC_NGRAMS
 
     def write_graph_sources(self, lexicon: Lexicon, lm: LanguageModel, out: Path) -> None:
@@ -211,7 +215,10 @@ class VoskModel:
             write_const(out / SOURCE_LM, lm.graph)
 
     def write(self, lexicon: Lexicon, lm: LanguageModel, out: Path, penalty: float = 0) -> None:
-        """`penalty` is a cost that the language model adds for each word, in nats."""
+        """Write a copy of the model into `out`, with graphs built from `lexicon` and `lm`.
+
+        `penalty` is a word insertion penalty in nats, on top of that of earlier adaptations.
+        """
         copy_model_files(self.directory, out)
         penalty += self.history.penalty
         directory = out / self._graph_file.parent.relative_to(self.directory)
@@ -226,14 +233,17 @@ class VoskModel:
             self._write_pair(self._hcl(lexicon, lm), lm.with_penalty(penalty), directory)
 
     def _hcl(self, lexicon: Lexicon, lm: LanguageModel) -> Fst:
-        """The last one is kept, since one lexicon is tried with several penalties and weights."""
+        """Build HCL, or return the last one if it still fits.
+
+        One lexicon is tried with several penalties and weights.
+        """
         last = self._last_hcl
         if not last or last[0] is not lexicon or last[1] != len(lm.symbols):
             self._last_hcl = last = lexicon, len(lm.symbols), self._maker.hcl(lexicon, lm.ids)
         return last[2]
 
     def _write_pair(self, hcl: Fst, lm: LanguageModel, directory: Path) -> None:
-        """As Kaldi's mkgraph_lookahead.sh does.
+        """Write HCLr.fst and Gr.fst, as Kaldi's mkgraph_lookahead.sh does.
 
         The look-ahead is fastest if the words that a state can reach have neighbouring ids, so the
         words are numbered anew, and the symbol table follows. Not so if the model rescores, since

@@ -28,6 +28,7 @@ _BLOCK = 1 << 24
 
 
 def rescores(directory: Path) -> bool:
+    """Tell whether the model rescores its lattices, which is so if it has rescore/G.carpa."""
     return (directory / CARPA).is_file()
 
 
@@ -36,7 +37,10 @@ def _has_rnnlm(directory: Path) -> bool:
 
 
 def ids_taken(directory: Path) -> int:
-    """An RNNLM has rows past the last word's id, such as that of <brk>."""
+    """Return the number of word ids that the RNNLM has rows for, or 0 without an RNNLM.
+
+    It has rows past the last word's id, such as that of <brk>.
+    """
     if not _has_rnnlm(directory):
         return 0
     return sum(1 for _ in numbered_fields(directory / WORD_FEATURES, normalize=False))
@@ -49,7 +53,7 @@ def _read_count(stream: BinaryIO, tag: bytes) -> int:
 
 
 def _carpa_states(stream: BinaryIO) -> tuple[bytes, int]:
-    """The bytes before the number of int32 in the states, and that number."""
+    """Read G.carpa's header. Return the bytes before the states' size, and that size in int32s."""
     head = stream.read(len(_CARPA_HEAD) + 4 * 5)
     if not head.startswith(_CARPA_HEAD):
         problem = "is not in the format of Kaldi since 2016; make it again with arpa-to-const-arpa"
@@ -73,8 +77,10 @@ def check_whole(directory: Path) -> None:
 
 
 def _add_to_carpa(source: Path, target: Path, scores: Mapping[int, float]) -> None:
-    """A word's state is its score, its back-off and its number of children. The table of unigrams
-    has 1 + the place of each word's state, or 0. The file may have gigabytes, so it is streamed.
+    """Copy a ConstArpaLm, with a unigram added for each word id in `scores` (natural logs).
+
+    A word's state is its score, its back-off and its number of children. The table of unigrams has
+    1 + the place of each word's state, or 0. The file may have gigabytes, so it is streamed.
     """
     with open(source, "rb") as old, open(target, "wb") as new:
         head, size = _carpa_states(old)
@@ -90,6 +96,7 @@ def _add_to_carpa(source: Path, target: Path, scores: Mapping[int, float]) -> No
 
 
 def _add_to_first_pass(source: Path, target: Path, root: int, scores: Mapping[int, float]) -> None:
+    """Copy G.fst, with a self-loop on the unigram state `root` for each word id in `scores`."""
     import kaldifst
 
     graph = kaldifst.StdVectorFst.read(native_path(source))
@@ -102,7 +109,10 @@ def _add_to_first_pass(source: Path, target: Path, root: int, scores: Mapping[in
 def _add_to_rnnlm(
     source: Path, target: Path, old: LanguageModel, scores: Mapping[int, float]
 ) -> None:
-    """A new word gets the features of the old one whose frequency is most like its own."""
+    """Copy word_feats.txt, with rows added up to the last word id in `scores`.
+
+    A new word gets the features of the old word whose unigram probability is nearest to its own.
+    """
     rows = [fields[1:] for _, fields in numbered_fields(source, normalize=False)]
     known = np.log(old.unigrams[: len(rows)].clip(1e-30))
     for label in range(len(rows), max(scores) + 1):
@@ -111,6 +121,7 @@ def _add_to_rnnlm(
 
 
 def first_pass(directory: Path, symbols: Mapping[int, str]) -> LanguageModel:
+    """Read rescore/G.fst, the first-pass LM that rescoring subtracts, with #0 as epsilon."""
     graph = FstFile(directory / FIRST_PASS).arrays()
     backoff = [label for label, word in symbols.items() if word == "#0"]
     words = np.where(np.isin(graph.output, backoff), 0, graph.output)
@@ -118,7 +129,10 @@ def first_pass(directory: Path, symbols: Mapping[int, str]) -> LanguageModel:
 
 
 def add_words(directory: Path, old: LanguageModel, new: LanguageModel, out: Path) -> None:
-    """`old` is the model's rescore/G.fst, and `out` a copy of the model."""
+    """Add the unigrams that `new` has and `old` lacks to each LM that rescoring uses.
+
+    `old` is the rescore/G.fst of the model in `directory`, and `out` a copy of that model.
+    """
     lacking = np.flatnonzero(new.unigrams > 0)
     lacking = np.setdiff1d(lacking, np.flatnonzero(old.unigrams > 0))
     if scores := {int(label): math.log(new.unigrams[label]) for label in lacking}:
