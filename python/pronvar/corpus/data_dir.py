@@ -30,11 +30,12 @@ class Audio(NamedTuple):
 
     @property
     def is_pipe(self) -> bool:
+        """Whether the source is a command that writes the audio, and not a file."""
         return self.source.endswith("|")
 
 
 class Stretch(NamedTuple):
-    """Where an utterance lies in a cut, in shares of the cut's length."""
+    """Where an utterance lies in a cut, as fractions of the cut's length."""
 
     utt: str
     start: float
@@ -54,10 +55,12 @@ def read_text(path: Path) -> dict[str, Words]:
 
 
 def text_of(lines: Iterable[tuple[int, str]], path: Path) -> dict[str, Words]:
+    """Parse the numbered lines of a `text` file into words by id. `path` is for messages."""
     return {utt: tuple(rest.split()) for utt, (_, rest) in by_key(lines, path).items()}
 
 
 def write_text(path: Path, transcripts: Mapping[str, Sequence[str]]) -> None:
+    """Write each key and its fields on a line, sorted by key, as in `text` or utt2spk."""
     write_lines(path, (" ".join((utt, *transcripts[utt])) for utt in sorted(transcripts)))
 
 
@@ -77,7 +80,10 @@ def _read_recordings(directory: Path, allow_pipes: bool) -> dict[str, Audio]:
 
 
 def read_segments(path: Path, recordings: Mapping[str, Audio] | None = None) -> dict[str, Audio]:
-    """Without `recordings`, the segments have their times but no source."""
+    """Read a `segments` file into each utterance's audio. An end of -1 becomes None.
+
+    Without `recordings`, the segments have their times but no source.
+    """
     segments = {}
     for utt, (number, rest) in keyed_lines(path).items():
         fields = rest.split()
@@ -95,6 +101,7 @@ def read_segments(path: Path, recordings: Mapping[str, Audio] | None = None) -> 
 
 
 def read_speakers(path: Path) -> dict[str, str]:
+    """Read an utt2spk file into the speaker of each utterance id."""
     table = keyed_lines(path)
     for number, speaker in table.values():
         if len(speaker.split()) != 1:
@@ -103,7 +110,7 @@ def read_speakers(path: Path) -> dict[str, str]:
 
 
 def read_data_dir(directory: Path, allow_pipes: bool = True) -> list[Utterance]:
-    """The utterances of `text`, sorted by id. utt2spk, wav.scp and segments are optional."""
+    """Read the utterances of `text`, sorted by id. utt2spk, wav.scp and segments are optional."""
     text = directory / "text"
     transcripts = keyed_lines(text)
     if not transcripts:
@@ -130,7 +137,7 @@ def read_data_dir(directory: Path, allow_pipes: bool = True) -> list[Utterance]:
 
 
 def read_untyped(directory: Path) -> list[Utterance]:
-    """The utterances of a data dir that has a wav.scp but no `text`."""
+    """Read the utterances of wav.scp or `segments`, sorted by id and without transcripts."""
     audio = _read_recordings(directory, allow_pipes=True)
     if (directory / "segments").exists():
         audio = read_segments(directory / "segments", audio)
@@ -139,6 +146,7 @@ def read_untyped(directory: Path) -> list[Utterance]:
 
 
 def by_speaker(utterances: Iterable[Utterance]) -> dict[str, list[Utterance]]:
+    """Group utterances by speaker. Speakers are sorted, and their utterances keep their order."""
     groups = defaultdict(list)
     for utterance in utterances:
         groups[utterance.speaker].append(utterance)
@@ -151,7 +159,7 @@ def fill_data_dir(utterances: Iterable[Utterance], directory: Path) -> None:
     write_text(directory / "text", {u.id: u.words for u in ordered})
     write_text(directory / "utt2spk", {u.id: [u.speaker] for u in ordered})
     write_text(
-        directory / "spk2utt", {s: [u.id for u in own] for s, own in by_speaker(ordered).items()}
+        directory / "spk2utt", {s: [u.id for u in utts] for s, utts in by_speaker(ordered).items()}
     )
     audio = {u.id: u.audio for u in ordered if u.audio}
     if not audio:
@@ -175,12 +183,12 @@ def fill_data_dir(utterances: Iterable[Utterance], directory: Path) -> None:
 
 
 def share(items: Sequence[T], job: int, jobs: int) -> Sequence[T]:
-    """The run of `items` that belongs to job 1..`jobs`. It may be empty."""
+    """Return the contiguous part of `items` for `job`, which is 1..`jobs`. It may be empty."""
     return items[(job - 1) * len(items) // jobs : job * len(items) // jobs]
 
 
 def evenly_sampled(utterances: Sequence[Utterance], most_words: int) -> Sequence[Utterance]:
-    """Evenly spaced ones, with about `most_words` words or fewer."""
+    """Return evenly spaced utterances, with about `most_words` words in all or fewer."""
     step = max(1.0, sum(len(u.words) for u in utterances) / most_words)
     return [utterances[int(i * step)] for i in range(round(len(utterances) / step))]
 
@@ -188,7 +196,10 @@ def evenly_sampled(utterances: Sequence[Utterance], most_words: int) -> Sequence
 def hold_out(
     utterances: Sequence[Utterance], speakers: int
 ) -> tuple[list[Utterance], list[Utterance]]:
-    """(rest, held out): evenly spaced `speakers`, or with too few, every fifth utterance."""
+    """Split into (rest, held out), holding out that many evenly spaced `speakers`.
+
+    If that is none, or over half of the speakers, every fifth utterance is held out instead.
+    """
     names = list(by_speaker(utterances))
     if not 0 < speakers <= len(names) // 2:
         held = {u.id for u in sorted(utterances, key=lambda u: u.id)[2::5]}
@@ -199,5 +210,8 @@ def hold_out(
 
 
 def train_and_dev(utterances: Sequence[Utterance]) -> tuple[list[Utterance], list[Utterance]]:
-    """Dev is a fifth of the speakers, and 25 at most."""
+    """Split into (train, dev). The dev set has a fifth of the speakers, and 25 at most.
+
+    With fewer than five speakers, it has every fifth utterance.
+    """
     return hold_out(utterances, min(25, len(by_speaker(utterances)) // 5))

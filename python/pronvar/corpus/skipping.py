@@ -14,7 +14,11 @@ DEFAULT_MAX_SKIPPED = 0.1
 
 
 def report_skipped(lines: Sequence[str], done: int, max_share: float, listing: Path) -> None:
-    """Each line is an utterance and its reason."""
+    """Write the skipped utterances to `listing`, and raise InputError if they are too many.
+
+    Each line is an utterance and its reason, and `done` counts those that were not skipped. The
+    limit is `max_share` of both together. Without `lines`, an old listing is removed.
+    """
     if not lines:
         listing.unlink(missing_ok=True)
         return

@@ -16,13 +16,17 @@ _SENTENCE_MARKS = ("<s>", "</s>")
 
 
 def _is_trn(lines: list[tuple[int, str]], path: Path) -> bool:
-    """Kaldi's transcripts may end in `(laughs)`, but not most of them, each in another word."""
+    """Tell whether the lines are in sclite's trn format.
+
+    Kaldi's transcripts may end in `(laughs)`, but not most of them, each in another word.
+    """
     found = [_TRN.fullmatch(text) for _, text in lines if text.rstrip().endswith(")")]
     ids = {match["id"] for match in found if match and (match["gap"] or not match["words"])}
     return 2 * len(ids) > len(lines) or (extension(path) == ".trn" and bool(found))
 
 
 def read_transcripts(path: Path) -> dict[str, Words]:
+    """Read the words by utterance id, from Kaldi's `text` or sclite's trn, whichever it is."""
     lines = list(numbered_lines(path))
     entries = [line for line in lines if not line[1].startswith(";;")]
     if not _is_trn(entries, path):
