@@ -63,7 +63,7 @@ def _listed(path: Path, needs_text: bool) -> Found:
 
 
 def _measured(recording: Recording) -> Recording | str:
-    """With its length and its rate, or else what is wrong with it."""
+    """Return the recording with its duration and sample rate, or else what is wrong with it."""
     audio = recording.audio
     if problem := path_problem(audio.source):
         return problem
@@ -82,7 +82,12 @@ def _measured(recording: Recording) -> Recording | str:
 
 
 def find_recordings(path: Path, needs_text: bool = True, allow_commands: bool = False) -> Found:
-    """From a folder, a table, a data dir, a lhotse manifest, or a folder of such manifests."""
+    """Return the usable recordings at `path`, and what was left out.
+
+    `path` is a folder, a table, a data dir, a lhotse manifest, or a folder of such manifests. Audio
+    that comes from a command is an InputError unless `allow_commands`, and so is finding no usable
+    recording.
+    """
     found = _listed(Path(os.path.normpath(path)), needs_text)
     listed, found.recordings = found.recordings, []
     if not allow_commands and (commands := [r.audio for r in listed if r.audio.is_pipe]):
@@ -101,7 +106,7 @@ def find_recordings(path: Path, needs_text: bool = True, allow_commands: bool = 
                 found.recordings.append(measured._replace(speaker=measured.speaker or SOMEBODY))
     if not found.recordings:
         with_text = " with a transcript" * needs_text
-        first = "".join(f". {own.path}: {own.reason}" for own in found.left_out[:1])
+        first = "".join(f". {file.path}: {file.reason}" for file in found.left_out[:1])
         raise InputError(f"has no audio file{with_text} that can be read{printable(first)}", path)
     found.names_speakers = any(recording.speaker for recording in listed)
     return found

@@ -38,7 +38,7 @@ _MICROPHONE = re.compile(r"_mic\d$")  # as in VCTK
 
 
 def _walk(folder: Path, found: Found) -> list[Path]:
-    """Links are followed, and each folder is entered once."""
+    """List the files below `folder`. Links are followed, and each folder is entered once."""
     files, seen = list[Path](), {folder.resolve()}
     for place, folders, names in os.walk(
         folder, followlinks=True, onerror=lambda e: found.leave_out(e.filename, str(e.strerror))
@@ -61,19 +61,19 @@ def _walk(folder: Path, found: Found) -> list[Path]:
 
 
 def _stem(name: str) -> str:
-    """The same for a recording and its transcript, whatever the case and the Unicode form."""
+    """Return the key that a recording and its transcript share, in any case and Unicode form."""
     stem, ending = os.path.splitext(name)
     return nfc(stem if AUDIO_ENDING.fullmatch(ending) else name).casefold()
 
 
 def _closest(wanted: Sequence[str], candidates: Iterable[Path]) -> list[Path]:
-    """Those of `candidates` that have the most of the folders `wanted` in their path."""
+    """Return those of `candidates` that have the most of the folders `wanted` in their path."""
     shared = {path: (Counter(path.parts[:-1]) & Counter(wanted)).total() for path in candidates}
     return [path for path, count in shared.items() if count == max(shared.values())]
 
 
 def _speakers(paths: Sequence[Path], root: Path) -> dict[Path, str]:
-    """The first folder in which the paths differ, unless its name is no person's.
+    """Return each path's speaker: the first folder that differs and may be a person's name.
 
     In LibriSpeech/dev-clean/84/121123/84-121123-0000.flac that is 84. If all lie in one folder
     below `root`, that is the speaker.
@@ -85,7 +85,10 @@ def _speakers(paths: Sequence[Path], root: Path) -> dict[Path, str]:
     ]
     common = len(list(takewhile(lambda names: len(set(names)) == 1, zip(*folders, strict=False))))
     common -= inside and 0 < common == max(map(len, folders), default=0)
-    return {p: "".join(own[common : common + 1]) for p, own in zip(paths, folders, strict=True)}
+    return {
+        p: "".join(path_folders[common : common + 1])
+        for p, path_folders in zip(paths, folders, strict=True)
+    }
 
 
 class Folder:
@@ -95,7 +98,10 @@ class Folder:
 
     @cached_property
     def _files(self) -> list[Path]:
-        """Not listed for a table whose paths lead to its audio: it may lie in a home folder."""
+        """All files below the root, listed only when needed.
+
+        A table whose paths lead to its audio needs no listing, and it may lie in a home folder.
+        """
         return _walk(self._root, self._found)
 
     @cached_property
@@ -197,6 +203,10 @@ class Folder:
         return self._found
 
     def read(self, needs_text: bool) -> Found:
+        """Return the folder's recordings, and the files that were left out.
+
+        With `needs_text`, audio without a transcript is left out. Otherwise its text is None.
+        """
         self._take_transcripts(beside=True)
         self._take_tables()
         self._take_transcripts(beside=False)
@@ -213,7 +223,7 @@ class Folder:
         return self._recordings([] if needs_text else untyped)
 
     def read_table(self, table: Path) -> Found:
-        """The recordings that the table names, and no others."""
+        """Return the recordings that the table names, and no others."""
         self._take_table(table, must_fit=True)
         self._found.left_out[:] = (x for x in self._found.left_out if x.path.startswith(str(table)))
         return self._recordings([])

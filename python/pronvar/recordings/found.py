@@ -27,11 +27,12 @@ class Recording(NamedTuple):
 
     @property
     def is_long(self) -> bool:
+        """Whether it lasts over LONG_SECONDS, and so is cut into pieces."""
         return self.seconds > LONG_SECONDS
 
     @property
     def path(self) -> str:
-        """For messages. A segment is named after its file."""
+        """The audio's source, for messages. A segment has its id after that."""
         return self.audio.source + (f" ({self.id})" if self.audio.end else "")
 
 
@@ -42,22 +43,26 @@ class Found:
     names_speakers: bool = True
 
     def leave_out(self, path: object, reason: str) -> None:
+        """Record that `path` is not used, and why."""
         self.left_out.append(LeftOut(printable(str(path)), printable(reason)))
 
     @property
     def minutes(self) -> float:
+        """The total duration of the recordings."""
         return sum(recording.seconds for recording in self.recordings) / 60
 
     @property
     def speakers(self) -> int:
+        """The number of distinct speakers."""
         return len({recording.speaker for recording in self.recordings})
 
 
 def identifier(*parts: str) -> str:
-    """One word, and one that any file system and encoding can hold."""
+    """Join `parts` with hyphens into one word that any file system and encoding can hold."""
     text = "-".join(parts).encode(errors="replace").decode()
     return re.sub(r"[\s\0-\x1f/\\:]", "_", nfc(text))
 
 
 def whole_file(name: str, path: Path) -> Audio:
+    """Return the `Audio` of all of a file, by its absolute path, as the recording `name`."""
     return Audio(name, str(path.absolute()), place=str(path))

@@ -28,7 +28,10 @@ class Numerals:
 
     @cached_property
     def language(self) -> str | None:
-        """That in which the model has the most of the small numbers, if it has most of them."""
+        """The num2words language whose small numbers the model has most of.
+
+        It is None unless the model has over two thirds of them.
+        """
         from num2words import CONVERTER_CLASSES
 
         def known(language: str) -> int:
@@ -72,7 +75,10 @@ class Numerals:
             yield from [(*hour, "o'clock")] * (not minutes)
 
     def forms(self, text: str) -> list[Words]:
-        """The likeliest first, and only those whose words the model has. There may be none."""
+        """Return the spoken forms of a number, likeliest first.
+
+        Only those whose words the model has are listed, so there may be none.
+        """
         found: list[Words] = []
         if self.language and text.isdecimal():
             found += self._whole(text, self.language)

@@ -71,7 +71,10 @@ def _json_rows(lines: Lines, path: Path) -> Iterator[Row]:
 
 
 def _sheet_rows(lines: Lines, separator: str, path: Path) -> Iterator[Row]:
-    """Common Voice does not quote its cells, and its sentences may begin with a quote."""
+    """Yield the rows of a table whose first line is its header.
+
+    Common Voice does not quote its cells, and its sentences may begin with a quote.
+    """
     quotes = separator in ",;" or lines[0][1].startswith('"')
     quoting: Any = csv.QUOTE_MINIMAL if quotes else csv.QUOTE_NONE
     texts = (line + "\n" for _, line in lines)
@@ -92,7 +95,7 @@ def _sheet_rows(lines: Lines, separator: str, path: Path) -> Iterator[Row]:
 
 
 def _listed_row(number: int, line: str) -> Row:
-    """`NAME TEXT`, `NAME|TEXT|SPOKEN TEXT` as in LJSpeech, or `NAME.wav,TEXT`."""
+    """Parse `NAME TEXT`, `NAME|TEXT|SPOKEN TEXT` as in LJSpeech, or `NAME.wav,TEXT`."""
     if "|" in line.split("\t")[0]:
         name, *texts = line.split("|")
         return Row(number, name.strip(), next(filter(str.strip, reversed(texts)), ""))
@@ -107,7 +110,10 @@ def _listed_row(number: int, line: str) -> Row:
 
 
 def read_rows(path: Path) -> list[Row]:
-    """Any text file gives rows. Whether it is a table shows in whether they name recordings."""
+    """Read the audio names and transcripts of JSON, a table with a header, or a plain list.
+
+    Any text file gives rows. Whether it is a table shows in whether they name recordings.
+    """
     lines = list(islice(numbered_lines(path), MOST_FILES + 2))
     if len(lines) > MOST_FILES + 1:
         raise InputError(f"has over {MOST_FILES:,} rows; give a part of them", path)

@@ -17,7 +17,10 @@ _TIMIT_SPAN = re.compile(r"0 \d{4,} ")
 
 
 def _cue_lines(lines: Sequence[tuple[int, str]]) -> Iterator[str]:
-    """The times are not used, since subtitles are often early or late. The audio says where."""
+    """Yield the text lines of subtitle cues, without styling.
+
+    The times are not used, since subtitles are often early or late. The audio says where.
+    """
     in_cue, last = False, ""
     for at, (number, line) in enumerate(lines):
         following_number, following = lines[at + 1] if at + 1 < len(lines) else (0, "")
@@ -34,6 +37,7 @@ def _cue_lines(lines: Sequence[tuple[int, str]]) -> Iterator[str]:
 
 
 def read_transcript(path: Path) -> str:
+    """Return a transcript's text with its line breaks, without subtitle or TIMIT times."""
     if path.stat().st_size > MOST_TRANSCRIPT_BYTES:
         raise InputError(f"has over {MOST_TRANSCRIPT_BYTES // 10**6} MB; is it a transcript?", path)
     lines = list(numbered_lines(path))

@@ -72,15 +72,17 @@ _SPELLED_TWO_WAYS = {"mister": "mr", "missus": "mrs", "dr": "doctor", "ok": "oka
 
 
 def comparable(words: Iterable[str]) -> Words:
-    """For scoring: a transcript's `Mr.` may come out as either `mr` or `mister`."""
+    """Unify spellings for scoring: a transcript's `Mr.` may be recognized as `mr` or `mister`."""
     return tuple(_SPELLED_TWO_WAYS.get(word, word) for word in words)
 
 
 def likeliest(slots: Iterable[Slot]) -> Words:
+    """Return the words of each slot's first reading. UNKNOWN slots give none."""
     return tuple(word for slot in slots if slot for word in slot[0])
 
 
 def trimmed(token: str, keeping: str = "") -> str:
+    """Strip punctuation and non-speech signs from a token's ends, except those in `keeping`."""
     marks = [c for c in token if unicodedata.category(c)[0] == "P" or c in _NO_SPEECH]
     return token.strip("".join(c for c in marks if c not in keeping))
 
@@ -90,7 +92,10 @@ def _joined(slots: Iterable[Slot]) -> Slot:
 
 
 class Vocabulary:
-    """`dropped` counts the tags and time stamps that were taken to be no speech."""
+    """A model's words, and the text normalization that maps typed text to them.
+
+    `dropped` counts the tags and time stamps that were taken to be no speech.
+    """
 
     def __init__(
         self, words: Iterable[str], probability: Callable[[str], float] | None = None
@@ -109,23 +114,25 @@ class Vocabulary:
         return word in self._words
 
     def add(self, words: Iterable[str]) -> None:
+        """Add `words`, and forget the slots that were cached without them."""
         self._slots.clear()
         for word in words:
             self._words.add(word)
             self._by_folded.setdefault(word.casefold(), word)
 
     def has(self, word: str) -> bool:
-        """In any case."""
+        """Tell whether the model has the word, ignoring case."""
         return word.casefold() in self._by_folded
 
     @property
     def is_english(self) -> bool:
+        """Whether the model is English, judged by its words for numbers."""
         return self.numerals.language == "en"
 
     def spelled(self, word: str) -> str:
-        """As the model has it; or, if it lacks it, in the case of the model's other words."""
-        own = word.lower() if self._is_lower else word.upper() if self.is_upper else word
-        return word if word in self else self._by_folded.get(word.casefold(), own)
+        """Return the word as the model spells it, or an OOV in the case of the model's words."""
+        recased = word.lower() if self._is_lower else word.upper() if self.is_upper else word
+        return word if word in self else self._by_folded.get(word.casefold(), recased)
 
     def _ways(self, ways: Iterable[Iterable[str]]) -> Slot:
         spelled = (tuple(map(self.spelled, way)) for way in ways)
@@ -136,7 +143,7 @@ class Vocabulary:
         return self._ways(way.split() for way in ways.split(",") if way)
 
     def _in_parts(self, text: str) -> Slot:
-        """Such as `mp3`, `$5` and `R&D`."""
+        """Return the readings of a mix of letters, digits and signs: `mp3`, `$5` or `R&D`."""
         if text[0] in "$€£":
             text = text[1:] + text[0]
         slots = []
@@ -178,6 +185,7 @@ class Vocabulary:
             yield self._in_parts(with_signs)
 
     def token_slots(self, token: str) -> list[Slot]:
+        """Return the slots of a token without spaces. Punctuation alone has none."""
         if token not in self._slots:
             self._slots[token] = list(self._token_slots(token.translate(APOSTROPHES)))
         return self._slots[token]
@@ -204,4 +212,5 @@ class Vocabulary:
                 self.dropped[part.lower()] += 1
 
     def slots(self, text: str) -> list[Slot]:
+        """Return the slots of a transcript, and count its tags and time stamps in `dropped`."""
         return [slot for line in text.split("\n") for slot in self._line_slots(line)]
