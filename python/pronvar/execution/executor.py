@@ -37,7 +37,7 @@ _GPU_JOBS = {
 
 
 def options(**values: object) -> list[str]:
-    """For a command line. What is None or empty is left out."""
+    """Return `--name=value` arguments for a command line. What is None or empty is left out."""
     return [
         f"--{name.replace('_', '-')}={str(value).lower() if isinstance(value, bool) else value}"
         for name, value in values.items()
@@ -48,7 +48,7 @@ def options(**values: object) -> list[str]:
 def run_here(
     job: Callable[Concatenate[Output, P], None], out: Path, /, *args: P.args, **kwargs: P.kwargs
 ) -> bool:
-    """Run a job in this process, unless `out` is up to date. Tells whether it ran."""
+    """Run a job in this process, unless `out` is up to date. Return whether it ran."""
     given = inspect.signature(job).bind(out, *args, **kwargs)
     given.apply_defaults()
     settings = dict(list(given.arguments.items())[1:])
@@ -71,7 +71,7 @@ class Executor:
     max_skipped: float = DEFAULT_MAX_SKIPPED  # the share of an array's utterances
 
     def command(self, log: Path, name: str, *arguments: object) -> None:
-        """`pronvar NAME ARGUMENTS`."""
+        """Run `pronvar NAME ARGUMENTS` through the launcher, and wait for it."""
         self.launcher(Submission(log, [name, *self._encoding(), *map(str, arguments)]))
 
     def job(
@@ -83,6 +83,7 @@ class Executor:
         *args: P.args,
         **kwargs: P.kwargs,
     ) -> None:
+        """Run `job` unsharded through the launcher, with `out` as its output, and wait for it."""
         self._submit(log, job.__name__, [*args, out], kwargs, 0)
 
     def array(
@@ -93,7 +94,10 @@ class Executor:
         *args: P.args,
         **kwargs: P.kwargs,
     ) -> None:
-        """Each shard writes OUT/parts/N, and their text files are joined in OUT."""
+        """Run `job` as an array of shards, and wait for them.
+
+        Each shard writes OUT/parts/N, and their text files are joined in OUT.
+        """
         for word in map(str, (out, *args, *kwargs.values())):
             if "JOB" in word:
                 raise InputError("launchers replace JOB in every argument; rename this", word)
@@ -107,7 +111,7 @@ class Executor:
 
     @staticmethod
     def _encoding() -> list[str]:
-        """A queue may not pass the environment on."""
+        """Return --encoding if it is set, since a queue may not pass the environment on."""
         return options(encoding=os.environ.get(ENCODING_VARIABLE))
 
     def _submit(
@@ -134,7 +138,10 @@ class Executor:
 def open_executor(
     nj: int, cmd: str = LOCAL, use_gpu: bool = False, numba_search: bool = False
 ) -> Iterator[Executor]:
-    """On this machine, `nj` shards take at most `nj` cores."""
+    """Yield an executor that splits arrays into `nj` shards, and launches them with `cmd`.
+
+    On this machine, `nj` shards take at most `nj` cores.
+    """
     if nj < 1:
         raise InputError("--nj must be a whole number from 1 up")
     if cmd != LOCAL:

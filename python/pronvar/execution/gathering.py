@@ -14,7 +14,10 @@ from pronvar.files.writing import write_lines
 
 
 def _joined_lines(paths: Sequence[Path]) -> Iterator[str]:
-    """A JSON file is the same in every part. A table has one header: an empty part's may differ."""
+    """Yield the lines of one file's parts, in order.
+
+    A JSON file is the same in every part. A table has one header: an empty part's may differ.
+    """
     if paths[0].suffix == ".json":
         paths = paths[-1:]
     header, is_table, written = [], paths[0].suffix == ".tsv", False

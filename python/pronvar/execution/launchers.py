@@ -30,7 +30,10 @@ _SPECIAL_UNQUOTED = r"""[\s"$`\\\][&;|<>()'*?#~{}]"""
 
 
 class Submission(NamedTuple):
-    """With `shards`, JOB in the log's name and in the arguments stands for each one's number."""
+    """A pronvar command to launch, and its log.
+
+    With `shards`, JOB in the log's name and in the arguments stands for each one's number.
+    """
 
     log: Path
     arguments: Sequence[str]  # of `pronvar`
@@ -38,6 +41,7 @@ class Submission(NamedTuple):
     reserve: Sequence[str] = ()  # options for a queue
 
     def each(self) -> dict[Path, Sequence[str]]:
+        """Return the arguments of each shard by its log, with JOB replaced by its number."""
         if not self.shards:
             return {self.log: self.arguments}
         return {
@@ -61,7 +65,7 @@ def _status_of(arguments: Sequence[str]) -> int:
 
 
 def _run_in_worker(log: Path, arguments: Sequence[str], variables: Mapping[str, str]) -> None:
-    """As `python -m pronvar ARGUMENTS >LOG 2>&1`, but the worker keeps what it has imported."""
+    """Do as `python -m pronvar ARGUMENTS >LOG 2>&1`, in a worker that keeps its imports."""
     started = time.monotonic()
     with (
         open(log, "a", encoding="utf-8", buffering=1) as stream,
@@ -82,7 +86,10 @@ def _run_in_worker(log: Path, arguments: Sequence[str], variables: Mapping[str, 
 
 
 class LocalProcesses:
-    """The same few workers run job after job, so each imports torch and the rest only once."""
+    """The launcher for this machine.
+
+    The same few workers run job after job, so each imports torch and the rest only once.
+    """
 
     def __init__(self, pool: Executor) -> None:
         self._pool = pool
@@ -108,7 +115,7 @@ class LocalProcesses:
 
 
 class Queue:
-    """`cmd` is a launcher with the arguments of Kaldi's run.pl, and its options."""
+    """The launcher through `cmd`: a program with the arguments of run.pl, and its options."""
 
     def __init__(self, cmd: str) -> None:
         self._words, self._quotes_itself = cmd.split(), cmd.startswith(LOCAL)

@@ -16,28 +16,36 @@ _QUIET_SECONDS, _ERASE_LINE = 5.0, "\r\033[K"
 
 
 def log_lines(log: Path, matching: str = "") -> list[str]:
+    """Return the log's lines in which the regex `matching` is found. A missing log has none."""
     lines = log.read_text("utf-8", "replace").splitlines() if log.exists() else []
     return [line for line in lines if re.search(matching, line)]
 
 
 def has_ended(log: Path) -> bool:
+    """Tell whether the log's last line is run.pl's `# Ended`, whatever the exit status."""
     return any(line.startswith(ENDED.partition("{")[0]) for line in log_lines(log)[-1:])
 
 
 def has_succeeded(log: Path) -> bool:
-    """Kaldi's queue launchers end a log in other words than run.pl does."""
+    """Tell whether the log's last line reports exit status 0.
+
+    Kaldi's queue launchers end a log in other words than run.pl does.
+    """
     return any(re.search(r"\(code 0\)|status 0$", line) for line in log_lines(log)[-1:])
 
 
 def failure(log: Path, otherwise: str = "a job failed") -> InputError:
-    """The job's own message, or the last line of its traceback."""
-    own = log_lines(log, r"^pronvar[a-z_ ]*: error: |^[\w.]*(Error|Exception)\b")
-    cause = own[-1].partition(": error: ")[2] or own[-1] if own else otherwise
+    """Return the error for a failed job, which names its log.
+
+    The cause is the job's error message or the last line of its traceback, or else `otherwise`.
+    """
+    errors = log_lines(log, r"^pronvar[a-z_ ]*: error: |^[\w.]*(Error|Exception)\b")
+    cause = errors[-1].partition(": error: ")[2] or errors[-1] if errors else otherwise
     return InputError(f"{cause}\nThe job's log is {log}")
 
 
 def _status(logs: Sequence[Path], seconds: float) -> Progress:
-    """Such as `decode: 1 of 4 jobs done, decoding 62%, 0:35`, from the last line of each log."""
+    """Sum up the logs' last lines, as in `decode: 1 of 4 jobs done, decoding 62%, 0:35`."""
     last_lines = (line for log in logs for line in log_lines(log)[-1:])
     counts, share = list(filter(None, map(LOGGED_PROGRESS.fullmatch, last_lines))), None
     parts = [f"{sum(map(has_succeeded, logs))} of {len(logs)} jobs done"]
@@ -49,7 +57,11 @@ def _status(logs: Sequence[Path], seconds: float) -> Progress:
 
 
 def wait_showing_progress(logs: Sequence[Path], ends_within: Callable[[float], bool]) -> None:
-    """On a terminal, one line is kept up to date, and then erased."""
+    """Wait for the jobs of `logs`, and report their progress once they take over five seconds.
+
+    `ends_within(seconds)` waits at most that long, and tells whether all have ended. On a terminal,
+    one line is kept up to date, and then erased.
+    """
     started, callback = time.monotonic(), listener.get()
     if ends_within(_QUIET_SECONDS):
         return

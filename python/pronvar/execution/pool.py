@@ -19,6 +19,7 @@ _IDLE_SECONDS = 60  # after which a worker ends, and gives its memory back
 
 
 def cores() -> int:
+    """Return the number of CPU cores that this process may run on."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -36,9 +37,10 @@ def end_with_parent(parent: int) -> None:
 
 @contextmanager
 def process_pool(workers: int) -> Iterator[Executor]:
-    """Each worker is a new Python with one thread. Those still at work are killed at the end.
+    """Yield a pool of workers, each a new Python with one thread.
 
-    loky's do not import the main module, so a user's script needs no `if __name__` guard.
+    If the block raises, those still at work are killed. loky's workers do not import the main
+    module, so a user's script needs no `if __name__` guard.
     """
     from loky import ProcessPoolExecutor
 
@@ -58,7 +60,7 @@ def process_pool(workers: int) -> Iterator[Executor]:
 
 
 def results_of(futures: Iterable[Future[T]]) -> list[T]:
-    """Raises the first exception without waiting for the others."""
+    """Return the results in order, or raise the first exception without waiting for the rest."""
     listed = list(futures)
     for future in wait(listed, return_when=FIRST_EXCEPTION).done:
         future.result()
@@ -66,7 +68,10 @@ def results_of(futures: Iterable[Future[T]]) -> list[T]:
 
 
 def side_by_side(tasks: Iterable[Callable[[], T]], at_a_time: int) -> list[T]:
-    """In threads, for tasks that mostly wait for other processes."""
+    """Run `tasks` in `at_a_time` threads, and return their results in order.
+
+    This is for tasks that mostly wait for other processes.
+    """
     pool = ThreadPoolExecutor(at_a_time)
     try:
         return results_of(pool.submit(copy_context().run, task) for task in tasks)
