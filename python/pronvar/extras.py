@@ -17,7 +17,7 @@ MODULES = {
 
 
 def remedy(module: str) -> str | None:
-    """What to tell someone who lacks that module."""
+    """Return the advice on how to install `module`, or None if no extra brings it."""
     extra = next((name for name, modules in MODULES.items() if module in modules), None)
     if extra == "recipe":
         return (
@@ -28,6 +28,7 @@ def remedy(module: str) -> str | None:
 
 
 def require(*modules: str) -> None:
+    """Raise an InputError that says what to install, if any of `modules` is missing."""
     for module in modules:
         if not find_spec(module):
             raise InputError(remedy(module) or module)

@@ -29,7 +29,10 @@ _is_quiet = ContextVar("is_quiet", default=False)
 
 @contextmanager
 def reporting_to(callback: Listener | None) -> Iterator[None]:
-    """Nothing is printed within the block, even without a `callback`."""
+    """Send messages and progress to `callback` within the block.
+
+    Nothing is printed there, even without a `callback`.
+    """
     token = listener.set(callback or (lambda _: None))
     try:
         yield
@@ -39,7 +42,7 @@ def reporting_to(callback: Listener | None) -> Iterator[None]:
 
 @contextmanager
 def quiet() -> Iterator[None]:
-    """`say` says nothing within the block."""
+    """Silence `say` within the block. `note` still gets through."""
     token = _is_quiet.set(True)
     try:
         yield
@@ -48,7 +51,7 @@ def quiet() -> Iterator[None]:
 
 
 def note(message: str) -> None:
-    """A remark by the way, for standard error."""
+    """Print a remark or a warning to standard error, or hand it to the listener."""
     if callback := listener.get():
         callback(Progress(message))
     else:
@@ -56,7 +59,7 @@ def note(message: str) -> None:
 
 
 def say(*lines: str) -> None:
-    """What a script has to tell, for standard output."""
+    """Print a script's results to standard output, or hand them to the listener."""
     for line in () if _is_quiet.get() else lines:
         if listener.get():
             note(line)
@@ -70,12 +73,13 @@ def printable(text: str) -> str:
 
 
 def examples(items: Iterable[str], limit: int = 5) -> str:
-    """A few of `items`, for a message."""
+    """Return the first `limit` of `items` in sorted order, joined by commas for a message."""
     listed = sorted(items)
     return printable(", ".join(listed[:limit])) + (", ..." if len(listed) > limit else "")
 
 
 def progress(items: Collection[T], label: str) -> Iterator[T]:
+    """Yield `items`, and report under `label` how far the loop has come."""
     callback = listener.get()
     if not callback and sys.stderr.isatty():
         from tqdm import tqdm
@@ -96,4 +100,5 @@ def progress(items: Collection[T], label: str) -> Iterator[T]:
 
 
 def counted(number: float, noun: str) -> str:
+    """Return a count and its noun, with an s unless it is 1: `1 word` or `1,200 words`."""
     return f"{number:,.0f} {noun}" if number == 1 else f"{number:,.0f} {noun}s"

@@ -39,7 +39,7 @@ class LeftOut:
 
 @dataclass(frozen=True)
 class Level:
-    """The model with this level and those before it, against the shipped one, on test speech."""
+    """The model with this level and those before it, against the shipped one, on the test set."""
 
     name: str
     changed: bool
@@ -49,7 +49,7 @@ class Level:
 
 @dataclass(frozen=True)
 class Sentence:
-    """A test recording that the new model hears otherwise. `saved` is in errors."""
+    """A test recording whose hypothesis changed. `said` is the reference, `saved` in errors."""
 
     recording: str
     said: str
@@ -60,7 +60,7 @@ class Sentence:
 
 @dataclass(frozen=True)
 class AdaptResult:
-    """docs/api.md explains each field."""
+    """What `adapt` returns. docs/api.md explains each field."""
 
     recordings: int
     speakers: int
@@ -82,15 +82,17 @@ class AdaptResult:
 
     @property
     def wer(self) -> WerChange | None:
+        """The WER change on the test set with all levels, or None if none was measured."""
         return self.levels[-1].wer if self.levels else None
 
     @property
     def keep_wer(self) -> WerChange | None:
+        """The same as `wer` on the test part of `keep_data`, or None if none was measured."""
         return self.levels[-1].keep_wer if self.levels else None
 
 
 def adapt_result_from(stored: Mapping[str, Any]) -> AdaptResult:
-    """Undo `dataclasses.asdict`."""
+    """Rebuild an `AdaptResult` from what `dataclasses.asdict` made of it."""
     levels = [
         Level(
             x["name"],
