@@ -33,18 +33,18 @@ def _table(name: str) -> dict[str, list[str]]:
 
 
 def _plain_ipa(text: str) -> str:
-    """Without stress, ties and the like, on which lexica differ."""
+    """Return IPA text in NFD, without stress, ties and the like, on which lexica differ."""
     return unicodedata.normalize("NFD", text).translate(_WITHOUT_EFFECT)
 
 
 def _letters(ipa: str) -> str:
-    """Without length, aspiration and other detail, for which ARPAbet has no marks."""
+    """Drop length, aspiration and other detail, for which ARPAbet has no marks."""
     return "".join(c for c in ipa if unicodedata.category(c) not in ("Mn", "Lm"))
 
 
 @cache
 def _in_ipa(phone: str, alphabet: str) -> Phones:
-    """The phone's spellings in IPA, the usual one first. Empty if it is not of `alphabet`."""
+    """Return the phone's IPA spellings, the usual one first; none if it is not of `alphabet`."""
     if alphabet == IPA:
         spellings = [] if re.search(r"[A-Z@{}\\`]|^\d", phone) else [bare(phone)]
     elif alphabet == ARPABET:
@@ -58,7 +58,10 @@ def _in_ipa(phone: str, alphabet: str) -> Phones:
 
 
 def _alphabets(phones: Collection[str]) -> list[str]:
-    """Those that `phones` may be written in. Capitals that are all ARPAbet's are not X-SAMPA."""
+    """Return the alphabets that `phones` may be written in.
+
+    Capitals that are all ARPAbet's are not X-SAMPA.
+    """
     found = [
         alphabet
         for alphabet in (ARPABET, IPA, XSAMPA)
@@ -69,10 +72,10 @@ def _alphabets(phones: Collection[str]) -> list[str]:
     return found if all(map(str.isascii, phones)) else [a for a in found if a == IPA]
 
 
-def _counterparts(phone: str, source: str, own: Collection[str], target: str) -> Phones:
-    """The phones of `own` that `phone` may be, the likeliest first."""
+def _counterparts(phone: str, source: str, target_phones: Collection[str], target: str) -> Phones:
+    """Return those of `target_phones` that `phone` may stand for, the likeliest first."""
     wanted = _in_ipa(phone, source)
-    spelled = {mine: _in_ipa(mine, target) for mine in sorted(own)}
+    spelled = {mine: _in_ipa(mine, target) for mine in sorted(target_phones)}
     for simplify in (str, _letters) if ARPABET in (source, target) else (str,):
         ranks = {
             mine: min(places)
@@ -92,48 +95,59 @@ def _counterparts(phone: str, source: str, own: Collection[str], target: str) ->
     return ()
 
 
-def _spelled_in(phone: str, source: str, target: str, own: Collection[str]) -> Phones:
-    """For a phone that the lexicon lacks: how its alphabet would write it."""
+def _spelled_in(phone: str, source: str, target: str, lexicon_phones: Collection[str]) -> Phones:
+    """Spell a phone that the lexicon lacks in the lexicon's alphabet, `target`."""
     if target == IPA:
         return tuple(unicodedata.normalize("NFC", ipa) for ipa in _in_ipa(phone, source)[:1])
     if target == XSAMPA:
         return _counterparts(phone, source, _table("xsampa"), target)[:1]
     found = _counterparts(phone, source, set(map(bare, _table("arpabet"))), target)
-    return tuple(map(str.lower, found)) if all(map(str.islower, own)) else found
+    return tuple(map(str.lower, found)) if all(map(str.islower, lexicon_phones)) else found
 
 
 class Translation(NamedTuple):
-    """`phones` has the evidence's phones that need another spelling, with their candidates."""
+    """A mapping from the evidence's phones to the lexicon's.
+
+    `phones` has those that need another spelling, each with its candidates, the likeliest first.
+    """
 
     phones: Mapping[str, Phones] = {}
     alphabets: tuple[str, str] | None = None  # from and to; None for a change of case
 
     def first(self, phone: str) -> str:
+        """Return the phone's likeliest spelling, or the phone itself if it needs no other."""
         return self.phones.get(phone, (phone,))[0]
 
     def __call__(self, phones: Phones, like: Phones) -> Phones:
-        """Where a phone has several candidates, they come in the order of the form `like`."""
+        """Translate a phone string.
+
+        Where a phone has several candidates, they are taken in their order in the pronunciation
+        `like`.
+        """
         left, spelled = list(map(bare, like)), []
         for phone in phones:
             options = self.phones.get(phone, (phone,))
-            spelled.append(next((own for own in left if own in options), options[0]))
+            spelled.append(
+                next((candidate for candidate in left if candidate in options), options[0])
+            )
             if spelled[-1] in left and len(options) > 1:
                 left.remove(spelled[-1])
         return tuple(spelled)
 
 
-def _translations(heard: Collection[str], own: set[str]) -> Iterator[Translation]:
+def _translations(heard: Collection[str], lexicon_phones: set[str]) -> Iterator[Translation]:
     plain = {phone: without_position(phone) for phone in heard}
-    if change := case_change(plain.values(), own):
+    if change := case_change(plain.values(), lexicon_phones):
         yield Translation({phone: (change(name),) for phone, name in plain.items()})
-    sources, targets = _alphabets(set(plain.values())), _alphabets(own)
+    sources, targets = _alphabets(set(plain.values())), _alphabets(lexicon_phones)
     for source, target in product(sources, targets):
         if source in targets and target in sources:
             continue
-        mine = own if target == XSAMPA else set(map(bare, own))  # there, a digit is a letter
+        # In X-SAMPA, a digit is a letter and no stress mark.
+        mine = lexicon_phones if target == XSAMPA else set(map(bare, lexicon_phones))
         found = {
             phone: _counterparts(name, source, mine, target)
-            or _spelled_in(name, source, target, own)
+            or _spelled_in(name, source, target, lexicon_phones)
             for phone, name in plain.items()
         }
         yield Translation({p: options for p, options in found.items() if options}, (source, target))
@@ -142,32 +156,34 @@ def _translations(heard: Collection[str], own: set[str]) -> Iterator[Translation
 def translation(
     inventory: Inventory, counts: Mapping[str, int], what: str, whole: bool = False
 ) -> Translation:
-    """How to write the phones of `what` as the lexicon does. Another phone set is an error.
+    """Find how to write the phones in `counts` as the lexicon does.
 
-    A model's `whole` phone set may be far larger than a lexicon's, and need only cover that.
+    `what` names their source in messages. A phone set that cannot be translated is an InputError.
+    With `whole`, `counts` is an acoustic model's whole phone set, which may be far larger than the
+    lexicon's and need only cover that.
     """
-    own = set(map(without_position, inventory.speech))
-    known, is_small = set(map(bare, own)), len(own) < _LEAST_FULL_SET
+    lexicon_phones = set(map(without_position, inventory.speech))
+    known, is_small = set(map(bare, lexicon_phones)), len(lexicon_phones) < _LEAST_FULL_SET
     heard = {p: count for p, count in counts.items() if inventory.is_speech(without_position(p))}
 
-    def misfit(found: Translation) -> float:
+    def mismatch(found: Translation) -> float:
         names = {phone: bare(found.first(phone)) for phone in heard}
         if whole:
             return len(known.difference(names.values())) / len(known)
         return sum(n for p, n in heard.items() if names[p] not in known) / sum(heard.values())
 
-    if not own or not heard or not misfit(Translation()):
+    if not lexicon_phones or not heard or not mismatch(Translation()):
         return Translation()
     fitting = (
         found
-        for found in _translations(heard, own)
-        if is_small or not found.alphabets or misfit(found) <= _SOME_FOREIGN
+        for found in _translations(heard, lexicon_phones)
+        if is_small or not found.alphabets or mismatch(found) <= _SOME_FOREIGN
     )
-    best = min([Translation(), *fitting], key=misfit)
+    best = min([Translation(), *fitting], key=mismatch)
     theirs = set(map(without_position, heard))
-    sets = f"it has {examples(theirs, _SHOWN)}; the lexicon has {examples(own, _SHOWN)}"
-    may_be_alike = is_small and set(_alphabets(theirs)).intersection(_alphabets(own))
-    if misfit(best) > _MOST_FOREIGN and not may_be_alike:
+    sets = f"it has {examples(theirs, _SHOWN)}; the lexicon has {examples(lexicon_phones, _SHOWN)}"
+    may_be_alike = is_small and set(_alphabets(theirs)).intersection(_alphabets(lexicon_phones))
+    if mismatch(best) > _MOST_FOREIGN and not may_be_alike:
         raise InputError(
             f"{what} is in another phone set than the lexicon: {sets}. Write both in one set, or "
             "each in ARPAbet, IPA or X-SAMPA"
@@ -176,6 +192,6 @@ def translation(
         changed = examples(f"{p} as {best.first(p)}" for p in heard if best.first(p) != p)
         source, target = best.alphabets
         note(f"warning: {what} is in {source}, and is read in the lexicon's {target} ({changed})")
-    if misfit(best) > _SOME_FOREIGN and not whole:
-        note(f"warning: the lexicon lacks {misfit(best):.0%} of the phones in {what}: {sets}")
+    if mismatch(best) > _SOME_FOREIGN and not whole:
+        note(f"warning: the lexicon lacks {mismatch(best):.0%} of the phones in {what}: {sets}")
     return best

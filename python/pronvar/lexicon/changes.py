@@ -22,7 +22,11 @@ def _by_phones(lexicon: Lexicon, word: str) -> dict[Phones, Variant]:
 
 
 def change_lines(old: Lexicon, new: Lexicon, comment: str = _HELP) -> Iterator[str]:
-    """`ACTION WORD WEIGHT PHONES`, with each word's weights scaled to a maximum of 1."""
+    """Yield the lines of a list of changes that turns `old` into `new`.
+
+    After two comment lines, each is `ACTION WORD WEIGHT PHONES`, where ACTION is add, weigh or
+    remove. Each word's weights are scaled to a maximum of 1.
+    """
     yield from (_MARK, comment)
     for word in sorted({*old, *new}):
         if old.get(word) == new.get(word):
@@ -66,22 +70,22 @@ def apply_changes(lexicon: Lexicon, path: Path, may_drop_words: bool = False) ->
                 path,
                 number,
             )
-        own = edited.setdefault(word, _by_phones(lexicon, word))
-        if action != "add" and variant.phones not in own:
+        prons = edited.setdefault(word, _by_phones(lexicon, word))
+        if action != "add" and variant.phones not in prons:
             raise InputError(
                 f"{word!r} has no such pronunciation to {action}; correct the phones, or use add",
                 path,
                 number,
             )
         if action == "remove":
-            del own[variant.phones]
+            del prons[variant.phones]
         else:
-            own[variant.phones] = own.get(
+            prons[variant.phones] = prons.get(
                 variant.phones, variant._replace(origin="edited")
             )._replace(weight=variant.weight)
         last_line[word] = number
-    for word, own in edited.items():
-        if not own and not may_drop_words:
+    for word, prons in edited.items():
+        if not prons and not may_drop_words:
             raise InputError(
                 f"{word!r} would have no pronunciation left; keep one", path, last_line[word]
             )

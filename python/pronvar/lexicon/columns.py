@@ -34,7 +34,7 @@ def _named(names: re.Pattern[str], cell: str) -> bool:
 
 
 def _header_columns(cells: list[str]) -> list[int] | None:
-    """Where a header row has the word, any numbers, and the phones."""
+    """Return the columns of the word, any numbers and the phones, or None if this is no header."""
     numbers = [i for i, cell in enumerate(cells) if _named(_NUMBER_NAMES, cell)]
     others = [i for i in range(len(cells)) if i not in numbers]
     phones = [i for i in others if _named(_PHONES_NAMES, cells[i])]
@@ -45,7 +45,10 @@ def _header_columns(cells: list[str]) -> list[int] | None:
 
 
 def _is_header(cells: list[str]) -> bool:
-    """In a file that parts its fields with spaces, the word must come first and the phones last."""
+    """Return whether a row names the columns.
+
+    In a file that parts its fields with spaces, the word must come first and the phones last.
+    """
     if any(cells[1:]):
         return bool(_header_columns(cells))
     names = cells[0].split()
@@ -53,7 +56,10 @@ def _is_header(cells: list[str]) -> bool:
 
 
 def under_header(rows: list[Row], path: Path) -> list[Row]:
-    """Without a header row and the titles above it. The header says which columns count."""
+    """Return the rows under the header, with only the columns that it names as a lexicon's.
+
+    Titles above the header are dropped. Without a header, the rows are returned as they are.
+    """
     index = next((i for i, row in enumerate(rows[:_MOST_TITLE_ROWS]) if _is_header(row[1])), None)
     if index is None:
         return rows
@@ -82,7 +88,7 @@ def under_header(rows: list[Row], path: Path) -> list[Row]:
 
 
 def _phone_cells(cells: list[str]) -> list[str]:
-    """What follows the word and its numbers."""
+    """Return the cells that follow the word and its numbers."""
     start = 1
     while start < len(cells) - 1 and NUMBER.fullmatch(cells[start]):
         start += 1
@@ -90,7 +96,7 @@ def _phone_cells(cells: list[str]) -> list[str]:
 
 
 def _check_word(cells: list[str], known: set[str], tabbed: bool, path: Path, line: int) -> None:
-    """A space inside the word would turn its second half into a phone."""
+    """Refuse a word that holds a space, which would turn its second half into a phone."""
     word = re.split("[ \t]", cells[0])[0]
     if space := _ODD_SPACE.search(word):
         parts_all_fields = [word] == cells and len(word.split()) > 2
@@ -110,11 +116,13 @@ def _check_word(cells: list[str], known: set[str], tabbed: bool, path: Path, lin
 
 
 def _check_one_column(cells: list[str], known: set[str], path: Path, line: int) -> None:
-    """In a file that keeps the phones in one cell, a further cell is something else."""
-    own = _phone_cells(cells)
-    strange = [cell for cell in own if not known.issuperset(cell.split())]
-    if len(own) > 1 and (strange or all(" " in cell for cell in own)):
-        extra = min(own[::-1], key=lambda c: (len(known.intersection(c.split())), len(c.split())))
+    """Refuse a further cell in a file that keeps the phones in one cell."""
+    phone_cells = _phone_cells(cells)
+    strange = [cell for cell in phone_cells if not known.issuperset(cell.split())]
+    if len(phone_cells) > 1 and (strange or all(" " in cell for cell in phone_cells)):
+        extra = min(
+            phone_cells[::-1], key=lambda c: (len(known.intersection(c.split())), len(c.split()))
+        )
         raise InputError(
             f"the cell {extra!r} is neither a weight nor the row's one pronunciation; delete it, "
             "or name the columns in a header row: word, weight, phones",
@@ -124,7 +132,10 @@ def _check_one_column(cells: list[str], known: set[str], path: Path, line: int) 
 
 
 def _check_gaps(rows: list[Row], path: Path) -> None:
-    """Without an empty cell, the next would be taken for the word or for the number before it."""
+    """Refuse an empty cell where the word or a number belongs.
+
+    Once empty cells are dropped, the next cell would be taken for that word or number.
+    """
 
     @cache
     def is_usually_filled(column: int) -> bool:
@@ -169,7 +180,10 @@ def as_fields(rows: list[Row], listed: frozenset[str], guess: bool, path: Path) 
 
 
 def refuse_titles(rows: list[Row], path: Path) -> None:
-    """A first or last row may be prose: its "phones" are long, and no entry has them."""
+    """Raise InputError if the first or last row is prose rather than an entry.
+
+    Such a row's "phones" are long, and no entry has them.
+    """
 
     def is_prose(field: str) -> bool:
         is_long = len(field) > _LONGEST_USUAL_PHONE and field.rstrip(":,.").isalpha()

@@ -13,7 +13,11 @@ _MAX_CASE_MISMATCH = 0.2
 def missing_words(
     vocabulary: Iterable[str], counts: Mapping[str, int], text: str = "the text"
 ) -> set[str]:
-    """The words of `counts` outside the lexicon. Case is never folded: a mismatch is named."""
+    """Return the words of `counts` that are out of vocabulary.
+
+    Case is never folded. Words that differ only in case give a warning, or an InputError if they
+    are over a fifth of the tokens. `text` names the source of the counts in those messages.
+    """
     known: Container[str] = (vocabulary := set(vocabulary))
     missing = {word for word in counts if word not in known}
     folded = {word.casefold(): word for word in sorted(vocabulary)} if missing else {}

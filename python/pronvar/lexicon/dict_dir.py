@@ -89,7 +89,10 @@ def _read_edge_silence(path: Path) -> EdgeSilence:
 
 
 def _with_origins(lexicon: Lexicon, path: Path) -> Lexicon:
-    """Add what Kaldi's files cannot hold. They stay the authority on entries and weights."""
+    """Add each variant's origin, token count and rules from variants.tsv.
+
+    Kaldi's files cannot hold these, but stay the authority on entries and weights.
+    """
     notes = {}
     for number, line in numbered_lines(path, normalize=False):
         if number <= len(_ORIGINS_HEADER):
@@ -112,9 +115,9 @@ def _with_origins(lexicon: Lexicon, path: Path) -> Lexicon:
                 Variant(v.phones, v.weight, *notes[word, v.phones], v.silence)
                 if (word, v.phones) in notes
                 else v
-                for v in own
+                for v in variants
             ]
-            for word, own in lexicon.items()
+            for word, variants in lexicon.items()
         }
     )
 
@@ -186,8 +189,8 @@ def fill_dict_dir(lexicon: Lexicon, directory: Path, normalize: Normalization = 
     if not inventory.speech:
         raise InputError("the lexicon has only silence and noise; a dict dir needs a spoken word")
     lists = (
-        tuple(lexicon.stored_phones.get(phone, phone) for phone in own)
-        for own in (inventory.silence, inventory.speech, (inventory.optional_silence,))
+        tuple(lexicon.stored_phones.get(phone, phone) for phone in phones)
+        for phones in (inventory.silence, inventory.speech, (inventory.optional_silence,))
     )
     files = {"extra_questions.txt": (), **dict(zip(_PHONE_LISTS, lists, strict=True))}
     for name, lines in (inventory.files or files).items():
@@ -207,7 +210,10 @@ def fill_dict_dir(lexicon: Lexicon, directory: Path, normalize: Normalization = 
 
 
 def check_replaceable(directory: Path) -> None:
-    """An output replaces the whole directory, so it must be new, empty or written by pronvar."""
+    """Raise InputError unless `directory` is new, empty or a dict dir that pronvar wrote.
+
+    An output replaces the whole directory.
+    """
     is_ours = (directory / ORIGINS_FILE).exists()
     if directory.exists() and not is_ours and (not directory.is_dir() or any(directory.iterdir())):
         problem = "exists and is not a dict dir that pronvar wrote; remove it or choose another"

@@ -44,6 +44,7 @@ def check_writable(lexicon: Lexicon) -> None:
 
 
 def warn_of_losses(lexicon: Lexicon, file_format: str) -> None:
+    """Warn if the format cannot hold the lexicon's weights, silence probabilities or word map."""
     lost = []
     if file_format in ("lexicon", "sphinx") and any(v.weight != 1 for _, v in lexicon.variants()):
         lost.append("the weights")
@@ -66,12 +67,16 @@ def _misread_words(lexicon: Lexicon, path: Path, file_format: str) -> set[str] |
             back = read_lexicon_file(path, file_format)
     except InputError as error:
         return error
-    before, after = ({(w, v.phones) for w, v in own.variants()} for own in (lexicon, back))
+    before, after = ({(w, v.phones) for w, v in version.variants()} for version in (lexicon, back))
     return {word for word, _ in before - after}
 
 
 def write_lexicon_file(lexicon: Lexicon, path: Path, file_format: str) -> None:
-    """A single file has no phone list, so odd words may pass for comments, variants or numbers."""
+    """Write the lexicon as one file, after checking that it can be read again.
+
+    A single file has no phone list, so odd words may pass for comments, variants or numbers.
+    Entries that would be misread give a warning, and an unreadable file gives an InputError.
+    """
     check_writable(lexicon)
     lines = list(lexicon_lines(lexicon, file_format))
     with tempfile.TemporaryDirectory() as work:

@@ -76,7 +76,7 @@ def _probability(field: str, what: str, path: Path, line: int) -> float:
 
 
 def _silence_columns(rest: list[str], ones_are_numbers: bool) -> int:
-    """How many of the fields after a weight are MFA's silence columns: none to three."""
+    """Count the fields after a weight that are MFA's silence columns: none to three."""
     numbers = list(takewhile(NUMBER.fullmatch, rest[:3]))
     fractions = [i for i, field in enumerate(numbers, 1) if not field.isdecimal()]
     if ones_are_numbers or (fractions and len(numbers) == 3):
@@ -85,7 +85,10 @@ def _silence_columns(rest: list[str], ones_are_numbers: bool) -> int:
 
 
 def _silence(fields: list[str], is_kaldis: bool, path: Path, line: int) -> SilenceProbs | None:
-    """MFA may leave columns out, or write 0 for one that it has not estimated."""
+    """Parse an entry's silence columns, or return None if they hold no estimate.
+
+    MFA may leave columns out, or write 0 for one that it has not estimated.
+    """
     values = [finite_number(field, "a silence column", path, line) for field in fields]
     if not is_kaldis:
         if not any(values):
@@ -105,7 +108,12 @@ def parse_entry(
     line: int,
     whole_silence_columns: bool = False,
 ) -> Variant:
-    """With `whole_silence_columns`, a whole number after the weight is no phone."""
+    """Parse the fields of one entry (the word, any numbers, the phones) into a Variant.
+
+    The phones are checked against `inventory` if that is closed. With `whole_silence_columns`, a
+    whole number after the weight is a silence column and not a phone. `path` and `line` go into
+    error messages, and the file's name also tells whether it is lexiconp_silprob.txt.
+    """
     word, rest = fields[0], fields[1:]
     if word in RESERVED_WORDS:
         raise InputError(f"{word} is reserved in Kaldi; drop the line", path, line)
@@ -138,7 +146,10 @@ def parse_entry(
 
 
 def _without_pause_entries(rows: list[Row], path: Path) -> list[Row]:
-    """MFA lists `<eps> sil`, and HTK and Julius `<s> sil`. Kaldi adds such pauses itself."""
+    """Drop the pause entries of reserved words, with a warning.
+
+    MFA lists `<eps> sil`, and HTK and Julius `<s> sil`. Kaldi adds such pauses itself.
+    """
     pauses = {
         number: word
         for number, (word, *rest) in (row for row in rows if row[1][0] in RESERVED_WORDS)
@@ -152,7 +163,10 @@ def _without_pause_entries(rows: list[Row], path: Path) -> list[Row]:
 
 
 def _word_keys(words: set[str], keep_apart: bool, path: Path) -> dict[str, str]:
-    """The NFC spelling of each word that has another. One that is taken may be left as it is."""
+    """Map each word that is not in NFC to its NFC spelling.
+
+    With `keep_apart`, a word whose NFC spelling is another word's is left as it is.
+    """
     keys: dict[str, str] = {}
     taken, twins = set(words), []
     for word in sorted(word for word in words if not word.isascii() and word != nfc(word)):
@@ -170,7 +184,10 @@ def _word_keys(words: set[str], keep_apart: bool, path: Path) -> dict[str, str]:
 def _refuse_other_symbols(
     lexicon: Lexicon, rows: list[Row], weighted: bool, guess: bool, path: Path
 ) -> None:
-    """No phone list vouches for a single file's phones."""
+    """Raise InputError if the lexicon has a "phone" that looks like a number or other text.
+
+    No phone list vouches for a single file's phones.
+    """
     speech = lexicon.inventory.speech
     strays = set(filterfalse(could_be_phone, speech))
     if guess:
@@ -229,15 +246,15 @@ def read_lexicon_file(
             numbered.add(word)
             word = word if keeps_words else match[1]
         variant = parse_entry(fields, file_format, inventory, path, number, whole_columns)
-        own = entries.setdefault(word, {})
+        prons = entries.setdefault(word, {})
         # A repeated entry counts once, at its highest weight.
-        if own.setdefault(variant.phones, variant).weight < variant.weight:
-            own[variant.phones] = variant
-        if len(own) > MAX_VARIANTS_PER_WORD:
+        if prons.setdefault(variant.phones, variant).weight < variant.weight:
+            prons[variant.phones] = variant
+        if len(prons) > MAX_VARIANTS_PER_WORD:
             raise InputError(
                 f"{word!r} has over {MAX_VARIANTS_PER_WORD:,} variants; prune them", path, number
             )
-    variants = {word: tuple(own.values()) for word, own in entries.items()}
+    variants = {word: tuple(prons.values()) for word, prons in entries.items()}
     if inventory:
         lexicon = Lexicon(variants, inventory)
     else:
@@ -256,17 +273,24 @@ def read_lexicon_file(
 
 
 def _fixed_point(value: float) -> str:
-    """MFA reads `1e-05` as a phone, and a bare `1` is ambiguous."""
+    """Format a number with a decimal point and no exponent.
+
+    MFA reads `1e-05` as a phone, and a bare `1` is ambiguous.
+    """
     text = f"{value:.10f}".rstrip("0")
     return text + "0" if text.endswith(".") else text
 
 
 def format_weight(value: float) -> str:
+    """Format a weight in fixed point, to six significant digits and at least MIN_WEIGHT."""
     return _fixed_point(float(f"{max(value, MIN_WEIGHT):.6g}"))
 
 
 def lexicon_lines(lexicon: Lexicon, file_format: str) -> Iterator[str]:
-    """Lines in one of OUTPUT_FORMATS, or in `silprob` for lexiconp_silprob.txt."""
+    """Yield the entries, sorted by word, in one of OUTPUT_FORMATS or in `silprob`.
+
+    `silprob` is the format of lexiconp_silprob.txt.
+    """
     stored = lexicon.stored_phones
     even = lexicon.even_silence or USUAL_SILENCE
     for word in sorted(lexicon):

@@ -18,7 +18,10 @@ _ENTRY = re.compile(
 
 
 def without_output_symbols(lines: list[Line], path: Path) -> list[Line]:
-    """The lines as a Kaldi lexicon would have them. Those of other files stay as they are."""
+    """Rewrite the lines of an HTK or Julius dictionary as a Kaldi lexicon would have them.
+
+    The lines of other files stay as they are.
+    """
     if extension(path) == ".voca":  # `% NAME` opens a category of Julius's grammar
         lines = [line for line in lines if not line[1].startswith("%")]
     found = {

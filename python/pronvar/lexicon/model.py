@@ -43,16 +43,17 @@ _NOT_A_PHONE = re.compile(
 
 
 def could_be_phone(symbol: str) -> bool:
+    """Return False for what cannot be a phone, such as a fraction, `N/A` or `#1`."""
     return not _NOT_A_PHONE.fullmatch(symbol)
 
 
 def is_pause_mark(symbol: str) -> bool:
-    """Whether aligners write `symbol` where nothing was said."""
+    """Return whether aligners write `symbol` where nothing was said."""
     return bool(_PAUSE.fullmatch(symbol))
 
 
 def is_noise_mark(symbol: str) -> bool:
-    """Whether aligners write `symbol` for a noise, or for a word that they do not know."""
+    """Return whether aligners write `symbol` for a noise or an out-of-vocabulary word."""
     return bool(_NOISE.fullmatch(symbol) or _BRACKETED.fullmatch(symbol))
 
 
@@ -101,25 +102,35 @@ class Inventory:
 
     @cached_property
     def phones(self) -> frozenset[str]:
+        """All silence and speech phones."""
         return frozenset((*self.silence, *self.speech))
 
     @property
     def closed(self) -> bool:
+        """Whether a dict dir's phone lists fix the phone set, so that no phone can be added."""
         return bool(self.files)
 
     def is_speech(self, phone: str) -> bool:
-        """False for silence and noise, also under a name that only the evidence has."""
+        """Return False for silence and noise, also under a name that only the evidence has."""
         if phone in self.phones:
             return phone not in self.silence
         return phone in self._unmarked or not (is_pause_mark(phone) or is_noise_mark(phone))
 
     @cached_property
     def _unmarked(self) -> frozenset[str]:
-        """Where the lexicon has the syllable `lau4`, `lau` is no laughter."""
+        """The speech phones without tone, stress or position marks.
+
+        Where the lexicon has the syllable `lau4`, `lau` is no laughter.
+        """
         return frozenset(re.sub(r"\d*(_[BIES])?$", "", phone) for phone in self.speech)
 
     @classmethod
     def from_phones(cls, phones: Iterable[str], noise: Iterable[str] = ()) -> Inventory:
+        """Build an open inventory, telling silence from speech by the phones' names.
+
+        The phones of `noise` and bracketed ones count as silence. SIL is added as the optional
+        silence if there is neither a SIL nor an SP, in upper or lower case.
+        """
         used = set(phones)
         silence = [name for name in _SILENCE_NAMES if name in used]
         if not silence or silence[0].upper() not in ("SIL", "SP"):
@@ -156,29 +167,36 @@ class Lexicon(Mapping[str, tuple[Variant, ...]]):
 
     @classmethod
     def from_entries(cls, entries: Mapping[str, Iterable[Variant]]) -> Lexicon:
+        """Build a lexicon whose inventory is inferred from the entries' phones."""
         return cls({}, Inventory.from_phones(())).updated(entries)
 
     @property
     def num_variants(self) -> int:
+        """The number of pronunciations, summed over all words."""
         return sum(map(len, self.entries.values()))
 
     def variants(self) -> Iterator[tuple[str, Variant]]:
-        return ((word, variant) for word, own in self.entries.items() for variant in own)
+        """Yield (word, variant) for every pronunciation."""
+        return ((word, variant) for word, prons in self.entries.items() for variant in prons)
 
     def key(self, word: str) -> str:
-        """`word` in NFC, unless a dict dir has it as a second word beside its NFC spelling."""
+        """Return `word` in NFC, unless a dict dir has it as a second word beside that spelling."""
         return word if word in self.entries else nfc(word)
 
     def plain_words(self, tokens: Iterable[str]) -> tuple[str, ...]:
+        """Replace each token that is in `word_map`, such as a multiword, by its plain words."""
         return tuple(word for token in tokens for word in self.word_map.get(token, (token,)))
 
     def is_speech(self, word: str) -> bool:
-        """False for entries such as `<UNK> SPN`, which never get variants."""
+        """Return False for entries such as `<UNK> SPN`, which never get variants."""
         silence = self.inventory.silence
         return any(phone not in silence for variant in self[word] for phone in variant.phones)
 
     def updated(self, changes: Mapping[str, Iterable[Variant]]) -> Lexicon:
-        """A copy in which the words of `changes` have the given variants."""
+        """Return a copy in which the words of `changes` have the given variants.
+
+        An open inventory grows to hold their phones.
+        """
         changed = {word: tuple(variants) for word, variants in changes.items()}
         for word, variants in changed.items():
             if len(variants) > MAX_VARIANTS_PER_WORD:
@@ -192,52 +210,66 @@ class Lexicon(Mapping[str, tuple[Variant, ...]]):
         return replace(self, entries={**self.entries, **changed}, inventory=inventory)
 
     def restricted_to(self, words: Container[str]) -> Lexicon:
-        return replace(self, entries={w: own for w, own in self.entries.items() if w in words})
+        """Return a copy with only the entries of `words`, and the same inventory."""
+        return replace(self, entries={w: prons for w, prons in self.entries.items() if w in words})
 
     def normalized(self, how: Normalization) -> Lexicon:
-        """A copy in which each word's weights have a maximum, or a sum, of 1."""
-        return replace(self, entries={w: normalized(own, how) for w, own in self.entries.items()})
+        """Return a copy in which each word's weights have a maximum, or a sum, of 1."""
+        return replace(
+            self, entries={w: normalized(prons, how) for w, prons in self.entries.items()}
+        )
 
     def uniform(self) -> Lexicon:
-        """A copy without priors: all of a word's variants weigh the same."""
-        entries = {w: tuple(v._replace(weight=1.0) for v in own) for w, own in self.entries.items()}
+        """Return a copy without pronunciation probabilities: every variant weighs 1."""
+        entries = {
+            w: tuple(v._replace(weight=1.0) for v in prons) for w, prons in self.entries.items()
+        }
         return replace(self, entries=entries)
 
     @property
     def has_silence_probs(self) -> bool:
+        """Whether any variant has silence probabilities."""
         return any(variant.silence for _, variant in self.variants())
 
     def with_silence_probs_of(self, base: Lexicon) -> Lexicon:
-        """A variant keeps those that it has in `base`. A new one takes its best sibling's."""
+        """Return this lexicon with the silence probabilities of `base`, if that has any.
+
+        A variant keeps those that it has in `base`. A new one takes those of its word's likeliest
+        variant there, or else `base.even_silence`.
+        """
         if not base.has_silence_probs:
             return self
         entries = {}
-        for word, own in self.items():
+        for word, prons in self.items():
             theirs = base.entries.get(word, ())
             known = {variant.phones: variant.silence for variant in theirs}
             usual = max(theirs, key=lambda v: v.weight).silence if theirs else None
             entries[word] = tuple(
-                v._replace(silence=known.get(v.phones, usual or base.even_silence)) for v in own
+                v._replace(silence=known.get(v.phones, usual or base.even_silence)) for v in prons
             )
         return replace(self, entries=entries, edge_silence=base.edge_silence)
 
     @property
     def even_silence(self) -> SilenceProbs | None:
-        """For a word that has no counts, in a dict dir that has silence probabilities."""
+        """The silence probabilities for a word that has no counts; None without silprob.txt."""
         return self.edge_silence and SilenceProbs(self.edge_silence.overall, 1.0, 1.0)
 
     def without_silence_probs(self) -> Lexicon:
+        """Return this lexicon with no silence probabilities on its variants."""
         if not self.has_silence_probs:
             return self
-        entries = {w: tuple(v._replace(silence=None) for v in own) for w, own in self.items()}
+        entries = {w: tuple(v._replace(silence=None) for v in prons) for w, prons in self.items()}
         return replace(self, entries=entries, edge_silence=None)
 
 
 def _opened_to(entries: Mapping[str, tuple[Variant, ...]], old: Inventory | None) -> Inventory:
-    """The phones of `old` and of `entries`. One that only spells the likes of <unk> is noise."""
+    """Return an inventory of the phones of `old` and of `entries`.
+
+    A phone that only spells the likes of <unk> is noise.
+    """
     in_words, alone = set(old.speech if old else ()), set[str]()
-    for word, own in entries.items():
-        for variant in own:
+    for word, variants in entries.items():
+        for variant in variants:
             is_filler = len(variant.phones) == 1 and _BRACKETED.fullmatch(word)
             (alone if is_filler else in_words).update(variant.phones)
     noise = (alone - in_words).union(old.silence if old else ())
@@ -245,6 +277,7 @@ def _opened_to(entries: Mapping[str, tuple[Variant, ...]], old: Inventory | None
 
 
 def normalized(variants: tuple[Variant, ...], how: Normalization) -> tuple[Variant, ...]:
+    """Scale one word's weights to a maximum, or a sum, of 1, with a floor of MIN_WEIGHT."""
     weights = [variant.weight for variant in variants]
     scale = max(weights) if how == "max" else sum(weights)
     if scale == 1 and min(weights) >= MIN_WEIGHT:

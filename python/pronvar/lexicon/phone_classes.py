@@ -52,7 +52,7 @@ class PhoneClasses:
         self._known: dict[str, frozenset[str]] = {}
 
     def of(self, phone: str) -> frozenset[str]:
-        """Empty for a phone that the table does not know."""
+        """Return the names of the phone's classes; none if the table does not know the phone."""
         if phone not in self._known:
             self._known[phone] = self._look_up(phone)
         return self._known[phone]
@@ -69,13 +69,17 @@ class PhoneClasses:
         return names | {"syllabic"} if _SYLLABIC in decomposed else names
 
     def is_phone(self, symbol: str) -> bool:
-        """Whether any table lists `symbol`. It tells a typo from a phone that a lexicon lacks."""
+        """Return whether any table lists `symbol`, to tell a typo from a phone a lexicon lacks."""
         return any(bare(symbol) in table for table in (self._table, _bundled("ipa"))) or (
             bare(symbol).upper() in _bundled("arpabet")
         )
 
     def distance(self, a: str, b: str) -> float:
-        """The cost of hearing `a` as `b`, where an insertion or a deletion costs 1."""
+        """Return the cost of substituting `b` for `a`, where an insertion or deletion costs 1.
+
+        It is 0.2 if they differ only in stress, tone or position, and 1.2 if either has no classes.
+        Otherwise it runs from 0.4 to 1.8 with the share of their classes that differ.
+        """
         if a == b:
             return 0.0
         if bare(a) == bare(b):

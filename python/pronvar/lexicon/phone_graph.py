@@ -27,7 +27,12 @@ Frontier = dict[int, float]  # node -> log probability of going on from it
 
 @dataclass
 class PhoneGraph:
-    """Every path gives each word at least one phone."""
+    """An utterance's alignment graph, in which every path gives each word at least one phone.
+
+    `phones` and `words` are indexed by node, and all scores are log probabilities. The graph is
+    built from left to right: each `add_` method for a slot or a word takes the frontier, the nodes
+    at which the paths so far end, and returns the next one.
+    """
 
     phones: list[str] = field(default_factory=list)
     words: list[int] = field(default_factory=list)  # index into the utterance, NO_WORD or ANY_WORD
@@ -38,6 +43,10 @@ class PhoneGraph:
     def from_words(
         cls, words: Sequence[WordModel], silence: str, silence_prob: float = 0.5
     ) -> PhoneGraph:
+        """Build the graph of a word sequence, with optional silence before and after each word.
+
+        `silence_prob` must lie strictly between 0 and 1.
+        """
         graph = cls()
         pause = [Choice((), math.log(1 - silence_prob)), Choice((silence,), math.log(silence_prob))]
         frontier = graph.add_slot({START: 0.0}, pause)
@@ -47,15 +56,21 @@ class PhoneGraph:
         return graph
 
     def add_word(self, frontier: Frontier, model: WordModel, word: int) -> Frontier:
+        """Append a word's slots after `frontier`, and return the new frontier.
+
+        `word` is its index in the utterance. Paths that delete all its phones are dropped.
+        """
         first = len(self.phones)
         for slot in model:
             frontier = self.add_slot(frontier, slot, word)
         return {node: score for node, score in frontier.items() if node >= first}
 
     def finish(self, frontier: Frontier) -> None:
+        """Make the frontier's nodes final, with their scores. The empty path is dropped."""
         self.finals = {node: score for node, score in frontier.items() if node != START}
 
     def add_node(self, phone: str, word: int) -> int:
+        """Add a node without arcs, and return its index."""
         self.phones.append(phone)
         self.words.append(word)
         return len(self.phones) - 1
@@ -63,7 +78,19 @@ class PhoneGraph:
     def add_slot(
         self, frontier: Frontier, choices: Sequence[Choice], word: int = NO_WORD
     ) -> Frontier:
-        """Choices share prefixes and last phones, or arcs between words would be quadratic."""
+        """Append alternative phone strings after `frontier`, and return the new frontier.
+
+        The choices share prefixes and last phones, or arcs between words would be quadratic. So a
+        choice's log probability stands on the arc into its last phone. For example,
+        `K AE T`, `K AH T` and `K AE` give five nodes, of which those marked * are the frontier:
+
+            K -+-> AE -+-> T*
+               +-> AH -+
+               +-> AE*
+
+        An empty choice keeps the old frontier's nodes in the new one, with its log probability
+        added.
+        """
         following: Frontier = {}
         prefixes: dict[Phones, Frontier] = {(): frontier}
         last_nodes: dict[str, int] = {}

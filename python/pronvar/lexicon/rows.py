@@ -29,11 +29,12 @@ _OTHER_FILES = {
 
 
 def without_comment(fields: list[str]) -> list[str]:
+    """Cut the fields at the first that starts with `#`. The word, field 0, may start so."""
     return fields[: next((i for i, field in enumerate(fields) if i and field[0] == "#"), None)]
 
 
 def _is_entry(fields: list[str], known: set[str], listed: bool) -> bool:
-    """A line that starts as a comment does may be an entry, as `#HASH HH AE SH` is."""
+    """Return whether a line that starts like a comment is an entry, as `#HASH HH AE SH` is."""
     phones = [nfc(field) for field in fields[1:] if field in known or not NUMBER.fullmatch(field)]
 
     def is_phone(phone: str) -> bool:
@@ -58,14 +59,14 @@ def _without_comments(lines: list[Line], inventory: Inventory | None, path: Path
         known = {nfc(field) for field in fields if field.isdecimal() or not NUMBER.fullmatch(field)}
 
     def fields_of(text: str) -> list[str]:
-        """`#HASH,HH AE SH` is a row of a spreadsheet."""
+        """Split a line that may be a row of a spreadsheet, such as `#HASH,HH AE SH`."""
         return re.sub(r"^(\S*[^\s;])[,;|]", r"\1 ", text.strip()).split() or [text]
 
     comments = {
         number
         for number, text in marked.items()
         if not any(
-            _is_entry(own, known, bool(inventory)) for own in (text.split(), fields_of(text))
+            _is_entry(split, known, bool(inventory)) for split in (text.split(), fields_of(text))
         )
     }
 
@@ -83,9 +84,9 @@ def _without_comments(lines: list[Line], inventory: Inventory | None, path: Path
 
 
 def _from_align_lexicon(given: Iterable[Row]) -> list[Row]:
-    """Kaldi's align_lexicon.txt has each word twice, and phones with their place in the word.
+    """Convert the rows of Kaldi's align_lexicon.txt to plain entries; give none for other files.
 
-    Any other file gives no rows.
+    That file has each word twice, and word-position-dependent phones.
     """
     rows = []
     for number, fields in given:
@@ -98,7 +99,7 @@ def _from_align_lexicon(given: Iterable[Row]) -> list[Row]:
 
 
 def entry_rows(path: Path, inventory: Inventory | None, guess: bool) -> list[Row]:
-    """Each entry's word, numbers and phones, with its line number.
+    """Read each entry's word, numbers and phones, with its line number.
 
     A dict dir's file, which comes with an `inventory`, is what Kaldi takes it for. Any other may be
     HTK's or have a header. Only with `guess` may it have other separators and quotes.

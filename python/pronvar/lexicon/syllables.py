@@ -14,6 +14,7 @@ _MIN_ONSET_SHARE = 0.0005
 
 
 def word_onsets(pronunciations: Iterable[Phones], classes: Classes) -> set[Phones]:
+    """Return the consonant clusters that start words, leaving out the very rare ones."""
     counts: Counter[Phones] = Counter()
     for phones in pronunciations:
         nucleus = next((i for i, p in enumerate(phones) if "syllabic" in classes.get(p, ())), 0)
@@ -23,7 +24,7 @@ def word_onsets(pronunciations: Iterable[Phones], classes: Classes) -> set[Phone
 
 
 def syllable_positions(phones: Phones, onsets: set[Phones], classes: Classes) -> list[str]:
-    """Each phone's place in its syllable. A word without a vowel is all onset."""
+    """Label each phone as onset, nucleus or coda. A word without a vowel is all onset."""
     positions = ["onset"] * len(phones)
     nuclei = [i for i, phone in enumerate(phones) if "syllabic" in classes.get(phone, ())]
     for nucleus, following in zip(nuclei, [*nuclei[1:], None], strict=False):
