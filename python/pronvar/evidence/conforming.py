@@ -31,7 +31,11 @@ def _translated(tokens: pd.DataFrame, name: str, lexicon: Lexicon, found: Transl
 
 
 def conformed(tokens: pd.DataFrame, lexicon: Lexicon) -> pd.DataFrame:
-    """Phones that differ in case alone stay as the recognizer has them: `Spelling` sees to that."""
+    """Return the token table with `observed` and `canonical` in the lexicon's alphabet.
+
+    If either is translated, the column `realized` is dropped. Phones that differ in case alone stay
+    as the recognizer has them: `Spelling` sees to that.
+    """
     in_lexicon = tokens["word"].isin(set(lexicon))
     for name in ("observed", "canonical") if in_lexicon.any() else ():
         if name not in tokens:

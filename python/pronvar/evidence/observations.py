@@ -23,7 +23,10 @@ _MAX_FOREIGN_SHARE = 0.5
 
 
 class Observations:
-    """Counts are sorted, so results do not depend on the order of rows or jobs."""
+    """The pronunciations that a token table shows for a lexicon's spoken words.
+
+    Counts are sorted, so results do not depend on the order of rows or jobs.
+    """
 
     def __init__(
         self,
@@ -57,7 +60,10 @@ class Observations:
         self._noises = self._noise_cells()
 
     def _noise_cells(self) -> set[str]:
-        """Such as `spn`, under a word that the aligner lacked. That is not a dropped word."""
+        """Return the `observed` cells that hold noise marks and no speech.
+
+        An example is `spn`, under a word that the aligner lacked. That is not a dropped word.
+        """
         inventory, observed = self.lexicon.inventory, self.tokens["observed"]
         marks = {
             phone
@@ -78,14 +84,17 @@ class Observations:
         return cells
 
     def form(self, cell: str) -> Phones:
-        """A cell's phones at the evidence's level of detail, without pauses."""
+        """Return a cell's phones at the evidence's level of detail, without pauses and noise."""
         if cell not in self._form_of:
             self._form_of[cell] = self.respeller.spoken(cell)
         return self._form_of[cell]
 
     @cached_property
     def triples(self) -> list[tuple[str, Phones, Phones, int]]:
-        """(word, canonical, observed, count). A canonical form not given is the nearest one."""
+        """The sorted tuples (word, canonical, observed, count).
+
+        Where the table gives no canonical form, it is the word's nearest one in the lexicon.
+        """
         tokens = self.tokens if "canonical" in self.tokens else self.tokens.assign(canonical="")
         rows = [
             (word, self.form(canonical), self.form(observed), count)
@@ -110,7 +119,11 @@ class Observations:
         return dict(counts)
 
     def usable(self, counts: FormCounts) -> FormCounts:
-        """Those of `counts` that can be lexicon entries."""
+        """Return those of `counts` that can be lexicon entries.
+
+        Phones that the lexicon cannot take give a warning, or an InputError if over half of the
+        tokens have them.
+        """
         kept: FormCounts = {}
         foreign: Counter[str] = Counter()
         for word, forms in counts.items():

@@ -25,7 +25,7 @@ class PhoneLattice(NamedTuple):
     arcs: list[dict[str, int]]
 
     def strings(self, limit: int) -> list[tuple[str, ...]]:
-        """Up to `limit` of the phone strings."""
+        """Return up to `limit` of the lattice's phone strings, depth first."""
 
         def from_state(state: int) -> Iterator[tuple[str, ...]]:
             for phone, target in self.arcs[state].items():
@@ -38,8 +38,10 @@ def _in_order(arcs: list[dict[str, int]]) -> PhoneLattice:
     """Merge states with the same future, and number the rest from start to end."""
     merged: dict[tuple[tuple[str, int], ...], int] = {}
     new_id: dict[int, int] = {}
-    ends = {own[END] for own in arcs if END in own}
-    for state in TopologicalSorter({s: own.values() for s, own in enumerate(arcs)}).static_order():
+    ends = {leaving[END] for leaving in arcs if END in leaving}
+    for state in TopologicalSorter(
+        {s: leaving.values() for s, leaving in enumerate(arcs)}
+    ).static_order():
         future = tuple(sorted((p, new_id[t]) for p, t in arcs[state].items() if t in new_id))
         if future or state in ends:  # k2's pruning can leave a path that ends nowhere
             new_id[state] = merged.setdefault(future, len(merged))
@@ -50,7 +52,12 @@ def _in_order(arcs: list[dict[str, int]]) -> PhoneLattice:
 
 
 def determinized(arcs: Iterable[Arc], start: int, finals: Iterable[int]) -> PhoneLattice | None:
-    """Each phone string of a graph once; None beyond MAX_STATES. An arc of None is empty."""
+    """Remove epsilons, determinize and minimize an unweighted acyclic acceptor.
+
+    An arc is (source, target, phone), with None for epsilon. The result has each phone string once,
+    and its states in topological order. Return None beyond MAX_STATES states. A cycle that reads a
+    phone raises graphlib's CycleError.
+    """
     leaving = defaultdict(list)
     for source, target, phone in [*arcs, *((final, -1, END) for final in finals)]:
         leaving[source].append((phone, target))
@@ -71,20 +78,24 @@ def determinized(arcs: Iterable[Arc], start: int, finals: Iterable[int]) -> Phon
                 subsets.append(following)
         if len(subsets) > MAX_STATES:
             return None
-        result.append({phone: ids[frozenset(own)] for phone, own in targets.items()})
+        result.append({phone: ids[frozenset(states)] for phone, states in targets.items()})
     return _in_order(result)
 
 
 def lattice_lines(lattices: Mapping[str, PhoneLattice]) -> Iterator[str]:
+    """Yield the lines of the file that `read_phone_lattices` reads, the header first."""
     yield HEADER
     for utt, lattice in lattices.items():
-        for source, own in enumerate(lattice.arcs):
-            for phone, target in own.items():
+        for source, arcs in enumerate(lattice.arcs):
+            for phone, target in arcs.items():
                 yield f"{utt} {source}" if phone == END else f"{utt} {source} {target} {phone}"
 
 
 def read_phone_lattices(path: Path) -> dict[str, PhoneLattice]:
-    """Lines are `utt from to phone`, or `utt state` for a final state. State 0 starts."""
+    """Read and determinize each utterance's phone lattice.
+
+    Lines are `utt from to phone`, or `utt state` for a final state. State 0 starts.
+    """
     graphs: dict[str, tuple[int, list[Arc], list[int]]] = {}
     for number, fields in numbered_fields(path):
         if fields[0] == "#":

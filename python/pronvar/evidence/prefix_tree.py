@@ -25,7 +25,10 @@ class PrefixTree(NamedTuple):
 
 @numba.njit(cache=True)
 def _nodes(strings: Strings) -> tuple[Ints, Ints, Ints, Ints]:
-    """For sorted strings: each node's phone, depth and parent, and each string's last node."""
+    """Return each node's phone, depth and parent, and each string's last node.
+
+    The strings must be sorted.
+    """
     phone, depth, parent = np.zeros((3, len(strings.codes) + 1), np.int64)
     ends = np.empty(len(strings.starts) - 1, np.int64)
     path = np.zeros(np.diff(strings.starts).max() + 1, np.int64)
@@ -42,6 +45,10 @@ def _nodes(strings: Strings) -> tuple[Ints, Ints, Ints, Ints]:
 
 
 def prefix_tree(strings: Sequence[Phones], alphabet: Alphabet) -> PrefixTree:
+    """Build the prefix tree of one or more strings, which may come in any order and repeat.
+
+    The tree's `strings` are indices into the given sequence.
+    """
     order = sorted(range(len(strings)), key=strings.__getitem__)
     phone, depth, parent, ends = _nodes(alphabet.encode([strings[i] for i in order]))
     children = np.argsort(parent[1:], kind="stable") + 1

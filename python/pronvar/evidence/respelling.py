@@ -14,7 +14,10 @@ from pronvar.lexicon.spelling import Spelling, bare, with_positions, without_pos
 
 
 class Respeller:
-    """A "form" is a pronunciation in the evidence's phones: `DH AH` for `DH_B AH0_E`."""
+    """Converts between a lexicon's pronunciations and forms.
+
+    A "form" is a pronunciation in the evidence's phones: `DH AH` for `DH_B AH0_E`.
+    """
 
     def __init__(
         self, lexicon: Lexicon, evidence_phones: Iterable[str], classes: Path | None = None
@@ -32,14 +35,15 @@ class Respeller:
 
     @cached_property
     def aligner(self) -> StringAligner:
+        """A string aligner over the phones of the lexicon and the evidence."""
         return StringAligner(self.phones, self.classes)
 
     def spoken(self, cell: str) -> Phones:
-        """The form in a cell of a token table, without pauses and noise."""
+        """Return the form in a cell of a token table, without pauses and noise."""
         return tuple(filter(self._is_speech, self.reduce(cell.split())))
 
     def forms(self, word: str) -> dict[Phones, list[Variant]]:
-        """The word's variants by form. Variants that differ in stress alone share one."""
+        """Return the word's variants by form. Those that differ in stress alone may share one."""
         if word not in self._forms:
             self._forms[word] = {}
             for variant in self.lexicon[word]:
@@ -62,18 +66,22 @@ class Respeller:
         return dict(spellings)
 
     def unusable_phones(self, form: Phones) -> list[str]:
-        """Silence cannot stand in a variant, nor can a phone that a dict dir does not list."""
+        """Return the form's phones that keep it from being a lexicon entry.
+
+        Silence cannot stand in a variant, nor can a phone that a dict dir does not list.
+        """
         inventory = self.lexicon.inventory
         if inventory.closed:
             pairs = zip(form, self.reduce.in_lexicon_case(form), strict=True)
-            return [phone for phone, own in pairs if own not in self._spellings]
+            return [phone for phone, recased in pairs if recased not in self._spellings]
         return [phone for phone in form if not self._may_join(phone)]
 
     def is_usable(self, form: Phones) -> bool:
+        """Return whether the form can be an entry: not empty, not too long, all phones usable."""
         return 0 < len(form) <= MAX_PHONES_PER_WORD and not self.unusable_phones(form)
 
     def _spell(self, phone: str, model: str) -> str:
-        """`phone` with the stress or tone mark of `model`, where the lexicon has that."""
+        """Return `phone` with the stress or tone mark of `model`, where the lexicon has that."""
         options = self._spellings.get(phone, [phone])
         marked = model.replace(bare(model), phone, 1)
         return marked if model and marked in options else options[0]

@@ -20,7 +20,11 @@ _MOST_TIMED_PHONES = 2000
 
 @numba.njit(cache=True)
 def edit_table(substitution: Floats) -> Floats:
-    """Cheapest costs for all prefixes, given the (canonical, observed) substitution costs."""
+    """Return the edit distances between all prefixes of two strings.
+
+    `substitution` has the costs, of shape (canonical, observed). Insertions and deletions cost 1.
+    The result has shape (canonical + 1, observed + 1), and its last cell is the whole distance.
+    """
     rows, columns = substitution.shape
     table = np.empty((rows + 1, columns + 1))
     table[0] = np.arange(columns + 1)
@@ -34,6 +38,7 @@ def edit_table(substitution: Floats) -> Floats:
 
 @numba.njit(cache=True)
 def _partners(substitution: Floats) -> tuple[Ints, float]:
+    """Return each observed phone's canonical index or INSERTED, and the alignment's cost."""
     table = edit_table(substitution)
     i, j = substitution.shape
     partners = np.full(j, INSERTED)
@@ -65,6 +70,8 @@ def _align_all(canonical: Strings, observed: Strings, distances: Floats) -> tupl
 
 
 class StringAligner:
+    """Aligns phone strings by edit distance, with substitution costs from phonetic classes."""
+
     def __init__(self, phones: Iterable[str], classes: PhoneClasses) -> None:
         self.alphabet = Alphabet(phones)
         self.distances = self.alphabet.distances(classes)
@@ -72,7 +79,12 @@ class StringAligner:
     def align_all(
         self, canonical: Sequence[Phones], observed: Sequence[Phones]
     ) -> tuple[Ints, Floats]:
-        """For all observed phones end to end, their canonical index or INSERTED; and pair costs."""
+        """Align each canonical string with the observed string of the same index.
+
+        Return two arrays. The first has, for all observed phones end to end, the index of the
+        canonical phone within its string, or INSERTED. The second has each pair's cost. Thus
+        aligning `K AE T` with `K AE T S` gives 0, 1, 2, INSERTED.
+        """
         return _align_all(
             self.alphabet.encode(canonical), self.alphabet.encode(observed), self.distances
         )
@@ -80,26 +92,33 @@ class StringAligner:
     def nearest(
         self, candidates: Sequence[Sequence[Phones]], observed: Sequence[Phones]
     ) -> list[Phones]:
-        """For each observed string the closest of its candidates, the first among equals."""
+        """Return for each observed string the closest of its candidates, the first among equals."""
         open_cases = [
-            (own, heard) for own, heard in zip(candidates, observed, strict=True) if len(own) > 1
+            (options, heard)
+            for options, heard in zip(candidates, observed, strict=True)
+            if len(options) > 1
         ]
         costs = iter(
             self.align_all(
-                [phones for own, _ in open_cases for phones in own],
-                [heard for own, heard in open_cases for _ in own],
+                [phones for options, _ in open_cases for phones in options],
+                [heard for options, heard in open_cases for _ in options],
             )[1]
             .round(9)
             .tolist()
         )
         return [
-            own[0] if len(own) == 1 else min(own, key=lambda _: next(costs)) for own in candidates
+            options[0] if len(options) == 1 else min(options, key=lambda _: next(costs))
+            for options in candidates
         ]
 
     def align_timed(
         self, canonical: Phones, said_at: Floats, observed: Phones, heard_at: Floats
     ) -> Ints:
-        """Like `align_all` for one pair, with (start, end) rows that keep partners close.
+        """Align one pair of timed strings; return each observed phone's canonical index.
+
+        The index is INSERTED where there is none. `said_at` and `heard_at` have a row (start, end)
+        in seconds for each canonical and each observed phone. Pairing phones that lie apart in time
+        costs extra.
 
         The table grows with the square of the length. Partners are never far apart in time, so a
         long recording is cut at the longest pause near its middle, and each half is aligned alone.
@@ -120,7 +139,11 @@ class StringAligner:
 
 
 def realizations(length: int, observed: Phones, partners: Iterable[int]) -> list[Phones]:
-    """What became of each canonical phone. An insertion joins the phone before it, if any."""
+    """Return the observed phones that each of `length` canonical phones became.
+
+    `partners` has each observed phone's canonical index, or INSERTED. A deleted phone gets an empty
+    tuple. An insertion joins the phone before it, or the first phone if there is none.
+    """
     realized: list[Phones] = [()] * length
     owner = 0
     for phone, partner in zip(observed, partners, strict=True):

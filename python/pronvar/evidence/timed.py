@@ -30,10 +30,12 @@ class AlignedWord(NamedTuple):
 
     @property
     def span(self) -> Timed:
+        """The word, timed from the start of its first phone to the end of its last."""
         return Timed(self.word, self.phones[0].start, self.phones[-1].end)
 
 
 def labels(items: Iterable[Timed]) -> Phones:
+    """Return the items' labels without their times."""
     return tuple(item.label for item in items)
 
 
@@ -54,7 +56,10 @@ def _format_times(items: Iterable[Timed]) -> str:
 def _heard_by_word(
     words: Sequence[AlignedWord], heard: Sequence[Timed], aligner: StringAligner
 ) -> list[list[tuple[Timed, int]]]:
-    """For each word, its recognized phones, with the canonical phone that each realizes."""
+    """Share the recognized phones out among the words.
+
+    Each comes with the index, in its word, of the canonical phone that it realizes, or INSERTED.
+    """
     said = [phone for word in words for phone in word.phones]
     places = [(w, i) for w, word in enumerate(words) for i in range(len(word.phones))]
     partners = aligner.align_timed(
@@ -85,7 +90,11 @@ def token_rows(
     aligner: StringAligner,
     duration: float,
 ) -> Iterator[dict[str, object]]:
-    """A row for each word. Without freely `heard` phones, the aligned ones count as observed."""
+    """Yield a row of the token table for each word of an utterance.
+
+    `heard` is the output of free phone recognition. If it is None, the force-aligned phones count
+    as observed. `duration` is the utterance's length in seconds.
+    """
     if not words:
         return
     if heard is None:
@@ -98,23 +107,24 @@ def token_rows(
         for start, end in zip(edges[::2], edges[1::2], strict=True)
     ]
     for position, (word, share) in enumerate(zip(words, shares, strict=True)):
-        own = [phone for phone, _ in share]
-        realized = realizations(len(word.phones), labels(own), (index for _, index in share))
+        observed = [phone for phone, _ in share]
+        realized = realizations(len(word.phones), labels(observed), (index for _, index in share))
         yield {
             "utt": utt,
             "speaker": speaker,
             "word": word.word,
             "canonical": " ".join(labels(word.phones)),
-            "observed": " ".join(labels(own)),
+            "observed": " ".join(labels(observed)),
             "start": word.span.start,
             "end": word.span.end,
             "pause_before": pauses[position],
             "pause_after": pauses[position + 1],
             "realized": " ".join("+".join(phones) or DELETED for phones in realized),
             "canonical_times": _format_times(word.phones),
-            "observed_times": _format_times(own),
+            "observed_times": _format_times(observed),
         }
 
 
 def ctm_lines(utt: str, items: Iterable[Timed]) -> Iterator[str]:
+    """Yield a CTM line, `utt 1 start duration label`, for each item."""
     return (f"{utt} 1 {i.start:.3f} {i.end - i.start:.3f} {i.label}" for i in items)

@@ -45,7 +45,8 @@ def _unquoted(line: str) -> str:
 def _header(line: str, path: Path, number: int) -> list[str]:
     names = [name.strip() for name in line.rstrip().split("\t")]
     names = [
-        own if (own := re.sub("[ -]", "_", name.lower())) in _KNOWN else name for name in names
+        standard if (standard := re.sub("[ -]", "_", name.lower())) in _KNOWN else name
+        for name in names
     ]
     if missing := [name for name in REQUIRED if name not in names]:
         raise InputError(
@@ -60,7 +61,10 @@ def _header(line: str, path: Path, number: int) -> list[str]:
 
 
 def _cells(line: str, names: list[str], path: Path, number: int) -> list[str]:
-    """A row of the wrong width. Editors trim the tab before an empty `observed`, or add tabs."""
+    """Return the cells of a row of the wrong width, padded or cut to fit the header.
+
+    Editors trim the tab before an empty `observed`, or add tabs. Anything else is an InputError.
+    """
     cells = line.split("\t")
     if any(cell.strip() for cell in cells[len(names) :]) or names[len(cells) :] not in (
         [],
@@ -141,6 +145,7 @@ def read_tokens(
 
 
 def token_table(rows: Sequence[Mapping[str, object]]) -> pd.DataFrame:
+    """Build a token table from rows. Without any, it still has the required columns."""
     return pd.DataFrame(rows) if rows else pd.DataFrame(columns=list(REQUIRED))
 
 
@@ -157,15 +162,17 @@ def _lines(tokens: pd.DataFrame) -> Iterator[str]:
 
 
 def write_tokens(tokens: pd.DataFrame, path: Path) -> None:
+    """Write a token table as TSV, with floats to three decimals and NaN as an empty cell."""
     write_lines(path, _lines(tokens))
 
 
 def phones_in(column: pd.Series) -> set[str]:
+    """Return the phones that occur in a column of space-separated phone strings."""
     return {phone for cell in column.unique() for phone in cell.split()}
 
 
 def tally(tokens: pd.DataFrame, columns: list[str]) -> Iterator[tuple[tuple[str, ...], int]]:
-    """Each distinct combination of `columns` (two or more), with its number of rows."""
+    """Yield each distinct combination of `columns` (two or more), with its number of rows."""
     sizes = tokens.groupby(columns, observed=True, sort=False).size()
     return zip(sizes.index, sizes.tolist(), strict=True)
 
@@ -182,6 +189,7 @@ class UtteranceRows(Mapping[str, pd.DataFrame]):
         self._numbers = {str(name): number for number, name in enumerate(names)}
 
     def places(self, utt: str) -> NDArray[np.int64]:
+        """Return the positions of the utterance's rows in the table, in ascending order."""
         number = self._numbers[utt]
         return self._order[self._starts[number] : self._starts[number + 1]]
 
