@@ -23,7 +23,11 @@ _LANES = 32  # strings of one length that go through the tree together, as vecto
 def _word_scores(
     tree: PrefixTree, table: Floats, priors: Floats, words: Ints, heard: Ints
 ) -> Floats:
-    """p(w, y), with a row for each word w and a column for each column y of `heard`.
+    """Return p(w, y), with a row for each word w and a column for each string y of `heard`.
+
+    `heard` holds phone codes, of shape (length, lanes). `table` holds the edit probabilities, of
+    shape (phones + 1, phones + 1), from an entry's phone to an observed one; the last index is
+    epsilon. `priors` and `words` have each entry's p(w | x) and the index of its word.
 
     The strings in `heard` have one length, and are worked on side by side, each in a *lane*.
     `alpha[d, j]` is the transducer's forward probability of the first d phones of an entry and the
@@ -65,12 +69,18 @@ def _word_scores(
 
 
 class Classifier:
-    """argmax over w of Σx p(w | x) p(x, y), with no pruning. Ties go to the first word by name."""
+    """Recognizes a word from its phones y, as the argmax over w of Σx p(w | x) p(x, y).
+
+    There is no pruning. Ties go to the first word by name.
+    """
 
     def __init__(
         self, model: SurficialModel, heard_phones: Iterable[str], conditional: bool = False
     ) -> None:
-        """If `conditional`, an entry scores its count times p(y | x) instead."""
+        """Index the model's entries, after widening its alphabet in place to `heard_phones`.
+
+        If `conditional`, an entry scores its count times p(y | x) instead.
+        """
         model.cover(heard_phones)
         self._model, self.words = model, sorted(model.entries)
         entries = [
@@ -89,18 +99,24 @@ class Classifier:
         self._word_ids = np.array([i for i, _, _ in entries])
 
     def joint_probabilities(self, heard: list[Phones]) -> Floats:
-        """(words, strings), for strings of one length."""
+        """Return p(w, y), of shape (words, strings), for one or more strings of one length.
+
+        The rows are in the order of `self.words`.
+        """
         columns = (
             self._model.alphabet.encode(heard).codes.reshape(len(heard), len(heard[0])).T.copy()
         )
         return _word_scores(self._tree, self._table, self._priors, self._word_ids, columns)
 
     def __call__(self, heard: Iterable[Phones]) -> dict[Phones, str]:
+        """Return the best word for each distinct phone string."""
         by_length = defaultdict(list)
         for form in sorted(set(heard)):
             by_length[len(form)].append(form)
         groups = [
-            own[i : i + _LANES] for own in by_length.values() for i in range(0, len(own), _LANES)
+            forms[i : i + _LANES]
+            for forms in by_length.values()
+            for i in range(0, len(forms), _LANES)
         ]
         with ThreadPoolExecutor(min(8, cpu_count() or 1)) as pool:
             best = pool.map(lambda group: self.joint_probabilities(group).argmax(axis=0), groups)
@@ -114,7 +130,11 @@ class Classifier:
 def evaluate(
     model: SurficialModel, test: Samples, drop_unknown_words: bool
 ) -> dict[str, float | None]:
-    """The paper's figures for one lexicon. A word outside it is an error, unless it is dropped."""
+    """Return the paper's figures for one lexicon, with the error rate in percent.
+
+    An out-of-vocabulary word is an error, unless `drop_unknown_words` leaves it out. The rate is
+    None if no sample is left.
+    """
     sharing = Counter(form for forms in model.entries.values() for form in forms)
     known = Samples({key: n for key, n in test.items() if key[0] in model.entries})
     decided = Classifier(model, {p for _, form in known for p in form})(form for _, form in known)
@@ -134,7 +154,7 @@ def evaluate(
 
 
 def lower_bound(test: Samples, also_fit: Mapping[tuple[str, Phones], int]) -> float:
-    """The test error (%) of the decision function that fits `test` and `also_fit` best."""
+    """Return the test error (%) of the decision function that fits `test` and `also_fit` best."""
     best: dict[Phones, tuple[int, int]] = {}
     for key in test.keys() | also_fit.keys():
         best[key[1]] = max(best.get(key[1], (0, 0)), (test[key] + also_fit.get(key, 0), test[key]))

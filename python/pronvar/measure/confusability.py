@@ -26,21 +26,25 @@ class Confusability(NamedTuple):
 
 
 def entries_of(respeller: Respeller) -> Iterator[tuple[str, Phones]]:
-    """Every (word, form) of the spoken words."""
+    """Yield every (word, form) of the lexicon, except for silence and noise words."""
     lexicon = respeller.lexicon
     for word in filter(lexicon.is_speech, lexicon):
         yield from ((word, form) for form in respeller.forms(word))
 
 
 def homophone_rate(respeller: Respeller) -> float:
-    """The percentage of entries whose form is also another word's."""
+    """Return the percentage of entries whose form is also another word's."""
     sharing = Counter(form for _, form in entries_of(respeller))
     return 100 * sum(count for count in sharing.values() if count > 1) / max(1, sharing.total())
 
 
 @numba.njit(cache=True)
 def _matches(tree: PrefixTree, cells: Strings, rows: Ints, utterances: Ints) -> Ints:
-    """How often each node's phones occur. `rows` index into `cells`, grouped by `utterances`."""
+    """Count how often each node's phone string occurs within an utterance.
+
+    `rows` has each token's index into `cells`, and `utterances` its utterance. The tokens of an
+    utterance must stand together.
+    """
     matches, live = np.zeros(len(tree.depth), np.int64), 0
     nodes = np.zeros(tree.depth.max() + 2, np.int64)  # the matches under way, one a start
     child_phones = tree.phone[tree.children]
@@ -61,13 +65,15 @@ def _matches(tree: PrefixTree, cells: Strings, rows: Ints, utterances: Ints) -> 
 
 
 def _relative_weight(respeller: Respeller, word: str, form: Phones) -> float:
-    """The weight of an entry against the best of its word, as a decoder has it."""
-    own = max(variant.weight for variant in respeller.forms(word)[form])
-    return own / max(variant.weight for variant in respeller.lexicon[word])
+    """Return an entry's weight relative to the best of its word, as a decoder has it."""
+    weight = max(variant.weight for variant in respeller.forms(word)[form])
+    return weight / max(variant.weight for variant in respeller.lexicon[word])
 
 
 def confusability(observations: Observations) -> Confusability:
-    """Entries that match a stretch of an utterance's phones, counted per phone that they cover.
+    """Return the mean number of lexicon entries that cover an observed phone.
+
+    An entry covers the phones of every stretch of an utterance that it matches exactly.
 
     The weighted figure counts each entry by its weight, so a rare variant adds little. Without an
     `utt` column every token stands alone.
@@ -101,10 +107,11 @@ class Collisions:
         self._totals = {form: words.total() for form, words in self._heard_as.items()}
 
     def count(self, word: str, form: Phones) -> int:
+        """Return how many tokens of other words were said as `form`."""
         return self._totals[form] - self._heard_as[form][word] if form in self._totals else 0
 
     def words(self, word: str, form: Phones) -> list[tuple[str, int]]:
-        """The other words with their tokens, commonest first."""
+        """Return the other words that were said as `form`, with token counts, commonest first."""
         return [
             item for item in self._heard_as.get(form, Counter()).most_common() if item[0] != word
         ]

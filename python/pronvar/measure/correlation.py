@@ -21,8 +21,10 @@ _MOST_EXACT = 8
 
 
 def rank_correlation(first: Sequence[float], second: Sequence[float]) -> tuple[float, float]:
-    """Spearman's, with a two-sided p. For a few pairs the usual formula gives p = 0 where the ranks
-    agree, so there every order is counted.
+    """Return Spearman's rank correlation and its two-sided p-value.
+
+    For a few pairs the usual formula gives p = 0 where the ranks agree, so there every order is
+    counted.
 
     >>> [round(x, 3) for x in rank_correlation([1, 2, 3, 4], [5, 6, 8, 9])]
     [1.0, 0.083]
@@ -31,13 +33,17 @@ def rank_correlation(first: Sequence[float], second: Sequence[float]) -> tuple[f
 
     rho, p_value = spearmanr(first, second)
     if len(first) <= _MOST_EXACT:
-        a, b = (rankdata(own) - (len(own) + 1) / 2 for own in (first, second))
+        a, b = (rankdata(values) - (len(values) + 1) / 2 for values in (first, second))
         p_value = np.mean(np.abs(np.array(list(permutations(a))) @ b) >= abs(a @ b) - 1e-9)
     return float(rho), float(p_value)
 
 
 def correlation_lines(rows: Sequence[Mapping[str, object]]) -> Iterator[str]:
-    """From rows of results.tsv. A measure needs three lexica, and two different values."""
+    """Yield a line under HEADER for each measure's correlation with WER.
+
+    `rows` are those of results.tsv. A measure needs three lexica, and two different values both of
+    itself and of the WER.
+    """
     for name in _MEASURES:
         measured = [row for row in rows if row[name]]
         values, wers = ([float(str(row[key])) for row in measured] for key in (name, "wer"))

@@ -43,7 +43,9 @@ def _log_sum(values: Iterable[float]) -> float:
 
 
 def _determinized(lattice: WordLattice, scorer: Scorer, max_arcs: int) -> _Acceptor:
-    """The lattice composed with G and determinized in the log semiring.
+    """Compose the lattice with G, and determinize it in the log semiring.
+
+    Raise TooLargeError once more than `max_arcs` lattice arcs have been followed.
 
     G backs off only where it lacks the n-gram, so it is deterministic itself: a state is one
     history with a weighted subset of lattice nodes. The subset holds the nodes that the words so
@@ -55,21 +57,24 @@ def _determinized(lattice: WordLattice, scorer: Scorer, max_arcs: int) -> _Accep
     for history, subset in states:
         targets: dict[str, dict[int, float]] = defaultdict(dict)
         for node, residual in subset:
-            for word, own in lattice.arcs[node].items():
-                size += len(own)
-                for target, weight in own.items():
+            for word, arcs in lattice.arcs[node].items():
+                size += len(arcs)
+                for target, weight in arcs.items():
                     targets[word][target] = log_add(
                         targets[word].get(target, -math.inf), residual + weight
                     )
         if size > max_arcs:
             raise TooLargeError
         result.arcs.append([])
-        for word, own in targets.items():
-            total = _log_sum(own.values())
+        for word, node_weights in targets.items():
+            total = _log_sum(node_weights.values())
             following, log_prob = scorer.step(history, word)
             state = (
                 following,
-                tuple((node, round(own[node] - total, _DIGITS)) for node in sorted(own)),
+                tuple(
+                    (node, round(node_weights[node] - total, _DIGITS))
+                    for node in sorted(node_weights)
+                ),
             )
             if ids.setdefault(state, len(ids)) == len(states):
                 states.append(state)
@@ -81,14 +86,18 @@ def _determinized(lattice: WordLattice, scorer: Scorer, max_arcs: int) -> _Accep
 
 
 def _entropy_of(acceptor: _Acceptor) -> float:
-    """The entropy of the acceptor's paths. It is deterministic, so each spells other words.
+    """Return the entropy of the acceptor's paths, in nats.
+
+    The acceptor must be acyclic. It is deterministic, so no two paths spell the same words.
 
     From the last state back, a state's *mass* is the log of the summed weights of all paths from it
     to the end. That turns each way on, by an arc or by ending, into a probability p. By the chain
     rule, the entropy from the state is the sum of p * (the entropy from the target - log p). This
     is the paper's weight pushing and shortest distance in the entropy semiring, in one pass.
     """
-    last_first = TopologicalSorter({s: [t for t, _ in own] for s, own in enumerate(acceptor.arcs)})
+    last_first = TopologicalSorter(
+        {s: [t for t, _ in arcs] for s, arcs in enumerate(acceptor.arcs)}
+    )
     mass: dict[int, float] = {}
     entropy: dict[int, float] = {}
     for state in last_first.static_order():
@@ -121,10 +130,13 @@ def utterance_entropies(
     max_arcs: int = DEFAULT_MAX_ARCS,
     samples: int = 0,
 ) -> dict[str, Entropy | None]:
-    """None for an utterance past the limit. With `samples`, it is estimated if it can be."""
-    phones = {phone for lattice in lattices.values() for own in lattice.arcs for phone in own} - {
-        END
-    }
+    """Return the entropy of the word sequences that each utterance's phone lattice can spell.
+
+    It is exact for an utterance within `max_arcs`. Past that limit it is estimated from `samples`
+    random paths. It is None if `samples` is 0, or the lattice is too large even for that.
+    """
+    labels = {phone for lattice in lattices.values() for arcs in lattice.arcs for phone in arcs}
+    phones = labels - {END}
     segment, scorer = _segmenter(lexicon, phones, model.vocabulary), Scorer(model)
 
     def entropy(lattice: PhoneLattice) -> Entropy:
@@ -148,11 +160,14 @@ def utterance_entropies(
 def common_means(
     entropies: Sequence[Mapping[str, Entropy | None]],
 ) -> tuple[list[dict[str, float | None]], list[str]]:
-    """Each lexicon's mean over the utterances that all of them measured, and those left out."""
-    left_out = {utt for own in entropies for utt, value in own.items() if value is None}
+    """Average each lexicon's entropies over the utterances that all of them measured.
+
+    Return a row for each lexicon, and the utterances that were left out.
+    """
+    left_out = {utt for by_utt in entropies for utt, value in by_utt.items() if value is None}
     means: list[dict[str, float | None]] = []
-    for own in entropies:
-        kept = [value for utt, value in own.items() if value and utt not in left_out]
+    for by_utt in entropies:
+        kept = [value for utt, value in by_utt.items() if value and utt not in left_out]
         mean = sum(value.nats for value in kept) / len(kept) if kept else None
         means.append(
             {

@@ -16,7 +16,11 @@ COMBINATION, TOTAL = "combination", "total"
 def overlap(
     aligned: Observations, others: Mapping[str, Lexicon]
 ) -> dict[str, dict[str, float | None]]:
-    """A row for each rule. `aligned` is a forced alignment with the lexicon that the rules made."""
+    """Count the rule variants that occur, and how many of them each other lexicon has.
+
+    `aligned` is a forced alignment with the lexicon that the rules made. There is a row for each
+    rule, one for variants of several rules, and a total. A percentage of no variants is None.
+    """
     names = sorted({name for _, v in aligned.lexicon.variants() for name in v.applied})
     if not names:
         raise InputError(

@@ -47,21 +47,26 @@ class _Node(NamedTuple):
 
 
 def _distinct(numbers: Ints) -> Ints:
-    """As `np.unique`, but faster for small numbers."""
+    """Return what `np.unique` does, but faster for small non-negative numbers."""
     return np.flatnonzero(np.bincount(numbers))
 
 
 def _composed(lattice: WordLattice, scorer: Scorer) -> dict[int, _Node]:
-    """The nodes that can be reached, in their order. Arcs only lead to later nodes."""
+    """Compose the lattice with the language model, and return the reachable nodes in order.
+
+    Arcs only lead to later nodes.
+    """
     nodes: dict[int, _Node] = {}
     arriving: dict[int, list[Ints]] = defaultdict(list, {0: [np.array([scorer.start])]})
     cells = 0
-    for node, own in enumerate(lattice.arcs):
+    for node, by_word in enumerate(lattice.arcs):
         if node not in arriving:
             continue
         arcs = [(END, _ENDED, lattice.finals[node])]
         arcs += [
-            (word, target, weight) for word in sorted(own) for target, weight in own[word].items()
+            (word, target, weight)
+            for word in sorted(by_word)
+            for target, weight in by_word[word].items()
         ]
         words, targets = [arc[0] for arc in arcs], np.array([arc[1] for arc in arcs])
         histories = _distinct(np.concatenate(arriving.pop(node)))
@@ -100,7 +105,7 @@ def _make_stochastic(nodes: dict[int, _Node]) -> float:
 
 
 def _drawn_words(nodes: dict[int, _Node], start: int, rng: np.random.Generator) -> list[str]:
-    """Those of one random path, with END as the last."""
+    """Return the words of one random path, with END as the last."""
     index, history, words = 0, start, []
     while index != _ENDED:
         node = nodes[index]
@@ -112,7 +117,10 @@ def _drawn_words(nodes: dict[int, _Node], start: int, rng: np.random.Generator) 
 
 
 def _log_weight(lattice: WordLattice, scorer: Scorer, words: list[str]) -> float:
-    """Of all the paths that spell `words`. They share one score of the language model."""
+    """Return the log of the summed weights of all paths that spell `words`, which end in END.
+
+    The paths share one score of the language model.
+    """
     history, model_score = scorer.start, 0.0
     for word in words:
         history, score = scorer.step(history, word)
@@ -129,7 +137,10 @@ def _log_weight(lattice: WordLattice, scorer: Scorer, words: list[str]) -> float
 
 
 def sampled_entropy(lattice: WordLattice, scorer: Scorer, samples: int) -> float:
-    """In nats. Raises TooLargeError if the lattice with its histories would not fit in memory."""
+    """Estimate the entropy in nats from `samples` random paths, drawn with a fixed seed.
+
+    Raise TooLargeError if the lattice with its histories would not fit in memory.
+    """
     nodes = _composed(lattice, scorer)
     log_total, rng = _make_stochastic(nodes), np.random.default_rng(0)
     drawn = (_drawn_words(nodes, scorer.start, rng) for _ in range(samples))

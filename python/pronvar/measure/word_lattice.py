@@ -16,6 +16,7 @@ class TooLargeError(Exception):
 
 
 def log_add(a: float, b: float) -> float:
+    """Return log(exp(a) + exp(b)) without overflow. Either may be -inf."""
     high, low = max(a, b), min(a, b)
     return high if low == -math.inf else high + math.log1p(math.exp(low - high))
 
@@ -42,7 +43,7 @@ class Segmenter:
         return (phone,) if (phone,) in self._prefixes else ()
 
     def _moves(self, prefix: Phones, phone: str) -> Iterator[tuple[bool, Phones]]:
-        """On reading `phone`: (False, the next prefix), or (True, a form that ends before it)."""
+        """Yield P's moves on `phone`: (False, next prefix) or (True, form that ends before it)."""
         while prefix and (*prefix, phone) not in self._prefixes and prefix not in self._words:
             prefix = prefix[1:]
         if prefix in self._words:
@@ -51,13 +52,15 @@ class Segmenter:
             yield False, (*prefix, phone) if prefix else self._first(phone)
 
     def __call__(self, lattice: PhoneLattice, max_arcs: int) -> WordLattice:
-        """The words that the lattice's phone strings can be cut into.
+        """Return the lattice of the words that the phone strings can be cut into.
+
+        Raise TooLargeError beyond `max_arcs` arcs.
 
         Whether P ends a word or drops a phone depends on the phone that comes next. So a node of
         the result is a lattice state together with the phone that led to it, which is the first of
         the next word. From each node, all prefixes are followed until they end as a word.
         """
-        keys = [(0, None), *sorted({(t, p) for own in lattice.arcs for p, t in own.items()})]
+        keys = [(0, None), *sorted({(t, p) for arcs in lattice.arcs for p, t in arcs.items()})]
         node_of = {key: node for node, key in enumerate(keys)}
         result = WordLattice([{} for _ in keys], [-math.inf] * len(keys))
         reached, size = {0}, 0
