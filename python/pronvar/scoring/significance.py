@@ -28,7 +28,10 @@ class Comparison(NamedTuple):
 
 
 def resampled_sums(*columns: NDArray[Any]) -> list[NDArray[Any]]:
-    """Each column's sum, for each of many draws of the rows. The draws are always the same."""
+    """Return each column's sums over RESAMPLES bootstrap draws of the rows.
+
+    The columns have one length and share the draws, which are always the same.
+    """
     rng, rows = np.random.default_rng(0), len(columns[0])
     draws = (rng.integers(rows, size=(_BLOCK, rows)) for _ in range(RESAMPLES // _BLOCK))
     return list(np.hstack([[column[drawn].sum(axis=1) for column in columns] for drawn in draws]))
@@ -67,7 +70,10 @@ def paired_test(first: Score, second: Score, groups: Mapping[str, str] | None = 
 
 
 def proportions_p_value(first: Score, second: Score) -> float:
-    """Wester's two-sided difference of proportions. Unpaired, it takes words as independent."""
+    """Return the two-sided p-value of Wester's test for a difference of proportions.
+
+    The test is unpaired, and takes words as independent.
+    """
     a, b = (min(1.0, score.wer / 100) for score in (first, second))
     pooled = (a + b) / 2
     spread = math.sqrt(2 * pooled * (1 - pooled) / first.words)
@@ -75,5 +81,8 @@ def proportions_p_value(first: Score, second: Score) -> float:
 
 
 def p_text(p_value: float) -> str:
-    """Four decimals, or an exponent where those would show a zero. Underflow shows as 1e-300."""
+    """Format a p-value to four decimals, or with an exponent where it is under 0.0001.
+
+    Underflow shows as 1e-300.
+    """
     return f"{p_value:.4f}" if p_value >= 1e-4 else f"{max(p_value, 1e-300):.1e}"

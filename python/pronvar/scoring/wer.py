@@ -15,7 +15,10 @@ Transcripts = Mapping[str, Sequence[str]]
 
 
 def _sclite_counts(reference: Sequence[str], hypothesis: Sequence[str]) -> tuple[int, int, int]:
-    """kaldialign has sclite's costs, but breaks ties differently and so counts other errors."""
+    """Count insertions, deletions and substitutions as sclite does.
+
+    kaldialign has sclite's costs, but breaks ties differently and so counts other errors.
+    """
     row = [(3 * j, j, 0, 0) for j in range(len(hypothesis) + 1)]  # cost, then the three counts
     for i, said in enumerate(reference, 1):
         above, row = row, [(3 * i, 0, i, 0)]
@@ -33,7 +36,7 @@ def _sclite_counts(reference: Sequence[str], hypothesis: Sequence[str]) -> tuple
 def edit_counts(
     reference: Sequence[str], hypothesis: Sequence[str], sclite: bool = False
 ) -> tuple[int, int, int]:
-    """(insertions, deletions, substitutions), with Kaldi's unit costs or sclite's 3, 3 and 4."""
+    """Return (insertions, deletions, substitutions), by Kaldi's unit costs or sclite's 3, 3, 4."""
     if not reference or not hypothesis:
         return len(hypothesis), len(reference), 0
     if sclite:
@@ -43,12 +46,18 @@ def edit_counts(
 
 
 def as_characters(transcripts: Transcripts) -> dict[str, list[str]]:
+    """Split each transcript into its characters, without spaces, for a character error rate."""
     return {utt: list("".join(words)) for utt, words in transcripts.items()}
 
 
 @dataclass(frozen=True)
 class Score:
-    """Arrays have a row for each reference utterance, in the order of `utterances`."""
+    """The errors of one system on one set.
+
+    Arrays have a row for each reference utterance, in the order of `utterances`. `lengths` counts
+    reference words, and `edits` has columns for insertions, deletions and substitutions. `missing`
+    counts the utterances that had no hypothesis.
+    """
 
     utterances: list[str]
     lengths: NDArray[np.int64]
@@ -57,21 +66,26 @@ class Score:
 
     @property
     def utterance_errors(self) -> NDArray[np.int64]:
+        """The number of errors in each utterance."""
         return np.asarray(self.edits.sum(axis=1))
 
     @property
     def errors(self) -> int:
+        """The total of insertions, deletions and substitutions."""
         return int(self.edits.sum())
 
     @property
     def words(self) -> int:
+        """The number of reference words."""
         return int(self.lengths.sum())
 
     @property
     def wer(self) -> float:
+        """The word error rate, in percent."""
         return 100 * self.errors / self.words
 
     def figures(self) -> dict[str, float]:
+        """Return the WER and the counts behind it, by name."""
         insertions, deletions, substitutions = self.edits.sum(axis=0).tolist()
         return {
             "wer": self.wer,
@@ -85,6 +99,7 @@ class Score:
         }
 
     def kaldi_lines(self, name: str = "WER") -> Iterator[str]:
+        """Yield the three lines that Kaldi's compute-wer prints, with `name` in place of WER."""
         ins, dels, subs = self.edits.sum(axis=0)
         wrong, total = np.count_nonzero(self.utterance_errors), len(self.utterances)
         partial = " [PARTIAL]" if self.missing else ""
@@ -97,17 +112,17 @@ class Score:
 
 
 def joined(scores: Sequence[Score]) -> Score:
-    """Of several sets as one."""
+    """Concatenate the scores of several sets into one."""
     return Score(
-        [utterance for own in scores for utterance in own.utterances],
-        np.concatenate([own.lengths for own in scores]),
-        np.concatenate([own.edits for own in scores]),
-        sum(own.missing for own in scores),
+        [utterance for part in scores for utterance in part.utterances],
+        np.concatenate([part.lengths for part in scores]),
+        np.concatenate([part.edits for part in scores]),
+        sum(part.missing for part in scores),
     )
 
 
 def score(references: Transcripts, hypotheses: Transcripts, sclite: bool = False) -> Score:
-    """A reference without a hypothesis counts as deleted."""
+    """Score hypotheses against references. A reference without a hypothesis counts as deleted."""
     utterances = sorted(references)
     if not any(references.values()):
         raise InputError("the reference has no words, so there is no error rate")
