@@ -22,6 +22,7 @@ _MARGIN_SECONDS, _LONGEST_SECONDS = 0.05, 2.0
 
 
 def data_url(samples: NDArray[np.float32]) -> str:
+    """Encode audio at SAMPLE_RATE as an MP3 data URL, with its peak level normalized."""
     loud = samples * (0.7 / max(0.02, np.abs(samples).max(initial=0)))
     soundfile.write(content := io.BytesIO(), loud, SAMPLE_RATE, format="MP3")
     return "data:audio/mpeg;base64," + base64.b64encode(content.getvalue()).decode()
@@ -36,7 +37,10 @@ def _clip(utterance: Utterance, example: Example) -> NDArray[np.float32]:
 def make_clips(
     variants: Iterable[VariantFacts], utterances: Mapping[str, Utterance], max_bytes: float
 ) -> dict[Example, str]:
-    """Within the cap: first the variants that changed the most test words, then the commonest."""
+    """Return a data URL for each variant's example, up to `max_bytes` of URLs in all.
+
+    The variants that changed the most test words come first, then the commonest.
+    """
     ranked = sorted(variants, key=lambda v: (-v.fixed.total() - v.caused.total(), -v.count))
     clips = {}
     for example in progress([v.example for v in ranked if v.example], "clips"):

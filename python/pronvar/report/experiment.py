@@ -56,14 +56,16 @@ class Experiment:
 
     @property
     def test(self) -> dict[str, Row]:
+        """The test set's rows of results.tsv, by condition."""
         return self.results["test"]
 
     def dict_dir(self, condition: str) -> Path:
+        """Return the path of the condition's dict dir, which need not exist."""
         return self.directory / "dict" / condition
 
     @cached_property
     def lexica(self) -> list[str]:
-        """The conditions that are a plain dict dir, for the same model and language model."""
+        """The conditions that are a plain dict dir, for the same acoustic and language models."""
         return [
             name
             for name, row in self.test.items()
@@ -74,7 +76,10 @@ class Experiment:
 
     @cached_property
     def verdict(self) -> Verdict:
-        """Dev alone decides."""
+        """The choice among `lexica`, in which the test set has no say.
+
+        The dev set ranks them, and one that harms the keep set is never chosen.
+        """
         dev = self.results["dev"]
         harmful = {row["condition"] for row in self.kept if row["harmful"]}
         others = [name for name in self.lexica if name != BASELINE]
@@ -85,21 +90,22 @@ class Experiment:
 
     @property
     def advised(self) -> str:
-        """The lexicon that dev chose, or the base if the test set shows that one to be worse."""
+        """The lexicon chosen on the dev set, or the baseline if the test set shows it worse."""
         chosen = self.verdict.chosen
         return BASELINE if self.conclusion(chosen)[0] == WORSE else chosen
 
     def shown(self, condition: str | None) -> str:
-        """The lexicon to look into."""
+        """Return the lexicon to report on: `condition`, or by default the best on the dev set."""
         if condition and condition not in self.lexica:
             raise InputError(f"no lexicon {condition!r}; choose from {', '.join(self.lexica)}")
         return condition or self.verdict.closest
 
     def utterances(self, name: str) -> dict[str, Utterance]:
+        """Read the data dir `name`, such as train or test, and return its utterances by id."""
         return {utterance.id: utterance for utterance in read_data_dir(self.data / name)}
 
     def _search_seconds(self) -> dict[str, float]:
-        """By condition, on test. Nothing if the table lacks that column."""
+        """Return each condition's search time on test; nothing if the table lacks that column."""
         path = self.directory / "results.tsv"
         if "decode_seconds" not in next(numbered_fields(path))[1]:
             return {}
@@ -115,7 +121,8 @@ class Experiment:
     def conclusion(self, condition: str) -> tuple[str, str]:
         """Return what the test set shows of the condition, and the statement that says so.
 
-        Speech that tuned the weights and chose the lexicon can show harm, but no gain.
+        A test set that is also the dev set, which tuned the weights and chose the lexicon, can
+        show harm but no gain.
         """
         change = self.change(condition)
         conclusion, statement = conclusion_of(change), headline(change)
@@ -128,7 +135,7 @@ class Experiment:
         return conclusion, statement
 
     def tested_on(self, condition: str) -> str:
-        """Whom the test figures are about, and what the lexicon costs, in sentences."""
+        """Describe the test speakers and the lexicon's search time, in sentences."""
         train, test = (self.utterances(name).values() for name in ("train", "test"))
         speakers = {u.speaker for u in test}
         familiar = len(speakers & {u.speaker for u in train})
@@ -156,19 +163,21 @@ class Experiment:
 
     @cached_property
     def kept(self) -> list[Row]:
-        """Each condition on the speech that must not get worse, if any was given."""
+        """The rows of keep.tsv: each condition on the speech that must not get worse, if any."""
         return self._by_group("keep.tsv")
 
     @cached_property
     def groups(self) -> list[Row]:
+        """The rows of groups.tsv: each condition on each group of speakers, if any."""
         return self._by_group("groups.tsv")
 
     def group_lines(self, condition: str) -> list[str]:
-        own = (row for row in self.groups if row["condition"] == condition)
-        return [f"Group {row['group']}, {_comparison(row)}." for row in own]
+        """Return a sentence for each group of speakers, with its WER before and after."""
+        rows = (row for row in self.groups if row["condition"] == condition)
+        return [f"Group {row['group']}, {_comparison(row)}." for row in rows]
 
     def other_speakers(self, condition: str) -> list[str]:
-        """Sentences on the speech to keep, and on each group."""
+        """Return sentences on the condition's WER on the keep set and on each group."""
         sentences = [
             f"Held out from --keep-data, {_comparison(row)}."
             + (" That is too much harm." if row["harmful"] else "")
@@ -185,12 +194,14 @@ class Experiment:
         return read_table(path, ["lexicon"], numbers) if path.exists() else []
 
     def hypotheses(self, condition: str) -> dict[str, Words]:
+        """Read the condition's hypotheses for the test set, by utterance."""
         return read_text(self.directory / "decode" / condition / "test" / "hyp.txt")
 
     def recognized_variants(self, condition: str) -> pd.DataFrame:
+        """Read the token table of the test decode, with the variant used for each word."""
         return read_tokens(self.directory / "decode" / condition / "test" / "tokens.tsv")
 
     def aligned(self, condition: str) -> Observations:
-        """The training set, aligned with this lexicon."""
+        """Read the training set's forced alignment with the condition's lexicon."""
         tokens = read_tokens(self.directory / "measure" / condition / "aligned" / "tokens.tsv")
         return Observations(read_lexicon(self.dict_dir(condition)), tokens)

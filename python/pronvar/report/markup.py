@@ -19,7 +19,11 @@ def _joined(children: Iterable[object]) -> Markup:
 
 
 def tag(name: str, /, *children: object, **attributes: object) -> Markup:
-    """`class_` is written as `class`, and `text_anchor` as `text-anchor`."""
+    """Build an HTML element, escaping the attributes and each child that is not Markup.
+
+    `class_` is written as `class`, and `text_anchor` as `text-anchor`. An attribute of None is left
+    out.
+    """
     listed = "".join(
         f' {key.rstrip("_").replace("_", "-")}="{escape(str(value))}"'
         for key, value in attributes.items()
@@ -29,7 +33,7 @@ def tag(name: str, /, *children: object, **attributes: object) -> Markup:
 
 
 def table(name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> Markup:
-    """page.js sorts it by the column whose heading is pressed."""
+    """Build a table with the id `name`. page.js sorts it by the column whose heading is pressed."""
     head = tag("tr", *(tag("th", tag("button", text), scope="col") for text in header))
     body = (tag("tr", *(tag("td", cell) for cell in row)) for row in rows)
     whole = tag("table", tag("thead", head), tag("tbody", *body), class_="sortable", id=name)
@@ -37,7 +41,10 @@ def table(name: str, header: Sequence[str], rows: Iterable[Sequence[object]]) ->
 
 
 def document(title: str, header: Iterable[Markup], sections: Mapping[str, Iterable[Markup]]) -> str:
-    """One file with its style and its script in it, which works offline."""
+    """Return a whole page with its style and script in it, which works offline.
+
+    `sections` maps each heading to its content, in order.
+    """
     style, script = (
         Markup((bundled("report") / name).read_text("utf-8")) for name in ("page.css", "page.js")
     )
@@ -48,7 +55,10 @@ def document(title: str, header: Iterable[Markup], sections: Mapping[str, Iterab
     body = (
         tag("header", tag("p", f"{_PRIVATE} {title}", class_="note"), *header),
         tag("nav", *(tag("a", name, href=f"#{name.lower()}") for name in sections)),
-        *(tag("section", tag("h2", name), *own, id=name.lower()) for name, own in sections.items()),
+        *(
+            tag("section", tag("h2", name), *parts, id=name.lower())
+            for name, parts in sections.items()
+        ),
         tag("script", script),
     )
     head = tag("head", head, tag("title", title), tag("style", style))

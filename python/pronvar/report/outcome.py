@@ -23,6 +23,7 @@ def _interval(row: Row) -> str:
 
 
 def verdict(experiment: Experiment) -> Iterator[Markup]:
+    """Yield the page's header: the conclusion, the lexicon to use, and the figures behind them."""
     chosen, closest = experiment.verdict
     row, base = experiment.test[closest], experiment.test[BASELINE]
     advised, (conclusion, statement) = experiment.advised, experiment.conclusion(closest)
@@ -67,7 +68,10 @@ def _kind(experiment: Experiment, name: str) -> str:
 
 
 def wer_plot(experiment: Experiment) -> Markup:
-    """The oracle is left out: it would squeeze the others together."""
+    """Plot each condition's test WER, with the 95% interval of its gain over its baseline.
+
+    The oracle is left out: it would squeeze the others together.
+    """
     marks, rows = [], (row for row in experiment.test.values() if not row["cheating"])
     for row in sorted(rows, key=lambda row: (row["against"], row["wer"])):
         base, kind = experiment.test[row["against"]]["wer"], _kind(experiment, row["condition"])
@@ -77,6 +81,8 @@ def wer_plot(experiment: Experiment) -> Markup:
 
 
 def conditions(experiment: Experiment) -> Iterator[Markup]:
+    """Yield the table of each condition's WERs, gain and lexicon measures, after a note."""
+
     def cells(row: Row) -> list[str]:
         comparison = [f"{row['gain']:.2f}", _interval(row), f"{row['p_value']:.4f}"]
         return [
@@ -98,6 +104,7 @@ def conditions(experiment: Experiment) -> Iterator[Markup]:
 
 
 def plots(experiment: Experiment) -> Iterator[Markup]:
+    """Yield the WER plot, and a scatter plot of test WER against each lexicon measure."""
     against = []
     for column, name in _MEASURES.items():
         marks = [
@@ -113,6 +120,8 @@ def plots(experiment: Experiment) -> Iterator[Markup]:
 
 
 def other_speakers(experiment: Experiment) -> Iterator[Markup]:
+    """Yield the table of each condition's WER on the keep set and on each group of speakers."""
+
     def cells(row: Row, whom: str) -> list[str]:
         counts = (f"{row[name]:.0f}" for name in ("speakers", "words"))
         rates = (f"{row[name]:.2f}" for name in ("before", "wer"))
@@ -134,6 +143,10 @@ def other_speakers(experiment: Experiment) -> Iterator[Markup]:
 
 
 def budgets(experiment: Experiment) -> Iterator[Markup]:
+    """Yield plots of dev WER against graph size and search time, for the lexica of `auto`.
+
+    `experiment.budgets` must not be empty.
+    """
     rows = experiment.budgets
     yield tag(
         "p",
@@ -153,10 +166,11 @@ def budgets(experiment: Experiment) -> Iterator[Markup]:
 
 
 def speakers(experiment: Experiment, condition: str) -> Iterator[Markup]:
+    """Yield a summary, a plot and a table of each test speaker's gain under the condition."""
     old, new = experiment.hypotheses(BASELINE), experiment.hypotheses(condition)
     marks, rows = [], []
-    for speaker, own in by_speaker(experiment.utterances("test").values()).items():
-        if references := {u.id: u.words for u in own if any(u.words for u in own)}:
+    for speaker, utts in by_speaker(experiment.utterances("test").values()).items():
+        if references := {u.id: u.words for u in utts if any(u.words for u in utts)}:
             before, after = score(references, old), score(references, new)
             marks.append(Mark(speaker, before.wer, before.wer - after.wer))
             figures = (before.wer, after.wer, marks[-1].y)

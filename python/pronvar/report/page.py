@@ -22,7 +22,7 @@ def _words(experiment: Experiment, condition: str, audio_bytes: float) -> Iterat
     if audio_bytes:
         from pronvar.report.clips import make_clips
 
-        variants = (variant for own in facts.values() for variant in own)
+        variants = (variant for word_variants in facts.values() for variant in word_variants)
         clips = make_clips(variants, experiment.utterances("train"), audio_bytes)
     rows = [
         [
@@ -39,10 +39,10 @@ def _words(experiment: Experiment, condition: str, audio_bytes: float) -> Iterat
                     "caused": v.caused.most_common(),
                     "clip": v.example and clips.get(v.example),
                 }
-                for v in own
+                for v in word_variants
             ],
         ]
-        for word, own in facts.items()
+        for word, word_variants in facts.items()
     ]
     left_out = len(everything) - len(facts)
     yield tag(
@@ -64,6 +64,10 @@ def _words(experiment: Experiment, condition: str, audio_bytes: float) -> Iterat
 
 
 def page(experiment: Experiment, condition: str, audio_bytes: float) -> str:
+    """Return an experiment's report as HTML, with the words and speakers of `condition`.
+
+    `audio_bytes` caps the size of the embedded clips; 0 leaves them out.
+    """
     sections = {
         "Conditions": outcome.conditions(experiment),
         "Plots": outcome.plots(experiment),

@@ -69,7 +69,7 @@ def _dot(mark: Mark, x: float, y: float, hint: str) -> Markup:
 
 
 def intervals(marks: Sequence[Mark], x_name: str) -> Markup:
-    """A row for each mark, with a bar from `low` to `high`."""
+    """Draw an SVG plot with a row for each mark: a dot at `x` and a bar from `low` to `high`."""
     left = min(210, 12 + _CHARACTER * max(len(mark.name) for mark in marks))
     x = _Axis([end for mark in marks for end in (mark.low, mark.high)], left + 6, _WIDTH - 10)
 
@@ -84,6 +84,7 @@ def intervals(marks: Sequence[Mark], x_name: str) -> Markup:
 
 
 def scatter(marks: Sequence[Mark], x_name: str, y_name: str, log: bool = False) -> Markup:
+    """Draw an SVG scatter plot. With `log`, the x axis is logarithmic if every x is above 0."""
     x = _Axis([mark.x for mark in marks], 44, _WIDTH - 10, log)
     y = _Axis([mark.y for mark in marks], _HEIGHT - 40, 24)
 

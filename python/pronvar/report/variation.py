@@ -18,6 +18,7 @@ _MOST_PHONES = 80
 
 
 def confusions(experiment: Experiment) -> Iterator[Markup]:
+    """Yield the training set's confusion matrix of canonical against recognized phones."""
     tokens = read_tokens(experiment.directory / "evidence/tokens.tsv", ["canonical", "realized"])
     counts: dict[str, Counter[str]] = defaultdict(Counter)
     for (canonical, realized), count in tally(tokens, ["canonical", "realized"]):
@@ -65,6 +66,7 @@ def _rule_rows(experiment: Experiment, condition: str) -> Iterator[list[object]]
 
 
 def rules(experiment: Experiment) -> Iterator[Markup]:
+    """Yield, for each condition that has rules, how often forced alignment applied each rule."""
     names = [c for c in experiment.test if (experiment.dict_dir(c) / "rule_counts.tsv").exists()]
     note = "How often forced alignment of the training set chose a rule where it could apply."
     yield tag("p", note if names else "No condition has rules.", class_="note")
@@ -78,6 +80,7 @@ def rules(experiment: Experiment) -> Iterator[Markup]:
 
 
 def trees(experiment: Experiment) -> Iterator[Markup]:
+    """Yield, for each condition that has decision trees, every phone's tree as text."""
     names = [c for c in experiment.test if (experiment.dict_dir(c) / "trees.json").exists()]
     note = "What each phone becomes, given its neighbours. Open a phone to read its tree."
     yield tag("p", note if names else "No condition has trees.", class_="note")

@@ -46,7 +46,10 @@ class Change(NamedTuple):
 
 
 def _places(reference: Sequence[str], hypothesis: Sequence[str]) -> dict[tuple[int, int], int]:
-    """Where each hypothesis word stands: (reference words before it, 0 or its insertion's rank)."""
+    """Map each hypothesis word's place in the alignment to its index in the hypothesis.
+
+    A place is (reference words before it, 0 or its rank in a run of insertions).
+    """
     places: dict[tuple[int, int], int] = {}
     passed = inserted = 0
     for said, heard in kaldialign.align(list(reference), list(hypothesis), _GAP):
@@ -58,7 +61,10 @@ def _places(reference: Sequence[str], hypothesis: Sequence[str]) -> dict[tuple[i
 
 
 def changes(reference: Sequence[str], old: Sequence[str], new: Sequence[str]) -> Iterator[Change]:
-    """A deletion belongs to no variant, so one that is new is not listed."""
+    """Yield the words of hypothesis `new` that fix an error of `old`, or make a new one.
+
+    A deletion belongs to no variant, so one that is new is not listed.
+    """
     before = {place: old[at] for place, at in _places(reference, old).items()}
     for place, at in _places(reference, new).items():
         if place[1]:
@@ -71,7 +77,11 @@ def changes(reference: Sequence[str], old: Sequence[str], new: Sequence[str]) ->
 
 
 def word_facts(experiment: Experiment, condition: str) -> dict[str, list[VariantFacts]]:
-    """Words and variants with the most used first. Stress variants share their first one's use."""
+    """Return each spoken word's variants, with their training counts and their test effects.
+
+    The words that training used most come first, and a word's variants are in order of falling
+    weight. Variants that share a form, as stress variants do, have their use counted on the first.
+    """
     aligned = experiment.aligned(condition)
     respeller, words = aligned.respeller, {}
     by_form: dict[tuple[str, Phones], VariantFacts] = {}
