@@ -37,27 +37,32 @@ def shared_probability(entries: Sequence[Sequence[str]], lm: LanguageModel) -> f
 
 @dataclass
 class Additions:
+    """The lexicon with the words of --add, and each entry's line number and words."""
+
     lexicon: Lexicon
     lines: list[tuple[int | None, list[str]]] = field(default_factory=list)  # each one's words
 
     @property
     def words(self) -> list[str]:
+        """The listed words as the model spells them, each once, in the order of the list."""
         return list(dict.fromkeys(word for _, words in self.lines for word in words))
 
     @property
     def guessed(self) -> set[str]:
-        """The words whose recordings may show better how they are said."""
+        """The words whose only pronunciation is a G2P guess, which their audio may improve."""
         return {w for w in self.words if [v.origin for v in self.lexicon[w]] == [GUESSED]}
 
     @property
     def pronunciations(self) -> dict[str, list[str]]:
+        """All pronunciations of each listed word, as phones with spaces between them."""
         return {word: [" ".join(v.phones) for v in self.lexicon[word]] for word in self.words}
 
     def language_model(self, shipped: LanguageModel, probability: float) -> LanguageModel:
+        """Return `shipped` with each listed word and phrase raised to at least `probability`."""
         return shipped.with_entries([words for _, words in self.lines], probability)
 
     def fates(self, old: Lexicon, shipped: LanguageModel, probability: float) -> Iterator[str]:
-        """What became of each line."""
+        """Yield a line for each entry: whether it was added or boosted, and how it is said."""
         for line, words in dict.fromkeys((line, tuple(words)) for line, words in self.lines):
             before = shipped.probability(words[0]) if words[0] in old else 0
             if len(words) > 1:
@@ -78,7 +83,7 @@ class Additions:
 
 
 def _ways(entry: Listed, typed: str, speller: Speller) -> Mapping[Way, str]:
-    """Each way to say a word of the entry, with its origin."""
+    """Return each way to say a word of the entry, with its origin."""
     if entry.phones:
         return {(entry.phones,): "given"}
     if entry.respelling:
@@ -87,6 +92,11 @@ def _ways(entry: Listed, typed: str, speller: Speller) -> Mapping[Way, str]:
 
 
 def read_additions(path: Path, base: Lexicon, vocabulary: Vocabulary) -> Additions:
+    """Read the list of --add, and give its words pronunciations in a copy of `base`.
+
+    Each comes from the entry's phones, from its respelling, or else from the word's spelling. Known
+    words keep the pronunciations that they have.
+    """
     entries, speller = read_word_list(path, base, vocabulary), Speller(base, vocabulary)
     has_sound = {vocabulary.spelled(e.words[0]) for e in entries if e.phones or e.respelling}
     wanted: list[tuple[Listed, str, Way, str]] = []
@@ -95,7 +105,7 @@ def read_additions(path: Path, base: Lexicon, vocabulary: Vocabulary) -> Additio
         remedy = f"give words that sound like it, as in `{entry.words[0]} = ...`, or its phones"
         return InputError(f"{problem}; {remedy}", path, entry.line)
 
-    for entry, typed in [(own, typed) for own in entries for typed in own.words]:
+    for entry, typed in [(listed, typed) for listed in entries for typed in listed.words]:
         if (word := vocabulary.spelled(typed)) in RESERVED_WORDS:
             raise InputError(f"{word} is reserved in Kaldi; drop it", path, entry.line)
         if entry.phones or entry.respelling or word not in has_sound:

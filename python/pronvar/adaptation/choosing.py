@@ -21,7 +21,7 @@ _LIKELY, _NO_WORSE = 0.3, None
 
 
 class Choosing:
-    """`changes` has a sentence on each choice that has been made."""
+    """Runs the levels that are tuned on the dev set. `changes` has a sentence on each choice."""
 
     def __init__(
         self, options: AdaptOptions, work: WorkDir, chooser: Chooser, data: Split, keep: Split
@@ -34,7 +34,11 @@ class Choosing:
         self.changes: list[str] = []
 
     def text(self, current: Recognizer, text: DomainText) -> Recognizer:
-        """The training transcripts count as text too."""
+        """Return `current` with the text interpolated into its LM, or itself if the text harms.
+
+        The weight is --text-weight, or else is tuned on the dev set, or else on held-out text. The
+        training transcripts count as text too.
+        """
         ngrams, weights = text.ngrams(u.words for u in self._train), levels.TEXT_WEIGHTS[self._mode]
         if given := self._options.text_weight:
             chosen, how = next(levels.texts(current, text, ngrams, [given])), "as given"
@@ -75,7 +79,10 @@ class Choosing:
         return self._chooser.best(current, proposed, significance)
 
     def sounds(self, current: Recognizer) -> Recognizer:
-        """The network is settled before the variants, since their weights depend on it."""
+        """Return `current` with the retraining, variants and penalty that the dev set favours.
+
+        The network is settled before the variants, since their weights depend on it.
+        """
         options, work, best, base = self._options, self._work, self._best, current
         note("Learning variants")
         trains_weights = not options.retrain and all(u.words for u in self._keep)
@@ -106,10 +113,10 @@ class Choosing:
                 f"{chosen.share:.0%} of the way from the shipped ones to the trained ones."
             )
         elif self._options.retrain:
-            harm = " or harms --keep-data" * any(own.network for own in harmful)
+            harm = " or harms --keep-data" * any(candidate.network for candidate in harmful)
             yield f"The retrained network makes more errors{harm}, so the shipped one stays."
         if added := chosen.lexicon.num_variants - base.lexicon.num_variants:
             yield f"Added {counted(added, 'variant')}."
         else:
-            harm = " without harm" * any("variants" in own.name for own in harmful)
+            harm = " without harm" * any("variants" in candidate.name for candidate in harmful)
             yield f"No variants are likely to help{harm}, so none were added."

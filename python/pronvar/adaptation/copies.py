@@ -35,6 +35,7 @@ class Copies:
             self._originals[option, u.id] = earlier.union(*(self._originals[k] for k in earlier))
 
     def hashes(self, option: str, utterances: Sequence[Utterance]) -> list[Hashes]:
+        """Return the audio fingerprint of each of these utterances of `option`, for a ledger."""
         return [self._hashes[option, u.id] for u in utterances]
 
     def originals(self, option: str, utterance: Utterance) -> set[tuple[str, str]]:
@@ -42,10 +43,11 @@ class Copies:
         return self._originals[option, utterance.id]
 
     def was_used(self, option: str, utterance: Utterance) -> bool:
-        """Tell whether an earlier run trained on it, or chose by it."""
+        """Tell whether an earlier run had the utterance's audio in its training or dev set."""
         return bool(self._in_ledger[option, utterance.id])
 
     def was_trained_on(self, option: str, utterance: Utterance) -> bool:
+        """Tell whether an earlier run had the utterance's audio in its training set."""
         return not all(map(self._history.is_dev, self._in_ledger[option, utterance.id]))
 
 

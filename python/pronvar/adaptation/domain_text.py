@@ -47,7 +47,10 @@ def text_files(paths: Iterable[Path]) -> list[Path]:
 
 
 def _sentences(path: Path) -> Iterator[str]:
-    """A line break ends a sentence, except after a long line in text that has full stops."""
+    """Yield the sentences of a text or subtitle file, as they were typed.
+
+    A line break ends a sentence, except after a long line in text that has full stops.
+    """
     if path.suffix.lower() in (".srt", ".vtt"):
         yield from _SENTENCE_END.split(read_transcript(path))
         return
@@ -60,7 +63,9 @@ def _sentences(path: Path) -> Iterator[str]:
                 line + (" " if is_prose and len(line) >= _WRAPPED_LENGTH else "\n")
                 for line in lines
             )
-            yield from (own for line in joined.split("\n") for own in _SENTENCE_END.split(line))
+            yield from (
+                sentence for line in joined.split("\n") for sentence in _SENTENCE_END.split(line)
+            )
 
 
 def _cut_at_sentence(text: Numbers, most: int) -> Numbers:
@@ -68,13 +73,17 @@ def _cut_at_sentence(text: Numbers, most: int) -> Numbers:
 
 
 class DomainText:
-    """`lexicon` and `lm` are those that were given, with the text's frequent unknown words."""
+    """The normalized text of --text, as word ids.
+
+    `lexicon` and `lm` are those that were given, with the text's frequent OOV words. `new_words`
+    has those words' phones, and `rare_words` the counts of the OOV words that were left out.
+    """
 
     def __init__(
         self, paths: Sequence[Path], lexicon: Lexicon, lm: LanguageModel, vocabulary: Vocabulary
     ) -> None:
         numbers, read = {"": NO_WORD, "<s>": 1, "</s>": 2}, array("i")
-        for sentence in (own for path in text_files(paths) for own in _sentences(path)):
+        for sentence in (typed for path in text_files(paths) for typed in _sentences(path)):
             ways = [slot[0] if slot else ("",) for slot in vocabulary.slots(sentence)]
             if said := [numbers.setdefault(word, len(numbers)) for way in ways for word in way]:
                 read.extend((1, *said, 2))
@@ -134,16 +143,24 @@ class DomainText:
         return self._text.astype(np.int32).tobytes()
 
     def has_sentence(self, words: Words) -> bool:
-        """One of four words or more may also be a part of one of the text's."""
+        """Tell whether the text has this sentence.
+
+        One of four words or more may also be a part of one of the text's.
+        """
         ids = [BEGIN_ID, *map(self._id, words), END_ID]
         return np.array(ids[1:-1] if len(words) > 3 else ids, np.int32).tobytes() in self._as_bytes
 
     def ngrams(self, transcripts: Iterable[Words] = ()) -> NgramTable:
+        """Estimate a trigram LM on the text and `transcripts`, with the word ids of `self.lm`."""
         more = [n for words in transcripts for n in (BEGIN_ID, *map(self._id, words), END_ID)]
         return estimate(np.append(self._text, np.array(more, np.int64)), _ORDER, _MOST_NGRAMS)
 
     def weight_on_held_out_text(self, weights: Sequence[float]) -> float:
-        """The least weight that gives every tenth sentence nearly all that the greatest does."""
+        """Choose the text's interpolation weight by the likelihood of every tenth sentence.
+
+        That is the least of `weights` that gains nearly all that the best one does. With too little
+        text to hold out, it is the first.
+        """
         text = _cut_at_sentence(self._text, _MOST_TUNING_WORDS)
         is_held = np.cumsum(text == BEGIN_ID) % _HELD_OUT_PART == 0
         if is_held.sum() < _LEAST_HELD_OUT_WORDS:

@@ -18,6 +18,8 @@ from pronvar.results import AdaptResult
 
 
 class Inputs:
+    """The checked model, word list and transcripts. `lines` tell the user what was found."""
+
     def __init__(self, options: AdaptOptions, survey: Survey, model_dir: Path) -> None:
         self.survey = survey
         if options.retrain:
@@ -62,9 +64,11 @@ class Inputs:
         return shipped.changed("words", lexicon, self.additions.language_model(lm, self.word_prob))
 
     def result(self) -> AdaptResult:
+        """Return a result with only the counts of --data, what was left out, and --add's words."""
         found = self.survey.sets[DATA].found if DATA in self.survey.sets else None
         counts = (len(found.recordings), found.speakers, found.minutes) if found else (0, 0, 0.0)
         return AdaptResult(*counts, self.survey.left_out, self.additions.pronunciations)
 
     def fates(self) -> list[str]:
+        """Return a line for each entry of --add, which says whether it was added or boosted."""
         return list(self.additions.fates(self.model.lexicon, self.shipped.lm, self.word_prob))

@@ -1,4 +1,4 @@
-"""The judge of `pronvar adapt` is the vosk package, and one rule chooses by what it hears."""
+"""Decode candidate recognizers with the vosk package, and choose among them by one rule."""
 
 from __future__ import annotations
 
@@ -28,17 +28,23 @@ _NARROW_MISS = 2  # times the limit on harm
 
 
 class Judge(Protocol):
+    """Decodes and scores the held-out set that is named `speech`, such as TEST."""
+
     def __call__(self, recognizer: Recognizer, speech: str) -> Heard: ...
 
 
 class VoskJudge:
-    """Speech without transcripts is scored against what the shipped model hears."""
+    """Decodes a held-out set with Vosk and scores it, once for each recognizer.
+
+    Speech without transcripts is scored against the shipped model's hypotheses.
+    """
 
     def __init__(self, build: Builder, shipped: Recognizer, work: Path, jobs: int) -> None:
         self._build, self._shipped, self._work, self._jobs = build, shipped, work, jobs
         self._heard: dict[Path, Heard] = {}
 
     def place(self, recognizer: Recognizer, speech: str) -> Path:
+        """Return the decode dir of this recognizer on the held-out set that is named `speech`."""
         return self._work / "vosk" / recognizer.name / speech
 
     def __call__(self, recognizer: Recognizer, speech: str) -> Heard:
@@ -56,7 +62,7 @@ class VoskJudge:
 
 
 class Refused(NamedTuple):
-    """A candidate that was better on the speech that chooses, but may harm the speech to keep."""
+    """A candidate that was better on the dev set, but may harm the speech of --keep-data."""
 
     recognizer: Recognizer
     wer: float
@@ -67,19 +73,22 @@ class Chooser:
     """Applies the rule to a level's candidates. `log` has a line for each that was decoded."""
 
     def __init__(self, judge: Judge, shipped: Recognizer, rule: Rule, keep: Sequence[str]) -> None:
-        """`keep` names the sets of speech that must not be harmed, if there are any."""
+        """Start with an empty log. `keep` names the sets that must not be harmed, if any."""
         self._judge, self._shipped, self._rule, self._keep = judge, shipped, rule, keep
         self.log: list[str] = []
         self.harmful: list[Refused] = []
 
     def _is_harmless(self, candidate: Recognizer) -> bool:
-        """A further set of the speech to keep is heard only while the harm is in doubt."""
+        """Tell whether the harm to --keep-data is within the limit, and record a refusal.
+
+        A further set of that speech is decoded only while the harm is in doubt.
+        """
         if not self._keep:
             return True
         for count in range(1, len(self._keep) + 1):
             old, new = (
-                joined([self._judge(own, name).score for name in self._keep[:count]])
-                for own in (self._shipped, candidate)
+                joined([self._judge(recognizer, name).score for name in self._keep[:count]])
+                for recognizer in (self._shipped, candidate)
             )
             bound = harm_bound(old, new, self._rule.keep_is_transcribed)
             figures = f"{old.wer:.2f} to {new.wer:.2f}, harm up to {bound:.1f}%"
@@ -93,14 +102,25 @@ class Chooser:
         return False
 
     def narrowly_refused(self, candidate: Recognizer) -> bool:
+        """Tell whether the candidate was refused for a harm of at most twice --max-harm."""
         most = _NARROW_MISS * self._rule.max_harm
-        return any(own.recognizer is candidate and own.harm <= most for own in self.harmful)
+        return any(
+            refused.recognizer is candidate and refused.harm <= most for refused in self.harmful
+        )
 
     def price_of_the_limit(self, chosen: Recognizer) -> Iterator[str]:
-        """What a higher --max-harm would allow, for the two best candidates that it refused."""
+        """Say what a higher --max-harm would allow, for the two best candidates that it refused.
+
+        Nothing is yielded unless one of them beats `chosen` on the dev set.
+        """
         wer = self._judge(chosen, CHOOSE).score.wer
-        better = sorted((own for own in self.harmful if own.wer < wer), key=lambda own: own.wer)
-        if offers := [f"{own.wer:.2f} with --max-harm {math.ceil(own.harm)}" for own in better[:2]]:
+        better = sorted(
+            (refused for refused in self.harmful if refused.wer < wer),
+            key=lambda refused: refused.wer,
+        )
+        if offers := [
+            f"{refused.wer:.2f} with --max-harm {math.ceil(refused.harm)}" for refused in better[:2]
+        ]:
             yield (
                 f"On the speech that chose, WER is {wer:.2f}. It could be {', or '.join(offers)}. "
                 "Try that with --overwrite."
@@ -109,17 +129,19 @@ class Chooser:
     def best(
         self, current: Recognizer, candidates: Iterable[Recognizer], significance: float | None
     ) -> Recognizer:
-        """`current`, unless a harmless candidate is better.
+        """Return the harmless candidate with the fewest dev errors, or `current` if not beaten.
 
-        Decoding is dear, so the candidates come in the order of their strength, and are tried
-        only until one falls behind a harmless one before it.
+        A gain counts if its p-value is under `significance`. With None, even a tie does.
+
+        Decoding is dear, so the candidates come in the order of their strength, and are tried only
+        until one falls behind a harmless one before it.
         """
         rule, to_beat = self._rule._replace(significance=significance), self._judge(current, CHOOSE)
         tried, harmless = dict[str, Recognizer](), dict[str, Score]()
         for candidate in candidates:
             score = self._judge(candidate, CHOOSE).score
             self.log.append(f"  {candidate.name}: {score.wer:.2f}")
-            if harmless and score.errors >= min(own.errors for own in harmless.values()):
+            if harmless and score.errors >= min(earlier.errors for earlier in harmless.values()):
                 break
             # One that could not win anyway is not worth checking.
             if not rule.is_better(to_beat.score, score) or self._is_harmless(candidate):

@@ -29,13 +29,14 @@ _AS_IN_VOSK = Weights(lm=1.0, penalty=0.0, prior=0.0)
 
 
 def words_of(utterances: Sequence[Utterance]) -> set[str]:
+    """Return the vocabulary of the utterances' transcripts."""
     return {word for utterance in utterances for word in utterance.words}
 
 
 def heard_forms(
     work: WorkDir, lexicon: Lexicon, words: Collection[str], utterances: Sequence[Utterance]
 ) -> dict[str, Sequence[Variant]]:
-    """For each of `words` that is said in `utterances`, the form that best fits its audio."""
+    """Return the pronunciation that best fits the audio, for each of `words` in `utterances`."""
     if not (heard := enough_for(words, utterances)):
         return {}
     others = work.dict_dir("new_words/dict", lexicon.restricted_to(lexicon.keys() - words))
@@ -48,7 +49,11 @@ def heard_forms(
 def aligned(
     work: WorkDir, name: str, utterances: Sequence[Utterance], lexicon: Lexicon, recognize: bool
 ) -> AlignedSpeech:
-    """WORK/evidence/NAME/dict gets the words of the speech, with guesses for unknown ones."""
+    """Force-align the utterances, and return where their tokens and network outputs are.
+
+    WORK/evidence/NAME/dict gets the words of the speech, with G2P guesses for OOV words. With
+    `recognize`, the phones of each token are recognized too.
+    """
     said, place = words_of(utterances), f"evidence/{name}"
     dict_dir = work.dict_dir(f"{place}/dict", with_missing_words(lexicon, said).restricted_to(said))
     inputs = work.data_dir(f"{place}/data", utterances), dict_dir, work.scores(name, utterances)
@@ -64,7 +69,7 @@ def learned_variants(
     keep: Sequence[Utterance],
     max_growth: float,
 ) -> Lexicon:
-    """What `auto` makes of the words of `train`, and of the likeliest others.
+    """Return the lexicon that the method `auto` learns for the speech's words and the likeliest.
 
     It counts the variants. With speech to `keep`, it then trains their weights to make few errors
     on both. Only the training speech is heard, and no choice is made here.

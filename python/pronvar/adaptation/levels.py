@@ -56,6 +56,10 @@ _PENALTIES = (0.5, 1.0)
 
 
 def weakened(learned: Lexicon, base: Lexicon, strength: float | None) -> Lexicon:
+    """Return `base` with the new variants of `learned`, at `strength` times their weights.
+
+    The weakest are left out. With None, each word of `learned` takes all its weights as learned.
+    """
     if strength is None:
         return base.updated(learned).with_silence_probs_of(base)
     return cautious(learned, base, strength, _LEAST_SHARE * strength)
@@ -64,12 +68,14 @@ def weakened(learned: Lexicon, base: Lexicon, strength: float | None) -> Lexicon
 def texts(
     current: Recognizer, text: DomainText, ngrams: NgramTable, weights: Sequence[float]
 ) -> Iterator[Recognizer]:
+    """Yield `current` with the text's new words, and `ngrams` interpolated at each weight."""
     lexicon = current.lexicon.updated({word: text.lexicon[word] for word in text.new_words})
     for weight in weights:
         yield current.changed(f"text{weight:g}", lexicon, text.lm.mixed(ngrams, weight))
 
 
 def variants(current: Recognizer, learned: Lexicon, mode: Mode) -> Iterator[Recognizer]:
+    """Yield `current` with the learned variants, at each strength of `mode` that adds any."""
     strengths = _RECOUNTED_STRENGTHS if current.network else _STRENGTHS
     for strength in strengths[mode]:
         lexicon = weakened(learned, current.lexicon, strength)
@@ -80,24 +86,35 @@ def variants(current: Recognizer, learned: Lexicon, mode: Mode) -> Iterator[Reco
 def phone_models(
     current: Recognizer, retrained: Retrained, mode: Mode, directory: Path
 ) -> Iterator[Recognizer]:
-    modest = next(own for least, own in _CAUTIOUS_SHARES.items() if retrained.minutes >= least)
+    """Yield `current` with acoustic models between the shipped one and the retrained one.
+
+    Each is written to DIRECTORY/SHARE.mdl when it is asked for. A share of 1 is the retrained one.
+    """
+    modest = next(part for least, part in _CAUTIOUS_SHARES.items() if retrained.minutes >= least)
     for share in _SHARES.get(mode, [modest]):
         retrained.write(share, path := directory / f"{share:g}.mdl")
         yield current._replace(network=path, share=share)
 
 
 def penalties(current: Recognizer, mode: Mode) -> Iterator[Recognizer]:
-    """Vosk has no setting for one, and tends to hear an accented word as several short ones."""
+    """Yield `current` with each higher word insertion penalty, from the lowest up.
+
+    Vosk has no setting for one, and tends to hear an accented word as several short ones. In the
+    cautious mode, a retrained network gets none.
+    """
     if not (current.network and mode is Mode.CAUTIOUS):
-        yield from (current._replace(penalty=own) for own in _PENALTIES if own > current.penalty)
+        yield from (
+            current._replace(penalty=penalty) for penalty in _PENALTIES if penalty > current.penalty
+        )
 
 
 def with_remedies(
     candidates: Iterable[Recognizer], narrowly_refused: Callable[[Recognizer], bool]
 ) -> Iterator[Recognizer]:
-    """Much of the harm is inserted words, so a candidate may pass with the least penalty.
+    """Yield the candidates, and after a narrowly refused one the same with the least penalty.
 
-    Each one must have been judged before the next is asked for.
+    Much of the harm is inserted words, so it may then pass. Each candidate must have been judged
+    before the next is asked for.
     """
     for candidate in candidates:
         yield candidate

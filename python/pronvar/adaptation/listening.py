@@ -32,6 +32,8 @@ from pronvar.scoring.wer import Score, score
 
 
 class Heard(NamedTuple):
+    """The result of decoding a data dir. `hypotheses` are by utterance id."""
+
     score: Score
     seconds: float  # of the processor
     hypotheses: Mapping[str, Words]
@@ -39,7 +41,7 @@ class Heard(NamedTuple):
 
 @contextmanager
 def _shared_progress(utterances: Sequence[Utterance]) -> Iterator[Callable[[], None]]:
-    """One count for all threads. Each calls the result when it has decoded an utterance.
+    """Yield a function that each thread calls when it has decoded an utterance, for one count.
 
     Once the block is left, as after a failure or a listener's exception, the call raises instead.
     So no thread decodes the rest of its share for nobody.
@@ -96,7 +98,10 @@ def _comparable(transcripts: Mapping[str, Words]) -> dict[str, Words]:
 
 
 def listen(model: Path, data: Path, out: Path, jobs: int, references: Path | None = None) -> Heard:
-    """Writes OUT/hyp.txt, unless that is up to date. The references default to DATA/text."""
+    """Decode DATA with Vosk in `jobs` processes, and score the hypotheses.
+
+    They are written to OUT/hyp.txt, unless that is up to date. The references default to DATA/text.
+    """
 
     def fill(output: Output) -> None:
         utterances = read_data_dir(data)

@@ -27,21 +27,27 @@ _MOST_MISSED = 50
 
 
 def change(before: Score, after: Score) -> WerChange:
+    """Return both WERs on one set, with the paired test's 95% interval and p-value."""
     test = paired_test(before, after)
     figures = before.wer, after.wer, test.gain_low, test.gain_high, test.p_value
     return WerChange(int(before.words), *map(float, figures))
 
 
 def change_on(utterances: Sequence[Utterance], before: Heard, after: Heard) -> WerChange:
+    """Return `change` for these utterances alone, which both decodings must include."""
     said = {u.id: comparable(u.words) for u in utterances}
-    old, new = ({u: comparable(own.hypotheses[u]) for u in said} for own in (before, after))
+    old, new = ({u: comparable(heard.hypotheses[u]) for u in said} for heard in (before, after))
     return change(score(said, old), score(said, new))
 
 
 def levels_of(
     judge: Judge, steps: Sequence[Recognizer], chosen: Recognizer, has_keep: bool
 ) -> list[Level]:
-    """`steps` are the shipped model, that with the user's words, and that with their text."""
+    """Return the rows of the WER table, from the shipped model up to `chosen`.
+
+    `steps` are the shipped model, that with the user's words, and that with their text. Each row is
+    decoded on the test set, and with `has_keep` on that of --keep-data too.
+    """
     with_network = chosen._replace(penalty=0.0)
     recognizers = [*steps, with_network.with_shipped_network, with_network, chosen]
     names = "as shipped", "words", "text", "variants", "phone models", "penalty"
@@ -50,14 +56,17 @@ def levels_of(
         return change(judge(steps[0], speech).score, judge(recognizer, speech).score)
 
     return [
-        Level(name, own.name != last.name, on(TEST, own), on(KEEP_TEST, own) if has_keep else None)
-        for name, last, own in zip(names, [steps[0], *recognizers], recognizers, strict=False)
+        Level(
+            name, step.name != last.name, on(TEST, step), on(KEEP_TEST, step) if has_keep else None
+        )
+        for name, last, step in zip(names, [steps[0], *recognizers], recognizers, strict=False)
     ]
 
 
 def by_group(
     test: Sequence[Utterance], group_of: Mapping[str, str], before: Heard, after: Heard
 ) -> dict[str, WerChange]:
+    """Return the change in WER for each group of speakers, in the order of the groups' names."""
     members = defaultdict(list)
     for utterance in (u for u in test if u.words):
         members[group_of.get(utterance.speaker, "(no group)")].append(utterance)
@@ -65,7 +74,10 @@ def by_group(
 
 
 def changed_sentences(test: Sequence[Utterance], before: Heard, after: Heard) -> list[Sentence]:
-    """From the one that gained most to the one that lost most."""
+    """Return the test utterances whose number of errors changed, the greatest gain first.
+
+    The gain is weighed against the utterance's length, and the greatest loss comes last.
+    """
     gains = (before.score.utterance_errors - after.score.utterance_errors).tolist()
     saved = dict(zip(before.score.utterances, gains, strict=True))
     old, new = ({utt: " ".join(h.hypotheses[utt]) for utt in saved} for h in (before, after))
@@ -77,7 +89,10 @@ def changed_sentences(test: Sequence[Utterance], before: Heard, after: Heard) ->
 
 
 def missed_words(test: Sequence[Utterance], heard: Heard) -> dict[str, int]:
-    """Those that are wrong more often than right. A common word is missed often, but not mostly."""
+    """Count the errors of the words that are wrong more often than right, the most missed first.
+
+    A common word is missed often, but not mostly. At most 50 words are returned.
+    """
     wrong, said = Counter[str](), Counter(word for u in test for word in u.words)
     for u in test:
         pairs = kaldialign.align(list(u.words), list(heard.hypotheses[u.id]), " ")
@@ -92,23 +107,24 @@ def _amount(utterances: Sequence[Utterance], with_speakers: bool) -> str:
     return counted(len(utterances), "recording") + speakers
 
 
-def division(option: str, own: Split, is_test_given: bool = False) -> str:
-    train, choose, test = (_amount(part, own.by_speaker) for part in own[:3])
+def division(option: str, split: Split, is_test_given: bool = False) -> str:
+    """Say how the speech of `option` was split into training, dev and test sets."""
+    train, choose, test = (_amount(part, split.by_speaker) for part in split[:3])
     held = (
         "Whole speakers were held out"
-        if own.by_speaker
+        if split.by_speaker
         else "There are too few speakers, so recordings were held out, and new voices are untested"
     )
     if not is_test_given:
         return f"{option}: learned from {train}, chose on {choose}, and tested on {test}. {held}."
-    speakers = by_speaker(own.test)
+    speakers = by_speaker(split.test)
     are_named = set(speakers) != {SOMEBODY}
-    known = len(speakers.keys() & by_speaker([*own.train, *own.choose]).keys())
+    known = len(speakers.keys() & by_speaker([*split.train, *split.choose]).keys())
     overlap = f"; {option} names {known or 'none'} of those speakers" if are_named else ""
     return (
         f"{option}: learned from {train}, and chose on {choose}. "
-        f"{'Whole speakers' if own.by_speaker else 'Recordings'} were held out for that. "
-        f"--test-data: {_amount(own.test, are_named)}{overlap}."
+        f"{'Whole speakers' if split.by_speaker else 'Recordings'} were held out for that. "
+        f"--test-data: {_amount(split.test, are_named)}{overlap}."
     )
 
 
@@ -129,9 +145,9 @@ def opening(wer: WerChange, data: Split, has_changed: bool) -> str:
 
 
 def share_of_variants(judge: Judge, chosen: Recognizer, base: Recognizer) -> str:
-    """What they add on top of the retrained network."""
+    """Say what the variants add on top of the retrained network. `base` lacks them."""
     without = chosen._replace(lexicon=base.lexicon, levels=base.levels)
-    before, after = (judge(own, TEST).score for own in (without, chosen))
+    before, after = (judge(recognizer, TEST).score for recognizer in (without, chosen))
     return (
         f"Without the variants, the retrained model has a WER of {before.wer:.2f}, "
         f"against {after.wer:.2f} (p = {paired_test(before, after).p_value:.4f})."
@@ -156,14 +172,15 @@ def overlap_with_text(
             "sentences, which flatters the model."
         )
         if new:
-            own = change_on(new, before, after)
+            wer = change_on(new, before, after)
             yield (
-                f"On the {own.words:,} words of the others, WER is {own.before:.2f} before and "
-                f"{own.after:.2f} after (p = {own.p_value:.4f})."
+                f"On the {wer.words:,} words of the others, WER is {wer.before:.2f} before and "
+                f"{wer.after:.2f} after (p = {wer.p_value:.4f})."
             )
 
 
 def on_other_speakers(keep: Split, has_changed: bool) -> Iterator[str]:
+    """Say how --keep-data was split and scored, or warn that a change was not tested on any."""
     if keep.test:
         yield division("--keep-data", keep)
         if not keep.is_transcribed:

@@ -1,4 +1,4 @@
-"""Which recordings have a transcript that is not theirs."""
+"""Find the recordings whose transcript is not theirs."""
 
 from __future__ import annotations
 
@@ -24,42 +24,42 @@ Matches = Mapping[str, Sequence[Matched]]  # by recording, then piece
 
 
 def _long_one_fits(slots: Sequence[Slot], matched: Sequence[Matched]) -> bool:
-    words = sum(len(words) for own in matched for *_, words in own["stretches"])
-    speech = np.mean([own["speech_share"] for own in matched])
+    words = sum(len(words) for piece in matched for *_, words in piece["stretches"])
+    speech = np.mean([piece["speech_share"] for piece in matched])
     return bool(max(words / len(slots), speech / 2) >= _LEAST_OF_A_LONG_ONE)
 
 
 def _shares(slots: Sequence[Slot], matched: Matched) -> tuple[float, float]:
-    """Of a clip's words, those that were found; and of its speech, what they take."""
+    """Return the share of a clip's words that were found, and of its speech that they take."""
     sure = {number for number, slot in enumerate(slots) if slot and all(slot)}
     found = sure & {number for number, _ in matched["said"]}
     return len(found) / len(sure) if sure else 1.0, matched["speech_share"]
 
 
 def _fit_by_chance(clips: Slots, match: Callable[[Slots], Matches]) -> float:
-    """The sum of the two shares that few clips exceed when they have another's transcript."""
+    """Return the sum of the two shares that few clips exceed with another clip's transcript."""
     names = list(clips)[:: math.ceil(len(clips) / _MOST_SWAPPED)]
     swapped = {name: clips[names[n - len(names) // 2]] for n, name in enumerate(names)}
-    fits = [sum(_shares(swapped[name], own[0])) for name, own in match(swapped).items()]
+    fits = [sum(_shares(swapped[name], pieces[0])) for name, pieces in match(swapped).items()]
     return float(np.quantile(fits, _WRONG_ONES_FOUND))
 
 
 def misfits(
     slots: Slots, matches: Matches, long: Collection[str], match: Callable[[Slots], Matches]
 ) -> tuple[set[str], bool]:
-    """The recordings whose transcripts are not theirs, and whether even the usual clip fits badly.
+    """Return the ids of the recordings with a wrong transcript, and whether most clips fit badly.
 
-    A clip is held against the usual one. Or else a voice that the model can hardly hear, and has
-    most to learn from, would lose its recordings.
+    A clip is held against the median one. Or else a voice that the model can hardly hear, and has
+    most to learn from, would lose its recordings. Those in `long` have a fixed limit.
 
     The limits suit short words. In a language of long ones, a right transcript loses more of them,
     and a wrong one finds fewer by chance. So if many clips are suspect, `match` tries some with
     swapped transcripts, and a suspect stays if it fits better than those do.
     """
-    clips = {name: own for name, own in slots.items() if name not in long}
-    shares = {name: _shares(own, matches[name][0]) for name, own in clips.items()}
+    clips = {name: transcript for name, transcript in slots.items() if name not in long}
+    shares = {name: _shares(transcript, matches[name][0]) for name, transcript in clips.items()}
     usual = np.median(list(shares.values()), axis=0) if len(shares) > 2 else np.ones(2)
-    found = {name for name, own in shares.items() if (own < _LEAST_SHARES * usual**2).all()}
+    found = {name for name, pair in shares.items() if (pair < _LEAST_SHARES * usual**2).all()}
     if len(clips) >= _LEAST_SWAPPED and len(found) > _MANY_SUSPECTS * len(clips):
         chance = _fit_by_chance(clips, match)
         found = {name for name in found if sum(shares[name]) <= chance}

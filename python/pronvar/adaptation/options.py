@@ -34,7 +34,7 @@ def _is_empty(path: Path) -> bool:
 
 @dataclass(frozen=True, kw_only=True)
 class AdaptOptions:
-    """`pronvar adapt --help` explains each."""
+    """The arguments of `pronvar adapt`, whose --help explains each. Bad ones raise InputError."""
 
     model: Path
     out: Path
@@ -67,23 +67,27 @@ class AdaptOptions:
 
     @property
     def work(self) -> Path:
+        """The work dir: --work-dir, or else OUT.work."""
         return self.work_dir or _beside(self.out, ".work")
 
     @property
     def report(self) -> Path:
+        """The folder of the private report, OUT.report."""
         return report_of(self.out)
 
     @property
     def out_exists(self) -> bool:
+        """Whether OUT is there already. An empty directory does not count."""
         return not _is_empty(self.out)
 
     @property
     def cores(self) -> int:
-        """For training."""
+        """The number of cores for training: --nj, or else all."""
         return self.nj or cores()
 
     @property
     def shards(self) -> int:
+        """The number of parallel jobs: --nj, or else one for each core, up to 8."""
         return self.nj or min(_MOST_JOBS, cores())
 
     def __post_init__(self) -> None:

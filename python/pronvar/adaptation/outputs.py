@@ -45,7 +45,10 @@ def _fingerprint(options: AdaptOptions, survey: Survey) -> str:
 
 
 class Outputs:
-    """The caller has claimed OUT. Making one refuses an OUT that may not be replaced."""
+    """The writer of OUT and OUT.report. The caller has claimed OUT.
+
+    Making one completes a replacement that was killed, and refuses an OUT that may not be replaced.
+    """
 
     def __init__(self, options: AdaptOptions, survey: Survey) -> None:
         self._out, self._report = options.out, options.report

@@ -30,11 +30,16 @@ def retrained_network(
     cores: int,
     device: str,
 ) -> Retrained:
-    """`learned` has the variants. The denominator's text is drawn from the LM of `base`."""
+    """Retrain the acoustic model with LF-MMI on `train` and `keep`, or resume a killed run.
+
+    `learned` has the pronunciation variants for the numerator. The denominator's text is drawn from
+    the LM of `base`. `learned_variants` must have run, since the pronunciations of OOV words are
+    read from the dict dir that it left.
+    """
     from pronvar.retrain.retraining import GENERAL_WORDS, Retrained
 
     general = sampled_sentences(base.lm.backoff, base.lm.words, GENERAL_WORDS)
-    words = {*learned, *words_of(train), *(word for own in general for word in own)}
+    words = {*learned, *words_of(train), *(word for sentence in general for word in sentence)}
     said = read_lexicon(work / "evidence/train/dict")
     guessed = {word: variants for word, variants in said.items() if word not in base.lexicon}
     aligning = weakened(learned, base.lexicon.restricted_to(words), _NUMERATOR_STRENGTH)
@@ -51,6 +56,7 @@ def retrained_network(
 
 
 def left_out(retrained: Retrained) -> Iterator[str]:
+    """Yield a sentence for each reason why retraining skipped recordings."""
     from pronvar.retrain.retraining import LONGEST_SECONDS
 
     if retrained.too_long:

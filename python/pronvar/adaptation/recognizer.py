@@ -22,7 +22,10 @@ SHIPPED = "shipped"
 
 
 class Recognizer(NamedTuple):
-    """Within a run, one name means one recognizer."""
+    """A lexicon, an LM, an acoustic model and a word insertion penalty.
+
+    Within a run, one name means one recognizer.
+    """
 
     lexicon: Lexicon
     lm: LanguageModel
@@ -33,6 +36,7 @@ class Recognizer(NamedTuple):
 
     @property
     def name(self) -> str:
+        """Its changes as a name for directories, such as `words+retrained0.5`, or `shipped`."""
         network = [f"retrained{self.share:g}"] if self.network else []
         penalty = [f"penalty{self.penalty:g}"] if self.penalty else []
         return "+".join([*self.levels, *network, *penalty]) or SHIPPED
@@ -41,24 +45,29 @@ class Recognizer(NamedTuple):
     def description(self) -> str:
         """`name` in words, for the user."""
         parts = [
-            re.sub(r"(?<=[a-z])(?=\d)", " at a weight of ", own, count=1) for own in self.levels
+            re.sub(r"(?<=[a-z])(?=\d)", " at a weight of ", level, count=1) for level in self.levels
         ]
-        parts = ["your words" if own == "words" else own for own in parts]
+        parts = ["your words" if part == "words" else part for part in parts]
         parts += [f"{self.share:.0%} of the retraining"] if self.network else []
         parts += [f"a penalty of {self.penalty:g}"] if self.penalty else []
         return f"the model with {' and '.join(parts)}" if parts else "the shipped model"
 
     @property
     def with_shipped_network(self) -> Recognizer:
+        """The same lexicon, LM and penalty, with the shipped acoustic model."""
         return self._replace(network=None, share=0.0)
 
     def changed(self, level: str, lexicon: Lexicon, lm: LanguageModel | None = None) -> Recognizer:
+        """Return a copy with this lexicon, any `lm` that is given, and `level` in its name."""
         return self._replace(lexicon=lexicon, lm=lm or self.lm, levels=(*self.levels, level))
 
 
 @contextmanager
 def rare_garbage_collection() -> Iterator[None]:
-    """A lexicon is a million small objects, and looking through them takes a third of the time."""
+    """Make Python's garbage collector run seldom within the block.
+
+    A lexicon is a million small objects, and looking through them takes a third of the time.
+    """
     thresholds = gc.get_threshold()
     gc.set_threshold(1_000_000)
     try:
@@ -81,6 +90,7 @@ class Builder:
         self._model, self._directory, self._built = model, directory, {SHIPPED: model.directory}
 
     def __call__(self, recognizer: Recognizer) -> Path:
+        """Return the recognizer's Vosk model dir, which is built on first use."""
         if recognizer.name not in self._built:
             with atomic_dir(self._directory / recognizer.name) as partial:
                 self.write(recognizer, partial, may_link=True)
@@ -88,6 +98,10 @@ class Builder:
         return self._built[recognizer.name]
 
     def write(self, recognizer: Recognizer, out: Path, may_link: bool = False) -> None:
+        """Write the recognizer as a Vosk model in `out`, reusing a graph that is already built.
+
+        With `may_link`, files may be hard links to those of an earlier build.
+        """
         if recognizer.name == SHIPPED:
             copy_model_files(self._model.directory, out)
         elif built := self._built.get(recognizer.name):

@@ -21,7 +21,7 @@ _MOST_SENTENCES, _MOST_ROWS = 20, 2000
 
 
 def _cell(text: str) -> Markup:
-    """A narrow page breaks it between its figures, and not within `p = 0.01`."""
+    """Render a cell that a narrow page breaks between its figures, and not within `p = 0.01`."""
     return tag("td", *(tag("span", figure) for figure in re.findall(r"p = \S+|\S+", text)))
 
 
@@ -45,7 +45,7 @@ def _verdict(result: AdaptResult) -> Iterator[Markup]:
 
 
 def _marked(said: str, heard: str) -> Iterator[object]:
-    """With its wrong words marked, and a gap for each that it lacks."""
+    """Yield the hypothesis `heard` with its wrong words marked, and a gap for each deletion."""
     for right, word in kaldialign.align(said.split(), heard.split(), "_"):
         yield from (word if word == right else tag("mark", word), " ")
 
@@ -60,7 +60,11 @@ def _sentences(sentences: Sequence[Sentence], audio: Mapping[str, str]) -> Itera
             "before": _marked(s.said, s.before),
             "after": _marked(s.said, s.after),
         }
-        items = (item for name, own in rows.items() for item in (tag("dt", name), tag("dd", *own)))
+        items = (
+            item
+            for name, content in rows.items()
+            for item in (tag("dt", name), tag("dd", *content))
+        )
         url = audio.get(s.recording)
         player = [tag("audio", src=url, controls="", preload="none", aria_label=s.said)] * bool(url)
         name = tag("p", s.recording, class_="note")
@@ -81,6 +85,7 @@ def _missed(result: AdaptResult) -> Iterator[Markup]:
 
 
 def missed_lines(result: AdaptResult) -> list[str]:
+    """Return the lines of missed_words.txt, which --add can read: a word and its error count."""
     return [f"{word}  # missed {count}×" for word, count in result.missed.items()]
 
 
@@ -93,7 +98,7 @@ def _details(result: AdaptResult) -> Iterator[Markup]:
         )
         yield table("group-table", ["group", "words", "before", "after", "p"], rows)
     if result.left_out:
-        left_out = ([own.path, own.reason] for own in result.left_out[:_MOST_ROWS])
+        left_out = ([entry.path, entry.reason] for entry in result.left_out[:_MOST_ROWS])
         yield table("left-out", ["left out", "why"], left_out)
 
 

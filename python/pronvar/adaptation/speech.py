@@ -30,6 +30,8 @@ _FOREIGN = "its transcript does not fit the audio, and may be another recording'
 
 @dataclass
 class Speech:
+    """The usable utterances of one option, and the recordings that gave none."""
+
     utterances: list[Utterance] = field(default_factory=list)
     left_out: list[LeftOut] = field(default_factory=list)
     stretches: set[str] = field(default_factory=set)  # the ids of those that were cut out
@@ -52,23 +54,29 @@ def _pieces(work: WorkDir, name: str, number: int, recording: Recording) -> list
 
 
 class _Matcher:
-    """A word that the model lacks is matched by a guess at its sound."""
+    """Finds transcripts' words in their audio. An OOV word is matched by its G2P guess."""
 
     def __init__(
         self, work: WorkDir, cut: Mapping[str, Sequence[Utterance]], slots: Slots, lexicon: Lexicon
     ) -> None:
-        words = {word for own in slots.values() for slot in own for way in slot for word in way}
+        words = {
+            word
+            for transcript in slots.values()
+            for slot in transcript
+            for way in slot
+            for word in way
+        }
         self._work, self._cut = work, cut
         self._guessed = with_missing_words(lexicon, words).restricted_to(words)
 
     def __call__(self, name: str, slots: Slots) -> dict[str, list[Matched]]:
-        """By recording, then piece."""
+        """Return the rows of the job match_transcripts, by recording and then by piece."""
         work, cut, guessed = self._work, self._cut, self._guessed
         if not slots:
             return {}
         ways = {
-            key: [[way for way in slot if all(w in guessed for w in way)] for slot in own]
-            for key, own in slots.items()
+            key: [[way for way in slot if all(w in guessed for w in way)] for slot in transcript]
+            for key, transcript in slots.items()
         }
         pairs = [(u.id, key) for key in slots for u in cut[key]]
         transcripts, out = work / f"matching/{name}.json", work / f"matching/{name}"
@@ -81,21 +89,25 @@ class _Matcher:
 
 
 def _stretches(cut: Sequence[Utterance], matched: Sequence[Matched]) -> Iterator[Utterance]:
-    for piece, own in zip(cut, matched, strict=True):
+    """Yield an utterance for each segment in which a piece agrees with the transcript."""
+    for piece, match in zip(cut, matched, strict=True):
         audio = piece.audio
         assert audio
-        for number, (start, end, words) in enumerate(own["stretches"]):
+        for number, (start, end, words) in enumerate(match["stretches"]):
             start, end = round(audio.start + start, 3), round(audio.start + end, 3)
             span = audio._replace(start=start, end=end)
             yield Utterance(f"{piece.id}-{number:03}", piece.speaker, tuple(words), span)
 
 
 def _agreeing_seconds(matched: Sequence[Matched]) -> float:
-    return float(sum(end - start for own in matched for start, end, _ in own["stretches"]))
+    return float(sum(end - start for match in matched for start, end, _ in match["stretches"]))
 
 
 def _agreement(agreeing: Sequence[tuple[Recording, float]]) -> str:
-    """`agreeing` has each long recording, with the seconds of it that are used."""
+    """Say how much of the long recordings agrees with their transcripts.
+
+    `agreeing` has each long recording, with the seconds of it that are used.
+    """
     whole, kept = sum(r.seconds for r, _ in agreeing), sum(seconds for _, seconds in agreeing)
     share, worst = min((seconds / r.seconds, r.path) for r, seconds in agreeing)
     return (
@@ -106,7 +118,10 @@ def _agreement(agreeing: Sequence[tuple[Recording, float]]) -> str:
 
 
 def _as_heard(slots: Sequence[Slot], matched: Matched) -> Words:
-    """A clip's words. Where the audio chose no way to say a slot, it is left out if it may be."""
+    """Return a clip's words, with each slot said in the way that the audio chose.
+
+    Where the audio chose none, the slot is left out if it may be, and else takes its likeliest way.
+    """
     heard = dict(matched["said"])
     ways = (heard.get(n, () if () in slot else slot[0]) for n, slot in enumerate(slots))
     return tuple(word for way in ways for word in way)
@@ -118,7 +133,12 @@ def _sampled(recordings: Sequence[Recording], most_minutes: float) -> Sequence[R
 
 
 def prepared(work: WorkDir, option: str, surveyed: Surveyed, lexicon: Lexicon) -> Speech:
-    """A short clip stays whole, hard words and all. Only a long one is taken to be loose."""
+    """Check the recordings of `option` against their transcripts, and cut them into utterances.
+
+    A short clip stays whole, hard words and all, unless its transcript has a place of unknown
+    speech. Only a long one's transcript is taken to be loose. Of those two kinds, the segments that
+    agree with the transcript are kept. An utterance without a transcript has no words.
+    """
     name, speech = option.strip("-").replace("-", "_"), Speech()
     recordings = _sampled(
         surveyed.found.recordings, _MOST_KEPT_MINUTES if option == KEEP_DATA else math.inf
@@ -144,16 +164,18 @@ def prepared(work: WorkDir, option: str, surveyed: Surveyed, lexicon: Lexicon) -
         )
     agreeing: list[tuple[Recording, float]] = []
     for recording in recordings:
-        key, own, earlier = recording.id, slots.get(recording.id), len(speech.utterances)
+        key, transcript, earlier = recording.id, slots.get(recording.id), len(speech.utterances)
         if key in foreign:
             speech.left_out.append(LeftOut(recording.path, _FOREIGN))
-        elif not own:
+        elif not transcript:
             if surveyed.slots.get(key) or (recording.is_long and recording.text is not None):
                 speech.left_out.append(LeftOut(recording.path, "its transcript has no sure word"))
             else:
                 speech.utterances += cut[key]
-        elif not recording.is_long and UNKNOWN not in own:
-            speech.utterances.append(cut[key][0]._replace(words=_as_heard(own, matches[key][0])))
+        elif not recording.is_long and UNKNOWN not in transcript:
+            speech.utterances.append(
+                cut[key][0]._replace(words=_as_heard(transcript, matches[key][0]))
+            )
         elif found := list(_stretches(cut[key], matches[key])):
             speech.utterances += found
             speech.stretches.update(u.id for u in found)

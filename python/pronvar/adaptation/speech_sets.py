@@ -69,6 +69,7 @@ class SpeechSets:
 
     @property
     def held_out(self) -> dict[str, Sequence[Utterance]]:
+        """The dev and test sets, by the name of their data dir. Any of them may be empty."""
         return {
             CHOOSE: self.data.choose,
             TEST: self.data.test,
@@ -79,7 +80,7 @@ class SpeechSets:
 
     @property
     def training_speech(self) -> Sequence[Utterance]:
-        """All that may be learned from. Of too little --data, nothing is held out."""
+        """All utterances that may be learned from. Of too little --data, nothing is held out."""
         return [*(self.data.train or self._sets.get(DATA, ())), *self.keep.train]
 
     def history(self) -> History:

@@ -20,7 +20,7 @@ _SILENT, _MOST_WAYS, _LONGEST_ACRONYM = "-‐–_'", 3, 5
 
 
 class Unreadable(Exception):
-    """Its argument is the piece of the word that has no known sound."""
+    """A word cannot be pronounced. The argument is the piece that has no known sound."""
 
 
 class Speller:
@@ -36,7 +36,10 @@ class Speller:
         return [v.phones for v in sorted(variants, key=lambda v: -v.weight)]
 
     def _letter(self, letter: str) -> Phones:
-        """The entry for `a` is mostly the article, so that letter is taken from `day`."""
+        """Return the phones of a letter's name.
+
+        The entry for `a` is mostly the article, so that letter is taken from `day`.
+        """
         forms = self._forms(f"{letter}.") or self._forms(letter)
         if self._vocabulary.is_english and letter.lower() == "a":
             forms = [day[1:] for day in self._forms("day")] or forms
@@ -45,6 +48,10 @@ class Speller:
         return max(forms, key=len)
 
     def as_word(self, letters: str) -> Way:
+        """Return the lexicon's likeliest pronunciation, or else the spelling, for G2P to read.
+
+        Raises Unreadable for a character that no word of the lexicon has.
+        """
         if forms := self._forms(letters):
             return (forms[0],)
         unseen = (c for c in letters_of(letters) if c not in self._alphabet)
@@ -53,7 +60,10 @@ class Speller:
         return (letters,)
 
     def _letter_ways(self, letters: str, is_alone: bool) -> list[Way]:
-        """Capitals and the lack of a vowel each speak for an acronym, as in GPU and html."""
+        """Return the ways to say a run of letters: as a word, letter by letter, or both.
+
+        Capitals and the lack of a vowel each speak for an acronym, as in GPU and html.
+        """
         is_short = len(letters) <= _LONGEST_ACRONYM and letters.isalpha()
         has_vowel = not letters.isascii() or bool(re.search("[aeiouy]", letters, re.I))
         in_capitals = letters.isupper() and not self._vocabulary.is_upper
@@ -85,6 +95,7 @@ class Speller:
         return [sum(map(self.as_word, words), ()) for words in said]
 
     def ways(self, typed: str) -> list[Way]:
+        """Return up to three ways to say a typed word, the likeliest first, or raise Unreadable."""
         if all(unicodedata.category(c)[0] in "LM" or c == "'" for c in typed):
             if plural := re.fullmatch(r"([A-Z]{2,5})'?s", typed):  # as in GPUs
                 return [
@@ -97,10 +108,13 @@ class Speller:
         return [sum(way, ()) for way in islice(product(*map(self._part_ways, parts)), _MOST_WAYS)]
 
     def pronounced(self, ways: Sequence[Way]) -> list[Phones]:
-        """All at once, since G2P is trained for the spellings at hand. Empty where it fails."""
+        """Return the phones of each way, which are empty where G2P fails.
+
+        It takes all ways at once, since G2P is trained for the spellings at hand.
+        """
         spellings = {part for way in ways for part in way if isinstance(part, str)}
         best = {
             w: next(iter(forms)) for w, forms in guesses_for(self._lexicon, spellings, 1).items()
         }
         parts = ([best.get(p, ()) if isinstance(p, str) else p for p in way] for way in ways)
-        return [sum(own, ()) if all(own) else () for own in parts]
+        return [sum(pieces, ()) if all(pieces) else () for pieces in parts]

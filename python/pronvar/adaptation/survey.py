@@ -39,7 +39,7 @@ class Surveyed:
 
 
 def _is_narrow(recording: Recording) -> bool:
-    """Whether it has next to nothing above 4 kHz, as telephone speech has at any rate."""
+    """Tell whether it has next to nothing above 4 kHz, as telephone speech has at any rate."""
     rate, blocks = audio_blocks(Path(recording.audio.source))
     samples = np.concatenate([np.zeros(0), *islice(blocks, 4)])[: 20 * rate]
     frames = samples[: len(samples) // 512 * 512].reshape(-1, 512) * np.hanning(512)
@@ -63,18 +63,20 @@ def _bandwidth_warning(recordings: Sequence[Recording], model_rate: float) -> It
 
 
 def left_out_lines(left_out: Sequence[LeftOut]) -> Iterator[str]:
-    """One for each reason."""
+    """Yield a line for each of the first few reasons, with a count and some of the paths."""
     by_reason: dict[str, list[LeftOut]] = {}
-    for own in left_out:
-        by_reason.setdefault(own.reason.partition(" (")[0], []).append(own)
+    for entry in left_out:
+        by_reason.setdefault(entry.reason.partition(" (")[0], []).append(entry)
     for reason, alike in islice(by_reason.items(), _SHOWN_REASONS):
-        paths = examples((own.path for own in alike), 3)
+        paths = examples((entry.path for entry in alike), 3)
         yield f"  Left out {len(alike):,} ({paths}): {reason if alike[1:] else alike[0].reason}."
     if len(by_reason) > _SHOWN_REASONS:
         yield f"  Left out {len(left_out):,} in all; --json lists each."
 
 
 class Survey:
+    """The recordings of each speech option, in `sets`. Making one refuses too few of them."""
+
     def __init__(self, options: AdaptOptions) -> None:
         self._options = options
         paths = {DATA: options.data, KEEP_DATA: options.keep_data, TEST_DATA: options.test_data}
@@ -90,7 +92,8 @@ class Survey:
 
     @property
     def left_out(self) -> list[LeftOut]:
-        return [own for speech in self.sets.values() for own in speech.found.left_out]
+        """A new list of the files that could not be used, over all options."""
+        return [entry for speech in self.sets.values() for entry in speech.found.left_out]
 
     def _has(self, option: str, least: int) -> bool:
         recordings = self.sets[option].found.recordings if option in self.sets else []
@@ -99,6 +102,7 @@ class Survey:
 
     @property
     def may_learn(self) -> bool:
+        """Whether --data has enough to train on: ten transcribed recordings, or a long one."""
         return self._has(DATA, LEAST_UTTERANCES)
 
     def _check_sets(self) -> None:
@@ -120,6 +124,10 @@ class Survey:
         return {a.source: audio_digest(a) for a in progress(sources.values(), "reading the audio")}
 
     def read_transcripts(self, vocabulary: Vocabulary) -> None:
+        """Normalize the transcripts into each set's `slots`, and count their OOV words.
+
+        Those of --test-data are not counted. A set whose words are mostly OOV raises InputError.
+        """
         for option, speech in self.sets.items():
             speech.slots = {
                 r.id: vocabulary.slots(r.text) for r in speech.found.recordings if r.text
@@ -132,6 +140,10 @@ class Survey:
             self.unknown_words.update(unknown if option != TEST_DATA else ())
 
     def lines(self, vocabulary: Vocabulary, model_rate: float) -> Iterator[str]:
+        """Describe each set, and estimate the running time. Call `read_transcripts` first.
+
+        `model_rate` is the model's sample rate in Hz.
+        """
         for option, speech in self.sets.items():
             found = speech.found
             who = counted(found.speakers, "speaker")
@@ -140,7 +152,7 @@ class Survey:
             yield f"{option}: {counted(count, 'recording')}, {found.minutes:,.1f} minutes, {who}."
             if long:
                 yield f"  {long:,} of them will be cut up. Each piece then counts as a recording."
-            slots = [slot for own in speech.slots.values() for slot in own]
+            slots = [slot for transcript in speech.slots.values() for slot in transcript]
             if unsure := sum(len(slot) != 1 for slot in slots):
                 yield (
                     f"  At {counted(unsure, 'place')}, such as numbers, labels and symbols, the "

@@ -27,7 +27,10 @@ def _cell(level: Level, change: WerChange, is_first: bool) -> str:
 
 
 def table_rows(levels: Sequence[Level]) -> list[list[str]]:
-    """With the headings first. Each row is compared with the shipped model."""
+    """Return the cells of the WER table, with the headings first and then a row for each level.
+
+    Each row is compared with `levels[0]`, the shipped model.
+    """
     rows, first = [], levels[0]
     for level in levels:
         cells = (_cell(level, c, level is first) for c in (level.wer, level.keep_wer) if c)
@@ -37,13 +40,17 @@ def table_rows(levels: Sequence[Level]) -> list[list[str]]:
 
 
 def table_lines(levels: Sequence[Level]) -> list[str]:
+    """Return the WER table as lines of text with aligned columns."""
     rows = table_rows(levels)
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["    ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def example_lines(sentences: Sequence[Sentence]) -> Iterator[str]:
-    """`sentences` run from the greatest gain to the greatest loss."""
+    """Count the test recordings that got better and worse, and show a few of each.
+
+    `sentences` run from the greatest gain to the greatest loss.
+    """
     better, worse = [s for s in sentences if s.saved > 0], [s for s in sentences if s.saved < 0]
     if sentences:
         yield f"Of the test recordings, {len(better):,} got better and {len(worse):,} worse:"
@@ -53,6 +60,7 @@ def example_lines(sentences: Sequence[Sentence]) -> Iterator[str]:
 
 
 def verdict_text(result: AdaptResult) -> str:
+    """Return the verdict: the headline, the changes, the WER table, remarks and examples."""
     table = table_lines(result.levels) if result.levels else []
     groups = [
         f"Group {name}, {c.words:,} words: WER {c.before:.2f} before and {c.after:.2f} after "

@@ -38,6 +38,8 @@ _QUOTES, _MOST_PHRASE_WORDS, _MOST_TITLE_ROWS = '"“”„«»', 8, 10
 
 
 class Listed(NamedTuple):
+    """One entry of the list. It has phones, or words that sound like it, or neither."""
+
     line: int | None
     words: Sequence[str]  # as they were typed; several make a phrase
     phones: Phones = ()
@@ -46,7 +48,7 @@ class Listed(NamedTuple):
 
 
 def _unmarked(typed: str) -> list[str]:
-    """Its words, without quotes, a full stop, or the number of a variant as in `tomato(2)`."""
+    """Split into words, without quotes, a full stop, or a variant's number as in `tomato(2)`."""
     typed = typed.translate(APOSTROPHES).strip(" ,;" + _QUOTES)
     typed = typed[1:-1] if len(typed) > 2 and typed[0] == typed[-1] == "'" else typed
     words = (
@@ -74,14 +76,17 @@ class _Reader:
         self._by_folded = {phone.casefold(): phone for phone in base.inventory.phones}
 
     def _phone(self, typed: str) -> str | None:
-        """As the model has it: maybe in the other case, and without a stress mark."""
+        """Return the model's name for a typed phone, or None if it has no such phone.
+
+        That name may be in the other case, and lack a stress mark.
+        """
         for name in without_position(typed), bare(typed):
             if name in self._inventory.phones or name.casefold() in self._by_folded:
                 return name if name in self._inventory.phones else self._by_folded[name.casefold()]
         return None
 
     def _phones(self, typed: Sequence[str], line: int | None) -> Phones:
-        if unknown := [own for own in typed if not self._phone(own)]:
+        if unknown := [symbol for symbol in typed if not self._phone(symbol)]:
             problem = (
                 f"the model has no phone {unknown[0]!r}; it has {' '.join(self._inventory.speech)}"
             )
@@ -90,13 +95,16 @@ class _Reader:
         return tuple(filter(None, map(self._phone, typed)))
 
     def _are_phones(self, typed: Sequence[str]) -> bool:
-        """Or are meant to be, with one mistyped."""
-        exact = sum(bare(own) in self._inventory.phones for own in typed)
+        """Tell whether the symbols are phones, or are meant to be, with one mistyped."""
+        exact = sum(bare(symbol) in self._inventory.phones for symbol in typed)
         return bool(typed) and (all(map(self._phone, typed)) or 2 * exact >= max(3, len(typed)))
 
     def _is_phrase(self, word: str, rest: Sequence[str]) -> bool:
-        """The d of `vitamin d` is a phone too, but no long word is said as one or two letters."""
-        are_letters = all(len(own) == 1 and self._vocabulary.has(own) for own in rest)
+        """Tell whether `rest` goes on with a phrase, and is not the pronunciation of `word`.
+
+        The d of `vitamin d` is a phone too, but no long word is said as one or two letters.
+        """
+        are_letters = all(len(token) == 1 and self._vocabulary.has(token) for token in rest)
         is_too_short = len(word) > (1 if len(rest) == 1 else 3 * len(rest))
         return not self._are_phones(rest) or (are_letters and is_too_short)
 
@@ -113,7 +121,7 @@ class _Reader:
             wanted = "one word before its sound" if said else "a word or a short phrase; use --text"
             raise InputError(f"expected {wanted}", self._path, line)
         is_spelled = all(map(self._vocabulary.has, said)) and not any(
-            len(own) > 1 and bare(own) in self._inventory.phones for own in said
+            len(token) > 1 and bare(token) in self._inventory.phones for token in said
         )
         if self._are_phones(said) and not is_spelled:
             return Listed(line, words, self._phones(said, line))
@@ -190,4 +198,8 @@ def _cells(line: str, header: str = "") -> list[str]:
 
 
 def read_word_list(path: Path, base: Lexicon, vocabulary: Vocabulary) -> list[Listed]:
+    """Read the entries of a list, a spreadsheet, a lexicon file or a dict dir.
+
+    Phones must be those of `base`. A line that cannot be understood raises InputError.
+    """
     return _Reader(path, base, vocabulary).read()

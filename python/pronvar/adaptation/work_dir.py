@@ -53,6 +53,8 @@ def scratch_dir(work: Path, keep: bool) -> Iterator[Path]:
 
 @dataclass
 class WorkDir:
+    """The scratch folder of a run, with the executor and the model that its steps use."""
+
     model: VoskModel
     directory: Path
     executor: Executor
@@ -63,6 +65,7 @@ class WorkDir:
         return self.directory / name
 
     def data_dir(self, name: str, utterances: Sequence[Utterance]) -> Path:
+        """Write the utterances as the Kaldi data dir WORK/NAME, and return its path."""
         with atomic_dir(self / name) as directory:
             fill_data_dir(utterances, directory)
             # A cache is keyed by the files of its data dir, and so by the audio's content too.
@@ -71,12 +74,14 @@ class WorkDir:
         return self / name
 
     def dict_dir(self, name: str, lexicon: Lexicon) -> Path:
+        """Write the lexicon as the Kaldi dict dir WORK/NAME, and return its path."""
         with atomic_dir(self / name) as directory:
             fill_dict_dir(lexicon, directory)
         return self / name
 
     @cached_property
     def acoustic_model(self) -> KaldiModel:
+        """The shipped acoustic model, which is copied to WORK/kaldi_model on first use."""
         write_symbols(phones := self / "phones.txt", self.model.phone_names)
         lexicon = self.model.lexicon  # of which only the list of phones matters
         sample = self.dict_dir("kaldi_model/dict", lexicon.restricted_to({min(lexicon)}))
@@ -85,15 +90,18 @@ class WorkDir:
             return copy.copy_from(self.model.directory, sample)
 
     def scores(self, name: str, utterances: Sequence[Utterance]) -> Path:
-        """The shipped network's. They are computed unless those of a larger set will do."""
+        """Return a directory with the shipped network's outputs for the utterances.
+
+        They are computed into WORK/scores/NAME, unless those of a larger set will do.
+        """
         wanted: set[object] = {(u.id, u.audio) for u in utterances}
         for directory, scored in self._scored.items():
             if wanted <= scored:
                 return directory
         runs = [
             u._replace(speaker=f"{speaker}-{number // _RUN:05}", words=())
-            for speaker, own in by_speaker(utterances).items()
-            for number, u in enumerate(own)
+            for speaker, speaker_utterances in by_speaker(utterances).items()
+            for number, u in enumerate(speaker_utterances)
         ]
         note(f"Scoring {counted(len(utterances), 'recording')}")
         with quiet():

@@ -2,10 +2,10 @@
 
 1. Claim OUT and the work dir, and stop if OUT is done or may not be replaced (`outputs`).
 2. Check the model, look at the recordings and the lists, and say what was found (`inputs`).
-3. Turn the recordings into short utterances, and split those into three parts (`speech_sets`).
-4. Let each level learn from the first part and propose recognizers. One rule takes one of them, or
-   none, by Vosk's errors on the second part (`choosing`).
-5. Decode the third part (`measuring`), and write the model and the report (`outputs`).
+3. Turn the recordings into short utterances, and those into train, dev and test (`speech_sets`).
+4. Let each level learn from the training set and propose recognizers. One rule takes one of them,
+   or none, by Vosk's errors on the dev set (`choosing`).
+5. Decode the test set (`measuring`), and write the model and the report (`outputs`).
 """
 
 from __future__ import annotations
@@ -48,7 +48,10 @@ _SHOWN_LINES = 40
 
 
 class Adaptation:
-    """`_chosen` is the recognizer that OUT will be. `_lists` are written beside the verdict."""
+    """One run, from checked inputs to OUT. Making one reads the text and splits the speech.
+
+    `_chosen` is the recognizer that OUT will be. `_lists` are written beside the verdict.
+    """
 
     def __init__(self, options: AdaptOptions, inputs: Inputs, work: WorkDir) -> None:
         self._options, self._inputs, self._work = options, inputs, work
@@ -65,6 +68,7 @@ class Adaptation:
         self._speech = SpeechSets(inputs, work, needs_training_set=options.retrain)
 
     def run(self, outputs: Outputs) -> AdaptResult:
+        """Choose a recognizer on the dev set, test it, and write OUT and its report."""
         options, speech = self._options, self._speech
         with_words = self._listen_to_new_words(self._with_words)
         rule = Rule(max_harm=options.max_harm, keep_is_transcribed=speech.keep.is_transcribed)
@@ -97,7 +101,11 @@ class Adaptation:
         return result
 
     def _listen_to_new_words(self, current: Recognizer) -> Recognizer:
-        """Held-out speech takes no part, or it would vouch for what it had itself taught."""
+        """Replace the G2P guesses for --add by the pronunciations that the training speech shows.
+
+        Held-out speech takes no part, or it would vouch for what it had itself taught. What became
+        of each entry is noted for the verdict.
+        """
         inputs, additions = self._inputs, self._inputs.additions
         heard = self._speech.training_speech
         if found := heard_forms(self._work, current.lexicon, additions.guessed, heard):
@@ -117,6 +125,7 @@ class Adaptation:
         return current
 
     def _measured(self, result: AdaptResult, steps: Sequence[Recognizer]) -> AdaptResult:
+        """Return `result` with the test set's figures. `steps` are as for `levels_of`."""
         judge, chosen, speech = self._judge, self._chosen, self._speech
         data, keep = speech.data, speech.keep
         rows = measuring.levels_of(judge, steps, chosen, bool(keep.test))
