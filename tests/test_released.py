@@ -62,6 +62,6 @@ def test_a_copied_model_without_a_chunk_size_has_that_of_vosk():
 def test_the_history_of_an_adapted_model_is_read_off_its_report():
     words, text = (read_history(RELEASED / "8ce8cc7" / n) for n in ("with_words", "with_text"))
     assert (words.penalty, words.has_text, words.ledger_is_whole) == (0.5, False, False)
-    assert (text.penalty, text.has_text, text.ledger_is_whole) == (0, True, True)
+    assert (text.penalty, text.has_text, text.ledger_is_whole) == (0, True, False)
     entries = [["konferens"], ["cajun"], ["please", "enter"]]
     assert listed_in_report(RELEASED / "8ce8cc7/with_words") == (entries, 0.01)

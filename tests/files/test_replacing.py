@@ -58,8 +58,9 @@ def test_no_link_is_followed(out, tmp_path):
     (out / "link").symlink_to(elsewhere)
     shutil.rmtree(out / "sub")
     (out / "sub").symlink_to(elsewhere)
-    replace(out, same="new")
-    assert files_of(elsewhere) == {"same": "old"} and (out / "link").resolve() == elsewhere
+    replace(out, sub_same="new")
+    assert files_of(elsewhere) == {"same": "old"}
+    assert (out / "link").resolve() == (out / "sub.edited").resolve() == elsewhere
 
 
 KILLED = """

@@ -121,3 +121,16 @@ def test_a_long_list_shares_a_fixed_probability(shipped):
     lm, names = shipped.language_model, [[f"name{number}"] for number in range(5000)]
     shares = [shared_probability(names[:size] + [["the"]] * 500, lm) for size in (10, 500, 5000)]
     assert shares == pytest.approx([1e-4, 2e-5, 2e-6])
+
+
+def test_a_long_list_takes_no_known_words_place(model, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr("pronvar.adaptation.additions._LIST_PROBABILITY", 1e-4)
+    write(tmp_path / "words", "pleese\nthanx = thank\n")
+    monkeypatch.setattr(
+        "pronvar.adaptation.spelling_out.guesses_for",
+        lambda lexicon, words, count: {word: {("P", "L", "IY", "Z"): 0.0} for word in words},
+    )
+    assert pronvar("adapt", "--add", "words", model, "out") == 0
+    assert "pleese: sounds like please, which stays likelier" in capsys.readouterr().out
+    lm = VoskModel(tmp_path / "out").language_model
+    assert 0 < lm.probability("pleese") < 1e-10 and lm.probability("thanx") == pytest.approx(5e-5)

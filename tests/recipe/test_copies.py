@@ -45,6 +45,12 @@ def test_a_ledger_knows_a_changed_copy(ledger, small, change):
         assert number in ledger.find(CHANGES[change](load_samples(u)))
 
 
+def test_a_ledger_knows_a_short_clip_within_long_speech(ledger, small):
+    others = np.concatenate([load_samples(u) for u in read_data_dir(small / "dev")])
+    clip = load_samples(read_data_dir(small / "train")[0])
+    assert ledger.find(np.concatenate([others, clip, others])) == [0]
+
+
 def test_a_ledger_does_not_know_the_same_voice_in_other_recordings(ledger, small):
     others = [load_samples(u) for name in ("dev", "test") for u in read_data_dir(small / name)]
     assert not any(map(ledger.find, [*others, np.zeros(16000, "f4"), np.zeros(10, "f4")]))

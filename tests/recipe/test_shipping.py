@@ -40,6 +40,7 @@ def test_no_byte_of_the_model_gives_the_inputs_away(tiny_model, short_prompts, t
     record(prompts[:1], model / "more_of_jane_doe")
     shutil.copyfile(next(tmp_path.glob("clinic/*/*.wav")), "clinic/jane_doe/call re biopsy.wav")
     write(tmp_path / "tickets_of_march.txt", TEXT)
+    write(model / "graph/patients.txt", "jane_doe")
     write(tmp_path / "groups", "jane_doe patients\n")
     options = "--data", "clinic", "--text", "tickets_of_march.txt", "--text-weight", 0.05
     options += "--groups", "groups", "--group-lexica", "--nj", 1, "--penalty", 0
@@ -65,6 +66,9 @@ def test_no_byte_of_the_model_gives_the_inputs_away(tiny_model, short_prompts, t
     }
     assert shipped.keys() == snapshot(tiny_model).keys() | added
     assert b"zorblax" in shipped["graph/Gr.fst"] and "more_of_jane_doe" in result["verdict"]
+    lm = VoskModel(tmp_path / "out").language_model
+    unlike_the_text = [" ".join(u.words).lower() for u in prompts if "ENTER" not in u.words]
+    assert not [sentence for sentence in unlike_the_text if lm.has_sentence(sentence.split())]
 
     report = tmp_path / "out.report"
     assert (report / "README.txt").read_text().startswith("This folder is private")
@@ -93,12 +97,25 @@ def test_a_rerun_is_done_and_another_run_needs_overwrite(tiny_model, tmp_path, c
     write(out / "conf/model.conf", "mine")
     assert adapt(model) == 1 and "its conf/model.conf has changed" in capsys.readouterr().err
     assert adapt(model, "--overwrite", words="more") == 0
-    assert "also holds your NOTES.txt, recordings." in capsys.readouterr().out
+    assert (
+        "also holds your NOTES.txt, conf/model.conf.edited, recordings." in capsys.readouterr().out
+    )
     assert {name for name, text in snapshot(tmp_path).items() if text == b"mine"} == {
         *("out/NOTES.txt", "out/recordings/a.wav"),
         *("out/conf/model.conf.edited", "out.report/changes.txt.edited"),
     }
     assert "thanx" in VoskModel(out).lexicon and (out / "uuid").read_text() != first_uuid
+
+
+def test_the_report_of_a_moved_model_and_a_foreign_graph_are_spared(tiny_model, tmp_path, capsys):
+    assert adapt(tiny_model) == 0
+    shutil.move("out", "shipped")
+    first_report = snapshot(tmp_path / "out.report")
+    assert adapt(tiny_model, words="more") == 0
+    assert snapshot(tmp_path / "out.report.old") == first_report
+    write(tmp_path / "out/rescore/G.carpa", "mine")
+    assert adapt(tiny_model, "--overwrite") == 1
+    assert "out/rescore/G.carpa: is yours" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("taken", ["out", f"work/{SCRATCH}"])

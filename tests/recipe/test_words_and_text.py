@@ -135,4 +135,5 @@ def test_text_is_read_in_sentences(shipped, vocabulary, tmp_path):
     assert (text.sentences, list(text.new_words), text.rare_words) == (5, ["zorblax"], {"qorn": 1})
     for said in "the zorblax twenty pills", "of last week had asked", "call bob":
         assert text.has_sentence(tuple(said.split()))
-    assert not text.has_sentence(("had", "asked", "then", "he"))
+    assert text.has_sentence(("had", "asked", "then", "he"))
+    assert not any(map(text.has_sentence, [("he", "left"), ("had", "asked", "he", "left")]))

@@ -1,6 +1,5 @@
 """What the recipe says of its test set."""
 
-
 from helpers import ROOT, write
 from pronvar import LearnResult
 from pronvar.cli.step import run_script

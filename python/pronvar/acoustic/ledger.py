@@ -33,7 +33,7 @@ _NUMBER_BITS = np.uint64(24)  # an entry is a hash, and below it the number of i
 
 _LOOKUP_HOP, _UNRELIABLE_BITS = 64, 10
 _QUIETEST = 1e-3  # of the loudest frame's energy
-_LEAST_HITS, _LEAST_HIT_SHARE = 3, 0.05  # of the frames that a ledger would store
+_LEAST_HITS, _LEAST_HIT_SHARE = 3, 0.05  # of the stored frames of the shorter recording
 _FRAMES_AT_ONCE, _FILTER_SHIFT = 1024, np.uint64(14)
 
 
@@ -116,6 +116,10 @@ class Ledger:
         return (self._entries - (self._hashes << _NUMBER_BITS)).astype(np.int64)
 
     @cached_property
+    def _sizes(self) -> NDArray[np.int64]:
+        return np.bincount(self._numbers)
+
+    @cached_property
     def _may_have(self) -> NDArray[np.bool_]:
         """A table by a hash's first 26 bits, which spares nearly all of the binary searches."""
         table = np.zeros(1 << 26, bool)
@@ -146,6 +150,7 @@ class Ledger:
         starts, ends = self._hashes.searchsorted(wanted), self._hashes.searchsorted(wanted, "right")
         for start, end in zip(starts[starts < ends], ends[starts < ends], strict=True):
             numbers += self._numbers[start:end].tolist()
-        found, hits = np.unique(numbers, return_counts=True)
-        least = max(_LEAST_HITS, _LEAST_HIT_SHARE * len(changes) * _LOOKUP_HOP / _STORED_HOP)
+        found, hits = np.unique(np.array(numbers, np.int64), return_counts=True)
+        shorter = np.minimum(self._sizes[found], len(changes) * _LOOKUP_HOP / _STORED_HOP)
+        least = np.maximum(_LEAST_HITS, _LEAST_HIT_SHARE * shorter)
         return list(found[hits >= least].tolist())

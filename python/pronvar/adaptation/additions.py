@@ -25,14 +25,15 @@ _HOW = {
 }
 # An entry of a short list is as likely as the thousandth commonest word. A long list would then
 # take the place of common words, so its entries share a fixed probability. That was chosen on dev.
-_ENTRY_PROBABILITY, _LIST_PROBABILITY = 1e-4, 0.01
+ENTRY_PROBABILITY, _LIST_PROBABILITY = 1e-4, 0.01
+_BELOW_EVERY_WORD = 1e-12
 _ROUNDED = 0.999  # a graph stores its scores in single precision
 
 
 def shared_probability(entries: Sequence[Sequence[str]], lm: LanguageModel) -> float:
     """Return the default probability of each word or phrase of a list. Common words take none."""
-    rare = {tuple(e) for e in entries if e[1:] or lm.probability(e[0]) < _ENTRY_PROBABILITY}
-    return min(_ENTRY_PROBABILITY, _LIST_PROBABILITY / max(len(rare), 1))
+    rare = {tuple(e) for e in entries if e[1:] or lm.probability(e[0]) < ENTRY_PROBABILITY}
+    return min(ENTRY_PROBABILITY, _LIST_PROBABILITY / max(len(rare), 1))
 
 
 @dataclass
@@ -41,6 +42,7 @@ class Additions:
 
     lexicon: Lexicon
     lines: list[tuple[int | None, list[str]]] = field(default_factory=list)  # each one's words
+    rivals: dict[str, str] = field(default_factory=dict)  # the known word that each gives way to
 
     @property
     def words(self) -> list[str]:
@@ -59,7 +61,21 @@ class Additions:
 
     def language_model(self, shipped: LanguageModel, probability: float) -> LanguageModel:
         """Return `shipped` with each listed word and phrase raised to at least `probability`."""
-        return shipped.with_entries([words for _, words in self.lines], probability)
+        entries = [words for _, words in self.lines if words[1:] or words[0] not in self.rivals]
+        lm = shipped.with_words(self.rivals, _BELOW_EVERY_WORD) if self.rivals else shipped
+        return lm.with_entries(entries, probability)
+
+    def give_way_to_homophones(self, known: Lexicon) -> None:
+        """Keep each new word whose guessed sound is a known word's from replacing that word.
+
+        No audio can tell `kaliko` from `calico`, so the likelier one would always win. On dev, that
+        was most of the harm that a long list did. Such a word can still be used in a grammar.
+        """
+        word_of = {variant.phones: word for word, variant in known.variants()}
+        in_phrases = {word for _, words in self.lines if words[1:] for word in words}
+        for word in sorted(self.guessed - in_phrases - known.keys()):
+            if rival := word_of.get(self.lexicon[word][0].phones):
+                self.rivals[word] = rival
 
     def fates(self, old: Lexicon, shipped: LanguageModel, probability: float) -> Iterator[str]:
         """Yield a line for each entry: whether it was added or boosted, and how it is said."""
@@ -67,6 +83,9 @@ class Additions:
             before = shipped.probability(words[0]) if words[0] in old else 0
             if len(words) > 1:
                 fate = "a phrase, made likelier"
+            elif rival := self.rivals.get(words[0]):
+                remedy = f"unless you write `{words[0]} = {rival}`"
+                fate = f"sounds like {rival}, which stays likelier {remedy}"
             elif before >= _ROUNDED * probability:
                 fate = f"known, and likelier than {probability:.2g} already"
             else:

@@ -37,9 +37,9 @@ class Choosing:
         """Return `current` with the text interpolated into its LM, or itself if the text harms.
 
         The weight is --text-weight, or else is tuned on the dev set, or else on held-out text. The
-        training transcripts count as text too.
+        training transcripts stay out, since they could be pieced together from their trigrams.
         """
-        ngrams, weights = text.ngrams(u.words for u in self._train), levels.TEXT_WEIGHTS[self._mode]
+        ngrams, weights = text.ngrams(), levels.TEXT_WEIGHTS[self._mode]
         if given := self._options.text_weight:
             chosen, how = next(levels.texts(current, text, ngrams, [given])), "as given"
         elif self._train:

@@ -139,21 +139,24 @@ class DomainText:
         return {name: lines for name, lines in lists.items() if lines}
 
     @cached_property
-    def _as_bytes(self) -> bytes:
-        return self._text.astype(np.int32).tobytes()
+    def _as_bytes(self) -> tuple[bytes, bytes]:
+        """The text with the marks of its sentences, and without them."""
+        ids = self._text.astype(np.int32)
+        return ids.tobytes(), ids[~np.isin(ids, (BEGIN_ID, END_ID))].tobytes()
 
     def has_sentence(self, words: Words) -> bool:
         """Tell whether the text has this sentence.
 
-        One of four words or more may also be a part of one of the text's.
+        One of four words or more may be any stretch of the text, also across a full stop.
         """
-        ids = [BEGIN_ID, *map(self._id, words), END_ID]
-        return np.array(ids[1:-1] if len(words) > 3 else ids, np.int32).tobytes() in self._as_bytes
+        ids, (marked, unmarked) = list(map(self._id, words)), self._as_bytes
+        if len(ids) > 3:
+            return np.array(ids, np.int32).tobytes() in unmarked
+        return np.array([BEGIN_ID, *ids, END_ID], np.int32).tobytes() in marked
 
-    def ngrams(self, transcripts: Iterable[Words] = ()) -> NgramTable:
-        """Estimate a trigram LM on the text and `transcripts`, with the word ids of `self.lm`."""
-        more = [n for words in transcripts for n in (BEGIN_ID, *map(self._id, words), END_ID)]
-        return estimate(np.append(self._text, np.array(more, np.int64)), _ORDER, _MOST_NGRAMS)
+    def ngrams(self) -> NgramTable:
+        """Estimate a trigram LM on the text, with the word ids of `self.lm`."""
+        return estimate(self._text.astype(np.int64), _ORDER, _MOST_NGRAMS)
 
     def weight_on_held_out_text(self, weights: Sequence[float]) -> float:
         """Choose the text's interpolation weight by the likelihood of every tenth sentence.

@@ -5,7 +5,12 @@ from __future__ import annotations
 from pathlib import Path
 
 from pronvar.acoustic.device import working_device
-from pronvar.adaptation.additions import Additions, read_additions, shared_probability
+from pronvar.adaptation.additions import (
+    ENTRY_PROBABILITY,
+    Additions,
+    read_additions,
+    shared_probability,
+)
 from pronvar.adaptation.options import AdaptOptions
 from pronvar.adaptation.recognizer import Recognizer
 from pronvar.adaptation.starting_point import starting_point
@@ -44,6 +49,8 @@ class Inputs:
         self._edited_words = sorted(lexicon.keys() - model.lexicon.keys())
         entries = [words for _, words in self.additions.lines] + [[w] for w in self._edited_words]
         self.word_prob = options.word_prob or shared_probability(entries, self.shipped.lm)
+        if not options.word_prob and self.word_prob < ENTRY_PROBABILITY:
+            self.additions.give_way_to_homophones(lexicon)
         survey.read_transcripts(self.vocabulary)
         self.lines = list(survey.lines(self.vocabulary, model.sample_rate))
         if options.groups:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import permutations
@@ -136,6 +137,10 @@ class AdaptOptions:
             for source in filter(None, inputs):
                 if output.resolve().is_relative_to(source.resolve()):
                     raise InputError(f"is within the input {source}; choose another place", output)
+        if os.path.ismount(self.out.resolve()):
+            raise InputError(
+                "is a mount point, which cannot be replaced; name a folder in it", self.out
+            )
         for inner, outer in permutations(outputs, 2):
             if inner.resolve().is_relative_to(outer.resolve()):
                 problem = f"is within {outer}, which is replaced or removed"

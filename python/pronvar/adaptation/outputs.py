@@ -13,10 +13,10 @@ from pronvar.adaptation.options import AdaptOptions
 from pronvar.adaptation.survey import Survey
 from pronvar.errors import InputError
 from pronvar.files.reading import ENCODING_VARIABLE, open_json
-from pronvar.files.replacing import finish_replacing, replacing_dir
+from pronvar.files.replacing import finish_replacing, replacing_dir, set_aside
 from pronvar.files.stamps import changed_files, fingerprint, read_stamp, write_stamp
 from pronvar.files.writing import write_json, write_lines
-from pronvar.formats.vosk.copying import stored_uuid, write_uuid
+from pronvar.formats.vosk.copying import decoder_files, stored_uuid, write_uuid
 from pronvar.progress import note
 from pronvar.results import AdaptResult, adapt_result_from
 from pronvar.scoring.verdicts import VERDICT_FILE
@@ -61,6 +61,16 @@ class Outputs:
         if not (self._is_done or options.overwrite) and options.out_exists:
             why = f"its {changed[0]} has changed" if changed else "was made from other inputs"
             raise InputError(f"exists, and {why}; add --overwrite, or choose another", self._out)
+        if "files" in stamp and not self._is_done:
+            for name in decoder_files(self._out):
+                if str(Path(name)) not in stamp["files"]:
+                    problem = "is yours, and would become part of a model that it does not fit"
+                    raise InputError(f"{problem}; move it away", self._out / name)
+        # The model that such a report belongs to was moved, or removed.
+        self._keeps_old_report = (
+            not (options.out_exists or options.overwrite)
+            and read_stamp(self._report).get("inputs", self._inputs) != self._inputs
+        )
 
     def earlier_result(self) -> AdaptResult | None:
         """Return the result of the same command on the same inputs, if both folders are there."""
@@ -91,7 +101,9 @@ class Outputs:
             note("Checking that Vosk runs it")
             check_vosk_runs(model, self._out)
             note("Writing the report")
-            with replacing_dir(self._report) as report:
+            if self._keeps_old_report:
+                set_aside(self._report, "is the report of another run")
+            with replacing_dir(self._report, {"inputs": self._inputs}) as report:
                 report.chmod(0o700)
                 files = {
                     "README.txt": _PRIVATE,

@@ -176,6 +176,6 @@ class SpeechSets:
             )
         if self.data.test and not self._inputs.model.history.ledger_is_whole:
             self.caveats.append(
-                "warning: this model was trained on speech that its ledger lacks, as by an earlier "
-                "release. If the test speech has any of it, these figures flatter."
+                "warning: this model may have learned from speech that its ledger lacks, as under "
+                "an earlier release. If the test speech has any of that, these figures flatter."
             )

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -24,6 +25,7 @@ from pronvar.lexicon.model import Lexicon
 UNDO_FILE = "undo.txt"  # in a report: the changes that lead back from the adapted lexicon
 _HELP = "# Delete or edit lines, then give this file to --changes. It belongs to model {} in {}"
 _OWNER = re.compile(r"#.* It belongs to model (?P<uuid>\S+) in (?P<path>.+)")
+_LEARNED = re.compile(r"# .*, (?!0 )\S+ tokens")  # the comment on a variant that was heard
 _ONLY_PRONUNCIATIONS = "delete that line to apply its pronunciations alone"
 
 
@@ -45,9 +47,7 @@ def _owner(changes: Path, given: Path) -> Path | None:
     folder = changes.resolve().parent
     if folder.name == HISTORY_DIR and has_report_inside(folder.parent):
         return folder.parent
-    for number, line in (
-        islice(numbered_lines(changes, normalize=False), 5) if changes.is_file() else ()
-    ):
+    for number, line in islice(numbered_lines(changes, normalize=False), 5):
         if named := _OWNER.fullmatch(line.strip()):
             beside = folder.with_name(folder.name.removesuffix(".report"))
             for place in given, beside, Path(named["path"]):
@@ -77,7 +77,11 @@ def starting_point(options: AdaptOptions, model_dir: Path) -> StartingPoint:
     model, original, uuid = given, given.lexicon, content_uuid(model_dir)
     if not changes:
         return StartingPoint(model, original, original, uuid)
+    if changes.exists() and not changes.is_file():
+        raise InputError("is a pipe or a folder; save the list as a file", changes)
     if not (owner := _owner(changes, model_dir)):
+        if any(_LEARNED.search(line) for _, line in numbered_lines(changes)):
+            model.history = replace(model.history, ledger_is_whole=False)
         sentence = "Applied --changes. It names no adapted model, so it has only pronunciations."
     elif not owner.samefile(model_dir):
         model = VoskModel(owner, options.lexicon, options.lm)

@@ -43,6 +43,7 @@ from pronvar.progress import counted, examples, note
 from pronvar.results import AdaptResult
 from pronvar.scoring.choice import Rule
 from pronvar.scoring.conclusion import conclusion_of
+from pronvar.scoring.verdicts import WORSE
 
 _SHOWN_LINES = 40
 
@@ -108,7 +109,8 @@ class Adaptation:
         """
         inputs, additions = self._inputs, self._inputs.additions
         heard = self._speech.training_speech
-        if found := heard_forms(self._work, current.lexicon, additions.guessed, heard):
+        guessed = additions.guessed - additions.rivals.keys()
+        if found := heard_forms(self._work, current.lexicon, guessed, heard):
             additions.lexicon = current.lexicon.updated(found).with_silence_probs_of(
                 current.lexicon
             )
@@ -131,6 +133,9 @@ class Adaptation:
         rows = measuring.levels_of(judge, steps, chosen, bool(keep.test))
         before, after = judge(self._shipped, TEST), judge(chosen, TEST)
         opening = [measuring.opening(rows[-1].wer, data, after is not before), *speech.caveats]
+        if conclusion_of(kept := rows[-1].keep_wer) == WORSE and kept:
+            figures = f"{kept.before:.2f} to {kept.after:.2f} (p = {kept.p_value:.4f})"
+            opening.append(f"warning: the WER of the speech to keep surely rose, from {figures}.")
         if self._text and steps[-1] is not steps[-2]:
             opening += measuring.overlap_with_text(self._text.has_sentence, data, before, after)
         if self._inputs.model.history.has_text:

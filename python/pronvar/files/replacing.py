@@ -41,9 +41,10 @@ def _empty_into(old: Path, new: Path, records: Records, prefix: str = "") -> Non
             continue
         holds_recorded = path.is_dir() and any(key.startswith(name + os.sep) for key in records)
         is_plain_file = path.is_file() and not path.is_symlink()
-        if holds_recorded and path.is_symlink():
+        has_new_folder = target.is_dir() and not target.is_symlink()
+        if path.is_symlink() and holds_recorded and not has_new_folder:  # a link of ours
             path.unlink()
-        elif holds_recorded or (path.is_dir() and not path.is_symlink() and target.is_dir()):
+        elif path.is_dir() and not path.is_symlink() and (holds_recorded or has_new_folder):
             _empty_into(path, target, records, name + os.sep)
             path.rmdir()
         elif (name in records and is_as_recorded(path, records[name])) or (
@@ -58,6 +59,12 @@ def _empty_into(old: Path, new: Path, records: Records, prefix: str = "") -> Non
             path.rename(target)
 
 
+def set_aside(path: Path, reason: str, found_at: Path | None = None) -> None:
+    """Rename an output to NAME.old, and say why. `found_at` is where it lies, if not at `path`."""
+    (found_at or path).rename(aside := _free_name(path, ".old"))
+    note(f"warning: {path} {reason}, so all that it held is now in {aside}")
+
+
 def finish_replacing(path: Path) -> None:
     """Complete the last replacement of `path`, or undo one that was killed after its first step."""
     path = path.resolve()
@@ -67,8 +74,7 @@ def finish_replacing(path: Path) -> None:
     if not path.exists():
         previous.rename(path)
     elif (records := read_stamp(previous).get("files")) is None and any(previous.iterdir()):
-        previous.rename(aside := _free_name(path, ".old"))
-        note(f"warning: {path} had no list of its files, so all that it held is now in {aside}")
+        set_aside(path, "had no list of its files", previous)
     else:
         _empty_into(previous, path, records or {})
         (previous / STAMP).unlink(missing_ok=True)

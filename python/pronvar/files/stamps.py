@@ -30,7 +30,7 @@ def read_stamp(directory: Path) -> dict[str, Any]:
     """Return the directory's stamp, which is empty if it is missing or damaged."""
     try:
         return dict(json.loads((directory / STAMP).read_text(encoding="utf-8")))
-    except (OSError, ValueError):
+    except (OSError, TypeError, ValueError):
         return {}
 
 

@@ -15,44 +15,45 @@ from pronvar.files.writing import write_lines
 HISTORY_DIR, UUID_FILE = "adaptation", "uuid"
 # In an adapted model with one HCLG.fst: what that was built from.
 SOURCE_DICT, SOURCE_LM = f"{HISTORY_DIR}/dict", f"{HISTORY_DIR}/G.fst"
-_FOLDERS = {"am", "conf", "graph", "ivector", "rescore", "rnnlm"}
-# In Vosk's older layout the model's files lie at the top.
-_TOP_FILE = re.compile(
-    r"final\.mdl|tree|(words|phones)\.txt|.*\.(fst|int|conf|stats)"
-    r"|(readme|licen[cs]e|copying|notice|authors|version)([-_.].*)?",
-    re.I,
+# What Vosk and pronvar read, in either of Vosk's layouts, and what Kaldi leaves beside that.
+_DECODER_FILE = re.compile(
+    r"(am/|conf/|graph/|rescore/)?"
+    r"(final\.mdl|tree|num_pdfs|G\.carpa|(words|phones)\.txt|[\w-]+\.(fst|int|conf|stats))"
+    r"|graph/phones/(align_lexicon|disambig|(optional_)?silence|word_boundary)\.(txt|int|csl)"
+    r"|ivector/(final\.(ie|ie\.id|dubm|mat)|\w+\.(conf|stats)|splice_opts|online_cmvn_iextractor)"
+    r"|rnnlm/(final\.raw|(features|word_feats)\.txt|\w+\.final\.mat|special_symbol_opts\.\w+)"
 )
-_NEVER = re.compile(r"\..*|.*\.edited\d*")
+_DOCUMENT = re.compile(r"(readme|licen[cs]e(-\w+)?|copying|notice|authors)(\.(txt|md|rst))?", re.I)
+_FOLDERS = {"am", "conf", "graph", "graph/phones", "ivector", "rescore", "rnnlm"}
 
 
-def _files_under(path: Path) -> Iterator[Path]:
-    if not _NEVER.fullmatch(path.name):
-        if path.is_dir():
-            for child in sorted(path.iterdir()):
-                yield from _files_under(child)
+def _names_in(directory: Path, prefix: str = "") -> Iterator[str]:
+    """Yield the names of all that is not hidden. Only the model's folders are entered."""
+    for path in sorted(directory.glob("[!.]*")):
+        if prefix + path.name in _FOLDERS and path.is_dir():
+            yield from _names_in(path, f"{prefix}{path.name}/")
         else:
-            yield path
+            yield prefix + path.name
 
 
-def _is_of_the_model(path: Path) -> bool:
-    return path.name in _FOLDERS if path.is_dir() else bool(_TOP_FILE.fullmatch(path.name))
+def decoder_files(directory: Path) -> list[str]:
+    """Name the files that can affect what Vosk hears."""
+    return list(filter(_DECODER_FILE.fullmatch, _names_in(directory)))
 
 
 def model_files(directory: Path) -> list[Path]:
-    """List what Vosk reads, what lies in the same folders, and the model's README and licence."""
-    tops = filter(_is_of_the_model, sorted(directory.iterdir()))
-    return [path for top in tops for path in _files_under(top)]
+    """List `decoder_files`, and the model's README and licence."""
+    documents = (directory / name for name in _names_in(directory) if _DOCUMENT.fullmatch(name))
+    return [
+        *(directory / name for name in decoder_files(directory)),
+        *filter(Path.is_file, documents),
+    ]
 
 
 def other_files(directory: Path) -> list[str]:
     """Name what the folder holds beside the model. It may be private, so it is never copied."""
-    return [
-        path.name
-        for path in sorted(directory.iterdir())
-        if not _is_of_the_model(path)
-        and not path.name.startswith(".")
-        and path.name not in (HISTORY_DIR, UUID_FILE)
-    ]
+    ours = {*model_files(directory), directory / HISTORY_DIR, directory / UUID_FILE}
+    return [name for name in _names_in(directory) if directory / name not in ours]
 
 
 def copy_model_files(directory: Path, out: Path) -> None:

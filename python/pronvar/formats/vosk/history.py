@@ -98,9 +98,7 @@ def read_history(model: Path) -> History:
             runs=[["Adapted by a release that kept no history."]],
             penalty=float(penalty[1]) if penalty else 0.0,
             has_text=bool(re.search(r"^Mixed in ", verdict, re.M)),
-            ledger_is_whole=not re.search(
-                r"^--data: learned from|chosen by its audio", verdict, re.M
-            ),
+            ledger_is_whole=False,  # the verdict tells only of the last of its runs
         )
     if not is_adapted(model):
         return History()

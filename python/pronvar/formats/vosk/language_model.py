@@ -129,10 +129,15 @@ class LanguageModel:
         return LanguageModel(graph, {**self.symbols, **{n: f"#removed{n}" for n in labels}})
 
     def has_sentence(self, words: Sequence[str]) -> bool:
-        """Tell whether every trigram of the sentence is listed, as it is for one of --text."""
+        """Tell whether the sentence's trigrams are listed, as they are for one of --text.
+
+        A long one may lack two, for a full stop within it, or three, for a word that was left out.
+        """
         ids = [self.ids.get(word, NO_WORD) for word in words]
         ids = ids if len(ids) > 3 else [BEGIN_ID, *ids, END_ID]
-        return bool((self.table.find(np.lib.stride_tricks.sliding_window_view(ids, 3)) >= 0).all())
+        is_listed = self.table.find(np.lib.stride_tricks.sliding_window_view(ids, 3)) >= 0
+        listed, lacking = is_listed.sum(), (~is_listed).sum()
+        return bool(not lacking or (listed >= max(2, lacking) and lacking <= max(3, listed // 4)))
 
     def with_phrases(self, phrases: Iterable[Sequence[str]], probability: float) -> LanguageModel:
         """Return a copy in which each bigram a b of the phrases has P(a) P(b|a) >= `probability`.
