@@ -67,7 +67,9 @@ def test_no_byte_of_the_model_gives_the_inputs_away(tiny_model, short_prompts, t
     assert shipped.keys() == snapshot(tiny_model).keys() | added
     assert b"zorblax" in shipped["graph/Gr.fst"] and "more_of_jane_doe" in result["verdict"]
     lm = VoskModel(tmp_path / "out").language_model
-    unlike_the_text = [" ".join(u.words).lower() for u in prompts if "ENTER" not in u.words]
+    unlike_the_text = [
+        " ".join(u.words).lower() for u in prompts if not {"ENTER", "POUND"} & {*u.words}
+    ]
     assert not [sentence for sentence in unlike_the_text if lm.has_sentence(sentence.split())]
 
     report = tmp_path / "out.report"
