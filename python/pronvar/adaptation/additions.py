@@ -27,6 +27,7 @@ _HOW = {
 # take the place of common words, so its entries share a fixed probability. That was chosen on dev.
 ENTRY_PROBABILITY, _LIST_PROBABILITY = 1e-4, 0.01
 _BELOW_EVERY_WORD = 1e-12
+_LEAST_RIVAL_PROBABILITY = 1e-7  # a rarer word is said too seldom for its loss to matter
 _ROUNDED = 0.999  # a graph stores its scores in single precision
 
 
@@ -65,13 +66,15 @@ class Additions:
         lm = shipped.with_words(self.rivals, _BELOW_EVERY_WORD) if self.rivals else shipped
         return lm.with_entries(entries, probability)
 
-    def give_way_to_homophones(self, known: Lexicon) -> None:
+    def give_way_to_homophones(self, known: Lexicon, lm: LanguageModel) -> None:
         """Keep each new word whose guessed sound is a known word's from replacing that word.
 
         No audio can tell `kaliko` from `calico`, so the likelier one would always win. On dev, that
         was most of the harm that a long list did. Such a word can still be used in a grammar.
         """
-        word_of = {variant.phones: word for word, variant in known.variants()}
+        in_use = (word for word in known if lm.probability(word) >= _LEAST_RIVAL_PROBABILITY)
+        by_frequency = sorted(in_use, key=lm.probability)  # so that the likeliest is named
+        word_of = {variant.phones: word for word in by_frequency for variant in known[word]}
         in_phrases = {word for _, words in self.lines if words[1:] for word in words}
         for word in sorted(self.guessed - in_phrases - known.keys()):
             if rival := word_of.get(self.lexicon[word][0].phones):

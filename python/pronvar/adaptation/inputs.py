@@ -50,7 +50,7 @@ class Inputs:
         entries = [words for _, words in self.additions.lines] + [[w] for w in self._edited_words]
         self.word_prob = options.word_prob or shared_probability(entries, self.shipped.lm)
         if not options.word_prob and self.word_prob < ENTRY_PROBABILITY:
-            self.additions.give_way_to_homophones(lexicon)
+            self.additions.give_way_to_homophones(lexicon, self.shipped.lm)
         survey.read_transcripts(self.vocabulary)
         self.lines = list(survey.lines(self.vocabulary, model.sample_rate))
         if options.groups:

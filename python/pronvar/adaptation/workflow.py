@@ -124,6 +124,12 @@ class Adaptation:
                 *fates[:_SHOWN_LINES],
                 *more,
             ]
+        if additions.rivals:
+            self._changes.append(
+                f"{counted(len(additions.rivals), 'word')} of this long list will be heard as a "
+                f"known word that sounds the same ({examples(additions.rivals)}). Give the sound "
+                "of those that matter to you, as added_words.txt shows, or pass --word-prob."
+            )
         return current
 
     def _measured(self, result: AdaptResult, steps: Sequence[Recognizer]) -> AdaptResult:
