@@ -31,7 +31,7 @@ def librispeech(part: Path) -> list[Utterance]:
 def _prepared(script: str, out: Path, *options: object) -> TrainAndTest:
     """Run a script of local/, and return its training set and its test set.
 
-    Dev is a part of the training speech here, since `adapt` holds out its own.
+    Dev is a part of the training speech here, since `adapt` holds out a dev set itself.
     """
     timed("pronvar-python", ROOT / "local" / script, *options, out)
     train, dev, test = (_lowered(read_data_dir(out / name)) for name in ("train", "dev", "test"))

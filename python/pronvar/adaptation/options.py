@@ -13,7 +13,7 @@ from pronvar.execution.launchers import LOCAL
 from pronvar.execution.pool import cores
 from pronvar.extras import MODULES, require
 from pronvar.files.stamps import STAMP
-from pronvar.files.writing import check_one_line, refuse_to_overwrite
+from pronvar.files.writing import check_one_line, is_vacant, refuse_to_overwrite
 from pronvar.scoring.verdicts import MAX_HARM
 
 _MOST_JOBS = 8
@@ -27,10 +27,6 @@ def _beside(out: Path, suffix: str) -> Path:
 def report_of(out: Path) -> Path:
     """Return the folder of an adapted model's private report."""
     return _beside(out, ".report")
-
-
-def _is_empty(path: Path) -> bool:
-    return not path.exists() or (path.is_dir() and not any(path.iterdir()))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,7 +75,7 @@ class AdaptOptions:
     @property
     def out_exists(self) -> bool:
         """Whether OUT is there already. An empty directory does not count."""
-        return not _is_empty(self.out)
+        return not is_vacant(self.out)
 
     @property
     def cores(self) -> int:
@@ -146,6 +142,6 @@ class AdaptOptions:
                 problem = f"is within {outer}, which is replaced or removed"
                 raise InputError(f"{problem}; keep OUT and --work-dir apart", inner)
         for output, marks in (self.out, _MARKS_OF_A_MODEL), (self.report, [STAMP]):
-            if not _is_empty(output) and not any((output / mark).exists() for mark in marks):
+            if not is_vacant(output) and not any((output / mark).exists() for mark in marks):
                 problem = "exists and was not written by adapt; move it or choose another OUT"
                 raise InputError(problem, output)

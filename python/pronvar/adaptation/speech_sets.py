@@ -79,14 +79,19 @@ class SpeechSets:
         }
 
     @property
+    def _training_data(self) -> Sequence[Utterance]:
+        """The training set of --data. Of too little speech, nothing is held out."""
+        return self.data.train or self._sets.get(DATA, ())
+
+    @property
     def training_speech(self) -> Sequence[Utterance]:
-        """All utterances that may be learned from. Of too little --data, nothing is held out."""
-        return [*(self.data.train or self._sets.get(DATA, ())), *self.keep.train]
+        """All utterances that may be learned from."""
+        return [*self._training_data, *self.keep.train]
 
     def history(self) -> History:
         """Return the model's history, with this run's training and dev speech in its ledger."""
         hashes, data, keep = self._copies.hashes, self.data, self.keep
-        train = hashes(DATA, data.train or self._sets.get(DATA, ())) + hashes(KEEP_DATA, keep.train)
+        train = hashes(DATA, self._training_data) + hashes(KEEP_DATA, keep.train)
         dev = hashes(DATA, data.choose) + hashes(KEEP_DATA, [*keep.choose, *keep.reserve])
         return self._inputs.model.history.with_speech(train, dev)
 

@@ -37,7 +37,7 @@ class StartingPoint(NamedTuple):
     sentence: str | None = None  # for the verdict
 
 
-def owned_change_lines(old: Lexicon, new: Lexicon, uuid: str, model: Path) -> Iterator[str]:
+def change_lines_for_model(old: Lexicon, new: Lexicon, uuid: str, model: Path) -> Iterator[str]:
     """Yield a changes.txt that names the adapted model which it describes."""
     return change_lines(old, new, _HELP.format(uuid, model.resolve()))
 

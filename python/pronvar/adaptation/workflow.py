@@ -29,7 +29,7 @@ from pronvar.adaptation.options import AdaptOptions
 from pronvar.adaptation.outputs import Outputs, ReportFiles
 from pronvar.adaptation.recognizer import SHIPPED, Builder, Recognizer, rare_garbage_collection
 from pronvar.adaptation.speech_sets import SpeechSets
-from pronvar.adaptation.starting_point import UNDO_FILE, owned_change_lines
+from pronvar.adaptation.starting_point import UNDO_FILE, change_lines_for_model
 from pronvar.adaptation.survey import DATA, Survey, left_out_lines
 from pronvar.adaptation.verdict import TABLE_KEY, UNTESTED, verdict_text
 from pronvar.adaptation.work_dir import WorkDir, scratch_dir
@@ -139,7 +139,7 @@ class Adaptation:
         rows = measuring.levels_of(judge, steps, chosen, bool(keep.test))
         before, after = judge(self._shipped, TEST), judge(chosen, TEST)
         opening = [measuring.opening(rows[-1].wer, data, after is not before), *speech.caveats]
-        if conclusion_of(kept := rows[-1].keep_wer) == WORSE and kept:
+        if (kept := rows[-1].keep_wer) and conclusion_of(kept) == WORSE:
             figures = f"{kept.before:.2f} to {kept.after:.2f} (p = {kept.p_value:.4f})"
             opening.append(f"warning: the WER of the speech to keep surely rose, from {figures}.")
         if self._text and steps[-1] is not steps[-2]:
@@ -226,7 +226,7 @@ class Adaptation:
         if options.group_lexica and self._speech.data.train:
             lexica |= self._group_lexica()
         for name, lexicon in lexica.items():
-            files[name] = list(owned_change_lines(original, lexicon, uuid, options.out))
+            files[name] = list(change_lines_for_model(original, lexicon, uuid, options.out))
         comment = f"# --changes reads this to undo what model {uuid} changed. Do not edit it."
         files[UNDO_FILE] = list(change_lines(self._chosen.lexicon, original, comment))
         if unknown := self._inputs.survey.unknown_words:

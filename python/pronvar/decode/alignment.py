@@ -88,7 +88,7 @@ def search_graphs(
 
     The path is None if the utterance has too few frames. `graph_of` returns the graph and the names
     of its words, and `scores_of` a matrix of shape (frames, columns). A phone outside the words
-    comes as a filler word of its own. The search is exact below `_LONG_SECONDS`, and pruned from
+    comes as a separate filler word. The search is exact below `_LONG_SECONDS`, and pruned from
     there on.
     """
     longest = _LONG_SECONDS / outputs.frame_seconds

@@ -118,7 +118,7 @@ def _exits(arcs: Steps, nodes: _Nodes, hmms: Hmms) -> Steps:
 
 
 def _junctions(ways_in: Steps, entries: Steps, num_departures: int) -> Ints:
-    """Return the departures that are worth a state of their own.
+    """Return the departures that are worth a separate state.
 
     They are the busy ones, and those with a tag both on a way in and on an entry.
     """

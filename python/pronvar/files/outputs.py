@@ -9,7 +9,7 @@ from typing import NamedTuple
 from pronvar.errors import InputError
 from pronvar.files.replacing import replacing_dir
 from pronvar.files.stamps import STAMP, code_records, fingerprint, is_up_to_date
-from pronvar.files.writing import refuse_to_overwrite
+from pronvar.files.writing import is_vacant, refuse_to_overwrite
 
 SECONDS_FILE = "seconds.txt"  # of a decoding: the processor time of each job's search
 
@@ -44,7 +44,7 @@ def produce(
 ) -> bool:
     """Call `run_if_changed`, unless `out` holds an input or was not written by pronvar."""
     refuse_to_overwrite(out, (value for value in settings.values() if isinstance(value, Path)))
-    if out.exists() and not (out / STAMP).exists() and (not out.is_dir() or any(out.iterdir())):
+    if not (out / STAMP).exists() and not is_vacant(out):
         raise InputError("exists and was not written by pronvar; remove it or choose another", out)
     return run_if_changed(settings, out, lambda partial: fill(Output(partial, out)), source)
 

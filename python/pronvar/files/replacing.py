@@ -21,7 +21,7 @@ from pathlib import Path
 
 from pronvar.files.locks import sole_writer
 from pronvar.files.stamps import STAMP, Records, is_as_recorded, read_stamp, write_stamp
-from pronvar.files.writing import hidden_sibling
+from pronvar.files.writing import hidden_sibling, is_vacant
 from pronvar.progress import note
 
 _EDITED = ".edited"
@@ -73,7 +73,7 @@ def finish_replacing(path: Path) -> None:
         return
     if not path.exists():
         previous.rename(path)
-    elif (records := read_stamp(previous).get("files")) is None and any(previous.iterdir()):
+    elif (records := read_stamp(previous).get("files")) is None and not is_vacant(previous):
         set_aside(path, "had no list of its files", previous)
     else:
         _empty_into(previous, path, records or {})

@@ -70,6 +70,11 @@ def link(place: Path, target: Path) -> None:
     place.symlink_to(os.path.relpath(target.resolve(), place.parent.resolve()))
 
 
+def is_vacant(path: Path) -> bool:
+    """Tell whether `path` is missing or an empty directory, so that writing there loses nothing."""
+    return not path.exists() or (path.is_dir() and not any(path.iterdir()))
+
+
 def refuse_to_overwrite(output: Path, inputs: Iterable[Path | None]) -> None:
     """Stop if writing `output` would replace an input or the working directory."""
     target = output.resolve()

@@ -18,7 +18,7 @@ from pronvar.files.reading import (
     numbered_lines,
 )
 from pronvar.files.replacing import replacing_dir
-from pronvar.files.writing import write_lines
+from pronvar.files.writing import is_vacant, write_lines
 from pronvar.lexicon.export import check_writable
 from pronvar.lexicon.formats import SILPROB_LEXICON, format_weight, lexicon_lines, read_lexicon_file
 from pronvar.lexicon.model import (
@@ -215,7 +215,7 @@ def check_replaceable(directory: Path) -> None:
     An output replaces the whole directory.
     """
     is_ours = (directory / ORIGINS_FILE).exists()
-    if directory.exists() and not is_ours and (not directory.is_dir() or any(directory.iterdir())):
+    if not is_ours and not is_vacant(directory):
         problem = "exists and is not a dict dir that pronvar wrote; remove it or choose another"
         raise InputError(problem, directory)
 

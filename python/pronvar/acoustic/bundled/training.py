@@ -116,7 +116,7 @@ def _backward(
 ) -> tuple[float, int]:
     """Backpropagate the cross-entropy against a soft alignment, and update the priors.
 
-    The alignment is the teacher's, or without one the network's own. Return the loss per frame and
+    The alignment is the teacher's, or without one the network's. Return the loss per frame and
     the number of utterances without a path.
     """
     # The utterances go end to end: with so short a context that is as good as padding.

@@ -105,7 +105,7 @@ def add_extractor(layout: Layout, given: Path | None) -> None:
 
 
 def add_recipe_features(layout: Layout, is_network: bool) -> None:
-    """Add the feature settings in the recipe's conf/, for a model that has none of its own."""
+    """Add the feature settings in the recipe's conf/, for a model that ships none."""
     endings = ("_hires", "") if is_network else ("",)
     for root in _roots(layout.directory):
         for name in (f"conf/{kind}{ending}.conf" for ending in endings for kind in FEATURE_KINDS):
