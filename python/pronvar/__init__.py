@@ -2,7 +2,8 @@
 
 __version__ = "0.1.0"
 
-from pronvar.api import adapt, learn_lexicon
+from pronvar.api.adapting import adapt
+from pronvar.api.learning import learn_lexicon
 from pronvar.errors import InputError
 from pronvar.lexicon.dict_dir import read_lexicon, write_dict_dir
 from pronvar.lexicon.model import Lexicon, Variant

@@ -162,6 +162,10 @@ class Posteriors:
         """Return an utterance's duration, from the number of its frames."""
         return len(self[utt]) * self.outputs.frame_seconds
 
+    def boundary_seconds(self, utt: str) -> Matrix:
+        """Return, for each frame and for the end, the time of a phone boundary just before it."""
+        return np.arange(len(self[utt]) + 1) * self.outputs.frame_seconds
+
     def __getitem__(self, utt: str) -> Matrix:
         return np.maximum(self._matrices[utt], np.float32(_FLOOR))
 

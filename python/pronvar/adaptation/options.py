@@ -49,6 +49,13 @@ class AdaptOptions:
         "table of paths and texts, a data dir, or lhotse manifests",
     )
     retrain: bool = option(False, "also train the acoustic model on that speech")
+    transcribe: bool = option(False, "let a teacher model transcribe what has no transcript")
+    teacher: str | None = option(
+        None, "for --transcribe: a Whisper model's name or folder (default: small)", "MODEL"
+    )
+    grammar: Path | None = option(
+        None, "spoken commands, one a line; decode with that list, and count whole commands", "FILE"
+    )
     device: str | None = option(
         None, "of torch, for --retrain, such as cuda (default: cpu)", "NAME"
     )

@@ -16,6 +16,12 @@ from pronvar.options import encoding_name
 
 COMMANDS = {
     "adapt": "give a Vosk model your words, text and speakers",
+    "evaluate": "measure Vosk models on your speech, and compare them",
+    "why": "say why a Vosk model missed a word in a recording, and what would mend it",
+    "script": "write sentences to read aloud, which cover your words and the phones",
+    "history": "list what an adapted model has been given",
+    "align": "align speech with its transcripts, as TextGrids and a token table",
+    "rates": "how often each speaker, group or word has a rule or variant",
     "validate": "check a lexicon or dict dir",
     "convert": "write a lexicon in another format",
     "import": "make a token table from Kaldi, MFA or lhotse alignments",
