@@ -2,10 +2,13 @@ import numpy as np
 import pytest
 import soundfile
 import torch
+from lhotse.features.kaldi.layers import Wav2Spec
 
 from helpers import lexicon
-from pronvar.acoustic.bundled.inference import recognize
+from pronvar.acoustic.bundled.features import power_spectra
+from pronvar.acoustic.bundled.inference import NumpyNetwork, recognize
 from pronvar.acoustic.bundled.network import load_checkpoint, load_network, save_network
+from pronvar.acoustic.bundled.weights import read_weights
 from pronvar.errors import InputError
 from pronvar.io.data_dir import Audio, Utterance
 from pronvar.pipeline.steps.bundled_model import BUNDLED_MODEL
@@ -15,15 +18,32 @@ from pronvar.training.bundled.validation import Validation
 PITCHES = {"lo": 400, "mid": 1200, "hi": 2800}
 
 
-def test_the_bundled_model_is_small_and_hears_no_further_than_230_ms():
+def test_the_bundled_model_is_small_and_hears_only_its_context():
     network = load_network(BUNDLED_MODEL)
-    assert BUNDLED_MODEL.stat().st_size < 10_000_000
+    assert BUNDLED_MODEL.stat().st_size < 20_000_000
     features = torch.randn(300, 40, requires_grad=True)
     network(features)[50, 9].backward()
-    heard = features.grad.abs().sum(dim=1).nonzero()
-    assert (heard.min(), heard.max()) == (151 - 23, 151 + 23)
-    other = network.with_phones(["SIL", "new", "AA"])
+    heard, reach = features.grad.abs().sum(dim=1).nonzero(), 3 * network.size.context - 1
+    assert (heard.min(), heard.max()) == (151 - reach, 151 + reach)
+    other = network.for_fine_tuning(["SIL", "new", "AA"])
     assert torch.equal(other.output.weight[4:], network.output.weight[2:4])
+
+
+@pytest.mark.parametrize("frames", [1, 100, 1802])
+def test_numpy_computes_what_torch_does(frames):
+    features = np.random.default_rng(0).normal(0, 2, (frames, 40)).astype(np.float32)
+    ours = NumpyNetwork(read_weights(BUNDLED_MODEL)).scores(features)
+    theirs = load_network(BUNDLED_MODEL).scores(features)
+    assert len(ours.log_posteriors) == -(-frames // 3)
+    assert ours.log_posteriors == pytest.approx(theirs.log_posteriors, abs=2e-3)
+    assert ours.boundary_shifts == pytest.approx(theirs.boundary_shifts, abs=1e-5)
+
+
+@pytest.mark.parametrize("length", [400, 479, 480, 5000])
+def test_spectra_are_those_of_lhotse(length):
+    samples = np.random.default_rng(0).normal(0.1, 0.1, length).astype(np.float32)
+    expected = Wav2Spec(16000, use_energy=False)(torch.from_numpy(samples)[None])[0]
+    assert power_spectra(samples) == pytest.approx(expected.detach().numpy(), rel=1e-3, abs=1e-5)
 
 
 @pytest.fixture
@@ -52,7 +72,7 @@ def test_training_from_scratch_learns_another_phone_set_with_true_durations(tone
     )
     right = [
         network.phones[column // 2] == name
-        for utt, matrix in recognize(network, utterances, utterances)
+        for utt, (matrix, _) in recognize(network, utterances, utterances)
         for column, name in zip(matrix.argmax(axis=1), truth[utt], strict=True)
     ]
     assert np.mean(right) > 0.85

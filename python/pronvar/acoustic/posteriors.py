@@ -21,6 +21,7 @@ from pronvar.progress import examples
 
 SILENCE = "SIL"
 _FORMAT, _VERSION = "pronvar-posteriors", 2
+_SHIFTS = "shifts.scp"
 _FLOOR = -40.0
 _BYTE_RANGE = 25.5  # below each frame's best score, for models whose outputs are many
 
@@ -143,6 +144,14 @@ def write_posteriors(
     outputs.write(partial / "posteriors.json")
 
 
+def write_boundary_shifts(shifts: Iterable[tuple[str, Matrix]], partial: Path, final: Path) -> None:
+    """Add shifts.ark and shifts.scp to the files of `write_posteriors`.
+
+    Each matrix is (frames, 1): how many seconds late a phone starts, if that is its first frame.
+    """
+    write_ark(shifts, partial / "shifts.ark", partial / _SHIFTS, final.resolve() / "shifts.ark")
+
+
 class Posteriors:
     """A directory that `write_posteriors` filled. Indexing gives an utterance's floored scores.
 
@@ -153,6 +162,7 @@ class Posteriors:
         self.backend = backend
         self.outputs = Outputs.read(directory / "posteriors.json")
         self._matrices = MatrixTable(directory / "post.scp")
+        self._shifts = MatrixTable(directory / _SHIFTS) if (directory / _SHIFTS).exists() else None
         self.utterances: Sequence[str] = sorted(self._matrices)
 
     def __contains__(self, utt: str) -> bool:
@@ -164,7 +174,10 @@ class Posteriors:
 
     def boundary_seconds(self, utt: str) -> Matrix:
         """Return, for each frame and for the end, the time of a phone boundary just before it."""
-        return np.arange(len(self[utt]) + 1) * self.outputs.frame_seconds
+        times = np.arange(len(self[utt]) + 1) * self.outputs.frame_seconds
+        if self._shifts and utt in self._shifts:
+            times[1:-1] += self._shifts[utt][1:, 0].astype(float).round(3)
+        return times
 
     def __getitem__(self, utt: str) -> Matrix:
         return np.maximum(self._matrices[utt], np.float32(_FLOOR))

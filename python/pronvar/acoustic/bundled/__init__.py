@@ -1,1 +1,1 @@
-"""The bundled phone recognizer: its features and its network. Needs torch and lhotse."""
+"""The bundled phone recognizer. `inference` runs it in numpy, and `network` is for torch."""

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 from typing import TypeVar
 
 import numpy as np
-import torch
-from lhotse.features.kaldi.layers import Wav2Spec
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.fft import rfft
 
 from pronvar.io.ark import Matrix
 from pronvar.io.audio import SAMPLE_RATE
@@ -17,43 +17,45 @@ T = TypeVar("T")
 MEL_BINS = 40
 FREQUENCIES = np.linspace(0, SAMPLE_RATE / 2, 257)
 _MEL_RANGE_HZ = (60.0, 7600.0)
-_WINDOW_SAMPLES = 400
+_WINDOW_SAMPLES, _SHIFT_SAMPLES, _FFT_SAMPLES = 400, 160, 512
+_WINDOW = (np.hanning(_WINDOW_SAMPLES) ** 0.85).astype(np.float32)  # Povey's
+_PREEMPHASIS = 0.97
 # Empty bands (above 4 kHz on a telephone) and digital silence end up on one floor.
-_FLOOR = 3e-5
+FLOOR = 3e-5
 _SPEECH_RANGE = 10**-2.5  # frames within 25 dB of the loud ones count as speech
 _REFERENCE_UTTERANCES = 20
 _REFERENCE_FRAMES = 1000
-_spectrogram = Wav2Spec(SAMPLE_RATE, use_energy=False)
 
 
 def power_spectra(samples: Matrix) -> Matrix:
     """Return the power spectrum of every 10 ms, as (frames, 257).
 
-    `samples` are mono at SAMPLE_RATE. Audio shorter than one window is padded.
+    `samples` are mono at SAMPLE_RATE. The frames are Kaldi's with --snip-edges=false, so frame t is
+    centred on the time from 10t to 10t + 10 ms. Audio shorter than one window is padded.
     """
-    padded = np.pad(samples, (0, max(0, _WINDOW_SAMPLES - len(samples))))
-    with torch.no_grad():
-        return _spectrogram(torch.from_numpy(padded)[None])[0].numpy()
+    samples = np.pad(samples, (0, max(0, _WINDOW_SAMPLES - len(samples))))
+    count = (len(samples) + _SHIFT_SAMPLES // 2) // _SHIFT_SAMPLES
+    padded = np.pad(
+        samples, ((_WINDOW_SAMPLES - _SHIFT_SAMPLES) // 2, _WINDOW_SAMPLES), "symmetric"
+    )
+    frames = sliding_window_view(padded, _WINDOW_SAMPLES)[::_SHIFT_SAMPLES][:count]
+    frames = frames - frames.mean(axis=1, keepdims=True)
+    frames[:, 1:] -= _PREEMPHASIS * frames[:, :-1]  # the window is 0 at the first sample
+    spectra = rfft(frames * _WINDOW, _FFT_SAMPLES)
+    return spectra.real**2 + spectra.imag**2
 
 
-def mel_filters(warp: float = 1.0) -> Matrix:
-    """Return triangular mel filters, as (257, MEL_BINS).
-
-    A `warp` above 1 raises every frequency, as a shorter vocal tract does.
-    """
+def mel_edges() -> Matrix:
+    """Return the corners of the filters, evenly spaced on the scale log(1 + Hz / 700)."""
     low, high = np.log1p(np.array(_MEL_RANGE_HZ) / 700)
-    edges = np.linspace(low, high, MEL_BINS + 2)
-    # Piecewise linear, so that the top of the spectrum stays where it is.
-    knee = 0.8 * FREQUENCIES[-1] / max(warp, 1)
-    warped = np.interp(FREQUENCIES, [0, knee, FREQUENCIES[-1]], [0, knee * warp, FREQUENCIES[-1]])
-    distance = np.abs(np.log1p(warped / 700)[:, None] - edges[1:-1]) / (edges[1] - edges[0])
+    return np.linspace(low, high, MEL_BINS + 2)
+
+
+def mel_filters() -> Matrix:
+    """Return triangular mel filters, as (257, MEL_BINS)."""
+    edges = mel_edges()
+    distance = np.abs(np.log1p(FREQUENCIES / 700)[:, None] - edges[1:-1]) / (edges[1] - edges[0])
     return np.asarray(np.maximum(0, 1 - distance), dtype=np.float32)
-
-
-def apply_filters(spectra: Matrix, filters: Matrix) -> Matrix:
-    """Return the (frames, MEL_BINS) mel energies of (frames, 257) power spectra."""
-    # Through torch: numpy's BLAS would start a second pool of threads beside torch's.
-    return (torch.from_numpy(spectra) @ torch.from_numpy(filters)).numpy()
 
 
 def reference_utterances(utterances: Sequence[T]) -> Sequence[T]:
@@ -76,5 +78,5 @@ def reference_frames(spectra: Iterable[Matrix]) -> Matrix:
 
 def normalized_log(mel: Matrix, reference_mel: Matrix) -> Matrix:
     """Return the floored log of `mel`, less the mean log of the speaker's reference frames."""
-    floor = np.float32(_FLOOR * reference_mel.mean() + 1e-20)
+    floor = np.float32(FLOOR * reference_mel.mean() + 1e-20)
     return np.log(mel + floor) - np.log(reference_mel + floor).mean(axis=0)

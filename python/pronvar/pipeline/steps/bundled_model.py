@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import chain
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pronvar.errors import InputError
 from pronvar.io.bundled import bundled
@@ -24,6 +26,11 @@ from pronvar.lexicon.model import Lexicon
 from pronvar.pipeline.execution.job import Shard
 from pronvar.pipeline.execution.runner import Runner
 from pronvar.progress import examples, note
+
+if TYPE_CHECKING:
+    from pronvar.acoustic.bundled.inference import Network, Scores
+    from pronvar.acoustic.posteriors import Outputs
+    from pronvar.io.ark import Matrix
 
 BUNDLED_MODEL = bundled("english.safetensors")
 
@@ -48,16 +55,41 @@ class Training:
             raise InputError("--epochs, --rate and --threads must be above 0")
 
 
+def _network(model: Path, device: str) -> Network:
+    """Load a recognizer. Only a GPU needs torch."""
+    from pronvar.acoustic.bundled.inference import NumpyNetwork
+    from pronvar.acoustic.bundled.weights import read_weights
+
+    if device == "cpu":
+        return NumpyNetwork(read_weights(model))
+    from pronvar.acoustic.bundled.network import load_network
+
+    return load_network(model).to(device)
+
+
+def _write_scores(out: Output, outputs: Outputs, scored: Iterable[tuple[str, Scores]]) -> None:
+    """Write a directory of posteriors, with the boundary shifts of a network that gives them."""
+    from pronvar.acoustic.posteriors import write_boundary_shifts, write_posteriors
+
+    shifts = {}
+
+    def log_posteriors() -> Iterator[tuple[str, Matrix]]:
+        for utt, scores in scored:
+            if scores.boundary_shifts is not None:
+                shifts[utt] = scores.boundary_shifts
+            yield utt, scores.log_posteriors
+
+    write_posteriors(outputs, log_posteriors(), out.partial, out.final)
+    write_boundary_shifts(shifts.items(), out.partial, out.final)
+
+
 @Cached
 def posteriors(out: Output, shard: Shard, data: Path, model: Path) -> None:
     """Run the recognizer over a shard of a data dir."""
-    from pronvar.acoustic.bundled.inference import outputs_of, recognize
-    from pronvar.acoustic.bundled.network import load_network
-    from pronvar.acoustic.posteriors import write_posteriors
+    from pronvar.acoustic.bundled.inference import recognize
 
-    corpus, network = read_data_dir(data), load_network(model).to(shard.device)
-    matrices = recognize(network, shard.of(corpus), corpus)
-    write_posteriors(outputs_of(network), matrices, out.partial, out.final)
+    corpus, network = read_data_dir(data), _network(model, shard.device)
+    _write_scores(out, network.outputs, recognize(network, shard.of(corpus), corpus))
 
 
 @Cached
@@ -68,28 +100,21 @@ def fold_posteriors(out: Output, shard: Shard, data: Path, work: Path, folds: in
     """
     import numpy as np
 
-    from pronvar.acoustic.bundled.inference import outputs_of, recognize
-    from pronvar.acoustic.bundled.network import load_network
-    from pronvar.acoustic.posteriors import write_posteriors
+    from pronvar.acoustic.bundled.inference import recognize
 
     corpus, numbers = read_data_dir(data), range(1, folds + 1)
     networks = [
-        load_network(work / f"recognizer{n}" / "final" / "model.safetensors").to(shard.device)
+        _network(work / f"recognizer{n}" / "final" / "model.safetensors", shard.device)
         for n in numbers
     ]
     held = [read_text(work / "data" / str(n) / "held" / "text") for n in numbers]
     utterances = shard.of(corpus)
-    matrices = chain.from_iterable(
+    scored = chain.from_iterable(
         recognize(network, [u for u in utterances if u.id in ids], corpus)
         for network, ids in zip(networks, held, strict=True)
     )
-    priors = np.mean([outputs_of(network).priors for network in networks], axis=0)
-    write_posteriors(
-        replace(outputs_of(networks[0]), priors=tuple(priors.tolist())),
-        matrices,
-        out.partial,
-        out.final,
-    )
+    priors = np.mean([network.outputs.priors for network in networks], axis=0)
+    _write_scores(out, replace(networks[0].outputs, priors=tuple(priors.tolist())), scored)
 
 
 def _with_known_words(data: Path, words: Lexicon) -> list[Utterance]:
@@ -156,25 +181,20 @@ def speaker_adapted_posteriors(
 
     CTM comes from a first alignment.
     """
-    from pronvar.acoustic.bundled.inference import outputs_of
     from pronvar.acoustic.bundled.network import load_network
-    from pronvar.acoustic.posteriors import write_posteriors
     from pronvar.evidence.aligners.kaldi import read_ctm
-    from pronvar.training.bundled.adaptation import adapted_posteriors
+    from pronvar.training.bundled.adaptation import adapted_scores
 
     network, speakers = load_network(model), list(by_speaker(read_data_dir(data)).values())
     utterances = [utterance for speaker in shard.of(speakers) for utterance in speaker]
-    matrices = adapted_posteriors(network, utterances, read_ctm([ctm], None, network.phones))
-    write_posteriors(outputs_of(network), matrices, out.partial, out.final)
+    scored = adapted_scores(network, utterances, read_ctm([ctm], None, network.phones))
+    _write_scores(out, network.outputs, scored)
 
 
 @Cached
 def lacking_phones(out: Output, lexicon: Path) -> list[str]:
     """Return the lexicon's phones that the bundled recognizer does not have."""
-    from pronvar.acoustic.bundled.inference import outputs_of
-    from pronvar.acoustic.bundled.network import load_network
-
-    return sorted(outputs_of(load_network(BUNDLED_MODEL)).lacking_phones(read_lexicon(lexicon)))
+    return sorted(_network(BUNDLED_MODEL, "cpu").outputs.lacking_phones(read_lexicon(lexicon)))
 
 
 @Cached

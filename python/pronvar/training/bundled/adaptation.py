@@ -8,8 +8,9 @@ import torch
 from torch.nn.functional import nll_loss
 
 from pronvar.acoustic.bundled.features import MEL_BINS
-from pronvar.acoustic.bundled.inference import speaker_features
-from pronvar.acoustic.bundled.network import FRAME_SECONDS, SUBSAMPLING, PhoneNetwork
+from pronvar.acoustic.bundled.inference import Scores, speaker_features
+from pronvar.acoustic.bundled.network import PhoneNetwork
+from pronvar.acoustic.bundled.weights import FRAME_SECONDS, SUBSAMPLING
 from pronvar.evidence.timed import Timed
 from pronvar.io.ark import Matrix
 from pronvar.io.data_dir import Utterance
@@ -55,10 +56,10 @@ def _transform(
     return matrix.numpy(), _BIAS_SPEED * bias.detach().cpu().numpy()
 
 
-def adapted_posteriors(
+def adapted_scores(
     network: PhoneNetwork, utterances: Sequence[Utterance], alignment: Mapping[str, Sequence[Timed]]
-) -> Iterator[tuple[str, Matrix]]:
-    """Yield each utterance's id and log posteriors, after adapting to its speaker.
+) -> Iterator[tuple[str, Scores]]:
+    """Yield each utterance's id and scores, after adapting to its speaker.
 
     `utterances` must hold whole speakers. One with under MIN_SPEECH_SECONDS aligned keeps the
     unadapted model. The network's parameters are left frozen.
@@ -78,4 +79,4 @@ def adapted_posteriors(
             matrix, bias = _transform(network, np.concatenate([part for part, _ in speech]), labels)
             utt_features = {utt: features @ matrix + bias for utt, features in utt_features.items()}
         for utt, features in utt_features.items():
-            yield utt, network.log_posteriors(features)
+            yield utt, network.scores(features)

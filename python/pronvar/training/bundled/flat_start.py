@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.fft import dct
 
-from pronvar.acoustic.bundled.network import SUBSAMPLING
+from pronvar.acoustic.bundled.weights import SUBSAMPLING
 from pronvar.evidence.coding import Floats
 from pronvar.io.ark import Matrix
 from pronvar.training.bundled.graphs import soft_alignment

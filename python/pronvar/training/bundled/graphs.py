@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from pronvar.acoustic.bundled.inference import outputs_of
 from pronvar.acoustic.bundled.network import PhoneNetwork
 from pronvar.acoustic.posteriors import SILENCE
 from pronvar.decode.expansion import expand_phone_graph
@@ -25,7 +24,7 @@ def graph_compiler(lexicon: Lexicon, network: PhoneNetwork) -> GraphCompiler:
     Every word must be in the lexicon, and every phone, less its stress mark, in the network.
     """
     lexicon = lexicon.normalized("max")
-    outputs = outputs_of(network)
+    outputs = network.outputs
     phone_map = {phone: bare(phone) for phone in lexicon.inventory.speech}
     phone_map.update(dict.fromkeys(lexicon.inventory.silence, SILENCE))
 

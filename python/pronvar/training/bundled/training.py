@@ -9,36 +9,31 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from threadpoolctl import threadpool_limits
 
-from pronvar.acoustic.bundled.features import (
-    FREQUENCIES,
-    power_spectra,
-    reference_frames,
-    reference_utterances,
-)
+from pronvar.acoustic.bundled.features import FREQUENCIES
 from pronvar.acoustic.bundled.network import (
-    SUBSAMPLING,
     PhoneNetwork,
     load_checkpoint,
     load_network,
     save_network,
 )
+from pronvar.acoustic.bundled.weights import SUBSAMPLING, read_weights
 from pronvar.acoustic.posteriors import SILENCE
 from pronvar.errors import InputError
 from pronvar.io.ark import Matrix
-from pronvar.io.audio import load_samples
 from pronvar.io.data_dir import Utterance, by_speaker
 from pronvar.lexicon.model import Lexicon
 from pronvar.lexicon.spelling import bare
 from pronvar.progress import note, progress
-from pronvar.training.bundled.augment import Augmenter
+from pronvar.training.bundled.augment import TEMPOS, Augmenter
 from pronvar.training.bundled.flat_start import FlatStart
 from pronvar.training.bundled.graphs import GraphCompiler, graph_compiler, soft_alignment
 from pronvar.training.bundled.optimizer import Optimizer
+from pronvar.training.bundled.spectra import packed_spectra, speaker_reference, unpacked
 from pronvar.training.bundled.validation import Validation
 from pronvar.training.forward_backward import Paths
 
-_MAGNITUDE_SCALE = 64  # keeps quiet and loud spectra inside float16's range
 _WARMUP_STEPS = 50
 _FLAT_START_STEPS = 200
 _FLAT_START_UTTERANCES = 400
@@ -58,7 +53,7 @@ class Schedule:
 
 class _Example(NamedTuple):
     rows: slice
-    reference: Matrix
+    reference: torch.Tensor
     graph: Paths
 
 
@@ -73,18 +68,17 @@ class _TrainingSet:
         end = 0
         with tempfile.TemporaryFile(dir=scratch) as store:
             for speaker_utterances in progress(speakers.values(), "spectra, by speaker"):
-                sample = reference_utterances(speaker_utterances)
-                reference = reference_frames(power_spectra(load_samples(u)) for u in sample)
+                reference = torch.from_numpy(speaker_reference(speaker_utterances))
                 for utterance in speaker_utterances:
-                    magnitudes = np.sqrt(power_spectra(load_samples(utterance))) * _MAGNITUDE_SCALE
-                    store.write(magnitudes.astype(np.float16).tobytes())
+                    magnitudes = packed_spectra(utterance)
+                    store.write(magnitudes.tobytes())
                     rows = slice(end, end + len(magnitudes))
                     self.examples.append(_Example(rows, reference, compile_graph(utterance.words)))
                     end = rows.stop
             store.flush()
             self._magnitudes = np.memmap(store, np.float16, "r", shape=(end, len(FREQUENCIES)))
         self.seconds = end / 100
-        self._augment = Augmenter()
+        self._augment = Augmenter("cpu")
 
     def draw(
         self, indices: Iterable[int], rng: np.random.Generator
@@ -95,10 +89,13 @@ class _TrainingSet:
         """
         examples = [self.examples[index] for index in indices]
         features = []
+        self._augment.generator.manual_seed(int(rng.integers(2**32)))
         for example in examples:
-            magnitudes = torch.from_numpy(np.array(self._magnitudes[example.rows])).float()
-            spectra = magnitudes.div_(_MAGNITUDE_SCALE).square_().numpy()
-            augmented = self._augment(spectra, example.reference, rng)
+            rows = np.arange(example.rows.start, example.rows.stop, rng.uniform(*TEMPOS))
+            spectra = torch.from_numpy(
+                self._magnitudes[rows.astype(int).clip(max=example.rows.stop - 1)]
+            )
+            augmented = self._augment(unpacked(spectra)[None], example.reference[None])[0].numpy()
             features.append(np.pad(augmented, ((0, -len(augmented) % SUBSAMPLING), (0, 0)), "edge"))
         return features, [example.graph for example in examples]
 
@@ -132,10 +129,11 @@ def _needs_flat_start(phones: Sequence[str], initial: Path | None) -> bool:
 
     Such a network cannot align for itself.
     """
-    known = load_network(initial).phones if initial else ()
+    known = read_weights(initial).phones if initial else ()
     return len(set(phones) - set(known)) > len(phones) / 4
 
 
+@threadpool_limits.wrap(1, "blas")  # numpy's threads would compete with torch's
 def train(
     utterances: Sequence[Utterance],
     lexicon: Lexicon,
@@ -156,7 +154,7 @@ def train(
     if checkpoint.exists():
         network, state = load_checkpoint(checkpoint)
     else:
-        network = load_network(initial).with_phones(phones) if initial else PhoneNetwork(phones)
+        network = load_network(initial).for_fine_tuning(phones) if initial else PhoneNetwork(phones)
     network.to(schedule.device)
     done = int(state.pop("epochs", 0))
     optimizer = Optimizer(network, state)

@@ -33,7 +33,7 @@ class Validation:
             self._graphs[network.phones] = [compile_graph(u.words) for u, _ in self._examples]
         total, frames = 0.0, 0
         for (_, features), graph in zip(self._examples, self._graphs[network.phones], strict=True):
-            scores = network.log_posteriors(features).clip(SCORE_FLOOR)
+            scores = network.scores(features).log_posteriors.clip(SCORE_FLOOR)
             occupancy = graph.occupancy(Likelihoods.of(scores))
             least = SCORE_FLOOR * len(scores)  # so that one bad transcript cannot decide
             total += max(occupancy.log_sum, least) if occupancy else least
