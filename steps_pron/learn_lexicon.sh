@@ -22,6 +22,7 @@
 #       --max-harm PERCENT     more errors on it, at most (default: 3)
 #   --groups FILE          a speaker and a group a line, for the WER of each group
 #       --group-lexica true    also write a dict dir for each group
+#   --decoder kaldi-decoder     the judge where k2, the default, cannot be installed
 #   --judge false          stop when OUT is written
 # Evidence. By default it comes from the bundled recognizer, or, if that lacks DICT's phones, from
 # one trained on DATA. Or choose one of:

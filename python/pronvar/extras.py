@@ -12,8 +12,10 @@ MODULES = {
         *("mammoth", "markdown_it", "mdit_py_plugins", "num2words", "openpyxl", "pysubs2"),
         *("soundfile", "tinyhtml5", "vosk", "webvtt"),
     ),
+    "align": ("kaldi_decoder", "safetensors"),
     "retrain": ("torch",),
-    "recipe": ("k2", "lhotse", "safetensors"),
+    "transcribe": ("faster_whisper",),
+    "recipe": ("k2", "lhotse"),
 }
 
 

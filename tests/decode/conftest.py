@@ -3,7 +3,7 @@ import pytest
 from pronvar.acoustic.backend import Backend
 
 
-@pytest.fixture(params=["k2", "numba"])
+@pytest.fixture(params=["k2", "numba", "kaldi-decoder"])
 def backend(request):
-    """Both searches must pass every test that searches. Most check against brute force."""
+    """Each search must pass every test that searches. Most check against brute force."""
     return Backend(request.param)

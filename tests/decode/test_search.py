@@ -8,7 +8,7 @@ import pytest
 from helpers import lexicon, outputs, posteriors, spoken
 from pronvar.decode import alignment, word_graph
 from pronvar.decode.beams import EXACT, Beams
-from pronvar.decode.graph import Graph
+from pronvar.decode.graph import EPSILON, FINAL, Graph, arcs_of
 from pronvar.decode.lattice import Lattice, Weights, best_arcs, best_path, best_tags
 from pronvar.decode.recognition import Recognizer
 from pronvar.decode.search import Searcher
@@ -292,3 +292,13 @@ def test_a_long_recording_is_aligned_within_a_beam_beside_short_ones(tmp_path, b
         range(0, 2900, 29)
     )
     assert [word.word for word in found["short"]] == ["y"]
+
+
+def test_graphs_with_and_without_epsilons_share_a_batch(backend):
+    plain = arcs_of([0, 1, 1], [1, 1, 2], [2, 3, FINAL], [1, 0, 0], 0.0, [2, 0, 0])
+    columns = [0, 1, 1, 2, 3, 3], [1, 1, 2, 3, 3, 4], [2, 3, EPSILON, 4, 5, FINAL]
+    linked = arcs_of(*columns, [0, 0, 2, 3, 0, 4], 0.0, [2, 0, 0, 3, 0, 0])
+    scores = [spoken(MODEL, "A"), spoken(MODEL, "A B")]
+    lattices = Searcher([plain, linked], Weights(), EXACT, backend)(scores)
+    assert [[tag for tag in best_tags(found) if tag] for found in lattices] == [[1], [2, 3, 4]]
+    assert [found.frames[best_arcs(found)].sum() - 1 for found in lattices] == [*map(len, scores)]

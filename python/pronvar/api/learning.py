@@ -19,7 +19,7 @@ def _learn_here(data: Path, lexicon: Path, out: Path, values: Mapping[str, Any])
     from pronvar.pipeline.execution.runner import open_runner
 
     keywords = keywords_for(drop_in.learn_lexicon, values)
-    with claimed(out), open_runner(values["nj"], values["cmd"]) as runner:
+    with claimed(out), open_runner(values["nj"], values["cmd"], values["decoder"]) as runner:
         return drop_in.learn_lexicon(runner, data, lexicon, out, **keywords)
 
 
@@ -41,6 +41,7 @@ def learn_lexicon(
     silence_probs: bool = False,
     new_words: bool = False,
     judge: bool = True,
+    decoder: str = "k2",
     work_dir: Place | None = None,
     nj: int = 2,
     cmd: str = "pronvar launch",

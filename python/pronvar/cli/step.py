@@ -37,7 +37,8 @@ STEPS = {  # the module of pronvar.pipeline that has the function of each script
     "decode": "steps.decoding",
     "decode_sphinx": "steps.sphinx",
 }
-OF_EVERY_SCRIPT = {"nj": int, "cmd": str, "use_gpu": bool, "encoding": encoding_name}
+_OF_THE_RUNNER: dict[str, Any] = {"nj": int, "cmd": str, "use_gpu": bool, "decoder": str}
+OF_EVERY_SCRIPT = _OF_THE_RUNNER | {"encoding": encoding_name}
 _OUTPUTS = "out", "work"  # the parameters that name what a step writes
 
 
@@ -79,7 +80,7 @@ def run_script(
         return 1
     legacy_encoding.set(values.get("encoding"))
     keywords = keywords_for(function, values)
-    settings = {name: values[name] for name in ("nj", "cmd", "use_gpu") if name in values}
+    settings = {name: values[name] for name in _OF_THE_RUNNER if name in values}
     outputs = {p.resolve() for name, p in zip(names, paths, strict=True) if p and name in _OUTPUTS}
     with ExitStack() as stack:
         for output in outputs:

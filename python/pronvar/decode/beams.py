@@ -7,6 +7,7 @@ from typing import NamedTuple
 from pronvar.decode.lattice import Weights
 
 LEAST_ACTIVE = 30  # states that a frame keeps, whatever the beam
+BEST_PATH_ONLY = 0.1  # a lattice beam up to this asks for no other path
 
 
 class Beams(NamedTuple):
@@ -19,11 +20,12 @@ class Beams(NamedTuple):
 
     def under(self, weights: Weights) -> Beams:
         """Return the beams times the LM weight, since they are given in its units, as in Kaldi."""
-        return self._replace(search=self.search * weights.lm, lattice=self.lattice * weights.lm)
+        lattice = self.lattice * weights.lm if self.lattice > BEST_PATH_ONLY else self.lattice
+        return self._replace(search=self.search * weights.lm, lattice=lattice)
 
     def wider(self) -> Beams:
         """Return the beams for a retry: 3 times the search beam, and 4 times `max_active`."""
         return self._replace(search=3 * self.search, max_active=4 * self.max_active)
 
 
-EXACT = Beams(1e5, 0.1, 100_000)
+EXACT = Beams(1e5, BEST_PATH_ONLY, 100_000)

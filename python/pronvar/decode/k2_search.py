@@ -37,9 +37,9 @@ def _on_two_rows_a_frame(graph: Graph) -> Graph:
     return concatenated(moved, arcs_of(entered, twin[entered], _WAIT))
 
 
-def _to_fsa(graph: Graph, scores: Floats) -> Any:
+def _to_fsa(graph: Graph, scores: Floats, rows: int) -> Any:
     """Return a k2 FSA with these arc scores, and the graph's other columns as attributes."""
-    if (graph.label == EPSILON).any():
+    if rows == 2:
         graph = _on_two_rows_a_frame(graph)
         scores = np.pad(scores, (0, len(graph.source) - len(scores)))
     column = np.where(graph.label < FINAL, 0, graph.label)
@@ -89,9 +89,10 @@ class K2Search:
     def __init__(self, graphs: Sequence[tuple[Graph, Floats]], device: str) -> None:
         if device != "cpu" and not k2.with_cuda:
             raise InputError("--use-gpu is true, but this k2 was built without CUDA; leave it out")
-        self._fsas = [_to_fsa(*pair) for pair in graphs]
+        # A batch has one layout of rows, so one graph with epsilons decides it for all.
+        self._rows = 2 if any((graph.label == EPSILON).any() for graph, _ in graphs) else 1
+        self._fsas = [_to_fsa(graph, scores, self._rows) for graph, scores in graphs]
         self._graphs = k2.create_fsa_vec(self._fsas).to(device)
-        (self._rows,) = {2 if (fsa.graph_label == _WAIT).any() else 1 for fsa in self._fsas}
 
     def __call__(self, scores: Sequence[Matrix], beams: Beams, first: int = 0) -> list[Lattice]:
         """Return a lattice for each matrix of acoustic scores, of shape (frames, columns).

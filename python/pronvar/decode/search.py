@@ -1,4 +1,4 @@
-"""Search graphs for utterances' lattices: with k2 or in numba, as the backend says."""
+"""Search graphs for utterances' lattices: with k2, kaldi-decoder or numba, as the backend says."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from pronvar.acoustic.backend import Backend
+from pronvar.acoustic.backend import Backend, require_search
 from pronvar.decode.beams import Beams
 from pronvar.decode.graph import Graph
 from pronvar.decode.lattice import Lattice, Weights
@@ -40,10 +40,15 @@ class Searcher:
             weighted.append((graph, weights.lm * graph.score - weights.penalty * words))
         self._beams = beams
         self._search: Callable[..., list[Lattice]]
+        require_search(backend.search)
         if backend.search == "numba":
             self._search = NumbaSearch(weighted)
+        elif backend.search == "kaldi-decoder":
+            from pronvar.decode.kaldi_search import KaldiSearch
+
+            self._search = KaldiSearch(weighted)
         else:
-            from pronvar.decode.k2_search import K2Search  # k2 may not be installed
+            from pronvar.decode.k2_search import K2Search
 
             self._search = K2Search(weighted, backend.device)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
 
+from pronvar.acoustic.backend import require_search
 from pronvar.errors import InputError
 from pronvar.io.skipping import DEFAULT_MAX_SKIPPED
 from pronvar.pipeline.auto.choice import AutoOptions
@@ -14,7 +15,7 @@ from pronvar.pipeline.steps.other_speakers import OtherSpeakers
 from pronvar.progress import say
 from pronvar.results import BASELINE
 
-_FOR_DECODING = "k2", "torch", "kaldifst", "kaldi_io", "kaldi_native_fbank"
+_FOR_DECODING = "k2", "kaldifst", "kaldi_io", "kaldi_native_fbank"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +32,7 @@ class LearnOptions:
     config: Path | None = None
     audio_mb: float | None = None
     judge: bool = True
+    decoder: str = "k2"
     kaldi_model: Path | None = None
     model: Path | None = None
     posteriors: Path | None = None
@@ -67,7 +69,7 @@ class LearnOptions:
 def checked(options: LearnOptions, inputs: Sequence[Path], outputs: Sequence[Path]) -> LearnOptions:
     """Check the options and paths, and return the options to run with.
 
-    An alignment dir becomes the recognizer, where one is needed and k2 is there.
+    An alignment dir becomes the recognizer, where one is needed and a decoder is there.
     """
     files, speakers = options.files, options.speakers
     recognizers = options.kaldi_model, options.model, options.posteriors, files.ali_dir
@@ -87,14 +89,14 @@ def checked(options: LearnOptions, inputs: Sequence[Path], outputs: Sequence[Pat
                 raise InputError(f"{output} is within the input {path}; choose another")
     decodes = options.method == "auto" or options.new_words or options.lm or options.asks_for_wer
     if files.ali_dir and files.lang and decodes:
-        if all(map(find_spec, _FOR_DECODING)):
+        if options.decoder != "k2" or all(map(find_spec, _FOR_DECODING)):
             parts = replace(options.parts, phones=options.parts.phones or files.lang / "phones.txt")
             files = replace(files, ali_dir=None)
             options = replace(options, kaldi_model=options.files.ali_dir, parts=parts, files=files)
         else:
             say(
                 "k2 or pronvar[recipe] is not installed, so the choice is by word classification "
-                "and not by WER"
+                "and not by WER; --decoder kaldi-decoder gives a WER without k2"
             )
             options = replace(options, dev_data=None, test_data=None, lm=None)
     options.parts.check(options.kaldi_model)
@@ -106,4 +108,6 @@ def checked(options: LearnOptions, inputs: Sequence[Path], outputs: Sequence[Pat
         speakers.keep_data or speakers.groups or options.new_words
     ):
         raise InputError("--keep-data, --groups and --new-words need a recognizer")
+    if options.needs_recognizer:  # now, and not after all the speech is scored
+        require_search(options.decoder)
     return replace(options, judge=False) if options.method == BASELINE else options

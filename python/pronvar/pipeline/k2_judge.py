@@ -1,4 +1,7 @@
-"""The judge of run.sh and learn_lexicon.sh, which decodes stored acoustic scores with k2."""
+"""The judge of run.sh and learn_lexicon.sh, which decodes stored acoustic scores.
+
+It does so with k2, unless the runner has kaldi-decoder as its decoder.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

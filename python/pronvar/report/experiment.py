@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from pronvar.acoustic.backend import DECODER_FILE
 from pronvar.errors import InputError
 from pronvar.evaluation.conclusion import conclusion_of, headline
 from pronvar.io.data_dir import COPIES_FILE, Utterance, Words, read_data_dir, read_text
@@ -128,7 +129,7 @@ class Experiment:
         return (self.data / "test").resolve() == (self.data / "dev").resolve()
 
     def tested_on(self, condition: str) -> str:
-        """Describe the test speakers and the lexicon's search time, in sentences."""
+        """Describe the test speakers, the judge and the lexicon's search time, in sentences."""
         train, test = (self.utterances(name).values() for name in ("train", "test"))
         speakers = {u.speaker for u in test}
         familiar = len(speakers & {u.speaker for u in train})
@@ -145,6 +146,8 @@ class Experiment:
         if (copies := self.data / "test" / COPIES_FILE).exists():
             count = counted(len(read_text(copies)), "test recording")
             sentences.append(f"Left out {count} as a copy of training or dev speech.")
+        if (decoder := self.directory / "decode" / BASELINE / "test" / DECODER_FILE).exists():
+            sentences.append(f"The judge was {decoder.read_text('utf-8').split()[0]}.")
         if condition != BASELINE and seconds:
             both = f"{seconds[condition]:.1f} s, against {seconds[BASELINE]:.1f} s"
             sentences.append(f"The search took {both} with the base lexicon.")

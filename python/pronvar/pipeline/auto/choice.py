@@ -168,7 +168,8 @@ class Auto:
         normalize: str = "max",
     ) -> list[str]:
         """Write the chosen lexicon as the dict dir `out`, and say and return why it was chosen."""
-        verdict = [*selection.summary(chosen, "WER"), *self._remarks]
+        judge = f"The dev set was decoded with {self._judge.runner.for_decoding().search}."
+        verdict = [*selection.summary(chosen, "WER"), *self._remarks, judge]
         _write_choice(
             out, self._baseline.dict_dir, chosen.dict_dir, chosen.name, verdict, normalize
         )

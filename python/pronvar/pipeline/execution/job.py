@@ -5,9 +5,9 @@ import traceback
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Generic, Literal, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
-from pronvar.acoustic.backend import Backend, working_device
+from pronvar.acoustic.backend import Backend, Search, working_device
 from pronvar.errors import InputError
 from pronvar.failures import message_for
 from pronvar.io.data_dir import share
@@ -23,7 +23,7 @@ class Shard:
 
     number: int = 1
     count: int = 1
-    search: Literal["k2", "numba"] = "k2"
+    search: Search = "k2"
     device: str = field(default="cpu", compare=False)  # another device makes no output stale
 
     @property

@@ -9,8 +9,9 @@ from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Concatenate, Generic, Literal, ParamSpec, TypeVar
+from typing import Any, Concatenate, Generic, ParamSpec, TypeVar
 
+from pronvar.acoustic.backend import Search
 from pronvar.errors import InputError
 from pronvar.io.bundled import steps_directory
 from pronvar.io.outputs import Cached, stored_value
@@ -47,7 +48,8 @@ class Runner:
     executor: Executor
     shards: int
     cmd: str = LOCAL  # for the steps that call Kaldi's scripts
-    search: Literal["k2", "numba"] = "k2"
+    search: Search = "k2"
+    decoder: Search | None = None  # for the dev and test sets, if that is not `search`
     use_gpu: bool = False
     steps_dir: Path = field(default_factory=steps_directory)  # whose decode.conf a user may edit
     device: str = "cpu"
@@ -57,6 +59,10 @@ class Runner:
     def on_gpu(self) -> "Runner":
         """Return the runner for work that gains from a GPU, which it reserves under --use-gpu."""
         return replace(self, device="cuda") if self.use_gpu else self
+
+    def for_decoding(self) -> "Runner":
+        """Return the runner for the decodings that a lexicon is judged by."""
+        return replace(self.on_gpu(), search=self.decoder or self.search)
 
     def _map(self, call: _Call[T], log_dir: Path, is_array: bool) -> list[T]:
         count = len(call.outs)
@@ -100,11 +106,18 @@ class Runner:
 
 
 @contextmanager
-def open_runner(nj: int = 2, cmd: str = LOCAL, **settings: Any) -> Iterator[Runner]:
+def open_runner(
+    nj: int = 2, cmd: str = LOCAL, decoder: str = "k2", **settings: Any
+) -> Iterator[Runner]:
     """Yield a runner that makes `nj` shards, and launches them with `cmd`.
 
     On this machine, they take at most `nj` cores. `settings` are further fields of `Runner`.
+    kaldi-decoder as the `decoder` only judges: aligning and learning then search as `adapt` does.
     """
+    if decoder == "kaldi-decoder":
+        settings |= {"search": "numba", "decoder": decoder}
+    elif decoder != "k2":
+        raise InputError("--decoder must be k2 or kaldi-decoder")
     if nj < 1:
         raise InputError("--nj must be a whole number from 1 up")
     if cmd != LOCAL:

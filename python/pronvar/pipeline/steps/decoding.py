@@ -1,4 +1,4 @@
-"""Decode with k2: tune the weights on the dev set, and then apply them once to the test set."""
+"""Decode: tune the weights on the dev set, and then apply them once to the test set."""
 
 from __future__ import annotations
 
@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from pronvar.acoustic.backend import DECODER_FILE
 from pronvar.errors import InputError
 from pronvar.io.cells import escaped_cell
 from pronvar.io.data_dir import read_text, write_text
@@ -25,7 +26,6 @@ if TYPE_CHECKING:
 
 
 NONE = Path("-")  # in place of a script's argument
-_BEST_PATH_ONLY = 0.02  # as a lattice beam
 
 
 class SecondPass(NamedTuple):
@@ -73,7 +73,7 @@ def search(
     It is given no transcript, unless the second pass is an oracle.
     """
     from pronvar.acoustic.posteriors import Posteriors
-    from pronvar.decode.beams import Beams
+    from pronvar.decode.beams import BEST_PATH_ONLY, Beams
     from pronvar.decode.lattice import Weights
     from pronvar.decode.recognition import Recognizer
     from pronvar.decode.tuning import read_weights, write_weights
@@ -82,7 +82,7 @@ def search(
     start = Weights(settings.lm_weight, settings.penalty, settings.prior_scale)
     chosen = read_weights(weights) if weights else start
     needs_lattices = keep_lattices or (second_pass and second_pass.rule_model)
-    lattice_beam = settings.lattice_beam if needs_lattices else _BEST_PATH_ONLY
+    lattice_beam = settings.lattice_beam if needs_lattices else BEST_PATH_ONLY
     beams = Beams(settings.beam, lattice_beam, settings.max_active, settings.min_start)
     whole_lm = graph / WHOLE_LM if (graph / WHOLE_LM).is_symlink() else None
     scores = Posteriors(posteriors, shard.backend)
@@ -94,6 +94,7 @@ def search(
         found = recognizer.lattices(utterances)
     _write_decoding(found, recognizer, keep_lattices, out)
     write_weights(chosen, out / "weights.json")
+    write_lines(out / DECODER_FILE, [shard.search])
 
 
 def _write_decoding(
@@ -190,7 +191,7 @@ def decode(
         second_pass = (
             SecondPass(dict_dir, arpa, rule_model, frames, answers) if frames or answers else None
         )
-        runner.on_gpu().array(
+        runner.for_decoding().array(
             search, place, graph, scores, settings, weights, keep_lattices, second_pass
         )
 
@@ -214,4 +215,4 @@ def decode_as_tuned(
     """Decode other speech, with the graph and the weights that `decode` has left in `tuned`."""
     settings = read_search_settings(config, scores, runner.steps_dir)
     graph, weights = tuned / "graph", tuned / "dev/weights.json"
-    runner.on_gpu().array(search, out, graph, scores, settings, weights)
+    runner.for_decoding().array(search, out, graph, scores, settings, weights)
