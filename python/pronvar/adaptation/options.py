@@ -53,6 +53,9 @@ class AdaptOptions:
     teacher: str | None = option(
         None, "for --transcribe: a Whisper model's name or folder (default: small)", "MODEL"
     )
+    language: str | None = option(
+        None, "for --transcribe: that of the speech, such as de (default: the model's)", "CODE"
+    )
     grammar: Path | None = option(
         None, "spoken commands, one a line; decode with that list, and count whole commands", "FILE"
     )
@@ -112,6 +115,11 @@ class AdaptOptions:
         return report_of(self.out)
 
     @property
+    def has_teacher(self) -> bool:
+        """Whether a teacher transcribes what has no transcript. --teacher implies --transcribe."""
+        return self.transcribe or bool(self.teacher)
+
+    @property
     def out_exists(self) -> bool:
         """Whether OUT is there already. An empty directory does not count."""
         return not is_vacant(self.out)
@@ -141,10 +149,14 @@ class AdaptOptions:
         require(*["torch"] * self.retrain, *MODULES["adapt"])
 
     def _check_combination(self) -> None:
-        if not (self.data or self.add or self.text or self.changes):
+        if not (self.data or self.add or self.text or self.changes or self.grammar):
             raise InputError("give --data, --add, --text or --changes; there is nothing to do")
         if not self.data and (self.keep_data or self.retrain):
             raise InputError("--retrain and --keep-data need --data")
+        if self.has_teacher and not (self.data or self.test_data):
+            raise InputError("--transcribe needs --data or --test-data")
+        if self.language and not self.has_teacher:
+            raise InputError("--language is for --transcribe")
         if self.full_gain and not (self.data or self.text):
             raise InputError("--full-gain needs --data or --text")
         if self.groups and not (self.data or self.test_data):
@@ -184,7 +196,7 @@ class AdaptOptions:
 
     def _check_outputs(self) -> None:
         speech = self.data, self.keep_data, self.test_data
-        inputs = self.model, *speech, self.add, *self.text, self.changes, self.groups
+        inputs = self.model, *speech, self.add, *self.text, self.changes, self.groups, self.grammar
         outputs = self.out, self.report, self.work
         for output in outputs:
             check_one_line(output.resolve())

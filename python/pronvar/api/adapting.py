@@ -30,6 +30,7 @@ def adapt(
     retrain: bool = False,
     transcribe: bool = False,
     teacher: Place | None = None,
+    language: str | None = None,
     grammar: Place | None = None,
     keep_data: Place | None = None,
     test_data: Place | None = None,
