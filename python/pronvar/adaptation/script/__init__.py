@@ -1,0 +1,1 @@
+"""`pronvar script`: sentences to read aloud, and the recordings that are made of them."""

@@ -1,0 +1,119 @@
+"""Give the recordings of a script their transcripts, whatever their names and their order.
+
+A recorder's names say little: lines get skipped and read again, and `New Recording 10` sorts before
+`New Recording 2`. So Vosk listens to each clip, which gets the lines that are nearest to what it
+heard. A long recording gets the whole script, in which the loose alignment finds its place.
+"""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from pronvar.adaptation.vosk.model_dir import unzipped
+from pronvar.adaptation.vosk_decoding import decode_with_vosk
+from pronvar.io.data_dir import Utterance, Words, fill_data_dir
+from pronvar.io.recordings.found import Found, Recording
+from pronvar.io.recordings.transcript_files import read_transcript
+from pronvar.lexicon.g2p.guessing import letters_of
+from pronvar.progress import counted, note
+
+SCRIPT_FILE = "script.txt"
+_LEAST_SIMILARITY = 0.3
+_IN_ORDER = 0.1  # added for the line that is due, which decides between lines that are alike
+
+
+def has_script(path: Path) -> bool:
+    """Tell whether a folder, or one just below it, has a script."""
+    return path.is_dir() and ((path / SCRIPT_FILE).is_file() or any(path.glob(f"*/{SCRIPT_FILE}")))
+
+
+def _trigrams(text: str) -> Counter[str]:
+    """Count the trigrams of letters, across words, which a misheard word still shares in part."""
+    letters = f" {''.join(filter(str.isalnum, letters_of(text)))} "
+    return Counter(letters[at : at + 3] for at in range(len(letters) - 2))
+
+
+def lines_read(lines: Sequence[str], heard: Sequence[Words]) -> Iterator[range]:
+    """Yield the run of lines that each clip says, which is empty if it says none.
+
+    `heard` has the clips' hypotheses, in the order in which they were probably recorded.
+    """
+    of_lines, due = list(map(_trigrams, lines)), 0
+    for words in heard:
+        of_clip, best, run = _trigrams(" ".join(words)), _LEAST_SIMILARITY, range(0)
+        for start in range(len(lines)):
+            of_run = Counter[str]()
+            for stop in range(start + 1, len(lines) + 1):
+                of_run.update(of_lines[stop - 1])
+                shared = 2 * (of_clip & of_run).total() / max(1, of_clip.total() + of_run.total())
+                if (score := shared + _IN_ORDER * (start == due)) > best:
+                    best, run = score, range(start, stop)
+                if of_run.total() >= of_clip.total():
+                    break
+        due = run.stop or due + 1
+        yield run
+
+
+def _natural_order(recording: Recording) -> list[str]:
+    return [part.zfill(20) for part in re.split(r"(\d+)", recording.audio.source.casefold())]
+
+
+def _heard(
+    clips: Sequence[Recording], model: Path, scratch: Path, jobs: int
+) -> Mapping[str, Words]:
+    if not clips:
+        return {}
+    note(f"Finding which lines of {SCRIPT_FILE} each recording says")
+    directory = unzipped(model, scratch / "unzipped") if model.is_file() else model
+    with TemporaryDirectory(dir=scratch) as folder:
+        (data := Path(folder, "data")).mkdir()
+        # Decoding scores what it hears against some text. That score is not used.
+        fill_data_dir([Utterance(r.id, r.speaker, (SCRIPT_FILE,), r.audio) for r in clips], data)
+        return decode_with_vosk(directory, data, Path(folder, "heard"), jobs).hypotheses
+
+
+def add_script_lines(found: Found, model: Path, scratch: Path, jobs: int, needs_text: bool) -> None:
+    """Give each recording without a transcript its lines of the nearest script above it.
+
+    With `needs_text`, a recording that is still without one is left out.
+    """
+    # A script.txt that was used is a table, or the transcript of script.wav.
+    unused = [entry for entry in found.left_out if Path(entry.path).name == SCRIPT_FILE]
+    scripts = {Path(entry.path).absolute().parent: entry for entry in unused}
+    readers = defaultdict[Path, list[Recording]](list)
+    for recording in sorted(found.recordings, key=_natural_order):
+        folder = next((p for p in Path(recording.audio.source).parents if p in scripts), None)
+        if folder and recording.text is None:
+            readers[folder].append(recording)
+    texts: dict[str, str] = {}
+    for folder, recordings in readers.items():
+        found.left_out.remove(scripts[folder])
+        lines = read_transcript(folder / SCRIPT_FILE).splitlines()
+        clips = [r for r in recordings if not r.is_long]
+        heard = _heard(clips, model, scratch, jobs)
+        runs = list(lines_read(lines, [heard[r.id] for r in clips]))
+        texts |= {r.id: "\n".join(lines) for r in recordings if r.is_long}
+        for clip, run in zip(clips, runs, strict=True):
+            texts[clip.id] = "\n".join(lines[run.start : run.stop])
+        found.remarks.append(_summary(scripts[folder].path, lines, runs, len(recordings)))
+    listed, found.recordings = found.recordings, []
+    for recording in listed:
+        text = recording.text or texts.get(recording.id) or None
+        if text or not needs_text:
+            found.recordings.append(recording._replace(text=text))
+        elif recording.id in texts:
+            found.leave_out(recording.path, f"says no line of {SCRIPT_FILE}")
+        else:
+            found.leave_out(recording.path, "has no transcript")
+
+
+def _summary(script: str, lines: Sequence[str], runs: Sequence[range], recordings: int) -> str:
+    parts = []
+    if runs:
+        clips, read = counted(sum(map(bool, runs)), "recording"), len(set[int]().union(*runs))
+        parts.append(f"{read:,} of its {counted(len(lines), 'line')} were found in {clips}")
+    if long := recordings - len(runs):
+        parts.append(f"it is the transcript of {counted(long, 'long recording')}")
+    return f"{script}: {', and '.join(parts)}"

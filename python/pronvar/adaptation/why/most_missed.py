@@ -1,0 +1,42 @@
+"""The causes of the most missed words, for the report of `pronvar adapt`."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import islice
+
+from pronvar.adaptation.recognizer import Recognizer
+from pronvar.adaptation.why.mistakes import right_words
+from pronvar.adaptation.why.result import NEIGHBOUR, MissedWord
+from pronvar.adaptation.why.workflow import explain
+from pronvar.adaptation.work_dir import WorkDir
+from pronvar.io.data_dir import Utterance, Words
+from pronvar.io.recordings.vocabulary import Vocabulary
+
+_MOST_WORDS, _MOST_WORDS_SCORED = 10, 150  # the second is about a minute of speech
+
+
+def explain_most_missed(
+    work: WorkDir,
+    chosen: Recognizer,
+    vocabulary: Vocabulary,
+    test: Sequence[Utterance],
+    heard: Mapping[str, Words],
+    missed: Iterable[str],
+) -> list[MissedWord]:
+    """Explain one error of each of the first `missed` words. `heard` are the test hypotheses.
+
+    To cost little, a word gets only its shortest utterance, and only while that fits the budget.
+    """
+    shortest: dict[str, Utterance] = {}
+    for u in sorted(test, key=lambda u: -len(u.words)):
+        right = right_words(u.words, heard[u.id])
+        shortest |= {word: u for at, word in enumerate(u.words) if at not in right}
+    words, sample = [word for word in islice(missed, _MOST_WORDS) if word in shortest], {}
+    for u in map(shortest.__getitem__, words):
+        if sum(len(taken.words) for taken in (sample | {u.id: u}).values()) <= _MOST_WORDS_SCORED:
+            sample[u.id] = u
+    if not sample:
+        return []
+    found = explain(work, chosen, vocabulary, list(sample.values()), heard)
+    # Of several errors in the sample, one with a cause in the word itself tells more.
+    by_word = {m.word: m for m in sorted(found, key=lambda m: m.cause != NEIGHBOUR)}
+    return [by_word[word] for word in words if word in by_word]
