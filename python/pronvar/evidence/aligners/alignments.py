@@ -10,8 +10,9 @@ from typing import NamedTuple
 import pandas as pd
 
 from pronvar.evidence.aligners.spellings import WordSpellings, translated
+from pronvar.evidence.entries import with_entries
 from pronvar.evidence.string_alignment import StringAligner
-from pronvar.evidence.timed import AlignedWord, Timed, labels, spread, token_rows
+from pronvar.evidence.timed import AlignedWord, Timed, spread, token_rows
 from pronvar.evidence.tokens import token_table
 from pronvar.lexicon.alphabets import translation
 from pronvar.lexicon.model import Lexicon
@@ -64,8 +65,9 @@ def _aligned_words(
     if empty := [word for word, phones in zip(words, word_phones, strict=True) if not phones]:
         return f"has no phones under {empty[0].label} at {empty[0].start:.2f} s"
     return [
-        AlignedWord(spelled(word.label, labels(phones)), phones)
+        part
         for word, phones in zip(words, word_phones, strict=True)
+        for part in spelled.words(word.label, phones)
     ]
 
 
@@ -130,4 +132,4 @@ def to_tokens(
     tokens = token_table(rows)
     if any(alignment.phones is None for alignment in alignments.values()):  # only guessed
         tokens = tokens.drop(columns=_CANONICAL_COLUMNS, errors="ignore")
-    return tokens, skipped
+    return with_entries(tokens, lexicon, classes), skipped

@@ -1,8 +1,9 @@
 """Another tool's words and phones, as the lexicon spells them."""
 
+import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from pronvar.evidence.timed import AlignedWord, Timed, labels
 from pronvar.lexicon.alphabets import Translation
@@ -11,14 +12,29 @@ from pronvar.lexicon.model import Lexicon, Phones
 from pronvar.lexicon.spelling import bare
 from pronvar.progress import examples, note
 
+_MOST_MARKS = 4  # apostrophes and hyphens in a word that is tried in parts
+
 
 def _lowered(word: str) -> str:
-    """Normalize a word as MFA does by default: NFKC and lower case."""
-    return unicodedata.normalize("NFKC", word).lower()
+    """Normalize a word as MFA does by default: NFKC, lower case and straight apostrophes."""
+    return re.sub("[’‘]", "'", unicodedata.normalize("NFKC", word).lower())
 
 
 def _sounds(phones: Iterable[str]) -> Phones:
     return tuple(bare(phone).lower() for phone in phones)
+
+
+def _cuts(label: str) -> Iterator[list[str]]:
+    """Yield the ways to cut a word at its marks, `label` whole first.
+
+    An apostrophe goes with the part before it or after it, and a hyphen or a slash with neither.
+    """
+    yield [label]
+    for mark in re.finditer("['/‐-]", label):
+        start, end = mark.span()
+        for stop, resume in [(start, start), (end, end)] if mark[0] == "'" else [(start, end)]:
+            if stop and resume < len(label):
+                yield from ([label[:stop], *rest] for rest in _cuts(label[resume:]))
 
 
 class WordSpellings:
@@ -53,6 +69,38 @@ class WordSpellings:
         if word != label:
             self._changed.add(f"{label} as {word}")
         return word
+
+    def words(self, label: str, phones: Sequence[Timed]) -> list[AlignedWord]:
+        """Return the lexicon's word for `label` with its `phones`, or else its parts with theirs.
+
+        Where the dictionary lacks `there's`, MFA aligns `there` and `'s`, and writes them as one.
+        """
+        whole = AlignedWord(self(label, labels(phones)), phones)
+        if whole.word in self._lexicon or len(re.findall(r"\W", label)) > _MOST_MARKS:
+            return [whole]
+        cuts = (cut for cut in _cuts(_lowered(label)) if all(map(self._originals.get, cut)))
+        ways = [way for cut in cuts for way in self._shares(cut, phones)]
+        if not ways:
+            return [whole]
+        _, parts = min(ways, key=lambda way: (way[0], len(way[1])))
+        self._changed.add(f"{label} as {' + '.join(part.word for part in parts)}")
+        return parts
+
+    def _shares(
+        self, parts: Sequence[str], phones: Sequence[Timed], spare: int = 1
+    ) -> Iterator[tuple[int, list[AlignedWord]]]:
+        """Yield the ways to share `phones` among `parts`, with how many get an unlisted form.
+
+        At most `spare` do, as when a rule of the aligner's made a variant.
+        """
+        if not parts and not phones:
+            yield 0, []
+        for word in self._originals[parts[0]] if parts else ():
+            forms = {_sounds(variant.phones) for variant in self._lexicon[word]}
+            for length in range(1, len(phones) + 1):
+                if (unlisted := int(_sounds(labels(phones[:length])) not in forms)) <= spare:
+                    for more, rest in self._shares(parts[1:], phones[length:], spare - unlisted):
+                        yield unlisted + more, [AlignedWord(word, phones[:length]), *rest]
 
     def report(self) -> None:
         """Tell the user how many labels were respelled, if any, with examples."""
