@@ -25,7 +25,7 @@ def test_pronprobs_adds_one_and_no_variant():
         ("A", "EY Y", 1),
     ).normalized("max")
     assert weights(lex, "A") == pytest.approx({"AH": 1, "EY": 1 / 3})
-    assert weights(lex, "B") == {"B IY": 1, "B": 1}
+    assert weights(lex, "B") == {"B IY": 0.2, "B": 1}  # it has no token
 
 
 def test_equation_2():
@@ -101,13 +101,45 @@ PAUSES = pd.DataFrame(
 
 
 def test_silence_probabilities_by_hand():
-    lex = with_silence_probs(lexicon("A AH; A EY; B B"), PAUSES, per_variant=True)
+    lex = with_silence_probs(lexicon("A AH; A EY; B B"), PAUSES)
     # 4 of 6 boundaries are pauses. A/AH: none of 2 after it, and it follows <s> and A/EY.
     assert lex.edge_silence.overall == 0.67
     assert lex["A"][1].silence.after == round((1 + 1.34) / 3, 2) == 0.78
     assert lex["A"][0].silence == (round(1.34 / 4, 2), round(4 / 2.78, 2), round(2 / 3.22, 2))
-    pooled = with_silence_probs(lexicon("A AH; A EY; B B"), PAUSES, per_variant=False)
-    assert pooled["A"][0].silence == pooled["A"][1].silence
+
+
+@pytest.mark.parametrize(
+    ("origins", "distinct"),
+    [
+        ("base base", 2),
+        ("base rules", 2),  # the aligner chose EY, so it had the rules' variants
+        ("base rules rules", 3),
+        ("base base tree", 1),
+    ],
+)
+def test_variants_share_their_pauses_only_where_the_aligner_lacked_one(origins, distinct):
+    lex = lexicon("A AH; A EY; A AE; B B")
+    variants = [v._replace(origin=o) for v, o in zip(lex["A"], origins.split(), strict=False)]
+    learned = with_silence_probs(lex.updated({"A": variants}), PAUSES)
+    assert len({variant.silence for variant in learned["A"]}) == distinct
+
+
+def test_a_new_variant_of_one_word_does_not_pool_the_pauses_of_another():
+    base = lexicon("A AH; A EY; B B")
+    learned = with_silence_probs(lexicon("A AH; A EY; B B; B P"), PAUSES, base)
+    assert learned["A"] == with_silence_probs(base, PAUSES)["A"]
+    assert learned["B"][0].silence == learned["B"][1].silence
+
+
+@pytest.mark.parametrize("method", ["pronprobs", "phone_rec", "dtree", "surficial", "auto"])
+def test_a_word_without_tokens_keeps_its_weights_and_pauses(tmp_path, method):
+    rows = "A 1.0 0.1 0.2 1.1 AH\nB 1.0 0.1 0.2 1.1 B\nC 1.0 0.16 1.42 0.96 B EY\n"
+    base = write(tmp_path / "mfa.dict", rows + "C 0.04 0.08 0.37 1.06 EY\n")
+    PAUSES.assign(observed="AH").to_csv(table := tmp_path / "t", sep="\t", index=False)
+    options = "--method", method, "--silence-probs", "--tokens", table
+    assert pronvar("learn", *options, base, tmp_path / "out") == 0
+    old, new = read_lexicon(base), read_lexicon(tmp_path / "out")
+    assert new["C"] == old["C"] and new["B"][0].silence != old["B"][0].silence
 
 
 def test_silence_probabilities_equal_kaldis(tmp_path, kaldi):

@@ -178,3 +178,22 @@ def test_mfa_rules(expand):
         expand(MFA.replace("[td]", "[td"), "w n", "r.yaml")
     with pytest.raises(InputError, match="holds no rules"):
         expand("rules: []", "w n", "r.yaml")
+
+
+@pytest.mark.parametrize(
+    ("rules", "options"),
+    [
+        ("dialects:\n  us:\n  - {segment: t, replacement: ''}\n", "--rules r.yaml --dialect us"),
+        ("[weak] -> 0 / _ #\n", "--rules r --phone-classes classes"),
+    ],
+)
+def test_a_dict_dir_keeps_all_that_its_rules_need(tmp_path, monkeypatch, rules, options):
+    monkeypatch.chdir(tmp_path)
+    sources = write(tmp_path / options.split()[1], rules), write(tmp_path / "classes", "weak = t\n")
+    write(tmp_path / "in", "that dh ae t\n")
+    assert pronvar("learn", "--method", "rules", *options.split(), "in", "candidates") == 0
+    for path in sources:
+        path.unlink()
+    write(tmp_path / "t", "word\tobserved\n" + "that\tdh ae\n" * 9 + "that\tdh ae t\n")
+    assert pronvar("learn", "--method", "rule_probs", "--tokens", "t", "candidates", "out") == 0
+    assert weights(read_lexicon("out"), "that")["dh ae t"] < 0.3

@@ -80,6 +80,7 @@ def pronunciation_probabilities(observations: Observations) -> Lexicon:
     """Estimate pronunciation probabilities as Kaldi's dict_dir_add_pronprobs.sh does.
 
     One is added to each variant's count, and each word's weights sum to 1. No variant is added.
+    A word without tokens keeps its weights, as in MFA, where Kaldi's script would make them equal.
     """
     respeller, lexicon = observations.respeller, observations.lexicon
     counts: FormCounts = defaultdict(Counter)
@@ -91,7 +92,7 @@ def pronunciation_probabilities(observations: Observations) -> Lexicon:
             f"not counted ({examples(strays)})"
         )
     changes = {}
-    for word, variants in lexicon.uniform().items():
+    for word, variants in lexicon.items():
         if word in counts:
             forms = [respeller.reduce(variant.phones) for variant in variants]
             shares = [counts[word][form] / forms.count(form) for form in forms]

@@ -16,7 +16,6 @@ from pronvar.evidence.observations import FormCounts, Observations
 from pronvar.evidence.tokens import read_tokens, tally
 from pronvar.io.ark import MatrixTable
 from pronvar.io.compression import extension
-from pronvar.io.reading import numbered_lines
 from pronvar.io.writing import write_lines
 from pronvar.lexicon.model import Lexicon
 from pronvar.lexicon.phone_classes import PhoneClasses
@@ -29,9 +28,10 @@ from pronvar.variants.options import Learned, MethodOptions
 from pronvar.variants.reference_sets import heaviest_only, longest_only, with_g2p_variants
 from pronvar.variants.rules.expansion import DEFAULT_MAX_VARIANTS, apply_rules
 from pronvar.variants.rules.induction import induce_rules
-from pronvar.variants.rules.language import SOURCE_RULES, read_rules
+from pronvar.variants.rules.language import read_rules
 from pronvar.variants.rules.mfa import read_mfa_rules
 from pronvar.variants.rules.rule import Rule
+from pronvar.variants.rules.stored import RuleSource
 from pronvar.variants.surficial.model import surficial_lexicon
 from pronvar.variants.trees.model import Trees, grow_trees
 from pronvar.variants.trees.smoothing import predicted_forms, smoothed_counts
@@ -115,11 +115,10 @@ def _rules(request: Request) -> Learned:
         for name in counts.names
     }
     assert request.rules  # they were read
-    name = SOURCE_RULES + (".yaml" if rules[0].expressions else ".rules")
-    source = [line for _, line in numbered_lines(request.rules)]
+    source = RuleSource(request.rules, request.dialect, request.phone_classes)
+    texts = {"rule_counts.tsv": counts.lines(), **source.copies(bool(rules[0].expressions))}
     files: dict[str, Callable[[Path], None]] = {
-        "rule_counts.tsv": partial(write_lines, lines=counts.lines()),
-        name: partial(write_lines, lines=source),
+        name: partial(write_lines, lines=lines) for name, lines in texts.items()
     }
     return Learned(expanded, files, {"rules": fired})
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pronvar.errors import InputError
 from pronvar.evidence.tokens import phones_in
-from pronvar.lexicon.model import EdgeSilence, Lexicon, Phones, SilenceProbs, Variant
+from pronvar.lexicon.model import BASE, EdgeSilence, Lexicon, Phones, SilenceProbs, Variant
 from pronvar.lexicon.spelling import Spelling
 
 COLUMNS = ("utt", "canonical", "pause_before", "pause_after")
@@ -36,13 +36,36 @@ def _boundaries(tokens: pd.DataFrame, keys: list[_Key]) -> Iterator[tuple[_Key, 
     yield from ((key, _END, pause) for key, pause in last.values())
 
 
-def with_silence_probs(lexicon: Lexicon, tokens: pd.DataFrame, per_variant: bool) -> Lexicon:
+def _offered_words(
+    lexicon: Lexicon, source: Lexicon, reduce: Spelling, chosen: set[_Key]
+) -> set[str]:
+    """Return the words of `lexicon` whose variants the aligner could all choose from.
+
+    No file names the aligner's lexicon. It is taken to have had the base forms of `source`, and
+    its variants of each other origin, such as rules, of which it chose any.
+    """
+    origins = {BASE} | {
+        variant.origin
+        for word in {word for word, _ in chosen if word in source}
+        for variant in source[word]
+        if (word, reduce(variant.phones)) in chosen
+    }
+    offered = {(word, v.phones) for word, v in source.variants() if v.origin in origins}
+    return {word for word in lexicon if all((word, v.phones) in offered for v in lexicon[word])}
+
+
+def with_silence_probs(
+    lexicon: Lexicon, tokens: pd.DataFrame, source: Lexicon | None = None
+) -> Lexicon:
     """Give each variant its probability of silence after it, and two factors for what precedes it.
 
     The probability is the share of its tokens that silence follows, smoothed towards that of all
     words. A factor is how often silence, or speech, came before it, divided by how often the
-    probabilities of the words before it would lead one to expect that. With `per_variant`,
-    tokens count for their `canonical` form. Otherwise all of a word's variants share its counts.
+    probabilities of the words before it would lead one to expect that.
+
+    Tokens count for their `canonical` form. But where the aligner lacked one of a word's variants,
+    they all share the word's counts. `source` is the lexicon that `lexicon` was learned from, if it
+    is another. A word without tokens keeps any silence probabilities that it has.
     """
     if missing := [name for name in COLUMNS if name not in tokens and name != "canonical"]:
         raise InputError(
@@ -51,11 +74,13 @@ def with_silence_probs(lexicon: Lexicon, tokens: pd.DataFrame, per_variant: bool
         )
     if not {str(value) for name in COLUMNS[2:] for value in tokens[name].unique()} <= {"0", "1"}:
         raise InputError("the token table's pause_before and pause_after must be 0 or 1")
-    per_variant = per_variant and "canonical" in tokens
-    cells = tokens["canonical"] if per_variant else pd.Series([""] * len(tokens))
+    cells = tokens["canonical"] if "canonical" in tokens else pd.Series([""] * len(tokens))
     reduce = Spelling(lexicon, phones_in(cells))
     forms = {cell: reduce(cell.split()) for cell in cells.unique()}
     keys = [(word, forms[cell]) for word, cell in zip(tokens["word"], cells, strict=True)]
+    chosen, heard = {key for key in keys if key[1]}, set(tokens["word"].unique())
+    per_variant = _offered_words(lexicon, source or lexicon, reduce, chosen) if chosen else set()
+    keys = [key if key[0] in per_variant else (key[0], ()) for key in keys]
     boundaries = Counter(_boundaries(tokens, keys))
     after, before = Counter[tuple[_Key, bool]](), Counter[tuple[_Key, bool]]()
     for (left, right, pause), count in boundaries.items():
@@ -79,7 +104,9 @@ def with_silence_probs(lexicon: Lexicon, tokens: pd.DataFrame, per_variant: bool
         return (before[key, pause] + _SMOOTHING) / (expected[key, pause] + _SMOOTHING)
 
     def with_probs(word: str, variant: Variant) -> Variant:
-        key = word, reduce(variant.phones) if per_variant else ()
+        if variant.silence and word not in heard:
+            return variant
+        key = word, reduce(variant.phones) if word in per_variant else ()
         factors = _rounded(factor(key, True)), _rounded(factor(key, False))
         return variant._replace(silence=SilenceProbs(pause_after(key), *factors))
 

@@ -23,12 +23,13 @@ from pronvar.lexicon.changes import CHANGES_FILE, apply_changes, change_lines
 from pronvar.lexicon.coverage import lexicon_figures
 from pronvar.lexicon.dict_dir import ORIGINS_FILE, check_replaceable, fill_dict_dir, read_lexicon
 from pronvar.lexicon.formats import INPUT_FORMATS
-from pronvar.lexicon.model import BASE, Lexicon
+from pronvar.lexicon.model import Lexicon
 from pronvar.lm.arpa import NgramModel, read_arpa
 from pronvar.options import option
 from pronvar.progress import note
 from pronvar.variants.options import Learned, MethodOptions
-from pronvar.variants.rules.language import SOURCE_RULES, rule_file
+from pronvar.variants.rules.language import rule_file
+from pronvar.variants.rules.stored import stored_rules
 
 if TYPE_CHECKING:
     from pronvar.evidence.observations import Observations
@@ -62,9 +63,16 @@ class Learn(MethodOptions, DictCommand):
     changes_from: Path | None = option(None, "what changes.txt is against (default: LEXICON)")
 
     def resolved(self, source: Path) -> Learn:
-        if self.method == "rule_probs" and not self.rules:
-            return replace(self, rules=next(source.glob(SOURCE_RULES + ".*"), None))
-        return replace(self, rules=self.rules and rule_file(self.rules))
+        rules = self.rules and rule_file(self.rules)
+        if self.method != "rule_probs":
+            return replace(self, rules=rules)
+        stored = stored_rules(source)
+        return replace(
+            self,
+            rules=rules or stored.rules,
+            dialect=self.dialect or stored.dialect,
+            phone_classes=self.phone_classes or stored.phone_classes,
+        )
 
     def make(self, source: Path, lexicon: Lexicon) -> Learned:
         from pronvar.evidence.conforming import conformed
@@ -84,13 +92,11 @@ class Learn(MethodOptions, DictCommand):
         options = {f.name: getattr(self, f.name) for f in fields(MethodOptions)}
         learned = ALL_METHODS[self.method](Request(lexicon, tokens, **options))
         new = learned.lexicon.uniform() if self.no_priors else learned.lexicon
-        if not self.silence_probs:
-            new = new.with_silence_probs_of(lexicon)
-        elif tokens is None:
-            raise InputError("--silence-probs needs --tokens")
-        else:  # new variants have no forced alignments to count
-            only_base = all(variant.origin == BASE for _, variant in new.variants())
-            new = silence.with_silence_probs(new, tokens, per_variant=only_base)
+        new = new.with_silence_probs_of(lexicon)
+        if self.silence_probs:
+            if tokens is None:
+                raise InputError("--silence-probs needs --tokens")
+            new = silence.with_silence_probs(new, tokens, lexicon)
         old = read_lexicon(self.changes_from) if self.changes_from else lexicon
         changes = partial(write_lines, lines=change_lines(old, new))
         return Learned(new, {**learned.files, CHANGES_FILE: changes}, learned.figures)

@@ -80,7 +80,8 @@ def _derivations(
             by_phones.setdefault(phones, derivation)
         if any(variant.phones not in by_phones for variant in variants):
             raise InputError(
-                f"the rules do not give all variants of {word!r}; use those that made this lexicon"
+                f"the rules do not give all variants of {word!r}; use the --rules, --dialect and "
+                "--phone-classes that made this lexicon"
             )
         found[word] = [by_phones[variant.phones] for variant in variants]
     if not found:
