@@ -11,6 +11,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from pronvar.adaptation.script.options import SCRIPT_FILE
 from pronvar.adaptation.vosk.model_dir import unzipped
 from pronvar.adaptation.vosk_decoding import decode_with_vosk
 from pronvar.io.data_dir import Utterance, Words, fill_data_dir
@@ -19,9 +20,10 @@ from pronvar.io.recordings.transcript_files import read_transcript
 from pronvar.lexicon.g2p.guessing import letters_of
 from pronvar.progress import counted, note
 
-SCRIPT_FILE = "script.txt"
 _LEAST_SIMILARITY = 0.3
-_IN_ORDER = 0.1  # added for the line that is due, which decides between lines that are alike
+# The line that is due gets a factor, which decides between lines that are alike. But a line that
+# was heard without an error still wins.
+_IN_ORDER, _NEARLY_EXACT = 1.35, 0.99
 
 
 def has_script(path: Path) -> bool:
@@ -48,8 +50,10 @@ def lines_read(lines: Sequence[str], heard: Sequence[Words]) -> Iterator[range]:
             for stop in range(start + 1, len(lines) + 1):
                 of_run.update(of_lines[stop - 1])
                 shared = 2 * (of_clip & of_run).total() / max(1, of_clip.total() + of_run.total())
-                if (score := shared + _IN_ORDER * (start == due)) > best:
-                    best, run = score, range(start, stop)
+                if start == due:
+                    shared = max(shared, min(shared * _IN_ORDER, _NEARLY_EXACT))
+                if shared > best:
+                    best, run = shared, range(start, stop)
                 if of_run.total() >= of_clip.total():
                     break
         due = run.stop or due + 1

@@ -10,7 +10,7 @@ from pronvar.io.containers import Samples
 
 _FRAME = 320  # samples, which is 20 ms
 _SILENT_DB, _QUIET_WORD_DB = -55, 35  # of full scale; below the loud frames
-_NEAR_PEAK, _CLIPPED_SHARE = 0.9, 0.03  # clean speech has few of its samples so near its peak
+_NEAR_PEAK, _CLIPPED_SHARE = 0.9, 0.015  # clean speech has few of its samples so near its peak
 _LEAST_SNR_DB = 15
 _VOICE_HZ, _HIGH_HZ, _NARROW_DB = (300, 3400), (5000, 7500), 50
 _EDGE_SECONDS, _LOUD_EDGE_DB = 0.035, 10
@@ -41,13 +41,15 @@ class AudioFaults:
         self._frames, self._seconds = padded.reshape(-1, _FRAME), len(samples) / SAMPLE_RATE
         self._levels = 10 * np.log10(self._frames.var(axis=1) + 1e-12)
         self._loud = float(np.quantile(self._levels, 0.95))
-        self._samples, self._is_wideband_model = samples, model_rate >= 2 * _HIGH_HZ[1]
+        peak = np.quantile(np.abs(samples), 0.999)  # resampling overshoots a flat top
+        self._is_at_peak = np.abs(samples) > _NEAR_PEAK * peak
+        self._is_wideband_model = model_rate >= 2 * _HIGH_HZ[1]
 
     def _clipping(self, start: float, end: float) -> Iterator[Fault]:
-        part = np.abs(self._samples[round(start * SAMPLE_RATE) : round(end * SAMPLE_RATE) + 1])
-        peak = np.quantile(np.abs(self._samples), 0.999)  # resampling overshoots a flat top
-        if len(part) and (share := (part >= _NEAR_PEAK * peak).mean()) > _CLIPPED_SHARE:
-            problem = f"is clipped: {share:.0%} of its samples are at the limit"
+        part = self._is_at_peak[round(start * SAMPLE_RATE) : round(end * SAMPLE_RATE) + 1]
+        # The loudest word of a clean recording is often near the peak, so the whole must be too.
+        if len(part) and min(part.mean(), self._is_at_peak.mean()) > _CLIPPED_SHARE:
+            problem = f"is clipped: {part.mean():.0%} of its samples are at the limit"
             yield Fault(problem, "Turn the microphone's gain down, and record again.")
 
     def _noise(self) -> Iterator[Fault]:

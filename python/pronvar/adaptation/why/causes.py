@@ -211,7 +211,7 @@ class Diagnosis:
         in_audio = [faults.of_word(span.start, span.end) for span in spans]
         rows = list(zip(mistake.said, mistake.phones_heard, in_audio, strict=True))
         found = [self._fault_of(*row, sounds_wrong) for row in rows]
-        culprits = " and ".join(f'"{w}"' for w, why in zip(mistake.said, found, strict=True) if why)
+        culprits = ", ".join(f'"{w}"' for w, why in zip(mistake.said, found, strict=True) if why)
         causes = [
             why
             or (
