@@ -1,5 +1,6 @@
 """Files that earlier releases wrote. They are from commit b885a18, or the one of their folder."""
 
+import json
 import shutil
 
 import pytest
@@ -16,6 +17,7 @@ from pronvar.evidence.tokens import read_tokens
 from pronvar.io.vosk_history import listed_in_report, read_history
 from pronvar.pipeline.steps.results import write_results
 from pronvar.report.experiment import Experiment
+from pronvar.results import adapt_result_from
 
 RELEASED = ROOT / "tests/released"
 
@@ -66,3 +68,9 @@ def test_the_history_of_an_adapted_model_is_read_off_its_report():
     assert (text.penalty, text.has_text, text.ledger_is_whole) == (0, True, False)
     entries = [["konferens"], ["cajun"], ["please", "enter"]]
     assert listed_in_report(RELEASED / "8ce8cc7/with_words") == (entries, 0.01)
+
+
+def test_a_result_without_units_and_hits_opens():
+    stored = json.loads((RELEASED / "8ce8cc7/result.json").read_text())["result"]
+    result = adapt_result_from(stored)
+    assert (result.wer.name, result.wer.after, result.listed_after) == ("WER", 10, {})

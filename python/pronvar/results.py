@@ -13,13 +13,18 @@ MAX_HARM = 3.0  # percent more errors on the speech to keep, at most
 MAX_GROWTH = 2.3  # times the arcs of the baseline's graph, at most
 BETTER, WORSE, UNCLEAR = "better", "worse", "unclear"  # what the test speech can show
 WORSE_STATUS = 3  # the exit status where it shows the second
+WORD, CHARACTER, COMMAND = "word", "character", "command"  # what an error rate counts
+RATE_NAMES = {WORD: "WER", CHARACTER: "CER", COMMAND: "SER"}  # Kaldi's SER is of whole sentences
 VERDICT_FILE = "verdict.txt"
 ADDED_FILE, LEFT_OUT_FILE = "text_words.txt", "text_words_left_out.txt"  # the words of --text
 
 
 @dataclass(frozen=True)
 class WerChange:
-    """Word error rates in percent, on the same words. The gain's 95% interval is in points."""
+    """Error rates in percent, on the same speech. The gain's 95% interval is in points.
+
+    The rates and `words` count the `unit`: words, characters or whole commands.
+    """
 
     words: int
     before: float
@@ -27,6 +32,21 @@ class WerChange:
     gain_low: float
     gain_high: float
     p_value: float
+    unit: str = WORD
+
+    @property
+    def name(self) -> str:
+        """WER, CER or SER."""
+        return RATE_NAMES[self.unit]
+
+
+@dataclass(frozen=True)
+class Hits:
+    """How often a listed word was said and heard, said and not heard, and heard and not said."""
+
+    hits: int
+    misses: int
+    false_alarms: int
 
 
 @dataclass(frozen=True)
@@ -89,6 +109,8 @@ class AdaptResult:
     headline: str = ""
     was_done: bool = False
     gate_open: Mapping[str, float] = field(default_factory=dict)
+    listed_before: Mapping[str, Hits] = field(default_factory=dict)
+    listed_after: Mapping[str, Hits] = field(default_factory=dict)
 
     @property
     def wer(self) -> WerChange | None:
@@ -118,4 +140,92 @@ def adapt_result_from(stored: Mapping[str, Any]) -> AdaptResult:
         "groups": {name: WerChange(**change) for name, change in stored["groups"].items()},
         "sentences": [Sentence(**sentence) for sentence in stored["sentences"]],
     }
+    for name in "listed_before", "listed_after":
+        nested[name] = {word: Hits(**hits) for word, hits in stored.get(name, {}).items()}
     return AdaptResult(**{**stored, **nested})
+
+
+@dataclass(frozen=True)
+class ErrorRate:
+    """An error rate and its 95% interval, in percent. It and `words` count the `unit`."""
+
+    wer: float
+    low: float
+    high: float
+    words: int
+    errors: int
+    unit: str
+
+
+@dataclass(frozen=True)
+class Commands:
+    """How many recordings were right as a whole; and the percent wrong, with its 95% interval."""
+
+    right: int
+    total: int
+    ser: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Confusion:
+    """`said` is empty for an insertion, and `heard` for a deletion."""
+
+    said: str
+    heard: str
+    count: int
+
+
+@dataclass(frozen=True)
+class ModelResult(ErrorRate):
+    """One model's figures. With a grammar, `speakers`, `groups` and `confusions` count commands."""
+
+    name: str
+    path: Path
+    insertions: int
+    deletions: int
+    substitutions: int
+    seconds: float  # of the processor, without loading the model
+    real_time_factor: float
+    commands: Commands | None
+    speakers: Mapping[str, ErrorRate]
+    groups: Mapping[str, ErrorRate]
+    confusions: Sequence[Confusion]
+    listed: Mapping[str, Hits]
+    unknown_words: Mapping[str, int]  # of the transcripts, with their counts
+    hypotheses: Mapping[str, str]  # by recording
+
+
+@dataclass(frozen=True)
+class PairedTest:
+    """The model named `after` against the one named `before`, on all speech and on each group."""
+
+    before: str
+    after: str
+    conclusion: str
+    headline: str
+    wer: WerChange
+    groups: Mapping[str, WerChange]
+
+
+@dataclass(frozen=True)
+class EvaluateResult:
+    """What `evaluate` returns. docs/api.md explains each field."""
+
+    recordings: int
+    speakers: int
+    minutes: float
+    left_out: Sequence[LeftOut]
+    models: Sequence[ModelResult]
+    comparisons: Sequence[PairedTest]
+    warnings: Sequence[str]
+    remarks: Sequence[str]
+    verdict: str = ""
+    report: Path | None = None
+
+    @property
+    def worse(self) -> list[str]:
+        """The names of the models that are surely worse than the first."""
+        first = self.models[0].name
+        return [c.after for c in self.comparisons if (c.before, c.conclusion) == (first, WORSE)]

@@ -7,7 +7,7 @@ from playwright.sync_api import sync_playwright
 
 from helpers import pronvar
 from pronvar.report import adaptation as report
-from pronvar.results import AdaptResult, TableRow, WerChange
+from pronvar.results import AdaptResult, LeftOut, TableRow, WerChange
 
 pytestmark = pytest.mark.needs("chromium")
 
@@ -56,6 +56,15 @@ def test_a_table_sorts_by_number_both_ways(page):
     for expected in ascending, ascending[::-1]:
         page.click("#condition-table button:text-is('test WER')")
         assert page.locator("#condition-table td:first-child").all_inner_texts() == expected
+
+
+def test_text_sorts_as_text_and_thousands_as_numbers(browser):
+    left_out = [LeftOut("1,200", "too short"), LeftOut("30", "a copy"), LeftOut("4", "no sound")]
+    page = browser.new_page()
+    page.set_content(report.page(AdaptResult(1, 1, 1, left_out, {}), [], 0, {}))
+    for heading, expected in ("why", ["30", "4", "1,200"]), ("left out", ["4", "30", "1,200"]):
+        page.click(f"#left-out button:text-is('{heading}')")
+        assert page.locator("#left-out td:first-child").all_inner_texts() == expected
 
 
 def test_search_finds_words_and_markup_stays_text(page):

@@ -18,9 +18,11 @@ from pronvar.adaptation.levels import (
 from pronvar.adaptation.recognizer import SHIPPED, Recognizer
 from pronvar.adaptation.speech import Prepared
 from pronvar.adaptation.survey import left_out_lines
-from pronvar.adaptation.vosk_decoding import SET_IN_WORDS
+from pronvar.adaptation.vosk_decoding import SET_IN_WORDS, VoskJudge
 from pronvar.evaluation.conclusion import TITLES
+from pronvar.evaluation.keywords import count_hits
 from pronvar.evaluation.selection import KEEP_TEST, TEST, Decoding, Judge
+from pronvar.evaluation.units import tokens
 from pronvar.io.audio import SAMPLE_RATE, load_samples
 from pronvar.io.data_dir import Utterance, Words, by_speaker
 from pronvar.io.recordings.found import DEFAULT_SPEAKER
@@ -37,8 +39,9 @@ from pronvar.pipeline.testing import (
     missed_words,
 )
 from pronvar.progress import counted, examples
-from pronvar.report.verdict import TABLE_KEY, UNTESTED, verdict_text
-from pronvar.results import BASELINE, UNCLEAR, AdaptResult, TableRow
+from pronvar.report.tables import hits_summary
+from pronvar.report.verdict import RATE_KEYS, TABLE_KEY, UNTESTED, listed_words, verdict_text
+from pronvar.results import BASELINE, COMMAND, UNCLEAR, AdaptResult, Hits, TableRow
 
 
 def adapt_result(
@@ -47,7 +50,7 @@ def adapt_result(
     sets: Sets,
     read: Prepared,
     outcome: Outcome[Recognizer],
-    judge: Judge[Recognizer],
+    judge: VoskJudge,
 ) -> AdaptResult:
     """Return all that the user is told of a run. `read` is the speech of all options."""
     result, options, test = inputs.result(), inputs.options, sets.data.test
@@ -68,12 +71,16 @@ def adapt_result(
             levels=table_of_levels(judge, outcome.steps, outcome.chosen, bool(sets.keep.test)),
             groups={name: change_on(part, before, after) for name, part in groups.items()},
             sentences=changed_sentences(test, before, after),
-            missed=missed_words(test, after),
+            missed=missed_words(test, after, judge.unit),
+            listed_before=_hits(inputs, test, before, judge.unit),
+            listed_after=_hits(inputs, test, after, judge.unit),
         )
-        remarks = list(_on_the_test(judge, outcome, sets, read, options.retrain))
+        remarks += hits_summary(listed_words(result))
+        remarks += _on_the_test(judge, outcome, sets, read, options.retrain)
     if gate_open := levels.gate_open(outcome.chosen):
         shares = (f"{share:.0f}% in {SET_IN_WORDS[name]}" for name, share in gate_open.items())
-        remarks.append(f"The gate is open for this much of the speech: {', '.join(shares)}.")
+        sampled = "this much of the speech, in a sample of each set"
+        remarks.append(f"The gate is open for {sampled}: {', '.join(shares)}.")
     result = replace(
         result,
         gate_open=gate_open,
@@ -111,14 +118,24 @@ def table_of_levels(
     return rows
 
 
+def _hits(
+    inputs: Inputs, test: Sequence[Utterance], decoding: Decoding, unit: str
+) -> dict[str, Hits]:
+    """Count the hits, misses and false alarms of each entry of --add."""
+    entries = {" ".join(words): [tokens(words, unit)] for _, words in inputs.additions.lines}
+    pairs = ((tokens(u.words, unit), tokens(decoding.hypotheses[u.id], unit)) for u in test)
+    return count_hits(entries, pairs)
+
+
 def _statement(tested: Tested, data: Split, has_changed: bool) -> str:
     if has_changed:
         return tested.headline(_seconds(data.test))
-    minutes = math.ceil(_seconds([*data.train, *data.dev]) / 60)
+    wer, minutes = tested.wer, math.ceil(_seconds([*data.train, *data.dev]) / 60)
+    remedy = f"Try twice the --data, which is {counted(minutes, 'more minute')}."
     return (
-        f"{TITLES[UNCLEAR]}. No change was likely to help, so the model hears as before: WER is "
-        f"{tested.wer.before:.2f} on {counted(tested.wer.words, 'test word')}. Try twice the "
-        f"--data, which is {counted(minutes, 'more minute')}."
+        f"{TITLES[UNCLEAR]}. No change was likely to help, so the model hears as before: "
+        f"{wer.name} is {wer.before:.2f} on {counted(wer.words, f'test {wer.unit}')}. "
+        f"{remedy if minutes else 'Give --data to learn from.'}"
     )
 
 
@@ -140,7 +157,11 @@ def _on_the_test(
     """Explain the table: what was measured on which speech, and what it leaves open."""
     chosen, data = outcome.chosen, sets.data
     before, after = judge(outcome.steps[BASELINE], TEST), judge(chosen, TEST)
-    yield f"{TABLE_KEY} A level with `none` was not asked for, or did not help."
+    if (unit := after.score.unit) == COMMAND:
+        total = after.score.words
+        right = [total - decoding.score.errors for decoding in (before, after)]
+        yield f"Of {total:,} test commands, {right[0]:,} are right before and {right[1]:,} after."
+    yield f"{RATE_KEYS[unit]} {TABLE_KEY} A level with `none` was not asked for, or did not help."
     if chosen.network and chosen.lexicon is not (base := outcome.before(VARIANTS)).lexicon:
         yield _share_of_variants(judge, chosen, base)
     if after is not before:
@@ -192,7 +213,7 @@ def _share_of_variants(judge: Judge[Recognizer], chosen: Recognizer, base: Recog
     without = chosen._replace(lexicon=base.lexicon, changes=base.changes)
     wer = change_between(judge, without, chosen, TEST)
     return (
-        f"Without the variants, the retrained model has a WER of {wer.before:.2f}, "
+        f"Without the variants, the retrained model has a {wer.name} of {wer.before:.2f}, "
         f"against {wer.after:.2f} (p = {wer.p_value:.4f})."
     )
 
@@ -217,8 +238,8 @@ def _overlap_with_text(
         if new:
             wer = change_on(new, before, after)
             yield (
-                f"On the {wer.words:,} words of the others, WER is {wer.before:.2f} before and "
-                f"{wer.after:.2f} after (p = {wer.p_value:.4f})."
+                f"On the {wer.words:,} {wer.unit}s of the others, {wer.name} is {wer.before:.2f} "
+                f"before and {wer.after:.2f} after (p = {wer.p_value:.4f})."
             )
 
 

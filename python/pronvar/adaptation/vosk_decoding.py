@@ -19,6 +19,7 @@ import numpy as np
 
 from pronvar.adaptation.recognizer import Builder, Recognizer
 from pronvar.adaptation.vosk import process
+from pronvar.adaptation.vosk.phrase_list import model_words, phrase_list
 from pronvar.errors import InputError
 from pronvar.evaluation.selection import (
     DEV,
@@ -29,12 +30,12 @@ from pronvar.evaluation.selection import (
     Decoding,
     read_decoding,
 )
+from pronvar.evaluation.units import Scorer, unit_of
 from pronvar.io.audio import SAMPLE_RATE, load_samples
 from pronvar.io.containers import Samples
-from pronvar.io.data_dir import Utterance, read_data_dir, read_text, share, write_text
+from pronvar.io.data_dir import Utterance, Words, read_data_dir, read_text, share, write_text
 from pronvar.io.outputs import SECONDS_FILE, Output, produce
 from pronvar.io.reading import nfc
-from pronvar.io.recordings.vocabulary import comparable
 from pronvar.io.writing import write_lines
 from pronvar.parallel import ONE_THREAD, side_by_side
 from pronvar.progress import note, progress
@@ -46,6 +47,7 @@ SET_IN_WORDS = {
     KEEP_RESERVE: "more of the speech to keep",
     KEEP_TEST: "the test part of the speech to keep",
 }
+_BY_WORDS = Scorer()
 
 
 @contextmanager
@@ -71,7 +73,11 @@ def _shared_progress(utterances: Sequence[Utterance]) -> Iterator[Callable[[], N
 
 
 def _recognize(
-    model: Path, recordings: Iterable[Samples], advance: Callable[[], None], name: Path
+    model: Path,
+    recordings: Iterable[Samples],
+    advance: Callable[[], None],
+    name: Path,
+    grammar: str = "",
 ) -> list[tuple[list[str], float]]:
     """Return each recording's words and processor seconds. Errors call the model `name`."""
     command, found = [sys.executable, process.__file__, str(SAMPLE_RATE)], []
@@ -79,6 +85,8 @@ def _recognize(
         pipes: dict[str, Any] = {"stdin": PIPE, "stdout": PIPE, "stderr": messages}
         with Popen(command, cwd=model, env=os.environ | ONE_THREAD, **pipes) as vosk:
             assert vosk.stdin and vosk.stdout
+            with suppress(OSError):
+                vosk.stdin.write(f"{grammar}\n".encode())
             for recording in recordings:
                 samples = np.rint(recording * 32768).clip(-32768, 32767).astype("<i2")
                 with suppress(OSError):  # its message is read below
@@ -102,8 +110,33 @@ def check_vosk_runs(model: Path, name: Path) -> None:
     _recognize(model, [noise], lambda: None, name)
 
 
+def recognize(
+    model: Path, utterances: Sequence[Utterance], jobs: int, name: Path, grammar: str = ""
+) -> tuple[dict[str, Words], float]:
+    """Return what Vosk hears in each utterance, and the processor seconds of its `jobs` processes.
+
+    `grammar` is a phrase list in JSON, if any. Errors call the model `name`.
+    """
+    shares = [share(utterances, job + 1, jobs) for job in range(jobs)]
+    with _shared_progress(utterances) as advance:
+        tasks = [
+            partial(_recognize, model, map(load_samples, part), advance, name, grammar)
+            for part in shares
+            if part
+        ]
+        found = [row for rows in side_by_side(tasks, jobs) for row in rows]
+    hypotheses = {u.id: tuple(words) for u, (words, _) in zip(utterances, found, strict=True)}
+    return hypotheses, sum(seconds for _, seconds in found)
+
+
 def decode_with_vosk(
-    model: Path, data: Path, out: Path, jobs: int, references: Path | None = None
+    model: Path,
+    data: Path,
+    out: Path,
+    jobs: int,
+    references: Path | None = None,
+    scorer: Scorer = _BY_WORDS,
+    grammar: str = "",
 ) -> Decoding:
     """Decode DATA with Vosk in `jobs` processes, and score the hypotheses.
 
@@ -111,32 +144,33 @@ def decode_with_vosk(
     """
 
     def fill(output: Output) -> None:
-        utterances = read_data_dir(data)
-        shares = [share(utterances, job + 1, jobs) for job in range(jobs)]
-        with _shared_progress(utterances) as advance:
-            tasks = [
-                partial(_recognize, model, map(load_samples, part), advance, model)
-                for part in shares
-                if part
-            ]
-            found = [row for rows in side_by_side(tasks, jobs) for row in rows]
-        hypotheses = {u.id: words for u, (words, _) in zip(utterances, found, strict=True)}
+        hypotheses, seconds = recognize(model, read_data_dir(data), jobs, model, grammar)
         write_text(output / "hyp.txt", hypotheses)
-        write_lines(output / SECONDS_FILE, [f"{sum(seconds for _, seconds in found):.2f}"])
+        write_lines(output / SECONDS_FILE, [f"{seconds:.2f}"])
 
-    produce({"model": model, "data": data}, out, fill, __file__)
-    return read_decoding(out, references or data / "text", comparable)
+    produce({"model": model, "data": data, "grammar": grammar}, out, fill, __file__)
+    return read_decoding(out, references or data / "text", scorer.score)
 
 
 class VoskJudge:
     """Decodes the held-out set WORK/NAME with Vosk and scores it, once for each recognizer.
 
-    Speech without transcripts is scored against the shipped model's hypotheses.
+    Speech without transcripts is scored against the shipped model's hypotheses. With `phrases`, the
+    dev and test sets are decoded with that list and scored by whole commands. The speech to keep
+    need not be commands, so it is always decoded freely.
     """
 
-    def __init__(self, build: Builder, shipped: Recognizer, work: Path, jobs: int) -> None:
+    def __init__(
+        self,
+        build: Builder,
+        shipped: Recognizer,
+        work: Path,
+        jobs: int,
+        phrases: Sequence[Words] = (),
+    ) -> None:
         self._build, self._shipped, self._work, self._jobs = build, shipped, work, jobs
         self._decodings: dict[Path, Decoding] = {}
+        self.phrases, self.unit = phrases, unit_of(shipped.lm.words)
 
     def __call__(self, recognizer: Recognizer, set_name: str) -> Decoding:
         data, out = self._work / set_name, self._work / "vosk" / recognizer.name / set_name
@@ -148,5 +182,11 @@ class VoskJudge:
                     self(self._shipped, set_name)
             model = self._build(recognizer)
             note(f"Trying {recognizer.description} on {SET_IN_WORDS[set_name]}")
-            self._decodings[out] = decode_with_vosk(model, data, out, self._jobs, references)
+            scorer, grammar = Scorer(self.unit), ""
+            if self.phrases and set_name in (DEV, TEST):
+                scorer = scorer.with_grammar(self.phrases)
+                grammar = phrase_list(self.phrases, model_words(model))
+            self._decodings[out] = decode_with_vosk(
+                model, data, out, self._jobs, references, scorer, grammar
+            )
         return self._decodings[out]

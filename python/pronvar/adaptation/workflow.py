@@ -4,7 +4,7 @@
 here. The levels are in `levels.py`, the wording in `result.py`, and the files in `contents.py`.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -13,8 +13,9 @@ from tempfile import TemporaryDirectory
 from threadpoolctl import threadpool_limits
 
 from pronvar.adaptation import contents
+from pronvar.adaptation.commands import GRAMMAR_FILE, Commands
 from pronvar.adaptation.inputs import Inputs
-from pronvar.adaptation.levels import VoskLevels
+from pronvar.adaptation.levels import PENALTY, VoskLevels
 from pronvar.adaptation.options import AdaptOptions
 from pronvar.adaptation.outputs import Outputs
 from pronvar.adaptation.preview import preview
@@ -23,15 +24,17 @@ from pronvar.adaptation.result import adapt_result
 from pronvar.adaptation.speech import Prepared, check_sample, prepared
 from pronvar.adaptation.survey import LEAST_KEPT, LEAST_UTTERANCES, Survey, left_out_lines
 from pronvar.adaptation.vosk.model_dir import unzipped
+from pronvar.adaptation.vosk.phrase_list import check_takes_grammar
 from pronvar.adaptation.vosk_decoding import VoskJudge, check_vosk_runs
 from pronvar.adaptation.work_dir import WorkDir, scratch_dir
 from pronvar.errors import InputError
+from pronvar.evaluation.selection import Selection
 from pronvar.io.data_dir import Utterance
 from pronvar.io.locks import claimed
 from pronvar.parallel import wait_without_spinning
 from pronvar.pipeline.execution.runner import open_runner
 from pronvar.pipeline.holding_out import DATA_SIZES, KEEP_SIZES, Split, capped, hold_out_both
-from pronvar.pipeline.run import Outcome, run_pipeline
+from pronvar.pipeline.run import Level, Outcome, run_pipeline
 from pronvar.pipeline.splitting import DATA, KEEP_DATA, TEST_DATA, Sets, Speech
 from pronvar.progress import counted, note
 from pronvar.results import AdaptResult, LeftOut
@@ -65,6 +68,8 @@ def adapt_model(options: AdaptOptions) -> AdaptResult:
 def _read_inputs(options: AdaptOptions, survey: Survey, scratch: Path) -> Inputs:
     is_zip = options.model.is_file()
     model_dir = unzipped(options.model, scratch / "unzipped") if is_zip else options.model
+    if options.grammar:
+        check_takes_grammar(model_dir, options.model)
     with rare_garbage_collection():
         return Inputs(options, survey, model_dir)
 
@@ -159,18 +164,30 @@ class VoskSystem:
         levels: VoskLevels,
     ) -> None:
         self._inputs, self._work, self._outputs = inputs, work, outputs
-        self._sets, self._read, self.levels = sets, read, levels
+        self._sets, self._read, self._levels = sets, read, levels
         self._build = Builder(inputs.model, work / "models")
         self.baseline = inputs.shipped
-        self.judge = VoskJudge(self._build, self.baseline, work.directory, inputs.options.shards)
+        options = inputs.options
+        self._commands = options.grammar and Commands(options.grammar, inputs, sets.data)
+        phrases = self._commands.phrases if self._commands else ()
+        self.judge = VoskJudge(self._build, self.baseline, work.directory, options.shards, phrases)
+
+    def levels(self, selection: Selection[Recognizer]) -> Iterator[Level[Recognizer]]:
+        """Yield the levels. A grammar replaces the LM with its penalty, so none is tried."""
+        return (x for x in self._levels(selection) if not (self._commands and x.name == PENALTY))
 
     def write(self, outcome: Outcome[Recognizer]) -> AdaptResult:
         """Word the verdict, and write OUT and OUT.report."""
-        inputs, sets, levels, chosen = self._inputs, self._sets, self.levels, outcome.chosen
+        inputs, sets, levels, chosen = self._inputs, self._sets, self._levels, outcome.chosen
+        lists = levels.lists(outcome)
+        if self._commands:
+            grammar = self._commands.for_vosk(self._build(chosen))
+            lists[GRAMMAR_FILE] = [grammar]
+            self._read.remarks += self._commands.remarks(grammar, chosen)
         result = adapt_result(inputs, levels, sets, self._read, outcome, self.judge)
         write_model = partial(contents.write_model, inputs, self._build, sets, chosen)
         report_files = partial(
-            contents.report_files, inputs, self._work, sets, chosen, result, levels.lists(outcome)
+            contents.report_files, inputs, self._work, sets, chosen, result, lists
         )
         self._outputs.write(result, write_model, report_files)
         return result

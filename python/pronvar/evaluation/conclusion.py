@@ -48,19 +48,20 @@ def words_to_tell(change: WerChange) -> int:
 def headline(change: WerChange, seconds: float | None = None, is_dev: bool = False) -> str:
     """Word the conclusion with its figures. `seconds` is the length of the test speech."""
     conclusion = conclusion_of(change, is_dev)
+    size = counted(change.words, change.unit if is_dev else f"test {change.unit}")
     figures = (
-        f"WER {change.before:.2f} before and {change.after:.2f} after, on "
-        f"{counted(change.words, 'word' if is_dev else 'test word')}. The gain's 95% interval is "
+        f"{change.name} {change.before:.2f} before and {change.after:.2f} after, on "
+        f"{size}. The gain's 95% interval is "
         f"{change.gain_low:.2f} to {change.gain_high:.2f} points (p = {change.p_value:.4f})."
     )
     if conclusion != UNCLEAR:
         return f"{TITLES[conclusion]}. {figures}"
     if conclusion_of(change) == BETTER:
         words = max(words_to_tell(change), change.words)
-        remedy = f"There is no test set: give --test-data with about {words:,} words"
+        remedy = f"There is no test set: give --test-data with about {words:,} {change.unit}s"
         return f"{TITLES[UNCLEAR]}. {remedy}. On dev, {figures}"
     more = max(words_to_tell(change) - change.words, change.words, _LEAST_MORE_WORDS)
-    amount = f"{float(f'{more:.2g}'):,.0f} more words of test speech"
+    amount = f"{float(f'{more:.2g}'):,.0f} more {change.unit}s of test speech"
     if seconds:
         amount += f", or {counted(math.ceil(seconds / 60 * more / change.words), 'minute')}"
     return f"{TITLES[UNCLEAR]}. That takes about {amount}. {figures}"

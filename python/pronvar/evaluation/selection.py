@@ -40,12 +40,13 @@ Judge = Callable[[R, str], Decoding]  # decodes the held-out set of that name, a
 
 
 def read_decoding(
-    directory: Path, references: Path, unify: Callable[[Words], Words] = tuple
+    directory: Path,
+    references: Path,
+    scoring: Callable[[Mapping[str, Words], Mapping[str, Words]], Score] = score,
 ) -> Decoding:
-    """Score DIRECTORY/hyp.txt against a `text` file. `unify` respells the words of both first."""
-    said = {utt: unify(words) for utt, words in read_text(references).items()}
+    """Score DIRECTORY/hyp.txt against a `text` file."""
     hypotheses = read_text(directory / "hyp.txt")
-    errors = score(said, {utt: unify(words) for utt, words in hypotheses.items()})
+    errors = scoring(read_text(references), hypotheses)
     seconds = sum(map(float, (directory / SECONDS_FILE).read_text().split()))
     return Decoding(errors, seconds, hypotheses)
 
@@ -130,7 +131,7 @@ class Selection(Generic[R]):
             trial.harm,
         )
         if before and after:
-            line += f"; {before.words:,} words to keep {before.wer:.2f} to {after.wer:.2f}"
+            line += f"; {before.words:,} {before.unit}s to keep {before.wer:.2f} to {after.wer:.2f}"
             line += f", harm up to {bound:.1f}%" + ("" if is_harmless else ", which is too much")
         self.trials.append(trial)
         self.log.append(line)
@@ -154,11 +155,12 @@ class Selection(Generic[R]):
 
         Nothing is yielded unless one of them beats `chosen` on the dev set.
         """
-        wer = self._judge(chosen, DEV).score.wer
+        errors = self._judge(chosen, DEV).score
+        wer = errors.wer
         better = sorted((t.score.wer, t.harm.bound) for t in self.refused if t.score.wer < wer)
         if offers := [f"{w:.2f} with --max-harm {math.ceil(harm)}" for w, harm in better[:2]]:
             yield (
-                f"On the dev set, WER is {wer:.2f}. It could be {', or '.join(offers)}. "
+                f"On the dev set, {errors.name} is {wer:.2f}. It could be {', or '.join(offers)}. "
                 "Try that with --overwrite."
             )
 

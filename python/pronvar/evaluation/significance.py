@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from pronvar.evaluation.wer import Score
 from pronvar.results import SIGNIFICANCE
 
 RESAMPLES = 10_000
+LEAST_UTTERANCES = 6  # on which `paired_test` can be significant
 _BLOCK = 250
 _LONGEST_TAIL = math.ceil(SIGNIFICANCE / 2 * (RESAMPLES + 1)) - 2  # that is still significant
 
@@ -33,6 +35,22 @@ def resampled_sums(*columns: NDArray[Any]) -> list[NDArray[Any]]:
     rng, rows = np.random.default_rng(0), len(columns[0])
     draws = (rng.integers(rows, size=(_BLOCK, rows)) for _ in range(RESAMPLES // _BLOCK))
     return list(np.hstack([[column[drawn].sum(axis=1) for column in columns] for drawn in draws]))
+
+
+def error_interval(errors: Score) -> tuple[float, float]:
+    """Return the 95% interval of an error rate, in percent.
+
+    It is a bootstrap over the utterances, as in Kaldi's compute-wer-bootci. That has no width where
+    they are few or all right, so it is widened to hold Wilson's interval for independent words.
+    """
+    wrong, words = resampled_sums(errors.utterance_errors, errors.lengths)
+    low, high = np.quantile(wrong / words.clip(1), [SIGNIFICANCE / 2, 1 - SIGNIFICANCE / 2])
+    count, z = errors.words, NormalDist().inv_cdf(1 - SIGNIFICANCE / 2)
+    if (share := errors.errors / count) <= 1:
+        reach = z * math.sqrt(count * share * (1 - share) + z**2 / 4) / (count + z**2)
+        middle = (errors.errors + z**2 / 2) / (count + z**2)
+        low, high = min(low, max(0, middle - reach)), max(high, min(1, middle + reach))
+    return 100 * float(low), 100 * float(high)
 
 
 def paired_test(first: Score, second: Score, groups: Mapping[str, str] | None = None) -> Comparison:

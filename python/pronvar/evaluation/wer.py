@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pronvar.errors import InputError
+from pronvar.results import RATE_NAMES, WORD
 
 Transcripts = Mapping[str, Sequence[str]]
 
@@ -54,13 +55,19 @@ class Score:
 
     Arrays have a row for each reference utterance, in the order of `utterances`. `lengths` counts
     reference words, and `edits` has columns for insertions, deletions and substitutions. `missing`
-    counts the utterances that had no hypothesis.
+    counts the utterances that had no hypothesis. A word here is whatever `unit` names.
     """
 
     utterances: list[str]
     lengths: NDArray[np.int64]
     edits: NDArray[np.int64]
     missing: int
+    unit: str = WORD
+
+    @property
+    def name(self) -> str:
+        """WER, CER or SER."""
+        return RATE_NAMES[self.unit]
 
     @property
     def utterance_errors(self) -> NDArray[np.int64]:
@@ -116,6 +123,7 @@ def joined(scores: Sequence[Score]) -> Score:
         np.concatenate([part.lengths for part in scores]),
         np.concatenate([part.edits for part in scores]),
         sum(part.missing for part in scores),
+        scores[0].unit,
     )
 
 

@@ -2,18 +2,19 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from itertools import compress
 from typing import NamedTuple
 
-import kaldialign
-
 from pronvar.evaluation.conclusion import conclusion_of, headline
+from pronvar.evaluation.readings import GAP, aligned
 from pronvar.evaluation.selection import KEEP_TEST, TEST, Decoding, Judge, R
 from pronvar.evaluation.significance import paired_test
+from pronvar.evaluation.units import tokens
 from pronvar.evaluation.wer import Score
 from pronvar.io.data_dir import Utterance
-from pronvar.io.recordings.vocabulary import comparable
 from pronvar.pipeline.splitting import Sets
-from pronvar.results import WORSE, Sentence, WerChange
+from pronvar.results import WORD, WORSE, Sentence, WerChange
 
 _MOST_MISSED = 50
 
@@ -45,7 +46,9 @@ def measure_on_test(judge: Judge[R], baseline: R, chosen: R, sets: Sets) -> Test
     warnings = list(sets.warnings)
     if kept and conclusion_of(kept) == WORSE:
         figures = f"{kept.before:.2f} to {kept.after:.2f} (p = {kept.p_value:.4f})"
-        warnings.append(f"warning: the WER of the speech to keep surely rose, from {figures}.")
+        warnings.append(
+            f"warning: the {kept.name} of the speech to keep surely rose, from {figures}."
+        )
     return Tested(wer, kept, sets.data.test is sets.data.dev, warnings)
 
 
@@ -58,14 +61,14 @@ def change(before: Score, after: Score) -> WerChange:
     """Return both WERs on one set, with the paired test's 95% interval and p-value."""
     test = paired_test(before, after)
     figures = before.wer, after.wer, test.gain_low, test.gain_high, test.p_value
-    return WerChange(int(before.words), *map(float, figures))
+    return replace(WerChange(int(before.words), *map(float, figures)), unit=before.unit)
 
 
 def part_of(decoding: Decoding, utterances: Sequence[Utterance]) -> Score:
     """Return the errors of these utterances alone, which the decoding must include."""
     whole, wanted = decoding.score, {u.id for u in utterances}
     rows = [row for row, utt in enumerate(whole.utterances) if utt in wanted]
-    return Score(sorted(wanted), whole.lengths[rows], whole.edits[rows], 0)
+    return Score(sorted(wanted), whole.lengths[rows], whole.edits[rows], 0, whole.unit)
 
 
 def change_on(utterances: Sequence[Utterance], before: Decoding, after: Decoding) -> WerChange:
@@ -90,15 +93,24 @@ def changed_sentences(
     ]
 
 
-def missed_words(test: Sequence[Utterance], decoding: Decoding) -> dict[str, int]:
+def wrong_sentences(test: Sequence[Utterance], decoding: Decoding) -> list[Sentence]:
+    """Return the test utterances that have errors, as losses against the reference itself."""
+    flawless = replace(decoding.score, edits=0 * decoding.score.edits)
+    return changed_sentences(test, Decoding(flawless, 0, {u.id: u.words for u in test}), decoding)
+
+
+def missed_words(test: Sequence[Utterance], decoding: Decoding, unit: str = WORD) -> dict[str, int]:
     """Count the errors of the words that are wrong more often than right, the most missed first.
 
-    A common word is missed often, but not mostly. At most 50 words are returned.
+    A common word is missed often, but not mostly. At most 50 words are returned. By characters, a
+    word is wrong if any of them is.
     """
     wrong, said = Counter[str](), Counter(word for u in test for word in u.words)
     for u in test:
-        pairs = kaldialign.align(list(u.words), list(decoding.hypotheses[u.id]), " ")
-        wrong.update(a for a, b in pairs if a != " " and comparable([a]) != comparable([b]))
+        places = [place for place, word in enumerate(u.words) for _ in tokens([word], unit)]
+        pairs = aligned(tokens(u.words, unit), tokens(decoding.hypotheses[u.id], unit))
+        are_wrong = (a != b for a, b in pairs if a != GAP)
+        wrong.update(u.words[place] for place in sorted(set(compress(places, are_wrong))))
     return dict(
         [pair for pair in wrong.most_common() if 2 * pair[1] > said[pair[0]]][:_MOST_MISSED]
     )

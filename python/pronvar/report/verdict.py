@@ -2,15 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from pronvar.evaluation.conclusion import TITLES
-from pronvar.results import UNCLEAR, AdaptResult, Sentence, TableRow, WerChange
+from pronvar.report.tables import hits_table
+from pronvar.results import (
+    CHARACTER,
+    COMMAND,
+    UNCLEAR,
+    WORD,
+    AdaptResult,
+    Hits,
+    Sentence,
+    TableRow,
+    WerChange,
+)
 
 _BETTER_SHOWN, _WORSE_SHOWN, _LONGEST_SHOWN = 3, 1, 90
+RATE_KEYS = {
+    WORD: "WER is the word error rate, in percent.",
+    CHARACTER: "CER is the character error rate, in percent. Spaces do not count.",
+    COMMAND: "SER is the percent of the commands with any error, when Vosk is given the grammar.",
+}
 TABLE_KEY = (
-    "WER is the word error rate, in percent. The test set took no part in training or choosing. "
-    "Each row is compared with the first."
+    "The test set took no part in training or choosing. Each row is compared with the first."
 )
 UNTESTED = (
     f"{TITLES[UNCLEAR]}. No WER was measured. That takes about 2,000 words of --test-data, or a "
@@ -34,8 +49,11 @@ def table_rows(levels: Sequence[TableRow]) -> list[list[str]]:
     for level in levels:
         cells = (_cell(level, c, level is first) for c in (level.wer, level.keep_wer) if c)
         rows.append([level.name if level is first else f"+ {level.name}", *cells])
-    sets = ("Test set", first.wer), ("Speech to keep", first.keep_wer)
-    return [["WER", *(f"{name}, {c.words:,} words" for name, c in sets if c)], *rows]
+    headings = [first.wer.name, f"Test set, {first.wer.words:,} {first.wer.unit}s"]
+    if kept := first.keep_wer:
+        rate = "" if kept.unit == first.wer.unit else f"{kept.name} of "
+        headings.append(f"Speech to keep, {rate}{kept.words:,} {kept.unit}s")
+    return [headings, *rows]
 
 
 def table_lines(levels: Sequence[TableRow]) -> list[str]:
@@ -58,12 +76,17 @@ def example_lines(sentences: Sequence[Sentence]) -> Iterator[str]:
             yield from ("", f"  said    {s.said}", f"  before  {s.before}", f"  after   {s.after}")
 
 
+def listed_words(result: AdaptResult) -> dict[str, Mapping[str, Hits]]:
+    """Return the counts of the listed words on the test set, by the verdict's name for a model."""
+    return {"before": result.listed_before, "after": result.listed_after}
+
+
 def verdict_text(result: AdaptResult) -> str:
     """Return the verdict: the headline, the changes, the WER table, remarks and examples."""
     table = table_lines(result.levels) if result.levels else []
     groups = [
-        f"Group {name}, {c.words:,} words: WER {c.before:.2f} before and {c.after:.2f} after "
-        f"(p = {c.p_value:.4f})."
+        f"Group {name}, {c.words:,} {c.unit}s: {c.name} {c.before:.2f} before and "
+        f"{c.after:.2f} after (p = {c.p_value:.4f})."
         for name, c in result.groups.items()
     ]
     opening = [result.headline] if result.headline else []
@@ -71,6 +94,7 @@ def verdict_text(result: AdaptResult) -> str:
         opening,
         result.changes,
         table,
+        hits_table(listed_words(result)).lines(),
         [*result.remarks, *groups],
         list(example_lines(result.sentences)),
     )

@@ -14,10 +14,14 @@ function sortBy(heading) {
   const sign = heading.getAttribute("aria-sort") === "ascending" ? -1 : 1;
   table.querySelectorAll("th").forEach((other) => other.removeAttribute("aria-sort"));
   heading.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
-  const rows = [...table.tBodies[0].rows].sort((...pair) => {
-    const [a, b] = pair.map((row) => row.cells[heading.cellIndex].textContent);
+  const rows = [...table.tBodies[0].rows];
+  const text = (row) => row.cells[heading.cellIndex].textContent.trim();
+  const number = (cell) => Number(cell.replace(/[,%]/g, ""));
+  const isNumeric = rows.every((row) => !Number.isNaN(number(text(row))));
+  rows.sort((...pair) => {
+    const [a, b] = pair.map(text);
     if (!a || !b) return !a - !b;
-    return sign * (heading.cellIndex ? parseFloat(a) - parseFloat(b) : a.localeCompare(b));
+    return sign * (isNumeric ? number(a) - number(b) : a.localeCompare(b, [], { numeric: true }));
   });
   table.tBodies[0].append(...rows);
 }
