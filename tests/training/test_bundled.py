@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
 import soundfile
@@ -8,11 +10,13 @@ from helpers import lexicon
 from pronvar.acoustic.bundled.features import power_spectra
 from pronvar.acoustic.bundled.inference import NumpyNetwork, recognize
 from pronvar.acoustic.bundled.network import load_checkpoint, load_network, save_network
-from pronvar.acoustic.bundled.weights import read_weights
+from pronvar.acoustic.bundled.weights import Size, read_weights
 from pronvar.errors import InputError
+from pronvar.evidence.timed import Timed
 from pronvar.io.data_dir import Audio, Utterance
 from pronvar.pipeline.steps.bundled_model import BUNDLED_MODEL
 from pronvar.training.bundled import training
+from pronvar.training.bundled.aligned_training import aligned_speakers, train_on_alignments
 from pronvar.training.bundled.validation import Validation
 
 PITCHES = {"lo": 400, "mid": 1200, "hi": 2800}
@@ -76,6 +80,30 @@ def test_training_from_scratch_learns_another_phone_set_with_true_durations(tone
         for column, name in zip(matrix.argmax(axis=1), truth[utt], strict=True)
     ]
     assert np.mean(right) > 0.85
+
+
+def test_training_on_alignments_learns_boundaries_finer_than_a_frame(tmp_path):
+    rng, utterances, alignment = np.random.default_rng(0), [], {}
+    phones = ["SIL", *PITCHES]
+    for utt in map(str, range(40)):
+        names, lengths = ["SIL", *rng.permutation(list(PITCHES)), "SIL"], rng.integers(10, 30, 5)
+        pitch = np.repeat([PITCHES.get(name, 0) for name in names], lengths * 160)
+        samples = 0.3 * np.sin(2 * np.pi * pitch * np.arange(len(pitch)) / 16000)
+        soundfile.write(tmp_path / f"{utt}.wav", samples + rng.normal(0, 0.003, len(pitch)), 16000)
+        utterances.append(Utterance(utt, "s", (), Audio(utt, str(tmp_path / f"{utt}.wav"))))
+        times = pairwise(np.cumsum([0, *lengths]) / 100)
+        alignment[utt] = [Timed(f"{n}_S", *span) for n, span in zip(names, times, strict=True)]
+    speakers = aligned_speakers(utterances, alignment, phones, tmp_path / "ctm")
+    schedule = training.Schedule(25, 0.01)
+    network = train_on_alignments(speakers, phones, schedule, Size(48, 48, 1, has_shifts=True))
+    errors = []
+    for utt, (posteriors, shifts) in recognize(network, utterances, utterances):
+        for phone in alignment[utt][1:-1]:
+            frame = posteriors[:, 2 * phones.index(phone.label[:-2])].argmax()
+            errors.append(abs(0.03 * frame + shifts[frame, 0] - phone.start))
+    assert np.median(errors) < 0.005  # whole frames alone would miss most by 0.01
+    with pytest.raises(InputError, match="ctm: the lexicon lacks the phones .*hi_S"):
+        aligned_speakers(utterances, alignment, phones[:-1], tmp_path / "ctm")
 
 
 def test_a_killed_fine_tuning_goes_on_to_the_same_weights(tones, tmp_path, monkeypatch):

@@ -46,11 +46,14 @@ class Training:
     seed: int = 0
     dev_data: Path | None = None
     dev_dict: Path | None = None
+    ctm: Path | None = None
     threads: int = 2
 
     def __post_init__(self) -> None:
         if self.dev_dict and not self.dev_data:
             raise InputError("--dev-dict needs --dev-data")
+        if self.ctm and (self.fine_tune or self.dev_data):
+            raise InputError("--ctm rules out --fine-tune and --dev-data")
         if 0 in (self.epochs, self.rate, self.threads):
             raise InputError("--epochs, --rate and --threads must be above 0")
 
@@ -161,6 +164,28 @@ def train(out: Output, shard: Shard, data: Path, lexicon: Path, options: Trainin
 
 
 @Cached
+def train_aligned(out: Output, shard: Shard, data: Path, lexicon: Path, options: Training) -> None:
+    """Train a large recognizer from scratch, on the timed phones of a CTM."""
+    from pronvar.acoustic.bundled.network import save_network
+    from pronvar.evidence.aligners.kaldi import read_ctm
+    from pronvar.training.bundled import aligned_training
+    from pronvar.training.bundled.training import Schedule, network_phones
+
+    assert options.ctm
+    phones = network_phones(read_lexicon(lexicon))
+    alignment = read_ctm([options.ctm], None, phones)
+    speakers = aligned_training.aligned_speakers(
+        read_data_dir(data), alignment, phones, options.ctm
+    )
+    epochs, rate = options.epochs or 200, options.rate or 0.003
+    schedule = Schedule(
+        epochs, rate, seed=options.seed, threads=options.threads, device=shard.device
+    )
+    network = aligned_training.train_on_alignments(speakers, phones, schedule)
+    save_network(network, out / "model.safetensors")
+
+
+@Cached
 def prosody(out: Output, shard: Shard, data: Path) -> None:
     """Compute the amplitude and F0 of a shard of a data dir, as prosody.scp."""
     from pronvar.acoustic import prosody as analysis
@@ -224,7 +249,7 @@ def train_recognizer(
 ) -> Path:
     """Train or fine-tune a recognizer in `out`, and return the file of its weights."""
     runner = replace(runner.on_gpu(), threads=training.threads)
-    runner.single(train, out / "final", data, dict_dir, training)
+    runner.single(train_aligned if training.ctm else train, out / "final", data, dict_dir, training)
     return out / "final/model.safetensors"
 
 

@@ -89,7 +89,8 @@ class Augmenter:
 
         Stretches of time are not masked: that would teach guessing a phone from its word.
         """
-        low, bands = self.uniform(0, MEL_BINS, batch, 2, 1), torch.arange(MEL_BINS).to(self._device)
+        low = self.uniform(0, MEL_BINS, batch, 2, 1)
+        bands = torch.arange(MEL_BINS, device=self._device)
         masked = (bands >= low) & (bands < low + self.uniform(0, 6, batch, 2, 1))
         return ~masked.any(dim=1, keepdim=True)
 

@@ -50,6 +50,11 @@ class Schedule:
     threads: int = 1
     device: str = "cpu"
 
+    def rate_at(self, step: int, steps: int) -> float:
+        """Return the learning rate, which warms up, stays, and falls to 0. Steps count from 1."""
+        remaining = 1 - (step - 1) / steps
+        return self.rate * min(1, step / _WARMUP_STEPS, remaining / 0.7)
+
 
 class _Example(NamedTuple):
     rows: slice
@@ -124,6 +129,11 @@ def _backward(
     return loss.item(), unaligned
 
 
+def network_phones(lexicon: Lexicon) -> list[str]:
+    """Return silence, and then the lexicon's phones without their stress marks."""
+    return [SILENCE, *sorted({bare(phone) for phone in lexicon.inventory.speech} - {SILENCE})]
+
+
 def _needs_flat_start(phones: Sequence[str], initial: Path | None) -> bool:
     """Return whether over a quarter of `phones` are new to the initial network, if there is one.
 
@@ -149,7 +159,7 @@ def train(
     torch.manual_seed(schedule.seed)
     torch.set_num_threads(schedule.threads)
     torch.set_flush_denormal(True)
-    phones = [SILENCE, *sorted({bare(phone) for phone in lexicon.inventory.speech} - {SILENCE})]
+    phones = network_phones(lexicon)
     state: dict[str, torch.Tensor] = {}
     if checkpoint.exists():
         network, state = load_checkpoint(checkpoint)
@@ -177,8 +187,7 @@ def train(
         for step, batch in enumerate(progress(batches, f"epoch {epoch + 1}"), epoch * steps + 1):
             step_teacher = teacher if step <= taught_steps else None
             loss, unaligned = _backward(network, *data.draw(batch, rng), step_teacher)
-            remaining = 1 - (step - 1) / (steps * schedule.epochs)
-            optimizer.step(schedule.rate * min(1, step / _WARMUP_STEPS, remaining / 0.7), step)
+            optimizer.step(schedule.rate_at(step, steps * schedule.epochs), step)
             losses.append(loss)
             missed += unaligned
         if missed > len(data.examples) / 2:
