@@ -102,7 +102,7 @@ def test_training_on_alignments_learns_boundaries_finer_than_a_frame(tmp_path):
             frame = posteriors[:, 2 * phones.index(phone.label[:-2])].argmax()
             errors.append(abs(0.03 * frame + shifts[frame, 0] - phone.start))
     assert np.median(errors) < 0.005  # whole frames alone would miss most by 0.01
-    with pytest.raises(InputError, match="ctm: the lexicon lacks the phones .*hi_S"):
+    with pytest.raises(InputError, match=r"ctm: the lexicon lacks the phones .*hi_S"):
         aligned_speakers(utterances, alignment, phones[:-1], tmp_path / "ctm")
 
 

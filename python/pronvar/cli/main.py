@@ -52,6 +52,11 @@ def _module_of(command: str) -> ModuleType:
     return import_module(f"pronvar.cli.{name}")
 
 
+def configure_command(parser: argparse.ArgumentParser, command: str) -> None:
+    """Add the arguments of one command to `parser`."""
+    _module_of(command).configure(parser)
+
+
 @cache
 def _parser(chosen: str) -> argparse.ArgumentParser:
     """Build the parser of `pronvar`. Only the `chosen` command gets its options."""
@@ -65,7 +70,7 @@ def _parser(chosen: str) -> argparse.ArgumentParser:
         if name == chosen:
             about = "of input files that are not UTF-8 or UTF-16"
             command.add_argument("--encoding", type=encoding_name, help=about)
-            _module_of(name).configure(command)
+            configure_command(command, name)
     return parser
 
 
