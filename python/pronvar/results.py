@@ -88,6 +88,26 @@ class Sentence:
 
 
 @dataclass(frozen=True)
+class MissedWord:
+    """A word that was said and not recognized, with the cause and the remedy.
+
+    `cause` is vocabulary, pronunciation, language model, audio, neighbour or search, and `reason`
+    puts it in a sentence. Missed words in a row share `heard`, `remedy`, `add` and `option`.
+    """
+
+    word: str
+    recording: str
+    start: float  # in seconds
+    heard: str  # the words that were recognized in its place
+    phones: str  # that were heard
+    cause: str
+    reason: str
+    remedy: str
+    add: Sequence[str] = ()  # lines for --add
+    option: str = ""  # what else `pronvar adapt` needs, such as --text
+
+
+@dataclass(frozen=True)
 class AdaptResult:
     """What `adapt` returns. docs/api.md explains each field."""
 
@@ -111,6 +131,7 @@ class AdaptResult:
     gate_open: Mapping[str, float] = field(default_factory=dict)
     listed_before: Mapping[str, Hits] = field(default_factory=dict)
     listed_after: Mapping[str, Hits] = field(default_factory=dict)
+    why: Sequence[MissedWord] = ()
 
     @property
     def wer(self) -> WerChange | None:
@@ -139,6 +160,7 @@ def adapt_result_from(stored: Mapping[str, Any]) -> AdaptResult:
         "left_out": [LeftOut(**file) for file in stored["left_out"]],
         "groups": {name: WerChange(**change) for name, change in stored["groups"].items()},
         "sentences": [Sentence(**sentence) for sentence in stored["sentences"]],
+        "why": [MissedWord(**word) for word in stored.get("why", ())],
     }
     for name in "listed_before", "listed_after":
         nested[name] = {word: Hits(**hits) for word, hits in stored.get(name, {}).items()}

@@ -41,7 +41,7 @@ class Commands:
         if added := (words & chosen.lexicon.keys()) - self._inputs.shipped.lexicon.keys():
             yield (
                 f"MODEL lacks {counted(len(added), 'word')} of the grammar ({examples(added)}). "
-                "Vosk drops such words in silence, so they were added."
+                "Vosk would drop them from it, so they were added."
             )
         if lacking := words - chosen.lexicon.keys():
             yield f"warning: OUT lacks {examples(lacking)}, so Vosk drops that from the grammar."

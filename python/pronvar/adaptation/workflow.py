@@ -26,9 +26,10 @@ from pronvar.adaptation.survey import LEAST_KEPT, LEAST_UTTERANCES, Survey, left
 from pronvar.adaptation.vosk.model_dir import unzipped
 from pronvar.adaptation.vosk.phrase_list import check_takes_grammar
 from pronvar.adaptation.vosk_decoding import VoskJudge, check_vosk_runs
+from pronvar.adaptation.why.most_missed import explain_most_missed
 from pronvar.adaptation.work_dir import WorkDir, scratch_dir
 from pronvar.errors import InputError
-from pronvar.evaluation.selection import Selection
+from pronvar.evaluation.selection import TEST, Selection
 from pronvar.io.data_dir import Utterance
 from pronvar.io.locks import claimed
 from pronvar.parallel import wait_without_spinning
@@ -185,6 +186,12 @@ class VoskSystem:
             lists[GRAMMAR_FILE] = [grammar]
             self._read.remarks += self._commands.remarks(grammar, chosen)
         result = adapt_result(inputs, levels, sets, self._read, outcome, self.judge)
+        if result.missed and not self._commands:  # a grammar replaces the LM that would be blamed
+            test, heard = sets.data.test, self.judge(chosen, TEST).hypotheses
+            why = explain_most_missed(
+                self._work, chosen, inputs.vocabulary, test, heard, result.missed
+            )
+            result = replace(result, why=why)
         write_model = partial(contents.write_model, inputs, self._build, sets, chosen)
         report_files = partial(
             contents.report_files, inputs, self._work, sets, chosen, result, lists

@@ -7,29 +7,10 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from pronvar.progress import counted, printable
+from pronvar.results import MissedWord
 
 VOCABULARY, PRONUNCIATION, LANGUAGE_MODEL = "vocabulary", "pronunciation", "language model"
 AUDIO, NEIGHBOUR, SEARCH = "audio", "neighbour", "search"
-
-
-@dataclass(frozen=True)
-class MissedWord:
-    """A word that was said and not recognized, with the cause and the remedy.
-
-    `cause` is vocabulary, pronunciation, language model, audio, neighbour or search, and `reason`
-    puts it in a sentence. Missed words in a row share `heard`, `remedy`, `add` and `option`.
-    """
-
-    word: str
-    recording: str
-    start: float  # in seconds
-    heard: str  # the words that were recognized in its place
-    phones: str  # that were heard
-    cause: str
-    reason: str
-    remedy: str
-    add: Sequence[str] = ()  # lines for --add
-    option: str = ""  # what else `pronvar adapt` needs, such as --text
 
 
 @dataclass(frozen=True)
