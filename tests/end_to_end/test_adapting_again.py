@@ -1,14 +1,17 @@
 """--changes, and an adapted model as MODEL, keep all that an earlier run did."""
 
-import math
 import re
 import shutil
 
+import numpy as np
 import pytest
+from numpy.lib.stride_tricks import sliding_window_view
 
-from helpers import ROOT, figures, make_static, pronvar, record, snapshot, write
-from pronvar.adaptation.additions import shared_probability
+from helpers import ROOT, figures, pronvar, record, snapshot, write
+from model_shapes import with_arpa
+from pronvar.adaptation.additions import rare_entries, shared_probability
 from pronvar.adaptation.vosk.model_dir import VoskModel
+from pronvar.io.data_dir import read_text
 from pronvar.io.vosk_files import copy_model_files
 from pronvar.io.vosk_history import read_history
 
@@ -29,16 +32,6 @@ def model(tiny_model, tmp_path, monkeypatch):
     return shutil.copytree(tiny_model, tmp_path / "model")
 
 
-def with_arpa(model):
-    """Make the model static, and return the option that gives its unigrams."""
-    lm = VoskModel(model).language_model
-    rows = [f"{math.log10(lm.probability(w)):.3f} {w}" for w in lm.words[1:] if lm.probability(w)]
-    rows += ["-99 <s>", "-1 </s>"]
-    head = f"\\data\\\nngram 1={len(rows)}\n\\1-grams:\n"
-    make_static(model)
-    return "--lm", write(model.with_name("arpa"), head + "\n".join(rows) + "\n\\end\\\n")
-
-
 def assert_has_the_first_run(directory, has_text=True):
     found = VoskModel(directory)
     assert "konferens" in found.lexicon and found.history.penalty == 0.5
@@ -56,6 +49,27 @@ def test_adapting_again_keeps_words_boosts_text_and_the_penalty(model, tmp_path,
     assert_has_the_first_run(tmp_path / "second")
     assert "thanx" in VoskModel(tmp_path / "second").lexicon
     assert "Run 2:" in (tmp_path / "second/adaptation/README.txt").read_text()
+
+
+def test_two_weeks_of_text_give_what_one_run_does(model, asterisk, tmp_path):
+    """Passing all of it again gives the same model, and passing the new part a close one."""
+    said = [" ".join(words) for words in read_text(asterisk / "train/text").values()]
+    write(tmp_path / "a", "\n".join(said[:150:2]))
+    write(tmp_path / "b", "\n".join(said[1:150:2]))
+    runs = "a model first", "a --text b model once", "b first new", "a --text b first again"
+    for run in runs:
+        assert pronvar("adapt", "--penalty", 0.5, "--text", *run.split()) == 0
+    found = {name: VoskModel(tmp_path / name) for name in ("first", "once", "new", "again")}
+    words = [w for w in " ".join(said[150:450]).lower().split() if w in found["first"].lexicon]
+    scores = {}
+    for name, adapted in found.items():
+        lm = adapted.language_model
+        scores[name] = lm.table.score(sliding_window_view([lm.ids[word] for word in words], 3))
+        assert (adapted.history.penalty, adapted.history.text_weight) == (0.5, 0.05)
+    assert scores["again"] == pytest.approx(scores["once"], abs=0.001)
+    apart = {name: abs(np.mean(scores[name] - scores["once"])) for name in ("first", "new")}
+    assert apart["new"] < 0.5 * apart["first"], apart
+    assert len({found[name].history.text_words for name in ("once", "new", "again")}) == 1
 
 
 def test_an_edited_list_keeps_the_rest_of_its_run(model, tmp_path, capsys):
@@ -121,6 +135,9 @@ def test_a_long_list_shares_a_fixed_probability(shipped):
     lm, names = shipped.language_model, [[f"name{number}"] for number in range(5000)]
     shares = [shared_probability(names[:size] + [["the"]] * 500, lm) for size in (10, 500, 5000)]
     assert shares == pytest.approx([1e-4, 2e-5, 2e-6])
+    earlier = rare_entries(names[:500], lm)
+    assert shared_probability(names[500:], lm, earlier) == shares[-1]
+    assert shared_probability(names, lm, earlier) == shares[-1]
 
 
 def test_a_long_list_takes_no_known_words_place(model, tmp_path, monkeypatch, capsys):
@@ -132,5 +149,6 @@ def test_a_long_list_takes_no_known_words_place(model, tmp_path, monkeypatch, ca
     )
     assert pronvar("adapt", "--add", "words", model, "out") == 0
     assert "pleese: sounds like please, which stays likelier" in capsys.readouterr().out
-    lm = VoskModel(tmp_path / "out").language_model
+    assert pronvar("adapt", "--add", "words", "out", "again") == 0
+    lm = VoskModel(tmp_path / "again").language_model
     assert 0 < lm.probability("pleese") < 1e-10 and lm.probability("thanx") == pytest.approx(5e-5)

@@ -3,25 +3,22 @@
 import math
 import re
 import shutil
-import struct
 
-import kaldifst
 import numpy as np
 import pytest
 import soundfile
 
 import pronvar as api
-from helpers import figures, make_static, pronvar, snapshot, write
+from helpers import figures, make_static, pronvar, record, snapshot, write
+from model_shapes import add_rescoring
 from pronvar.acoustic.kaldi.layout import find_layout
 from pronvar.adaptation.vosk import model_dir
-from pronvar.adaptation.vosk.model_dir import VoskModel, write_symbols
+from pronvar.adaptation.vosk.model_dir import VoskModel
 from pronvar.adaptation.vosk_decoding import decode_with_vosk
 from pronvar.adaptation.work_dir import SCRATCH
 from pronvar.errors import InputError
 from pronvar.io.audio import load_samples
 from pronvar.io.data_dir import fill_data_dir, read_data_dir
-from pronvar.io.openfst.reading import FstFile
-from pronvar.io.openfst.writing import write_const
 
 pytestmark = [pytest.mark.xdist_group("adapt"), pytest.mark.usefixtures("no_kaldi_programs")]
 NEW_WORD = "konferens K AA N F ER AH N S\n"
@@ -51,38 +48,6 @@ def with_new_word(model, *options):
     words, out = write(model.with_name("new"), NEW_WORD), model.with_name("out")
     assert pronvar("adapt", "--add", words, "--word-prob", 0.01, *options, model, out) == 0
     return out
-
-
-def add_rescoring(model, banned):
-    """The first pass again, and a unigram G.carpa that differs from it only in banning a word."""
-    lm = VoskModel(model).language_model
-    write_const(write(model / "rescore/G.fst", ""), lm.graph)
-    kaldifst.StdVectorFst(kaldifst.StdConstFst.read(str(model / "rescore/G.fst"))).write(
-        str(model / "rescore/G.fst")
-    )
-    size = len(lm.words) + 2
-    states = np.zeros((size, 3), "<f4")
-    states[:, 0] = np.log(np.append(lm.unigrams, [0.1, 0.1]).clip(1e-9))
-    states[lm.ids[banned], 0] = -60
-    write_symbols(model / "graph/words.txt", {**lm.symbols, size - 2: "<s>", size - 1: "</s>"})
-    graph = FstFile(model / "graph/Gr.fst").arrays()
-    write_const(model / "graph/Gr.fst", graph)  # without its table, so that words.txt counts
-
-    def numbers(*values):
-        return b"".join(struct.pack("<bi", 4, value) for value in values)
-
-    parts = {
-        "LmInfo": numbers(size - 2, size - 1, -1, 1),
-        "LmStates": struct.pack("<bq", 8, states.size) + states.tobytes(),
-        "LmUnigram": numbers(size) + (3 * np.arange(size, dtype="<i8") + 1).tobytes(),
-        "LmOverflow": numbers(0),
-    }
-    body = b"".join(
-        b"<%b> %b</%b> " % (n.encode(), payload, n.encode()) for n, payload in parts.items()
-    )
-    write(model / "rescore/G.carpa", b"\0B<ConstArpaLm> " + body + b"</ConstArpaLm> ")
-    settings = model / "conf/model.conf"
-    write(settings, settings.read_text().replace("lattice-beam=2.0", "lattice-beam=12.0"))
 
 
 def add_rnnlm(model):
@@ -135,6 +100,34 @@ def test_a_static_graph_without_its_lm_needs_one(model, heard, capsys):
     )
     arpa = f"\\data\\\nngram 1={len(words) + 2}\n\\1-grams:\n{unigrams}\\end\\\n"
     assert "konferens" in heard(with_new_word(model, "--lm", write(model.with_name("lm"), arpa)))
+
+
+def test_a_static_graph_alone_gives_its_lexicon_and_is_retrained(model, small, tmp_path, capsys):
+    """The voice is played much too fast, so that there is something to learn."""
+    true = VoskModel(model).lexicon
+    make_static(model)
+    for name in "graph/phones/align_lexicon.txt", "graph/phones.txt":
+        (model / name).unlink()
+    read = VoskModel(model, may_keep_graph=True)
+    assert read.lexicon.keys() == true.keys()
+    assert [v.phones for v in read.lexicon["please"]] == [("P", "L", "IY", "Z")]
+    assert all(len(read.lexicon[word]) == len(true[word]) for word in true)
+    assert read.language_model.probability("the") > 10 * read.language_model.probability("cajun")
+    given = write(tmp_path / "given", "please p l i z\nkonferens p i l\n")
+    assert VoskModel(model, given, may_keep_graph=True).lexicon["z"][0].phones[-1] == "i"
+
+    prompts = [u for u in read_data_dir(small / "train") if len(u.words) <= 9]
+    record([u for n, u in enumerate(prompts) if n % 4][:36], tmp_path / "speech", 1.5)
+    record(prompts[::8], tmp_path / "test", 1.5)
+    options = "--data", tmp_path / "speech", "--test-data", tmp_path / "test", "--nj", 1
+    out = tmp_path / "out"
+    assert pronvar("adapt", *options, model, out) == 1
+    assert "Only --retrain needs neither" in capsys.readouterr().err
+    result = figures(capsys, "adapt", "--retrain", "--full-gain", *options, model, out)
+    assert result["wer"]["after"] < 0.8 * result["wer"]["before"]
+    before, after = snapshot(model), snapshot(out)
+    assert [name for name in before if before[name] != after[name]] == ["am/final.mdl"]
+    assert not (out / "adaptation/G.fst").exists()
 
 
 def test_a_zip_file_without_word_boundaries_and_with_a_stale_phone_table(model, capsys):

@@ -62,7 +62,7 @@ def test_no_byte_of_the_model_gives_the_inputs_away(tiny_model, short_prompts, t
     added = {
         "uuid",
         ".stamp",
-        *(f"adaptation/{n}" for n in ("README.txt", "history.json", "ledger.npy")),
+        *(f"adaptation/{n}" for n in ("README.txt", "history.json", "ledger.npy", "text.fst")),
     }
     assert shipped.keys() == snapshot(tiny_model).keys() | added
     assert b"zorblax" in shipped["graph/Gr.fst"] and "more_of_jane_doe" in result["verdict"]

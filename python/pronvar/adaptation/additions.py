@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 from pathlib import Path
@@ -13,6 +13,7 @@ from pronvar.adaptation.vosk.language_model import LanguageModel
 from pronvar.adaptation.word_list import Listed, read_word_list
 from pronvar.errors import InputError
 from pronvar.io.recordings.vocabulary import Vocabulary
+from pronvar.io.vosk_history import entry_hash
 from pronvar.lexicon.formats import RESERVED_WORDS
 from pronvar.lexicon.model import Lexicon, Phones, Variant
 from pronvar.progress import examples, progress
@@ -30,14 +31,25 @@ _HOW = {
 # take the place of common words, so its entries share a fixed probability. That was chosen on dev.
 ENTRY_PROBABILITY, _LIST_PROBABILITY = 1e-4, 0.01
 _BELOW_EVERY_WORD = 1e-12
-_LEAST_RIVAL_PROBABILITY = 1e-7  # a rarer word is said too seldom for its loss to matter
+LEAST_RIVAL_PROBABILITY = 1e-7  # a rarer word is said too seldom for its loss to matter
 _ROUNDED = 0.999  # a graph stores its scores in single precision
 
 
-def shared_probability(entries: Sequence[Sequence[str]], lm: LanguageModel) -> float:
-    """Return the default probability of each word or phrase of a list. Common words take none."""
-    rare = {tuple(e) for e in entries if e[1:] or lm.probability(e[0]) < ENTRY_PROBABILITY}
-    return min(ENTRY_PROBABILITY, _LIST_PROBABILITY / max(len(rare), 1))
+def rare_entries(entries: Sequence[Sequence[str]], lm: LanguageModel) -> set[str]:
+    """Return the hashes of the entries that share a list's probability: all but common words."""
+    return {entry_hash(e) for e in entries if e[1:] or lm.probability(e[0]) < ENTRY_PROBABILITY}
+
+
+def shared_probability(
+    entries: Sequence[Sequence[str]], lm: LanguageModel, earlier: Collection[str] = ()
+) -> float:
+    """Return the default probability of each word or phrase of a list.
+
+    `earlier` are the `rare_entries` of the lists that the model was given before. They count too,
+    so that a list in several parts does no more harm than a whole one.
+    """
+    sharing = len(rare_entries(entries, lm).union(earlier))
+    return min(ENTRY_PROBABILITY, _LIST_PROBABILITY / max(sharing, 1))
 
 
 @dataclass
@@ -48,6 +60,8 @@ class Additions:
     lines: list[tuple[int | None, list[str]]] = field(default_factory=list)  # each one's words
     rivals: dict[str, str] = field(default_factory=dict)  # the known word that each gives way to
     remarks: list[str] = field(default_factory=list)  # for the user, such as the unused columns
+    typed: list[Sequence[str]] = field(default_factory=list)  # the words of `lines`, as typed
+    with_sound: set[str] = field(default_factory=set)  # the words whose sound was given
 
     @property
     def words(self) -> list[str]:
@@ -75,19 +89,29 @@ class Additions:
 
         No audio can tell `kaliko` from `calico`, so the likelier one would always win. On dev, that
         was most of the harm that a long list did. Such a word can still be used in a grammar.
+        It goes on giving way when the list is given again.
         """
-        in_use = (word for word in known if lm.probability(word) >= _LEAST_RIVAL_PROBABILITY)
+        in_use = (word for word in known if lm.probability(word) >= LEAST_RIVAL_PROBABILITY)
         by_frequency = sorted(in_use, key=lm.probability)  # so that the likeliest is named
         word_of = {variant.phones: word for word in by_frequency for variant in known[word]}
         in_phrases = {word for _, words in self.lines if words[1:] for word in words}
-        for word in sorted(self.guessed - in_phrases - known.keys()):
+        gave_way = {w for w in self.words if 0 < lm.probability(w) < 2 * _BELOW_EVERY_WORD}
+        unsure = (self.guessed - known.keys()) | (gave_way - self.with_sound)
+        for word in sorted(unsure - in_phrases):
             if rival := word_of.get(self.lexicon[word][0].phones):
                 self.rivals[word] = rival
 
     def entry_lines(
-        self, old: Lexicon, shipped: LanguageModel, probability: float
+        self,
+        old: Lexicon,
+        shipped: LanguageModel,
+        probability: float,
+        written: Mapping[str, str] = {},
     ) -> Iterator[str]:
-        """Yield a line for each entry: whether it was added or boosted, and how it is said."""
+        """Yield a line for each entry: whether it was added or boosted, and how it is said.
+
+        `written` has the words that are to come out in another spelling.
+        """
         for line, words in dict.fromkeys((line, tuple(words)) for line, words in self.lines):
             before = shipped.probability(words[0]) if words[0] in old else 0
             if len(words) > 1:
@@ -99,6 +123,10 @@ class Additions:
                 change = f"known, and likelier than {probability:.2g} already"
             else:
                 change = f"known, and boosted from {before:.1g}" if before else "added"
+            if entry_hash(words) in shipped.removed:
+                change += ", though an earlier run removed it"
+            if words[0] in written and words[0] in old:
+                change += f", and written so wherever {words[0]} is heard"
             variants = [(word, v) for word in words for v in self.lexicon[word]]
             forms = "; ".join(
                 f"{word} " * (len(words) > 1)
@@ -106,7 +134,8 @@ class Additions:
                 for word, v in variants
             )
             place = f"line {line}, " if line else ""
-            yield f"  {place}{' '.join(words)}: {change}{': ' * bool(forms)}{forms}"
+            entry = " ".join(written.get(word, word) for word in words)
+            yield f"  {place}{entry}: {change}{': ' * bool(forms)}{forms}"
 
 
 class _Pronouncer:
@@ -195,12 +224,24 @@ def read_additions(
     probability: Callable[[str], float],
     columns: Sequence[str] = (),
 ) -> Additions:
-    """Read the list of --add, and give its words pronunciations in a copy of `base`.
+    """Read the list of --add, as `with_entries` takes it. `columns` are those of --columns."""
+    entries, remarks = read_word_list(path, base, vocabulary, columns)
+    return with_entries(Additions(base, remarks=remarks), entries, path, vocabulary, probability)
+
+
+def with_entries(
+    earlier: Additions,
+    entries: Sequence[Listed],
+    path: Path,
+    vocabulary: Vocabulary,
+    probability: Callable[[str], float],
+) -> Additions:
+    """Return `earlier` with the entries of the file `path`, and with their words' pronunciations.
 
     Each comes from the entry's sound, or else from the word's spelling. Known words keep those
-    that they have. `probability` is the model's for a word, and `columns` are those of --columns.
+    that they have. `probability` is the model's for a word.
     """
-    entries, remarks = read_word_list(path, base, vocabulary, columns)
+    base, remarks = earlier.lexicon, list(earlier.remarks)
     for entry in entries:
         if reserved := RESERVED_WORDS.intersection(map(vocabulary.spelled, entry.words)):
             raise InputError(f"{min(reserved)} is reserved in Kaldi; drop it", path, entry.line)
@@ -211,12 +252,14 @@ def read_additions(
     ]
     has_sound = {word for sounds in given for word, _ in sounds}
     changes: dict[str, list[Variant]] = {}
-    lines, joined = [], set()
+    lines, as_typed, joined = list(earlier.lines), list(earlier.typed), set()
     for entry, sounds in zip(entries, given, strict=True):
         words = [word for word, _ in sounds] or list(map(vocabulary.spelled, entry.words))
         lines.append((entry.line, words))
+        as_typed.append(entry.words)
         if len(words) < len(entry.words):
             joined.add(words[0])
+            as_typed[-1] = ["_".join(entry.words)]
         for word, variant in sounds or [
             (word, variant)
             for word, typed in zip(words, entry.words, strict=True)
@@ -231,4 +274,7 @@ def read_additions(
             f"{path}: a phrase that is not said as its words are becomes one word, joined by _ "
             f"({examples(joined)})"
         )
-    return Additions(base.updated(changes).with_silence_probs_of(base), lines, remarks=remarks)
+    lexicon = base.updated(changes).with_silence_probs_of(base)
+    return Additions(
+        lexicon, lines, remarks=remarks, typed=as_typed, with_sound=earlier.with_sound | has_sound
+    )

@@ -73,9 +73,9 @@ def weakened(learned: Lexicon, base: Lexicon, strength: float | None) -> Lexicon
 def texts(current: Recognizer, text: DomainText, weights: Sequence[float]) -> Iterator[Recognizer]:
     """Yield `current` with the text's new words, and its n-grams interpolated at each weight."""
     lexicon = current.lexicon.updated({word: text.lexicon[word] for word in text.new_words})
-    ngrams = text.ngrams()
+    ngrams, words = text.ngrams()
     for weight in weights:
-        yield current.changed(f"text{weight:g}", lexicon, text.lm.mixed(ngrams, weight))
+        yield current.changed(f"text{weight:g}", lexicon, text.lm.mixed(ngrams, words, weight))
 
 
 def variants(current: Recognizer, learned: Lexicon, mode: Mode) -> Iterator[Recognizer]:
@@ -127,16 +127,15 @@ def gated_models(
             yield (last := gated(last.share, margin))
 
 
-def penalties(current: Recognizer, mode: Mode) -> Iterator[Recognizer]:
+def penalties(current: Recognizer, mode: Mode, earlier: float) -> Iterator[Recognizer]:
     """Yield `current` with each higher word insertion penalty, from the lowest up.
 
     Vosk has no setting for one, and tends to hear an accented word as several short ones. In the
-    cautious mode, a retrained network gets none.
+    cautious mode, a retrained network gets none. The `earlier` one of the model is a part of each.
     """
     if not (current.network and mode is Mode.CAUTIOUS):
-        yield from (
-            current._replace(penalty=penalty) for penalty in _PENALTIES if penalty > current.penalty
-        )
+        further = (penalty - earlier for penalty in _PENALTIES)
+        yield from (current._replace(penalty=more) for more in further if more > current.penalty)
 
 
 def with_remedies(

@@ -36,7 +36,7 @@ _SENTENCE_END = re.compile(
 )
 
 
-def _sentences(passage: Passage) -> Iterator[str]:
+def typed_sentences(passage: Passage) -> Iterator[str]:
     """Yield the sentences of a passage, as they were typed.
 
     A line break ends a sentence, except in subtitles, and after a long line in plain text that has
@@ -64,7 +64,7 @@ def _numbered_text(
     text, of_templates = array("i"), set[int]()
     for passage in progress(passages, "Splitting the text into words"):
         start = len(text)
-        for sentence in _sentences(passage):
+        for sentence in typed_sentences(passage):
             ways = [slot[0] if slot else ("",) for slot in vocabulary.slots(sentence)]
             if words := [index.setdefault(word, len(index)) for way in ways for word in way]:
                 text.extend((1, *words, 2))
@@ -93,7 +93,9 @@ class DomainText:
             reasons = prose.remarks if paths[0].is_dir() else []
             raise InputError("\n".join(["has no words; is it the right file?", *reasons]), paths[0])
         counted_words = zip(self._distinct[3:], counts[3:], strict=True)
-        self._oovs = oovs = {word: count for word, count in counted_words if word not in lexicon}
+        oovs = {word: count for word, count in counted_words if word not in lexicon}
+        removed = set(filter(lm.is_removed, oovs))
+        self._oovs = oovs = {word: count for word, count in oovs.items() if word not in removed}
         self._ways = self._ways_to_add({self._distinct[at] for at in of_templates})
         rare = oovs.keys() - self._ways.keys()
         if (
@@ -103,13 +105,16 @@ class DomainText:
             problem = f"most of its words are unknown to the model ({examples(oovs)})"
             remedy = "is it in the model's language? A list goes to --add"
             raise InputError(f"{problem}; {remedy}", paths[0])
-        self.examples, self.remarks = self._examples(rare), prose.remarks
+        self.examples, self.remarks = self._examples(rare | removed), prose.remarks
         if self._ways:
             number = counted(len(self._ways), "word")
             self.remarks.append(f"The text adds {number} to the model ({examples(self._ways)}).")
         if rare:
             number = counted(len(rare), "rare or unreadable word")
             self.remarks.append(f"Left out {number} of the text ({examples(rare)}).")
+        if removed:
+            number = counted(len(removed), "removed word")
+            self.remarks.append(f"Left out {number} of the text ({examples(removed)}).")
 
     def _ways_to_add(self, of_templates: set[str]) -> dict[str, Way]:
         """Return how to say the OOV words that are repeated or in templates, the commonest first.
@@ -193,10 +198,14 @@ class DomainText:
             return np.array(ids, np.int32).tobytes() in unmarked
         return np.array([BEGIN_ID, *ids, END_ID], np.int32).tobytes() in marked
 
-    def ngrams(self) -> NgramTable:
-        """Estimate a trigram LM on the text, with the word ids of `self.lm`."""
+    def ngrams(self) -> tuple[NgramTable, int]:
+        """Estimate a trigram LM on this text and the model's earlier one, and count their words.
+
+        It has the word ids of `self.lm`.
+        """
         with working_on("Counting the text's n-grams"):
-            return estimate(self._text.astype(np.int64), _ORDER, _MOST_NGRAMS)
+            ngrams = estimate(self._text.astype(np.int64), _ORDER, _MOST_NGRAMS)
+            return self.lm.pooled(ngrams, self.words)
 
     def weight_on_held_out_text(self, weights: Sequence[float]) -> float:
         """Choose the text's interpolation weight by the likelihood of every tenth sentence.
@@ -212,7 +221,7 @@ class DomainText:
         padded = np.append([NO_WORD] * (_ORDER - 1), text[is_held])
         rows = np.lib.stride_tricks.sliding_window_view(padded, _ORDER)
         rows = rows[~np.isin(rows[:, -1], (NO_WORD, BEGIN_ID))]
-        general = np.exp(self.lm.table.score(rows))
+        general = np.exp(self.lm.general.score(rows))
         rows, general = rows[general > 1e-30], general[general > 1e-30]
         domain = np.exp(estimate(text[~is_held], _ORDER, _MOST_NGRAMS).score(rows))
         gains = {w: np.log(1 - w + w * domain / general).sum() for w in weights}

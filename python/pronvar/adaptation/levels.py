@@ -50,10 +50,10 @@ class VoskLevels:
         self._retraining: Retraining | None = None
 
     def __call__(self, selection: Selection[Recognizer]) -> Iterator[Level[Recognizer]]:
-        options = self._options
+        options, model = self._options, self._inputs.model
 
         def tuned(name: str, train: Proposer, significance: float | None) -> Level[Recognizer]:
-            if options.penalty is None:
+            if options.penalty is None and not (model.keeps_graph or model.history.penalty):
                 train = partial(candidates.with_remedies, train, selection.narrowly_refused)
             return Level(name, train, significance, is_ordered=True)
 
@@ -66,11 +66,14 @@ class VoskLevels:
         if options.retrain:  # before the variants, since their weights depend on it
             yield tuned(ACOUSTIC_MODEL, partial(self._acoustic_models, selection), _NO_WORSE)
         yield tuned(VARIANTS, self._variants, _LIKELY)
-        if options.penalty is None:
-            yield tuned(PENALTY, partial(candidates.penalties, mode=self._mode), _LIKELY)
+        if options.penalty is None and not model.keeps_graph:
+            earlier = model.history.penalty
+            yield tuned(
+                PENALTY, partial(candidates.penalties, mode=self._mode, earlier=earlier), _LIKELY
+            )
 
     def _words(self, shipped: Recognizer) -> Iterator[Recognizer]:
-        """Yield the model with --changes and --add. The training speech corrects G2P's guesses.
+        """Yield the model with the user's words. The training speech corrects G2P's guesses.
 
         Held-out speech takes no part, or it would vouch for what it had itself taught.
         """
@@ -84,16 +87,23 @@ class VoskLevels:
         """Yield `current` with the text interpolated into its LM, at each weight to try.
 
         The training transcripts stay out, since they could be pieced together from their trigrams.
+        An earlier run's text joins this one, and the weight that it had is tried too.
         """
         if not self.text:
             return
         weights: Sequence[float] = candidates.TEXT_WEIGHTS[self._mode]
-        if self._options.text_weight or not self._has_dev:
-            weights = [self._options.text_weight or self.text.weight_on_held_out_text(weights)]
+        earlier = [current.lm.text.weight] if current.lm.text else []
+        if self._options.text_weight:
+            weights = [self._options.text_weight]
+        elif self._has_dev:
+            weights = sorted({*weights, *earlier}, reverse=True)
+        else:
+            weights = [max([self.text.weight_on_held_out_text(weights), *earlier])]
         yield from candidates.texts(current, self.text, weights)
 
     def _given_penalty(self, current: Recognizer) -> Iterator[Recognizer]:
-        yield current._replace(penalty=self._options.penalty or 0.0)
+        given, earlier = self._options.penalty, self._inputs.model.history.penalty
+        yield current._replace(penalty=0.0 if given is None else round(given - earlier, 6))
 
     def _acoustic_models(
         self, selection: Selection[Recognizer], current: Recognizer
@@ -105,6 +115,8 @@ class VoskLevels:
 
     def _tries_variants(self, current: Recognizer) -> bool:
         """Tell whether to learn variants. No gate can keep them from other speakers."""
+        if self._inputs.model.keeps_graph:
+            return False
         return not (current.network and self._mode is Mode.CAUTIOUS)
 
     def _variants(self, current: Recognizer) -> Iterator[Recognizer]:
@@ -127,6 +139,8 @@ class VoskLevels:
         lists: dict[str, Sequence[str]] = {}
         if entries := self._inputs.entry_lines():
             lists["added_words.txt"] = [line.strip() for line in entries]
+        if removed := self._inputs.removal_lines():
+            lists["removed_words.txt"] = [line.strip() for line in removed]
         if self.text and outcome.steps[TEXT] is not outcome.steps[WORDS]:
             lists |= self.text.word_lists()
         if self._has_dev:
@@ -139,18 +153,27 @@ class VoskLevels:
         if self._inputs.start.sentence:
             yield self._inputs.start.sentence
         yield from self._on_words()
+        yield from self._on_removals()
         if self.text:
             yield from self._on_text(self.text, steps[WORDS], steps[TEXT])
         if self._has_dev:
             yield from self._on_speech(outcome.before(VARIANTS), chosen, outcome.selection)
             yield from outcome.selection.price_of_the_limit(chosen)
+        if self._inputs.model.keeps_graph:
+            yield (
+                f"The graph stays as it is. Its {counted(len(chosen.lexicon), 'word')} were read "
+                "off it. Variants and a penalty need the --lexicon and --lm that it was built from."
+            )
         if chosen.penalty:
-            yield f"Each word costs {chosen.penalty:g} more (--penalty)."
+            penalty = self._inputs.model.history.penalty + chosen.penalty
+            yield f"Each word costs {penalty:g} more (--penalty)."
 
     def _on_words(self) -> Iterator[str]:
         if entries := self._inputs.entry_lines():
             probability = f"a probability of at least {self._inputs.word_prob:.2g}"
-            yield f"Each entry of --add has {probability} (--word-prob):"
+            listed = ["entry of --add"] * bool(self._options.add)
+            listed += ["new word of --grammar"] * bool(self._options.grammar)
+            yield f"Each {' and '.join(listed)} has {probability} (--word-prob):"
             yield from entries[:_SHOWN_ENTRIES]
         if len(entries) > _SHOWN_ENTRIES:
             yield "  ... and added_words.txt has all lines."
@@ -160,6 +183,13 @@ class VoskLevels:
                 f"known word that sounds the same ({examples(rivals)}). Give the sound "
                 "of those that matter to you, as added_words.txt shows, or pass --word-prob."
             )
+
+    def _on_removals(self) -> Iterator[str]:
+        if entries := self._inputs.removal_lines():
+            yield "Each entry of --remove stays out, also when this model is adapted again:"
+            yield from entries[:_SHOWN_ENTRIES]
+        if len(entries) > _SHOWN_ENTRIES:
+            yield "  ... and removed_words.txt has all lines."
 
     def _on_text(self, text: DomainText, before: Recognizer, after: Recognizer) -> Iterator[str]:
         if after is before:
@@ -172,6 +202,8 @@ class VoskLevels:
         how = "as given" if self._options.text_weight else how
         weight = after.changes[-1].removeprefix(TEXT)
         yield f"Mixed in {counted(text.words, 'word')} of text at a weight of {weight}, {how}."
+        if before.lm.text and after.lm.text:
+            yield f"That weight is of all text so far: {counted(after.lm.text.words, 'word')}."
         if text.new_words:
             yield (
                 f"Added {counted(len(text.new_words), 'word')} of it ({examples(text.new_words)}). "

@@ -64,9 +64,11 @@ class AdaptOptions:
     )
     test_data: Path | None = option(None, "the test set (default: a part of --data)", "DATA")
     add: Path | None = option(None, "words and phrases, one a line, such as `SQL = sequel`", "FILE")
+    written_forms: bool = option(False, "output those as typed, such as ChatGPT and Wi-Fi")
     word_prob: float | None = option(
         None, "of each such word in the language model (default: 0.0001, less in a long list)", "P"
     )
+    remove: Path | None = option(None, "words and phrases that must never be output", "FILE")
     text: Sequence[Path] = option(
         (), "text like what will be said, or a folder of it; may be given several times", "FILE"
     )
@@ -120,6 +122,12 @@ class AdaptOptions:
         return self.transcribe or bool(self.teacher)
 
     @property
+    def needs_new_graph(self) -> bool:
+        """Whether it asks for more than --retrain, which leaves the graph as it is."""
+        changes = self.add, self.remove, self.grammar, self.text, self.changes, self.penalty
+        return not self.retrain or any(changes)
+
+    @property
     def out_exists(self) -> bool:
         """Whether OUT is there already. An empty directory does not count."""
         return not is_vacant(self.out)
@@ -149,8 +157,12 @@ class AdaptOptions:
         require(*["torch"] * self.retrain, *MODULES["adapt"])
 
     def _check_combination(self) -> None:
-        if not (self.data or self.add or self.text or self.changes or self.grammar):
-            raise InputError("give --data, --add, --text or --changes; there is nothing to do")
+        if not (self.data or self.add or self.remove or self.text or self.changes or self.grammar):
+            raise InputError(
+                "give --data, --add, --remove, --text or --changes; there is nothing to do"
+            )
+        if self.written_forms and not self.add:
+            raise InputError("--written-forms needs --add")
         if not self.data and (self.keep_data or self.retrain):
             raise InputError("--retrain and --keep-data need --data")
         if self.has_teacher and not (self.data or self.test_data):
@@ -196,7 +208,8 @@ class AdaptOptions:
 
     def _check_outputs(self) -> None:
         speech = self.data, self.keep_data, self.test_data
-        inputs = self.model, *speech, self.add, *self.text, self.changes, self.groups, self.grammar
+        lists = self.add, self.remove, self.grammar, self.changes, self.groups
+        inputs = self.model, *speech, *lists, *self.text
         outputs = self.out, self.report, self.work
         for output in outputs:
             check_one_line(output.resolve())

@@ -32,7 +32,7 @@ class Recognizer(NamedTuple):
     changes: tuple[str, ...] = ()  # to its lexicon and its language model, such as text0.05
     network: Path | None = None  # a final.mdl, if not the shipped one
     share: float = 0.0  # of the way from the shipped weights to the retrained ones
-    penalty: float = 0.0
+    penalty: float = 0.0  # beyond that of earlier adaptations
     gate_margin: float | None = None  # added to its gate's threshold; None if it has no gate
 
     @property
@@ -54,7 +54,8 @@ class Recognizer(NamedTuple):
             part = "" if self.share == 1 else f"{self.share:.0%} of "
             gate = f" behind a {'stricter ' * bool(self.gate_margin)}gate"
             parts.append(f"{part}the retraining{gate * (self.gate_margin is not None)}")
-        parts += [f"a penalty of {self.penalty:g}"] if self.penalty else []
+        penalty = f"a penalty of {self.penalty:g}" if self.penalty > 0 else "a lower penalty"
+        parts += [penalty] if self.penalty else []
         return f"the model with {' and '.join(parts)}" if parts else "the shipped model"
 
     @property

@@ -23,12 +23,17 @@ from pronvar.training.chain.retraining import GENERAL_WORDS, LONGEST_SECONDS, Re
 
 _COUNTED_STRENGTH = 0.1  # of the variants, when they are counted again
 _GATE_WORDS, _GATE_KEEP_WORDS = 1000, 3000  # of a held-out set, and of the speech to keep
+_NEARLY_ALL = 0.9  # of the earlier speech. A few recordings may have been deleted or mended
 
 
 class Retraining:
     """The network of `base`, retrained by LF-MMI. Making one trains it, or resumes a killed run.
 
     The training is the same in each mode. The speech to keep only trains the gate.
+
+    A model that was retrained before is trained on. But if its earlier speech is given again, its
+    second network and its gate are made anew, as by one run on all of it. Training on would count
+    that speech twice, and widen the gate with each run.
     """
 
     def __init__(
@@ -46,6 +51,7 @@ class Retraining:
             work / "retrain",
             general_text=general,
             for_gate=True,
+            afresh=sets.repeated >= _NEARLY_ALL,
             cores=options.cores,
             device=options.device or "cpu",
         )
@@ -89,8 +95,10 @@ class Retraining:
         }
 
     def remarks(self) -> Iterator[str]:
-        """Say why retraining skipped recordings, and why it has no gate."""
+        """Say where retraining started, why it skipped recordings, and why it has no gate."""
         retrained = self._retrained
+        if retrained.is_afresh:
+            yield "--data has the earlier speech too, so training began at the original network."
         if retrained.too_long:
             count = counted(retrained.too_long, "recording")
             yield f"Retraining left out {count} of over {LONGEST_SECONDS} s."

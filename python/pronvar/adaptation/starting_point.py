@@ -14,7 +14,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pronvar.adaptation.options import AdaptOptions, report_of
+from pronvar.adaptation.vosk.language_model import LanguageModel
 from pronvar.adaptation.vosk.model_dir import VoskModel
+from pronvar.adaptation.written_forms import respelled
 from pronvar.errors import InputError
 from pronvar.io.reading import numbered_lines
 from pronvar.io.vosk_files import HISTORY_DIR, content_uuid, stored_uuid
@@ -71,9 +73,24 @@ def _undone(model: VoskModel, changes: Path) -> Lexicon:
     raise InputError(f"{problem}; give the model that it was adapted from as MODEL", changes)
 
 
+def without_removed(lexicon: Lexicon, lm: LanguageModel) -> Lexicon:
+    """Drop the words that were removed from `lm`. A list of changes says nothing of those."""
+    lacking = lexicon.keys() - lm.ids.keys() if lm.removed else ()
+    removed = set(filter(lm.is_removed, lacking))
+    return lexicon.restricted_to(lexicon.keys() - removed) if removed else lexicon
+
+
+def _spelled_as(adapted: Lexicon, lexicon: Lexicon) -> Lexicon:
+    """Give the words of `lexicon` the written forms that they have in the `adapted` model's."""
+    forms = {word.lower(): word for word in adapted.keys() - lexicon.keys()}
+    lacking = lexicon.keys() - adapted.keys()
+    return respelled(lexicon, {w: forms[w.lower()] for w in lacking if w.lower() in forms})
+
+
 def starting_point(options: AdaptOptions, model_dir: Path) -> StartingPoint:
     """Read MODEL, which is unpacked in `model_dir`, and apply --changes."""
-    changes, given = options.changes, VoskModel(model_dir, options.lexicon, options.lm)
+    changes = options.changes
+    given = VoskModel(model_dir, options.lexicon, options.lm, not options.needs_new_graph)
     model, original, uuid = given, given.lexicon, content_uuid(model_dir)
     if not changes:
         return StartingPoint(model, original, original, uuid)
@@ -85,8 +102,10 @@ def starting_point(options: AdaptOptions, model_dir: Path) -> StartingPoint:
         sentence = "Applied --changes. It names no adapted model, so it has only pronunciations."
     elif not owner.samefile(model_dir):
         model = VoskModel(owner, options.lexicon, options.lm)
+        original = without_removed(original, model.language_model)
+        spelled = _spelled_as(model.lexicon, original)
         is_related = (
-            model.phone_names == given.phone_names and original.keys() <= model.lexicon.keys()
+            model.phone_names == given.phone_names and spelled.keys() <= model.lexicon.keys()
         )
         if not is_related or model.history.based_on not in (None, uuid):
             problem = f"belongs to {owner}, which was not adapted from {options.model}"
@@ -105,4 +124,6 @@ def starting_point(options: AdaptOptions, model_dir: Path) -> StartingPoint:
             "Applied --changes. To undo the lines that you deleted, give the model that this one "
             "was adapted from as MODEL."
         )
-    return StartingPoint(model, apply_changes(original, changes), original, uuid, sentence)
+    edited = without_removed(apply_changes(original, changes), model.language_model)
+    lexicon = _spelled_as(model.lexicon, edited) if owner else edited
+    return StartingPoint(model, lexicon, original, uuid, sentence)

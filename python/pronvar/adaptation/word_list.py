@@ -78,8 +78,11 @@ class _HasColumns(InputError):
 class _Reader:
     """Parses one file, by the model's phones and words. `remarks` name what it did not use."""
 
-    def __init__(self, path: Path, base: Lexicon, vocabulary: Vocabulary) -> None:
+    def __init__(
+        self, path: Path, base: Lexicon, vocabulary: Vocabulary, prefers_phrases: bool
+    ) -> None:
         self._path = path
+        self._prefers_phrases, self._phones = prefers_phrases, base.inventory.phones
         self._vocabulary = vocabulary
         self._sounds = SoundReader(base, vocabulary, path)
         self._roles = [
@@ -121,7 +124,8 @@ class _Reader:
             if _WEIGHT.fullmatch(rest[0]) and sounds.are_phones(rest[1:]):
                 phones = sounds.phones(rest[1:], line)
                 return Listed(line, self._words(line, word), (phones,), float(rest[0]) or 1)
-            if sounds.are_phones_of(word, rest):
+            is_phrase = all(self._vocabulary.has(w) and w not in self._phones for w in rest)
+            if not (is_phrase and self._prefers_phrases) and sounds.are_phones_of(word, rest):
                 return Listed(line, self._words(line, word), (sounds.phones(rest, line),))
             typed, sound = sounds.split_off_ipa(tokens)
         return Listed(line, self._words(line, typed), sounds.read(sound, typed, line))
@@ -281,14 +285,19 @@ def _may_be_rows(lines: Sequence[tuple[int, str, int]]) -> bool:
 
 
 def read_word_list(
-    path: Path, base: Lexicon, vocabulary: Vocabulary, columns: Sequence[str] = ()
+    path: Path,
+    base: Lexicon,
+    vocabulary: Vocabulary,
+    columns: Sequence[str] = (),
+    prefers_phrases: bool = False,
 ) -> tuple[list[Listed], list[str]]:
     """Read the entries of a list, a table, a lexicon file or a dict dir, and remarks for the user.
 
     Phones must be those of `base`. `columns` are the values of --columns. A line that cannot be
-    understood raises InputError.
+    understood raises InputError. With `prefers_phrases`, `say ah` is two words, and not one with
+    the phone AH.
     """
-    reader = _Reader(path, base, vocabulary)
+    reader = _Reader(path, base, vocabulary, prefers_phrases)
     entries = list(islice(reader.read(columns), MAX_WORD_LIST_ENTRIES + 1))
     check_entries(len(entries), path)
     if not entries:

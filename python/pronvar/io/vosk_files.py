@@ -13,6 +13,7 @@ from pronvar.io.writing import write_lines
 HISTORY_DIR, UUID_FILE = "adaptation", "uuid"
 # In an adapted model with one HCLG.fst: what that was built from.
 SOURCE_DICT, SOURCE_LM = f"{HISTORY_DIR}/dict", f"{HISTORY_DIR}/G.fst"
+SOURCE_TEXT = f"{HISTORY_DIR}/text.fst"  # the n-grams of --text, which its graph has too
 # What Vosk and pronvar read, in either of Vosk's layouts, and what Kaldi leaves beside that.
 _DECODER_FILE = re.compile(
     r"(am/|conf/|graph/|rescore/)?"

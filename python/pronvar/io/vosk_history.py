@@ -5,8 +5,9 @@ All of it is shipped with the model. So it has counts and hashes, and none of th
 
 from __future__ import annotations
 
+import hashlib
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -14,15 +15,34 @@ from pronvar.io.ledger import Hashes, Ledger
 from pronvar.io.reading import numbered_lines, open_json
 from pronvar.io.vosk_files import HISTORY_DIR
 from pronvar.io.writing import write_json, write_lines
+from pronvar.progress import counted
 from pronvar.results import VERDICT_FILE
 
 _FORMAT = "pronvar-adaptation", 1
 _HISTORY, _LEDGER, _NOTE = "history.json", "ledger.npy", "README.txt"
 _STORED = "runs", "based_on", "penalty", "has_text", "ledger_is_whole", "dev_spans"
+_OPTIONAL = "added", "removed", "text_words", "text_weight"  # the first histories lack them
+# The lines of a first version's verdict that say what its run did, and hold no word of the user's.
+_DONE_IN_VERDICT = re.compile(
+    r"^(?:Mixed in [\d,]+ words? of text at a weight of \d\.\d+|Retrained the network"
+    r"|Added [\d,]+ (?:variants?|words? of it)|Each word costs \S+ more"
+    r"|--data: learned from [\w ,]+?(?=, (?:and )?chose))",
+    re.M,
+)
 _INTRODUCTION = (
     "This Vosk model was adapted by pronvar. Vosk does not read this folder; pronvar needs it to",
     "adapt the model again. It holds no audio, transcript, speaker's name or path.",
 )
+
+
+def word_hash(word: str) -> str:
+    """Return a hash of a word in any case. It hides the word from all who cannot guess it."""
+    return hashlib.sha256(word.lower().encode()).hexdigest()[:12]
+
+
+def entry_hash(words: Sequence[str]) -> str:
+    """Return a word or a phrase as a history stores it: its words' hashes, parted by spaces."""
+    return " ".join(map(word_hash, words))
 
 
 @dataclass(frozen=True)
@@ -36,10 +56,24 @@ class History:
     ledger: Ledger = field(default_factory=Ledger)  # of the training and dev speech
     ledger_is_whole: bool = True
     dev_spans: Sequence[Sequence[int]] = ()  # the ledger's dev recordings: the first, and the end
+    added: Sequence[str] = ()  # the `entry_hash` of each entry of --add, but for common words
+    removed: Sequence[str] = ()  # and of --remove
+    text_words: int = 0  # in the text of SOURCE_TEXT
+    text_weight: float = 0.0  # of that text in the language model
 
     def is_dev(self, number: int) -> bool:
         """Tell whether that recording of the ledger was in a dev set, and not trained on."""
         return any(first <= number < end for first, end in self.dev_spans)
+
+    def share_of_training(self, numbers: Iterable[int]) -> float:
+        """Return the share of the training speech that these recordings of the ledger make up.
+
+        It is 0 if the model may have learned from speech that the ledger lacks.
+        """
+        trained = {number for number in range(len(self.ledger)) if not self.is_dev(number)}
+        if not (trained and self.ledger_is_whole):
+            return 0.0
+        return len(trained.intersection(numbers)) / len(trained)
 
     def with_speech(self, train: Sequence[Hashes], dev: Sequence[Hashes] = ()) -> History:
         """Return a history whose ledger also has these recordings."""
@@ -51,7 +85,8 @@ class History:
     def write(self, model: Path) -> None:
         """Write history.json, the ledger and a README into the model's adaptation/."""
         directory = model / HISTORY_DIR
-        write_json(directory / _HISTORY, *_FORMAT, {name: getattr(self, name) for name in _STORED})
+        stored = {name: getattr(self, name) for name in (*_STORED, *_OPTIONAL)}
+        write_json(directory / _HISTORY, *_FORMAT, stored)
         self.ledger.write(directory / _LEDGER)
         lines = list(_INTRODUCTION)
         for number, changes in enumerate(self.runs, 1):
@@ -87,8 +122,12 @@ def read_history(model: Path) -> History:
     if has_report_inside(model):
         verdict = _inner_verdict(model)
         penalty = re.search(r"^Each word costs (\S+) more", verdict, re.M)
+        entries = listed_in_report(model)[0]
+        run = ["Adapted by a release that kept no history, so only its last run is known."]
+        run += [f"--add: {counted(len(entries), 'line')} of words and phrases."] * bool(entries)
         return History(
-            runs=[["Adapted by a release that kept no history."]],
+            runs=[[*run, *(f"{done}." for done in _DONE_IN_VERDICT.findall(verdict))]],
+            added=sorted(set(map(entry_hash, entries))),
             penalty=float(penalty[1]) if penalty else 0.0,
             has_text=bool(re.search(r"^Mixed in ", verdict, re.M)),
             ledger_is_whole=False,  # the verdict tells only of the last of its runs
@@ -97,4 +136,5 @@ def read_history(model: Path) -> History:
         return History()
     with open_json(directory / _HISTORY, *_FORMAT) as stored:
         fields = {name: stored[name] for name in _STORED}
+        fields |= {name: stored[name] for name in _OPTIONAL if name in stored}
     return History(ledger=Ledger.read(directory / _LEDGER), **fields)

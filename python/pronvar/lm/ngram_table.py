@@ -32,6 +32,11 @@ Rows = NDArray[np.int64]  # one n-gram in each, all of one length
 Scores = NDArray[np.float64]
 
 
+def _log(probabilities: Scores) -> Scores:
+    """Return the logs, with _NEVER for what a subtraction has left at 0 or just below."""
+    return np.log(probabilities.clip(np.exp(_NEVER)))
+
+
 @dataclass
 class NgramTable:
     """A back-off model as lists of arrays, whose item k is for the n-grams of k + 1 words.
@@ -115,6 +120,10 @@ class NgramTable:
             places[np.append(keys, 2**62)[places] != wanted] = _ABSENT
         return places
 
+    def has_all(self, other: NgramTable) -> bool:
+        """Tell whether every n-gram of `other` is listed here too."""
+        return all((self.find(rows) != _ABSENT).all() for rows in other.rows())
+
     def _values(self, lists: Sequence[Scores], rows: Rows, otherwise: float) -> Scores:
         if not 0 < rows.shape[1] <= len(lists):
             return np.full(len(rows), otherwise)
@@ -152,12 +161,14 @@ class NgramTable:
         An n-gram that either lists gets just that. What is left after a history goes to the other
         words as its shorter history has them. It is not simply 1 less the listed words, since a
         model with an insertion penalty in it sums to less than 1.
+
+        A negative weight takes `other` out again: -w / (1 - w) undoes a mixing at the weight w.
         """
         tables = self.including(other.rows()), other.including(self.rows())
         shares = 1 - weight, weight
         mixed = NgramTable(tables[0].keys, [], [np.zeros(len(keys)) for keys in tables[0].keys])
         for ours, theirs in zip(tables[0].log_probs, tables[1].log_probs, strict=True):
-            mixed.log_probs.append(np.logaddexp(ours + np.log1p(-weight), theirs + np.log(weight)))
+            mixed.log_probs.append(_log(np.dot(shares, np.exp([ours, theirs]))))
         rows = mixed.rows()
         # Each model's total probability after each history of k - 1 words.
         totals = [np.exp(table.log_probs[0]).sum(keepdims=True) for table in tables]
@@ -170,7 +181,7 @@ class NgramTable:
                 left.append(np.exp(table.backoffs[k - 1]) * (total - below).clip(_LEAST_MASS))
                 totals.append(here + left[-1])
             left_below = np.dot(shares, totals_below) - mixed._listed_mass(k, rows[k])[1]
-            mixed.backoffs[k - 1] = np.log(np.dot(shares, left) / left_below.clip(_LEAST_MASS))
+            mixed.backoffs[k - 1] = _log(np.dot(shares, left) / left_below.clip(_LEAST_MASS))
         return mixed
 
     def graph(self) -> Fst:

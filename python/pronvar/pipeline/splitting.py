@@ -49,7 +49,8 @@ class Sets:
     """The splits of the speech to learn and of the speech to keep.
 
     `left_out` has the reason for each utterance that is in no set, as a copy. `history` is the
-    model's, with this run's training and dev speech in its ledger.
+    model's, with this run's training and dev speech in its ledger. `repeated` is the share of the
+    speech that it was trained on before, and that this run trains on again.
     """
 
     data: Split
@@ -58,6 +59,7 @@ class Sets:
     left_out: Mapping[Key, str]
     warnings: Sequence[str]
     history: History | None
+    repeated: float = 0.0
 
     @property
     def held_out(self) -> dict[str, Sequence[Utterance]]:
@@ -100,22 +102,26 @@ class _Guard:
         unseen = [u for u in test if (option, u.id) not in self.left_out]
         return unseen if option == KEEP_DATA or any(u.words for u in unseen) else []
 
+    def _was_trained_on(self, option: str, utterance: Utterance) -> bool:
+        history, earlier = (
+            self._speech.history,
+            self._copies.in_ledger.get((option, utterance.id), ()),
+        )
+        return bool(history and not all(map(history.is_dev, earlier)))
+
     def untrained(self, option: str, dev: Sequence[Utterance]) -> list[Utterance]:
         """Return the dev utterances that neither this run nor an earlier one trains on."""
-        history = self._speech.history
 
         def is_trained_on(u: Utterance) -> bool:
-            earlier = self._copies.in_ledger.get((option, u.id), ())
-            if history and not all(map(history.is_dev, earlier)):
-                return True
-            return any(name == DATA for name, _ in self._originals_of(option, u))
+            is_copy = any(name == DATA for name, _ in self._originals_of(option, u))
+            return is_copy or self._was_trained_on(option, u)
 
         return [u for u in dev if not is_trained_on(u)]
 
     def split(self, option: str, divide: Callable[[Sequence[Utterance]], Split]) -> Split:
         """Divide the originals. A copy is trained on, unless its original is held out."""
         utterances = self._speech.utterances[option]
-        parts = divide([u for u in utterances if not self._originals_of(option, u)])
+        parts = divide(firsts := [u for u in utterances if not self._originals_of(option, u)])
         train = list(parts.train)
         trained = {(option, u.id) for u in train}
         for u in utterances:
@@ -127,6 +133,11 @@ class _Guard:
                     self.left_out[option, u.id] = IS_A_COPY
         # Speech that the model knows only favours leaving it as it is, so it beats having no dev.
         dev, reserve = (self.untrained(option, part) or part for part in (parts.dev, parts.reserve))
+        if (
+            option == DATA
+        ):  # what an earlier run trained on can test nothing, so it stays in training
+            placed = {u.id for u in (*train, *dev)}
+            train += [u for u in firsts if u.id not in placed and self._was_trained_on(option, u)]
         return Split(train, dev, self.unseen(option, parts.test), parts.by_speaker, reserve)
 
 
@@ -159,6 +170,7 @@ def split_speech(speech: Speech, runner: Runner, work: Path) -> Sets:
     has_keep = KEEP_DATA in utterances and data.dev
     keep = guard.split(KEEP_DATA, speech.split_keep) if has_keep else NO_SPLIT
 
+    repeated = 0.0
     if history := speech.history:
         if data.test and not history.ledger_is_whole:
             warnings.append(
@@ -167,5 +179,9 @@ def split_speech(speech: Speech, runner: Runner, work: Path) -> Sets:
             )
         trained = {DATA: data.train, KEEP_DATA: keep.train}
         tuned = {DATA: data.dev, KEEP_DATA: [*keep.dev, *keep.reserve]}
+        keys = [(option, u.id) for option in trained for u in trained[option]]
+        repeated = history.share_of_training(
+            n for key in keys for n in copies.in_ledger.get(key, ())
+        )
         history = history.with_speech(*map(copies.hashes_of, (trained, tuned)))
-    return Sets(data, keep, bool(test), guard.left_out, warnings, history)
+    return Sets(data, keep, bool(test), guard.left_out, warnings, history, repeated)

@@ -27,6 +27,7 @@ import numpy as np
 
 from pronvar.acoustic.kaldi.components import Stored, read_component
 from pronvar.acoustic.kaldi.nnet3 import Nodes, read_nodes
+from pronvar.acoustic.kaldi.stream import Stream
 from pronvar.acoustic.kaldi.transitions import after_transitions
 from pronvar.evidence.coding import Floats
 
@@ -90,8 +91,9 @@ class NetworkFile:
     Of a gated model, `gate` and `retrained` have the gate and the second network's parameters.
     """
 
-    def __init__(self, path: Path) -> None:
-        self._stream = stream = after_transitions(path)
+    def __init__(self, path: Path, opened: Stream | None = None) -> None:
+        """Read the file, or go on with a stream of it that has been read up to its network."""
+        self._stream = stream = opened or after_transitions(path)
         self._head = stream.position
         nodes = read_nodes(stream)
         count = stream.after("<NumComponents>").integer()

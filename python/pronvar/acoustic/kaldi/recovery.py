@@ -1,8 +1,8 @@
 """Read a model's contexts and lexicon off its decoding graph.
 
-Small Vosk models ship neither a tree nor a phone table. But their HCLr.fst maps transition ids to
-words, and a transition id names a phone and its pdfs. That shows which pdfs a phone has after
-which other phone, and which phones a word has.
+Small Vosk models ship neither a tree nor a phone table. But their HCLr.fst or HCLG.fst maps
+transition ids to words, and a transition id names a phone and its pdfs. That shows which pdfs a
+phone has after which other phone, and which phones a word has.
 """
 
 from collections import defaultdict
@@ -28,6 +28,7 @@ _SUFFIXES = {"nonword": "", "begin": "_B", "end": "_E", "internal": "_I", "singl
 _SHARPNESS = 8  # how much more a very like context counts than a fairly like one
 _MOST_EPSILONS = 200  # in a row
 _MOST_PATHS_PER_ARC, _SPARE_PATHS = 20, 100_000  # a cycle may double the paths in each round
+_LONGEST_WALK = 500  # arcs, or some fifty words
 Units = tuple[int, ...]
 _PATH = np.dtype(
     [
@@ -81,7 +82,8 @@ class ModelGraph:
         self._path, self._transitions = path, transitions
         if max(map(len, transitions.pdf_classes)) > 1:
             raise self._needs_tree("its phones have several states")
-        self._fst = FstFile(path).arrays()
+        stored = FstFile(path)
+        self._fst, self.symbols = stored.arrays(), stored.output_symbols
         begun = np.where(transitions.is_loop, -1, transitions.state_of_id)
         # For each arc, the HMM state that it begins, or -1. Higher labels only disambiguate.
         self._begun = np.append(begun, -1).take(self._fst.input, mode="clip")
@@ -185,8 +187,9 @@ class ModelGraph:
         return scores, empty
 
     def pronunciations(self, suffixes: Mapping[int, str], words: Sequence[int]) -> WordPaths:
-        """Return each path through an HCLr.fst that says one word, at once or after a pause.
+        """Return each path that says one word, at once or after a pause.
 
+        In an HCLG.fst those are the words that can begin a sentence, which by back-off are all.
         `words` are the output labels that count as words, and `suffixes` is as from
         `read_suffixes`.
 
@@ -236,6 +239,32 @@ class ModelGraph:
         keys = list(zip(paths["label"].tolist(), spoken, strict=True))
         numbers = {key: number for number, key in enumerate(sorted(set(keys)))}
         return WordPaths(list(numbers), np.array([numbers[key] for key in keys]), paths)
+
+    def sampled_sentences(self, count: int) -> list[list[int]]:
+        """Return the labels of so many random walks through an HCLG.fst, the same every time.
+
+        Each step takes an arc by its probability. Kaldi keeps a state's arcs summing to about 1, so
+        these are much like the sentences of the graph's language model.
+        """
+        fst, rng = self._steps[0], np.random.default_rng(0)
+        starts = np.searchsorted(fst.source, np.arange(len(fst.final_scores) + 1))
+        best = fst.final_scores.clip(-1e30)
+        np.maximum.at(best, fst.source, fst.score)
+        cumulative = np.append(0, np.cumsum(np.exp(fst.score - best[fst.source])))
+        sentences: list[list[int]] = [[] for _ in range(count)]
+        walks, states = np.arange(count), np.full(count, fst.start)
+        for _ in range(_LONGEST_WALK):
+            first, end = cumulative[starts[states]], cumulative[starts[states + 1]]
+            ending = np.exp(fst.final_scores[states] - best[states])
+            drawn = first + rng.random(len(walks)) * (end - first + ending)
+            walks, arcs = (
+                walks[drawn < end],
+                cumulative.searchsorted(drawn[drawn < end], "right") - 1,
+            )
+            states, labels = fst.target[arcs], fst.output[arcs]
+            for walk, label in zip(walks[labels > 0], labels[labels > 0].tolist(), strict=True):
+                sentences[walk].append(label)
+        return sentences
 
     def usual_suffixes(self) -> dict[int, str]:
         """Return each unit's word-position suffix, assuming that prepare_lang.sh numbered them.

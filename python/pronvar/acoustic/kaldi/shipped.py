@@ -1,7 +1,7 @@
 """A model's tree, phone table and lexicon: from its files, or else from its decoding graph."""
 
 from collections import defaultdict
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from importlib.util import find_spec
 from pathlib import Path
@@ -33,6 +33,8 @@ class Shipped:
         self._layout, self.transitions = layout, transitions
         self._files = layout.files
         self._units = {state.unit for state in transitions.states}
+        self._is_static = layout.is_vosk and "HCLG.fst" in self._files
+        self._graphs = ["HCLG.fst"] if self._is_static else ["HCLr.fst", "Gr.fst"]  # with words
 
     def _require(self, wanted: str, remedy: str, *names: str) -> None:
         if lacking := [name for name in names if name not in self._files]:
@@ -100,13 +102,14 @@ class Shipped:
 
     @cached_property
     def _words(self) -> dict[int, str]:
-        """The word of each output label of HCLr.fst. Gr.fst reads those labels and names words."""
-        grammar, path = self.grammar, self._files["Gr.fst"]
-        if not grammar.output_symbols and "words.txt" not in self._files:
+        """The word of each output label of HCLG.fst, or of HCLr.fst, whose labels Gr.fst reads."""
+        words = self._graph.symbols if self._is_static else self.grammar.output_symbols
+        if not words and "words.txt" not in self._files:
+            path = self._files[self._graphs[-1]]
             raise InputError("names no words, and there is no words.txt beside it", path)
-        words = grammar.output_symbols or read_symbols(self._files["words.txt"])
-        if grammar.kind != "ngram":  # which is an acceptor
-            arcs = grammar.arrays()
+        words = words or read_symbols(self._files["words.txt"])
+        if not self._is_static and self.grammar.kind != "ngram":  # which is an acceptor
+            arcs = self.grammar.arrays()
             pairs = zip(arcs.input.tolist(), arcs.output.tolist(), strict=True)
             words = {label: words[word] for label, word in pairs if word in words}
         return {label: nfc(word) for label, word in words.items() if word not in ("<eps>", "#0")}
@@ -118,12 +121,12 @@ class Shipped:
 
     @cached_property
     def _paths(self) -> recovery.WordPaths:
-        self._require("lexicon", "take the one that it was built from", "HCLr.fst", "Gr.fst")
+        self._require("lexicon", "take the one that it was built from", *self._graphs)
         return self._graph.pronunciations(self._suffixes, list(self._words))
 
     @cached_property
     def _pronunciations(self) -> Pronunciations:
-        """Each word's pronunciations in HCLr.fst, as sequences of units."""
+        """Each word's pronunciations in the graph, as sequences of units."""
         by_word = defaultdict(list)
         for label, units in self._paths.entries:
             by_word[self._words[label]].append(units)
@@ -133,21 +136,33 @@ class Shipped:
         """Return each unit's name: from phones.txt, or else after the phones of `lexicon`."""
         if self._phone_table:
             return self._phone_table
-        self._require("phones.txt", "name it with --phones", "HCLr.fst", "Gr.fst")
+        self._require("phones.txt", "name it with --phones", *self._graphs)
         note(f"Found {len(self._pronunciations):,} words in the model's graph")
         return phone_names(self._pronunciations, self._suffixes, self.pause, lexicon)
 
-    def graph_lexicon(self) -> tuple[Lexicon, dict[int, str]]:
-        """Return the lexicon in HCLr.fst, and the name of each unit.
+    def sampled_sentences(self, count: int) -> list[list[int]]:
+        """Return the word ids of so many sentences that are drawn from HCLG.fst."""
+        return self._graph.sampled_sentences(count)
 
-        The lexicon has the graph's weights and silence probabilities.
+    def graph_lexicon(self, reference: Lexicon | None = None) -> tuple[Lexicon, dict[int, str]]:
+        """Return the lexicon in the graph, and the name of each unit.
+
+        Without a phones.txt, the names are after the phones of `reference`, if that is given. The
+        lexicon has the weights and silence probabilities of an HCLr.fst. Those of an HCLG.fst
+        cannot be told from its language model's.
         """
         paths = self._paths
-        names = self._phone_table or self.names(_reference_for(self._pronunciations))
+        names = self._phone_table or self.names(reference or _reference_for(self._pronunciations))
         phones = {unit: without_position(name) for unit, name in names.items()}
         entries = [(self._words[n], tuple(phones[u] for u in units)) for n, units in paths.entries]
-        scores, empty = self._graph.sentence_scores(paths, self.pause)
-        variants, edges = weighted_variants(entries, scores, empty)
+        variants: Mapping[str, list[Variant]]
+        if self._is_static:
+            variants, edges = defaultdict(list), None
+            for word, spoken in entries:
+                variants[word].append(Variant(spoken))
+        else:
+            scores, empty = self._graph.sentence_scores(paths, self.pause)
+            variants, edges = weighted_variants(entries, scores, empty)
         groups = recovery.phone_groups(self._suffixes)
         silent = [phones[unit] for unit in sorted(phones) if not self._suffixes[groups[unit]]]
         silence = tuple(dict.fromkeys([phones[self.pause], *silent]))
@@ -176,5 +191,5 @@ def open_model_files(layout: Layout) -> Shipped:
 
 
 def lexicon_of_model(directory: Path) -> Lexicon:
-    """Return the lexicon recovered from the HCLr.fst and Gr.fst of the model in `directory`."""
+    """Return the lexicon recovered from the graph of the model in `directory`."""
     return open_model_files(find_layout(directory, {})).graph_lexicon()[0]

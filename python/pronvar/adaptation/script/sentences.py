@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pronvar.adaptation.domain_text import _sentences
+from pronvar.adaptation.domain_text import typed_sentences
 from pronvar.adaptation.vosk.language_model import LanguageModel
 from pronvar.io.bundled import bundled
 from pronvar.io.data_dir import Words
@@ -51,7 +51,7 @@ def domain_lines(prose: Prose, vocabulary: Vocabulary) -> Iterator[Line]:
     One with a number or a sign is written out in words, so that its transcript is sure.
     """
     for passage in progress(prose.passages, "Splitting the text into sentences"):
-        for part in (part for typed in _sentences(passage) for part in _short_parts(typed)):
+        for part in (part for typed in typed_sentences(passage) for part in _short_parts(typed)):
             slots = vocabulary.slots(part)
             if UNKNOWN not in slots and 0 < len(words := likeliest(slots)) <= _MOST_WORDS:
                 is_plain = not any(slot[1:] for slot in slots) and not re.search(r"[\d[<{]", part)

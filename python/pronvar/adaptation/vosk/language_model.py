@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import count, pairwise, product
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,11 +17,30 @@ from pronvar.errors import InputError
 from pronvar.io.limits import MAX_NGRAM_ORDER
 from pronvar.io.openfst.arrays import Fst
 from pronvar.io.openfst.ngram import history_lengths
+from pronvar.io.openfst.pruning import Labels, connected
 from pronvar.io.reading import nfc
+from pronvar.io.vosk_history import word_hash
 from pronvar.lm.backoff_fst import NO_STATE, BackoffFst
 from pronvar.lm.ngram_table import BEGIN_ID, END_ID, NO_WORD, NgramTable, Scores
 
 _MOST_AFTER_A_WORD = 0.5
+
+
+class MixedText(NamedTuple):
+    """The text that is in a language model: its n-grams, its number of words, and its weight."""
+
+    graph: Fst
+    words: int
+    weight: float
+
+    @property
+    def table(self) -> NgramTable:
+        """The n-grams as a table."""
+        return NgramTable.from_graph(BackoffFst.from_fst(self.graph))
+
+
+def _without(graph: Fst, labels: Sequence[int]) -> Fst:
+    return connected(graph.arcs_at(np.flatnonzero(~np.isin(graph.output, labels))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +52,8 @@ class LanguageModel:
 
     graph: Fst
     symbols: Mapping[int, str]  # as the model spells them
+    removed: frozenset[str] = frozenset()  # the `entry_hash` of each entry of --remove
+    text: MixedText | None = None
 
     @classmethod
     def checked(cls, graph: Fst, symbols: Mapping[int, str], path: Path) -> LanguageModel:
@@ -112,12 +135,9 @@ class LanguageModel:
         least = math.log(probability)
         listed = (graph.source == self.root) & np.isin(graph.output, wanted)
         labels = np.setdiff1d(wanted, graph.output[listed])
-        roots = np.full(len(labels), self.root)
-        scores = np.where(listed, np.maximum(graph.score, least), graph.score)
-        added = roots, roots, labels, labels, np.full(len(labels), least)
-        source, target, inputs, outputs, scores = map(np.append, (*graph[1:5], scores), added)
-        graph = Fst(graph.start, source, target, inputs, outputs, scores, graph.final_scores)
-        return replace(model, graph=graph)
+        roots, scores = np.full(len(labels), self.root), np.full(len(labels), least)
+        graph = graph._replace(score=np.where(listed, np.maximum(graph.score, least), graph.score))
+        return replace(model, graph=graph.with_arcs(roots, roots, labels, scores))
 
     def with_entries(self, entries: Sequence[Sequence[str]], probability: float) -> LanguageModel:
         """Make each word and each phrase of a list at least that likely."""
@@ -129,23 +149,57 @@ class LanguageModel:
 
     def without_words(self, words: Collection[str]) -> LanguageModel:
         """Remove the words' n-grams and their spellings. Their ids stay taken."""
-        from scipy.sparse import csr_array
-        from scipy.sparse.csgraph import breadth_first_order
-
         if not (labels := [self.ids[word] for word in words if word in self.ids]):
             return self
-        graph = self.graph.arcs_at(np.flatnonzero(~np.isin(self.graph.output, labels)))
-        size = len(graph.final_scores)
-        links = csr_array((np.ones(len(graph.source)), (graph.source, graph.target)), (size, size))
-        reached = np.sort(breadth_first_order(links, graph.start, return_predecessors=False))
-        graph = graph.arcs_at(np.flatnonzero(np.isin(graph.source, reached)))
-        graph = graph._replace(
-            start=int(reached.searchsorted(graph.start)),
-            source=reached.searchsorted(graph.source),
-            target=reached.searchsorted(graph.target),
-            final_scores=graph.final_scores[reached],
+        # A look-ahead graph numbers its words anew, so an id may have been removed before.
+        names = (name for n in count(1) if (name := f"#removed{n}") not in self.ids)
+        return replace(
+            self,
+            graph=_without(self.graph, labels),
+            symbols={**self.symbols, **dict(zip(sorted(labels), names, strict=False))},
+            text=self.text and self.text._replace(graph=_without(self.text.graph, labels)),
         )
-        return LanguageModel(graph, {**self.symbols, **{n: f"#removed{n}" for n in labels}})
+
+    def with_stand_ins(self, stand_ins: Mapping[str, str]) -> LanguageModel:
+        """Return a copy in which, after each history, a word's stand-in has its probability too.
+
+        A new arc leads where the stand-in did by backing off, so the histories stay as they are.
+        """
+        if not stand_ins:
+            return self
+        graph, model = self.graph.sorted_by(self.graph.output), self.backoff
+        keys = graph.source << 32 | graph.output
+        stand_in = np.zeros(len(self.words), np.int64)
+        stand_in[[self.ids[w] for w in stand_ins]] = [self.ids[w] for w in stand_ins.values()]
+        given = graph.arcs_at(np.flatnonzero(stand_in[graph.output]))
+        wanted, first, index = np.unique(given.source << 32 | stand_in[given.output], True, True)
+        source, labels, target = wanted >> 32, wanted & 0xFFFFFFFF, given.target[first]
+        gained = np.bincount(index, np.exp(given.score), len(wanted))
+        going, states, backoffs = np.arange(len(wanted)), source, np.zeros(len(wanted))
+        while len(going):
+            rows = keys.searchsorted(states << 32 | labels[going]).clip(max=len(keys) - 1)
+            is_listed = keys[rows] == states << 32 | labels[going]
+            found, rows = going[is_listed], rows[is_listed]
+            target[found] = graph.target[rows]
+            gained[found] += np.exp(backoffs[found] + graph.score[rows])
+            backoffs[going] += model.backoff_scores[states]
+            goes_on = ~is_listed & (model.shorter[states] != NO_STATE)
+            going, states = going[goes_on], model.shorter[states[goes_on]].astype(np.int64)
+        kept = graph.arcs_at(np.flatnonzero(~np.isin(keys, wanted)))
+        return replace(self, graph=kept.with_arcs(source, target, labels, np.log(gained)))
+
+    def is_removed(self, word: str) -> bool:
+        """Tell whether --remove took that word out, in this run or an earlier one."""
+        return bool(self.removed) and word_hash(word) in self.removed
+
+    @property
+    def removed_phrases(self) -> set[Labels]:
+        """The ids of each removed phrase whose words the model has, in each of their spellings."""
+        phrases = [entry.split() for entry in self.removed if " " in entry]
+        ids = defaultdict(list)
+        for word, number in self.ids.items() if phrases else ():
+            ids[word_hash(word)].append(number)
+        return {labels for phrase in phrases for labels in product(*(ids[h] for h in phrase))}
 
     def has_sentence(self, words: Sequence[str]) -> bool:
         """Tell whether the sentence's trigrams are listed, as they are for one of --text.
@@ -173,9 +227,28 @@ class LanguageModel:
         np.maximum.at(table.log_probs[1], table.find(pairs), least)
         return replace(self, graph=table.graph())
 
-    def mixed(self, text: NgramTable, weight: float) -> LanguageModel:
-        """Return the linear interpolation of this model with `text`, which gets `weight`."""
-        return replace(self, graph=self.table.mixed(text, weight).graph())
+    @cached_property
+    def general(self) -> NgramTable:
+        """The model's n-grams, with the text that was mixed in taken out again."""
+        if not self.text:
+            return self.table
+        return self.table.mixed(self.text.table, -self.text.weight / (1 - self.text.weight))
+
+    def pooled(self, text: NgramTable, words: int) -> tuple[NgramTable, int]:
+        """Return the n-grams and the number of words of a text together with the earlier one.
+
+        Each counts by its length. If one holds all of the other, it stands for both.
+        """
+        if not self.text or text.has_all(earlier := self.text.table):
+            return text, words
+        if earlier.has_all(text):
+            return earlier, self.text.words
+        return earlier.mixed(text, words / (words + self.text.words)), words + self.text.words
+
+    def mixed(self, text: NgramTable, words: int, weight: float) -> LanguageModel:
+        """Interpolate the model with a text of so many words, in place of any earlier text."""
+        graph = self.general.mixed(text, weight).graph()
+        return replace(self, graph=graph, text=MixedText(text.graph(), words, weight))
 
     def with_penalty(self, nats: float) -> LanguageModel:
         """Return a copy in which each word costs `nats` more. A negative value takes that off."""

@@ -44,6 +44,13 @@ class Fst(NamedTuple):
         source, target, inputs, outputs = (column[rows] for column in columns)
         return Fst(self.start, source, target, inputs, outputs, self.score[rows], self.final_scores)
 
+    def with_arcs(
+        self, source: Numbers, target: Numbers, labels: Numbers, score: NDArray[np.float64]
+    ) -> Fst:
+        """Return an acceptor with these arcs after its others, and so not sorted."""
+        columns = map(np.append, self[1:6], (source, target, labels, labels, score))
+        return Fst._make((self.start, *columns, self.final_scores))
+
     def sorted_by(self, labels: Numbers) -> Fst:
         """Return the FST with its arcs sorted by source, and then by `labels` (one per arc)."""
         return self.arcs_at(np.argsort(self.source << 32 | labels, kind="stable"))

@@ -10,7 +10,7 @@ from pathlib import Path
 from pronvar.errors import InputError
 from pronvar.io.data_dir import read_data_dir
 from pronvar.io.outputs import Cached, Output
-from pronvar.io.vosk_files import SOURCE_DICT, SOURCE_LM, copy_model_files, write_uuid
+from pronvar.io.vosk_files import SOURCE_DICT, SOURCE_LM, SOURCE_TEXT, copy_model_files, write_uuid
 from pronvar.io.writing import link, refuse_to_overwrite, write_lines
 from pronvar.lexicon.changes import CHANGES_FILE, change_lines
 from pronvar.lexicon.dict_dir import fill_dict_dir, read_lexicon
@@ -112,7 +112,7 @@ def chain_dir(out: Output, model: Path, speech: Sequence[Path]) -> None:
     layout = find_layout(source, {})
     if layout.is_vosk:
         copy_model_files(source, out.partial)
-    names = (SOURCE_DICT, SOURCE_LM) if layout.is_vosk else _CHAIN_FILES
+    names = (SOURCE_DICT, SOURCE_LM, SOURCE_TEXT) if layout.is_vosk else _CHAIN_FILES
     for name in names:
         if (path := source / name).is_dir():
             shutil.copytree(path, out / name, copy_function=shutil.copyfile)

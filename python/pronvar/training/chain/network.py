@@ -66,7 +66,7 @@ class TrainableNetwork:
         if stream.peek() != "<Nnet3>":
             raise _refusal("a model that has no nnet3 network", path)
         try:
-            self._file = NetworkFile(path)
+            self._file = NetworkFile(path, stream)
             read_transitions(stream := Stream(path, self._file.ungated({})))
             self._network = nnet3.Network(stream, subsampling)
         except UnknownLayer as error:
@@ -82,6 +82,10 @@ class TrainableNetwork:
         self.start = self.shipped | {p: self._tensor(w) for p, w in self._file.retrained.items()}
         if not is_chain:
             raise _refusal("a network that is no chain model", path)
+
+    def start_afresh(self) -> None:
+        """Forget any second network and its gate, so that training starts from the shipped one."""
+        self.start, self.gate = dict(self.shipped), None
 
     def _tensor(self, values: object) -> Tensor:
         return torch.tensor(np.asarray(values), dtype=torch.float32, device=self.device)

@@ -38,6 +38,7 @@ class Retrained:
         general_text: Sequence[Sequence[str]] = (),
         keep_data: Path | None = None,
         for_gate: bool = False,
+        afresh: bool = False,
         seed: int = 0,
         cores: int,
         device: str = "cpu",
@@ -50,9 +51,14 @@ class Retrained:
 
         With `for_gate`, only the upper layers learn. The denominator then has `general_text` alone,
         as the decoder has, since other speech will not meet what that teaches of the transcripts.
+
+        The second network of a gated model is trained on, unless it is to be replaced `afresh`.
         """
         settings, outputs = Settings.read(model), Outputs.read(model / "posteriors.json")
         self._network = TrainableNetwork(model / "final.mdl", settings.subsampling, device)
+        self.is_afresh = afresh and bool(self._network.gate)
+        if self.is_afresh:
+            self._network.start_afresh()
         self._graphs = TrainingGraphs(read_lexicon(dict_dir), outputs)
         self._model, self._work, self._cores, self._outputs = model, work, cores, outputs
         input_frame_seconds = outputs.frame_seconds / settings.subsampling
@@ -81,7 +87,8 @@ class Retrained:
         self.minutes = frames * input_frame_seconds / 60
         schedule = Schedule.for_speech(self.minutes, keep is not None, seed)
         code = sorted(sources_of(Path(__file__).absolute()))
-        inputs = [model, data, keep_data, dict_dir, schedule, for_gate, repr(general_text), code]
+        settings_used = schedule, for_gate, self.is_afresh
+        inputs = [model, data, keep_data, dict_dir, *settings_used, repr(general_text), code]
         checkpoint = work / f"checkpoint-{fingerprint({'inputs': inputs})[:12]}"
         for stale in set(work.glob("checkpoint-*")) - {checkpoint}:
             stale.unlink()
