@@ -19,7 +19,7 @@ from pronvar.progress import counted, examples
 GRAMMAR_FILE = "grammar.json"  # in the report
 
 
-class Commands:
+class CommandGrammar:
     """The grammar in the model's spelling. Making one refuses held-out speech without a command."""
 
     def __init__(self, path: Path, inputs: Inputs, data: Split) -> None:

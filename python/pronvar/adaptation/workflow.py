@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 from threadpoolctl import threadpool_limits
 
 from pronvar.adaptation import contents
-from pronvar.adaptation.commands import GRAMMAR_FILE, Commands
+from pronvar.adaptation.commands import GRAMMAR_FILE, CommandGrammar
 from pronvar.adaptation.inputs import Inputs
 from pronvar.adaptation.levels import PENALTY, VoskLevels
 from pronvar.adaptation.options import AdaptOptions
@@ -168,8 +168,8 @@ class VoskSystem:
         self._sets, self._read, self._levels = sets, read, levels
         self._build = Builder(inputs.model, work / "models")
         self.baseline = inputs.shipped
-        options = inputs.options
-        self._commands = options.grammar and Commands(options.grammar, inputs, sets.data)
+        options, grammar = inputs.options, inputs.options.grammar
+        self._commands = CommandGrammar(grammar, inputs, sets.data) if grammar else None
         phrases = self._commands.phrases if self._commands else ()
         self.judge = VoskJudge(self._build, self.baseline, work.directory, options.shards, phrases)
 

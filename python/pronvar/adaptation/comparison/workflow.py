@@ -37,7 +37,8 @@ def evaluate_models(options: EvaluateOptions) -> EvaluateResult:
     """Do what `pronvar evaluate` does, in this process, which must not have imported `vosk`."""
     with TemporaryDirectory(prefix="pronvar-") as directory:
         # Read and check all inputs before any decoding.
-        scratch, grammar = Path(directory), options.grammar and read_grammar(options.grammar)
+        scratch = Path(directory)
+        grammar = read_grammar(options.grammar) if options.grammar else None
         reading = options.allow_commands, options.columns, options.chosen_channel, scratch
         found = find_recordings(options.data, True, *reading)
         with rare_garbage_collection():
@@ -65,6 +66,7 @@ def evaluate_models(options: EvaluateOptions) -> EvaluateResult:
         )
         if options.report:
             write_lines(options.report, [_page(result, test, measured, options.audio_mb)])
+            options.report.chmod(0o600)  # it holds the user's speech
     return replace(result, verdict=comparison_text(result))
 
 
