@@ -22,8 +22,8 @@ from pronvar.io.ark import Matrix
 from pronvar.io.data_dir import Utterance
 from pronvar.io.scp import ScpEntry
 
-# Given scores, the column that each frame has on the best path; none if there is no path.
-FirstPass = Callable[[Iterable[Matrix]], Iterable[Ints]]
+# Given ids and scores, the column that each frame has on the best path; none if there is no path.
+FirstPass = Callable[[Iterable[tuple[str, Matrix]]], Iterable[Ints]]
 _Utterances = Iterable[Sequence[Utterance]]  # by speaker
 _GROUP_FRAMES = 50_000  # handed to an engine at once, since Kaldi's programs load the model anew
 _SILENCE_WEIGHT = 0.01
@@ -46,6 +46,8 @@ class KaldiScorer:
     ) -> None:
         self._settings = Settings.read(directory)
         self._mixtures = cache(lambda name: read_mixtures(directory / name))
+        has_alimdl = (directory / "final.alimdl").exists()
+        self._unadapted_model = "final.alimdl" if has_alimdl else "final.mdl"
         self.outputs = Outputs.read(directory / "posteriors.json")
         self._engine = _engine(directory, self._settings, nnet3_options)
         self._front_end = FrontEnd(directory, self._engine, stored)
@@ -77,7 +79,7 @@ class KaldiScorer:
                 )
             yield np.float32(self._settings.acoustic_scale) * matrix
 
-    def _adapted(self, inputs: Speakers, first_pass: FirstPass) -> Speakers:
+    def _adapted(self, ids: Sequence[str], inputs: Speakers, first_pass: FirstPass) -> Speakers:
         """Return the features after each speaker's fMLLR transform.
 
         As in steps/decode_fmllr.sh: decode unadapted, estimate, decode adapted, estimate again.
@@ -86,7 +88,8 @@ class KaldiScorer:
         weights[self.outputs.hmms.pdfs_of(SILENCE_PHONE)] = _SILENCE_WEIGHT
         adapted, final = list(inputs), self._mixtures("final.mdl")
         for model in "final.alimdl", "final.mdl":
-            paths = iter(first_pass(self._scores(list(adapted), inputs, model)))
+            scores = self._scores(list(adapted), inputs, model)
+            paths = iter(first_pass(zip(ids, scores, strict=True)))
             for s, speaker_inputs in enumerate(inputs):
                 alignments = list(islice(paths, len(speaker_inputs)))
                 rows = zip(speaker_inputs, adapted[s], alignments, strict=True)
@@ -102,10 +105,11 @@ class KaldiScorer:
         """Yield each utterance's id and its log likelihoods times the model's acoustic scale.
 
         With a `first_pass`, they are taken after fMLLR, which needs a GMM system with a
-        final.alimdl.
+        final.alimdl. Without one, such a system scores with that speaker-independent model.
         """
+        model = "final.mdl" if first_pass else self._unadapted_model
         for ids, raw in self._groups(speakers):
             inputs = self._engine.inputs(raw)
             if first_pass:
-                inputs = self._adapted(inputs, first_pass)
-            yield from zip(ids, self._scores(inputs, raw, "final.mdl"), strict=True)
+                inputs = self._adapted(ids, inputs, first_pass)
+            yield from zip(ids, self._scores(inputs, raw, model), strict=True)

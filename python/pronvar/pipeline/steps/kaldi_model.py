@@ -1,4 +1,4 @@
-"""Take in a Kaldi or Vosk model, and compute its scores."""
+"""Take in a Kaldi, Vosk or MFA model, and compute its scores."""
 
 from __future__ import annotations
 
@@ -54,8 +54,8 @@ def _first_pass(graph: Path, backend: Backend) -> FirstPass:
         [WordGraph.read(graph).graph], weights, Beams(10, 0.02, 2000).under(weights), backend
     )
 
-    def best_columns(scores: Iterable[Matrix]) -> Iterator[Ints]:
-        for _, batch in batches(scores, lambda matrix: matrix):
+    def best_columns(scored: Iterable[tuple[str, Matrix]]) -> Iterator[Ints]:
+        for _, batch in batches(scored, lambda pair: pair[1]):
             for lattice in search(batch):
                 labels = lattice.label[best_arcs(lattice)]
                 yield labels[labels >= 0].astype(int)
@@ -91,7 +91,7 @@ def kaldi_scores(
 
 @dataclass(frozen=True)
 class KaldiModel:
-    """A Kaldi or Vosk model, as it is copied to WORK/model."""
+    """A Kaldi, Vosk or MFA model, as it is copied to WORK/model."""
 
     work: Path
     parts: KaldiParts = field(default_factory=KaldiParts)
@@ -102,14 +102,33 @@ class KaldiModel:
         return self.work / "model"
 
     @property
+    def is_speaker_adapted(self) -> bool:
+        """Whether it is a GMM system that was trained on features after fMLLR."""
+        return (self.directory / "final.alimdl").exists()
+
+    @property
     def _first_pass_graph(self) -> Path | None:
         """The graph for the decoding that fMLLR's transforms are estimated from."""
-        return self.work / "first_pass" if (self.directory / "final.alimdl").exists() else None
+        return self.work / "first_pass" if self.is_speaker_adapted else None
+
+    def _in_kaldi_layout(self, source: Path) -> Path:
+        """Return `source`, or a directory in WORK with what its zip file or its MFA model holds."""
+        from pronvar.acoustic.kaldi.archives import unzipped
+        from pronvar.acoustic.kaldi.mfa import meta_file, write_as_kaldi
+
+        if source.is_file():
+            source = unzipped(source, self.work / "unpacked")
+        if not (meta := meta_file(source)):
+            return source
+        out = self.work / "from_mfa"
+        produce({"model": source}, out, lambda out: write_as_kaldi(meta, out.partial), __file__)
+        return out
 
     def copy_from(self, source: Path, dict_dir: Path, arpa: Path | None = None) -> KaldiModel:
         """Check the model in `source`, copy what its scores need, and return self.
 
-        For a model with a final.alimdl, `arpa` is compiled into the graph of fMLLR's first pass.
+        `source` is a directory or a zip file. For a model with a final.alimdl, `arpa` is compiled
+        into the graph of fMLLR's first pass.
         """
         from pronvar.acoustic.kaldi.model import copy_model, inspect_model
 
@@ -118,6 +137,7 @@ class KaldiModel:
         given = {name: path for name, path in named.items() if path}
         if features and features.with_name("pitch.conf").is_file():
             given["pitch.conf"] = features.with_name("pitch.conf")
+        source = self._in_kaldi_layout(source)
         layout, settings, transitions = inspect_model(source, given, parts.ivector_extractor)
 
         def fill(out: Output) -> None:
