@@ -48,13 +48,14 @@ def lexicon_models(
     return models
 
 
-def _best_phones(
-    lattice: Lattice, graph: PhoneGraph, frame_seconds: float
-) -> list[tuple[int, Timed]]:
-    """Return the best path's phones, each as (its item in `graph.words`, the timed phone)."""
+def _best_phones(lattice: Lattice, graph: PhoneGraph, seconds: Matrix) -> list[tuple[int, Timed]]:
+    """Return the best path's phones, each as (its item in `graph.words`, the timed phone).
+
+    `seconds` is the utterance's `Posteriors.boundary_seconds`.
+    """
     path = best_arcs(lattice)
     tagged, beginning = path[lattice.tag[path] > 0], path[lattice.phone[path] > 0]
-    times = (arc_frames(lattice)[np.append(beginning, path[-1:])] * frame_seconds).tolist()
+    times = seconds[arc_frames(lattice)[np.append(beginning, path[-1:])]].tolist()
     return [
         (graph.words[node], Timed(graph.phones[node], *span))
         for node, span in zip((lattice.tag[tagged] - 1).tolist(), pairwise(times), strict=True)
@@ -81,24 +82,25 @@ def search_graphs(
     graph_of: Callable[[str], tuple[PhoneGraph, Sequence[str]]],
     scores_of: Callable[[str], Matrix],
     outputs: Outputs,
-    backend: Backend,
+    posteriors: Posteriors,
 ) -> Iterator[tuple[str, list[AlignedWord] | None]]:
     """Yield each utterance's id and the best path through its graph, as timed words.
 
     The path is None if the utterance has too few frames. `graph_of` returns the graph and the names
     of its words, and `scores_of` a matrix of shape (frames, columns). A phone outside the words
     comes as a separate filler word. The search is exact below `_LONG_SECONDS`, and pruned from
-    there on.
+    there on. `outputs` describes the columns of `scores_of`, which may be more than `posteriors`
+    has. Those give the backend and the times of the boundaries.
     """
     longest = _LONG_SECONDS / outputs.frame_seconds
     for utts, scores in batches(progress(utterances, "aligning"), scores_of, alone_from=longest):
         graphs = list(map(graph_of, utts))
         expanded = [expand_phone_graph(graph, outputs) for graph, _ in graphs]
         beams = EXACT if len(scores[0]) < longest else _LONG_BEAMS
-        lattices = Searcher(expanded, ALIGNMENT_WEIGHTS, beams, backend)(scores)
+        lattices = Searcher(expanded, ALIGNMENT_WEIGHTS, beams, posteriors.backend)(scores)
         for utt, (graph, names), lattice in zip(utts, graphs, lattices, strict=True):
             words: list[AlignedWord] = []
-            path = _best_phones(lattice, graph, outputs.frame_seconds)
+            path = _best_phones(lattice, graph, posteriors.boundary_seconds(utt))
             for index, group in groupby(path, key=lambda item: item[0]):
                 phones = [phone for _, phone in group]
                 if index == NO_WORD:
@@ -120,9 +122,8 @@ def align(
         graph = PhoneGraph.from_words([model for _, model in transcripts[utt]], SILENCE)
         return graph, [word for word, _ in transcripts[utt]]
 
-    outputs, backend = posteriors.outputs, posteriors.backend
     scores_of = partial(posteriors.scores, prior_scale=ALIGNMENT_WEIGHTS.prior)
-    found = search_graphs(list(transcripts), graph_of, scores_of, outputs, backend)
+    found = search_graphs(list(transcripts), graph_of, scores_of, posteriors.outputs, posteriors)
     return ((utt, words and [word for word in words if not word.filler]) for utt, words in found)
 
 
@@ -194,5 +195,5 @@ def recognize_phones(
     scores_of = partial(posteriors.scores, prior_scale=PHONE_LOOP_WEIGHTS.prior)
     for utts, scores in batches(progress(utterances, "recognizing phones"), scores_of):
         for utt, lattice in zip(utts, search(scores), strict=True):
-            path = _best_phones(lattice, loop, outputs.frame_seconds)
+            path = _best_phones(lattice, loop, posteriors.boundary_seconds(utt))
             yield utt, [phone for _, phone in path if phone.label != SILENCE]

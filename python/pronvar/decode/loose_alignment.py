@@ -183,7 +183,7 @@ def match(
         graph, places[utt] = _graph(transcripts[utt], models, costs)
         return graph, list(map(str, range(len(places[utt]))))  # a word is named by its number
 
-    found = search_graphs(list(transcripts), graph_of, scores_of, outputs, posteriors.backend)
+    found = search_graphs(list(transcripts), graph_of, scores_of, outputs, posteriors)
     for utt, aligned in found:
         slot_words, said = places.pop(utt), list[Said]()
         words = [(*slot_words[int(w.word)], w.span) for w in aligned or () if not w.filler]

@@ -51,8 +51,14 @@ def _times(items: Sequence[Timed]) -> Floats:
     return np.array([item[1:] for item in items], dtype=np.float64).reshape(-1, 2)
 
 
-def _format_times(items: Iterable[Timed]) -> str:
-    return " ".join(f"{item.start:.3f}-{item.end:.3f}" for item in items)
+def _format_times(items: Iterable[Timed], offset: float) -> str:
+    return " ".join(f"{offset + item.start:.3f}-{offset + item.end:.3f}" for item in items)
+
+
+def timed_phones(phones: str, times: str) -> list[Timed]:
+    """Join two cells of a token table, such as those of `observed` and `observed_times`."""
+    pairs = zip(phones.split(), times.split(), strict=True)
+    return [Timed(phone, *map(float, span.split("-"))) for phone, span in pairs]
 
 
 def _recognized_by_word(
@@ -91,11 +97,13 @@ def token_rows(
     recognized: Sequence[Timed] | None,
     aligner: StringAligner,
     duration: float,
+    offset: float = 0.0,
 ) -> Iterator[dict[str, object]]:
     """Yield a row of the token table for each word of an utterance.
 
     `recognized` is the output of free phone recognition. If it is None, the force-aligned phones
-    count as observed. `duration` is the utterance's length in seconds.
+    count as observed. `duration` is the utterance's length in seconds, and `offset` is added to
+    the times that are written.
     """
     if not words:
         return
@@ -114,13 +122,13 @@ def token_rows(
             "word": word.word,
             "canonical": " ".join(labels(word.phones)),
             "observed": " ".join(labels(observed)),
-            "start": word.span.start,
-            "end": word.span.end,
+            "start": offset + word.span.start,
+            "end": offset + word.span.end,
             "pause_before": pauses[position],
             "pause_after": pauses[position + 1],
             "realized": " ".join("+".join(phones) or DELETED for phones in realized),
-            "canonical_times": _format_times(word.phones),
-            "observed_times": _format_times(observed),
+            "canonical_times": _format_times(word.phones, offset),
+            "observed_times": _format_times(observed, offset),
         }
 
 

@@ -32,13 +32,16 @@ def _write_evidence(
     speakers: Mapping[str, str],
     scores: Posteriors,
     skipped: Mapping[str, str],
+    lexicon: Lexicon | None,
     classes: Path | None = None,
 ) -> None:
     """Write the token table, the CTMs, and the lists of aligned and skipped utterances.
 
     In `aligned`, None marks an utterance that is too short for its transcript. `recognized` holds
-    the freely recognized phones, if any, and `skipped` why each other utterance was left out.
+    the freely recognized phones, if any, and `skipped` why each other utterance was left out. With
+    a `lexicon`, the table also has its phones as that spells them.
     """
+    from pronvar.evidence.entries import with_entries
     from pronvar.evidence.string_alignment import StringAligner
     from pronvar.evidence.timed import ctm_lines, token_rows
     from pronvar.evidence.tokens import token_table, write_tokens
@@ -59,10 +62,13 @@ def _write_evidence(
             words,
             recognized[utt] if recognized else None,
             aligner,
-            scores.seconds(utt),
+            scores.boundary_seconds(utt)[-1],
         )
     ]
-    write_tokens(token_table(rows), out / "tokens.tsv")
+    tokens = token_table(rows)
+    write_tokens(
+        with_entries(tokens, lexicon, classes) if lexicon and rows else tokens, out / "tokens.tsv"
+    )
     ctms = {
         "words.ctm": {utt: [word.span for word in words] for utt, words in done.items()},
         "phones.ctm": {
@@ -124,7 +130,7 @@ def align(
         loop = alignment.phone_bigram(sentences, words, phone_map)
         recognized = dict(alignment.recognize_phones(scores, [u.id for u in utterances], loop))
     speakers = {u.id: u.speaker for u in utterances}
-    _write_evidence(out, aligned, recognized, speakers, scores, skipped, phone_classes)
+    _write_evidence(out, aligned, recognized, speakers, scores, skipped, words, phone_classes)
 
 
 @Cached
@@ -142,7 +148,7 @@ def align_flexibly(out: Output, shard: Shard, data: Path, lexicon: Path, posteri
         utt: items and [item for item in items if not item.filler] for utt, items in found.items()
     }
     _write_evidence(
-        out, spoken.items(), None, {u.id: u.speaker for u in utterances}, scores, skipped
+        out, spoken.items(), None, {u.id: u.speaker for u in utterances}, scores, skipped, words
     )
     annotate = flexible_alignment.annotator(words, scores.outputs.phone_map(words))
     write_text(
@@ -176,7 +182,7 @@ def realign(out: Output, shard: Shard, tokens: Path, trees: Path, posteriors: Pa
         for utt, rows in shard_rows.items()
     }
     speakers = {utt: rows["speaker"].iloc[0] for utt, rows in shard_rows.items()}
-    _write_evidence(out, alignment.align(scores, transcripts), None, speakers, scores, {})
+    _write_evidence(out, alignment.align(scores, transcripts), None, speakers, scores, {}, None)
 
 
 def get_tokens(

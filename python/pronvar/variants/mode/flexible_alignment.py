@@ -89,7 +89,7 @@ def align_flexibly(
         lambda utt: flexible_graph(transcripts[utt], models, multiwords),
         lambda utt: _with_fillers(posteriors.scores(utt, ALIGNMENT_WEIGHTS.prior), columns),
         outputs.with_fillers([BREATH, NOISE]),
-        posteriors.backend,
+        posteriors,
     )
 
 
