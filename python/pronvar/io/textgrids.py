@@ -1,10 +1,12 @@
 """Praat's TextGrids, in its long and short text formats."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from pronvar.errors import InputError
+from pronvar.io.writing import write_lines
 
 _VALUE = re.compile(r'"(?:[^"]|"")*"|(?<!\S)-?[\d.]+(?:[eE][-+]?\d+)?(?!\S)')
 _TIER_SIZE = re.compile(r'^"(?:Interval|Text)Tier"\n"(?:[^"]|"")*"\n.+\n.+\n(.+)', re.MULTILINE)
@@ -49,3 +51,19 @@ def parse_textgrid(text: str, path: Path) -> tuple[list[Tier], float]:
         pass
     problem = "not a whole TextGrid; save it again from Praat as a text file"
     raise InputError(problem, path, text.rstrip().count("\n") + 1)
+
+
+def write_textgrid(path: Path, tiers: Sequence[Tier], seconds: float) -> None:
+    """Write interval tiers in Praat's long format. The time between intervals gets empty ones.
+
+    The intervals of a tier must not overlap, and must end by `seconds`.
+    """
+    from praatio.utilities.textgrid_io import getTextgridAsStr
+
+    span = {"xmin": 0, "xmax": seconds}
+    listed = [
+        {"class": "IntervalTier", "name": tier.name, "entries": tier.intervals, **span}
+        for tier in tiers
+    ]
+    text = getTextgridAsStr({"tiers": listed, **span}, "long_textgrid", includeBlankSpaces=True)
+    write_lines(path, [text.rstrip("\n")])

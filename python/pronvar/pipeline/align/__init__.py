@@ -1,0 +1,1 @@
+"""`pronvar align` and `pronvar rates`."""
