@@ -4,7 +4,8 @@
 
 CORPORA has librispeech/ and speechocean762/. The advice on all recordings goes into one run of
 `pronvar adapt` for each set of options, as a user would gather it. Vosk then decodes the same
-recordings again. So this shows that an error is mended, and not that the model is better.
+recordings again. So this shows that an error is mended, and not that the model is better. The other
+part's recordings show whether the advice harms speech that it was not given for.
 """
 
 from __future__ import annotations
@@ -26,6 +27,7 @@ from pronvar.adaptation.why.mistakes import right_words
 from pronvar.adaptation.why.remedies import RETRAIN, TEXT, WORD_PROB
 from pronvar.adaptation.why.workflow import explain
 from pronvar.adaptation.work_dir import WorkDir
+from pronvar.evaluation.significance import paired_test
 from pronvar.io.data_dir import Audio, Utterance, Words, read_text
 from pronvar.io.recordings.vocabulary import Vocabulary
 from pronvar.io.writing import write_lines
@@ -62,6 +64,7 @@ def main() -> None:
         parser.add_argument(name, type=Path)
     args = parser.parse_args()
     utterances = {u.id: u for u in sample(args.corpora, args.part, args.count)}
+    others = sample(args.corpora, "dev" if args.part == "test" else "test", 2 * args.count)
     with open_runner(1) as runner, rare_garbage_collection():
         model = VoskModel(args.model)
         shipped = Recognizer(model.lexicon, model.language_model)
@@ -101,6 +104,13 @@ def main() -> None:
         print(f"{name}: mended {len(mended)} of {len(advised)}, and broke {broken} other words.")
         for cause, count in Counter(m.cause for m in advised).items():
             print(f"  {cause}: {sum(m.cause == cause for m in mended)} of {count}", flush=True)
+        data = work.data_dir("data/others", others)
+        old, new = (
+            decode_with_vosk(directory, data, work / f"others/{directory.name}", 1).score
+            for directory in (args.model, work / name)
+        )
+        figures = f"{old.wer:.2f} to {new.wer:.2f}, p = {paired_test(old, new).p_value:.2f}"
+        print(f"  WER on {old.words} words of other speakers: {figures}", flush=True)
 
 
 if __name__ == "__main__":

@@ -22,6 +22,7 @@ class Fault(NamedTuple):
     problem: str
     remedy: str
     is_fatal: bool = False  # no model could hear the word
+    can_be_learned: bool = False  # by retraining
 
 
 TOO_SHORT = Fault(
@@ -55,7 +56,8 @@ class AudioFaults:
     def _noise(self) -> Iterator[Fault]:
         if (snr := self._loud - np.quantile(self._levels, 0.05)) < _LEAST_SNR_DB:
             problem = f"is noisy: speech is only {snr:.0f} dB above the background"
-            yield Fault(problem, "Move the microphone closer, or retrain on audio like this.")
+            remedy = "Move the microphone closer, or retrain on audio like this."
+            yield Fault(problem, remedy, can_be_learned=True)
 
     def _band(self) -> Iterator[Fault]:
         power = np.square(np.abs(np.fft.rfft(self._frames * np.hanning(_FRAME)))).mean(axis=0)
@@ -63,7 +65,8 @@ class AudioFaults:
         voice, high = (power[(a <= hertz) & (hertz < b)].mean() for a, b in (_VOICE_HZ, _HIGH_HZ))
         if self._is_wideband_model and _decibels(voice) - _decibels(high) > _NARROW_DB:
             problem = "is narrow band, as a telephone's: it has no sound above 5 kHz"
-            yield Fault(problem, "Record at 16 kHz or more, or retrain on audio like this.")
+            remedy = "Record at 16 kHz or more, or retrain on audio like this."
+            yield Fault(problem, remedy, can_be_learned=True)
 
     def of_recording(self) -> list[Fault]:
         """Return the faults of the whole recording."""

@@ -120,7 +120,7 @@ class Diagnosis:
         faults = AudioFaults(load_samples(utterance), self._model.sample_rate)
         fatal = [fault for fault in faults.of_recording() if fault.is_fatal]
         if fatal or not (said := self._timed(utt, utterance.words)):
-            problem, remedy, _ = [*fatal, TOO_SHORT][0]
+            problem, remedy, *_ = [*fatal, TOO_SHORT][0]
             reason = f"The audio {problem}."
             return [
                 MissedWord(word, utt, 0.0, " ".join(heard), "", AUDIO, reason, remedy)
@@ -158,8 +158,10 @@ class Diagnosis:
         """
         if word not in self._known:
             return VOCABULARY, _LACKS
-        if fault and (fault.is_fatal or sounds_wrong):
+        if fault and fault.is_fatal:
             return AUDIO, f"The audio {fault.problem}."
+        if fault and sounds_wrong:
+            return AUDIO, f"The audio {fault.problem}. The word sounded like {' '.join(form)}."
         if sounds_wrong and form not in self._forms(word):
             listed = " or ".join(map(" ".join, self._forms(word)))
             return PRONUNCIATION, f"It was said as {' '.join(form)}, and the model has {listed}."
@@ -193,10 +195,13 @@ class Diagnosis:
             return Remedy(f"Give --add `{line}`, with words that sound like it for SOUND.")
         add = [sounds[word] for word in lacking]
         adding = "".join(f"Give --add `{line}`. " for line in add)
-        if fault:
+        if fault and fault.is_fatal:
             return Remedy(adding + fault.remedy, add)
-        found = remedy_for(mistake, variants, sounds, self._is_phrase)
-        return found or Remedy(adding + _NO_LINE, add, RETRAIN)
+        if found := remedy_for(mistake, variants, sounds, self._is_phrase):
+            return found._replace(advice=f"{found.advice} {fault.remedy}") if fault else found
+        if fault:
+            return Remedy(adding + fault.remedy, add, RETRAIN * fault.can_be_learned)
+        return Remedy(adding + _NO_LINE, add, RETRAIN)
 
     def _explained(self, utt: str, mistake: Mistake, faults: AudioFaults) -> Iterator[MissedWord]:
         """Yield the cause of each word of a mistake.
