@@ -22,7 +22,7 @@ BURST = NOISE[0] * np.repeat([0.001, 1, 1, 0.001], 8000).astype(np.float32)  # f
     ("samples", "start", "end", "problem"),
     [
         (BURST, 0.6, 1.0, None),
-        (BURST, 1.6, 1.9, "is silent there"),
+        (BURST, 1.6, 1.9, "has no speech there"),
         ((40 * BURST).clip(-1, 1), 0.6, 1.0, "is clipped"),
         (BURST + NOISE[1] / 2, 0.6, 1.0, "is noisy"),
         (resample_poly(resample_poly(BURST, 1, 2), 2, 1), 0.6, 1.0, "is narrow band"),

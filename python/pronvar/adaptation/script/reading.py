@@ -9,12 +9,11 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from pronvar.adaptation.script.options import SCRIPT_FILE
 from pronvar.adaptation.vosk.model_dir import unzipped
-from pronvar.adaptation.vosk_decoding import decode_with_vosk
-from pronvar.io.data_dir import Utterance, Words, fill_data_dir
+from pronvar.adaptation.vosk_decoding import recognize
+from pronvar.io.data_dir import Utterance, Words
 from pronvar.io.recordings.found import Found, Recording
 from pronvar.io.recordings.transcript_files import read_transcript
 from pronvar.lexicon.g2p.guessing import letters_of
@@ -71,11 +70,8 @@ def _heard(
         return {}
     note(f"Finding which lines of {SCRIPT_FILE} each recording says")
     directory = unzipped(model, scratch / "unzipped") if model.is_file() else model
-    with TemporaryDirectory(dir=scratch) as folder:
-        (data := Path(folder, "data")).mkdir()
-        # Decoding scores what it hears against some text. That score is not used.
-        fill_data_dir([Utterance(r.id, r.speaker, (SCRIPT_FILE,), r.audio) for r in clips], data)
-        return decode_with_vosk(directory, data, Path(folder, "heard"), jobs).hypotheses
+    utterances = [Utterance(r.id, r.speaker, (), r.audio) for r in clips]
+    return recognize(directory, utterances, jobs, model)[0]
 
 
 def add_script_lines(found: Found, model: Path, scratch: Path, jobs: int, needs_text: bool) -> None:

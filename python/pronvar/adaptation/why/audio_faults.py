@@ -28,6 +28,7 @@ class Fault(NamedTuple):
 TOO_SHORT = Fault(
     "is too short for these words", "Check that the file is whole, and has these words.", True
 )
+NO_SPEECH = Fault("has no speech there", "Listen to it: was the word said, or lost?", True)
 
 
 def _decibels(power: float) -> float:
@@ -79,7 +80,7 @@ class AudioFaults:
         """Return the gravest fault between a word's times, in seconds."""
         first, last = (int(time * SAMPLE_RATE / _FRAME) for time in (start, end))
         if self._levels[first : last + 1].max(initial=-120) < self._loud - _QUIET_WORD_DB:
-            return Fault("is silent there", "Listen to it: was the word said, or lost?", True)
+            return NO_SPEECH
         faults = [*self._clipping(start, end), *self._noise(), *self._band()]
         edges = ("starts", start, 0), ("ends", self._seconds - end, -2)  # the last is padded
         for verb, gap, frame in edges if len(self._levels) > 1 else ():

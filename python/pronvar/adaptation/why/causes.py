@@ -13,7 +13,7 @@ from pronvar.adaptation.phrase_sounds import distance
 from pronvar.adaptation.recognizer import Recognizer
 from pronvar.adaptation.typed_sounds import SoundReader
 from pronvar.adaptation.vosk.model_dir import VoskModel
-from pronvar.adaptation.why.audio_faults import TOO_SHORT, AudioFaults, Fault
+from pronvar.adaptation.why.audio_faults import NO_SPEECH, TOO_SHORT, AudioFaults, Fault
 from pronvar.adaptation.why.mistakes import Mistake, Scoring, mistakes_in, right_words
 from pronvar.adaptation.why.remedies import RETRAIN, Remedy, remedy_for
 from pronvar.adaptation.why.result import (
@@ -55,7 +55,7 @@ def _times(nats: float) -> str:
 
 def _by_margins(mistake: Mistake, acoustic: float, phones: str) -> tuple[str, str]:
     """Return the cause and the reason for a word that has no fault or variant, nor a neighbour."""
-    lm, rival = mistake.lm_margin(), f'"{" ".join(mistake.heard)}"' if mistake.heard else "no word"
+    lm, rival = mistake.lm_margin(), f'"{" ".join(mistake.heard)}"' if mistake.heard else "a pause"
     if min(acoustic, lm) >= 0:
         return SEARCH, f"It scores better than {rival}, but Vosk's pruned search did not keep it."
     if acoustic < lm:
@@ -213,7 +213,10 @@ class Diagnosis:
         acoustic = mistake.acoustic_margin({})
         lacks_a_word = any(word not in self._known for word in mistake.said)
         sounds_wrong = acoustic < (0 if lacks_a_word else min(0, mistake.lm_margin() / 2))
-        in_audio = [faults.of_word(span.start, span.end) for span in spans]
+        in_audio = [
+            NO_SPEECH if mistake.is_unspoken(at) else faults.of_word(span.start, span.end)
+            for at, span in zip(mistake.span, spans, strict=True)
+        ]
         rows = list(zip(mistake.said, mistake.phones_heard, in_audio, strict=True))
         found = [self._fault_of(*row, sounds_wrong) for row in rows]
         culprits = ", ".join(f'"{w}"' for w, why in zip(mistake.said, found, strict=True) if why)

@@ -21,6 +21,7 @@ from pronvar.lexicon.phone_graph import Choice, WordModel
 
 _GAP = " "  # no word is a space
 _CONTEXT = 3  # words on each side, for the language model
+_SHORT_PHONES = 3
 _EDIT_COST = 3.0  # nats that the audio must gain for each phone that differs from the lexicon's
 
 
@@ -71,6 +72,13 @@ class Mistake:
         """Return `words` between as many of the transcript's on each side of the span."""
         start, stop = self.span.start, self.span.stop
         return (*self._words(start - width, start), *words, *self._words(stop, stop + width))
+
+    def is_unspoken(self, at: int) -> bool:
+        """Tell whether neither Vosk nor the phone loop heard anything of the transcript's word.
+
+        A short word can be swallowed whole, so that is not held against the audio.
+        """
+        return not (self.heard or any(self.realized[at])) and len(self.realized[at]) > _SHORT_PHONES
 
     def _aligned(self, models: Sequence[WordModel]) -> tuple[float, list[Phones]]:
         start, stop, known = self.span.start, self.span.stop, self.scoring.models

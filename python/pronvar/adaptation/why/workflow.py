@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import os
 import re
 import shutil
@@ -9,16 +10,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import kaldialign
 from threadpoolctl import threadpool_limits
 
 from pronvar.acoustic.backend import Backend
 from pronvar.acoustic.kaldi.scoring import KaldiScorer
 from pronvar.acoustic.posteriors import Posteriors, write_posteriors
+from pronvar.adaptation.phrase_sounds import distance
 from pronvar.adaptation.recognizer import Recognizer, rare_garbage_collection
 from pronvar.adaptation.vosk import rescoring
 from pronvar.adaptation.vosk.model_dir import VoskModel, unzipped
-from pronvar.adaptation.vosk_decoding import decode_with_vosk
+from pronvar.adaptation.vosk_decoding import recognize
 from pronvar.adaptation.why.audio_faults import AudioFaults
 from pronvar.adaptation.why.causes import Diagnosis
 from pronvar.adaptation.why.options import WhyOptions
@@ -51,11 +52,9 @@ def explain_recording(options: WhyOptions) -> WhyResult:
         slots = vocabulary.slots(text)
         if not any(map(any, slots)):
             raise InputError("what was said has no word; give the words, or a transcript's path")
-        work = WorkDir(model, scratch, runner, {})
-        data = work.data_dir("data", [utterance._replace(words=max(max(slots), key=len))])
-        hypotheses = decode_with_vosk(directory, data, scratch / "vosk", 1).hypotheses
-        heard = tuple(hypotheses[utterance.id])
+        heard = recognize(directory, [utterance], 1, path)[0][utterance.id]
         utterance = utterance._replace(words=_as_said(slots, tuple(map(vocabulary.spelled, heard))))
+        work = WorkDir(model, scratch, runner, {})
         missed = explain(work, recognizer, vocabulary, [utterance], {utterance.id: heard})
         remarks = list(_remarks(model, utterance, slots))
     return WhyResult(" ".join(utterance.words), " ".join(heard), missed, remarks)
@@ -121,9 +120,9 @@ def _as_said(slots: Sequence[Slot], heard: Words) -> Words:
     """Return the transcript's words, with each slot, such as `1990`, read nearest to `heard`."""
     chosen = list(slots)
 
-    def errors(at: int, way: Words) -> int:
+    def errors(at: int, way: Words) -> float:
         words = likeliest([*chosen[:at], (way,), *chosen[at + 1 :]])
-        return int(kaldialign.edit_distance(words, heard)["total"]) if words else len(heard) + 99
+        return distance(words, [heard]) if words else math.inf
 
     for at, slot in enumerate(slots):
         if slot[1:]:
