@@ -15,7 +15,7 @@ MODULES = {
     "align": ("kaldi_decoder", "safetensors"),
     "retrain": ("torch",),
     "transcribe": ("faster_whisper",),
-    "recipe": ("k2", "lhotse"),
+    "recipe": ("k2",),
 }
 
 

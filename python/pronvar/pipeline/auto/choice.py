@@ -167,13 +167,12 @@ class Auto:
         out: Path,
         normalize: str = "max",
     ) -> list[str]:
-        """Write the chosen lexicon as the dict dir `out`, and say and return why it was chosen."""
+        """Write the chosen lexicon as the dict dir `out`, and return why it was chosen."""
         judge = f"The dev set was decoded with {self._judge.runner.for_decoding().search}."
         verdict = [*selection.summary(chosen, "WER"), *self._remarks, judge]
         _write_choice(
             out, self._baseline.dict_dir, chosen.dict_dir, chosen.name, verdict, normalize
         )
-        say(*verdict)
         return verdict
 
 
@@ -211,4 +210,5 @@ def auto_lexicon(
         auto.stages.build(stage)
     if choose:
         selection = Selection(judge, baseline, Rule(max_harm=max_harm), [KEEP_DEV] if keep else [])
-        auto.write(selection.best(baseline, auto.candidates(selection)), selection, out, normalize)
+        chosen = selection.best(baseline, auto.candidates(selection))
+        say(*auto.write(chosen, selection, out, normalize))
