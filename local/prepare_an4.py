@@ -8,6 +8,7 @@ from download import download
 from pronvar.errors import InputError
 from pronvar.io.data_dir import Utterance, hold_out
 from pronvar.io.reading import numbered_fields
+from wav_copies import as_wav
 
 URL = "https://github.com/cmusphinx/an4/archive/b567d132f43304e70a2b2eca6077f22255311812.tar.gz"
 DEV_SPEAKERS = 12
@@ -36,7 +37,7 @@ def prepare(args: argparse.Namespace) -> None:
     root = corpus_root(args.corpus_dir or download(URL, args.downloads / "an4"), "etc/an4.dic")
     train, dev = hold_out(_official_set(root, "train"), DEV_SPEAKERS)
     sets = {"train": train, "dev": dev, "test": _official_set(root, "test")}
-    write_corpus(sets, root / "etc" / "an4.dic", args.out)
+    write_corpus(as_wav(sets, args.out), root / "etc" / "an4.dic", args.out)
 
 
 if __name__ == "__main__":

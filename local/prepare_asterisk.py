@@ -23,6 +23,7 @@ from pronvar.io.locks import sole_writer
 from pronvar.io.reading import numbered_lines
 from pronvar.io.writing import atomic_dir
 from pronvar.progress import note
+from wav_copies import as_wav
 
 UPSTREAM = "https://downloads.asterisk.org/pub/telephony/sounds/releases/asterisk-core-sounds-en-{codec}-1.6.1.tar.gz"
 _PACKAGE = "asterisk-core-sounds-en"  # has the transcripts; each codec has a package of its own
@@ -119,7 +120,7 @@ def prepare(args: argparse.Namespace) -> None:
     if args.first_run:
         more = sorted(train, key=lambda u: u.id)[1::3]
         train, test = [u for u in train if u not in more], test + more
-    sets = {"train": train, "dev": dev, "test": test}
+    sets = as_wav({"train": train, "dev": dev, "test": test}, args.out)
     write_corpus(sets, cmudict_path(), args.out, read_cmudict, trim=True, g2p_entries=_G2P_ENTRIES)
 
 

@@ -11,13 +11,17 @@ from argparse import Namespace
 from concurrent.futures import ThreadPoolExecutor
 from itertools import product
 
+import numpy as np
 import pytest
+import soundfile
 
 import prepare_asterisk
 import prepare_librispeech
+from corpus import utterance
 from download import download
 from helpers import ROOT, shell, write
 from pronvar import InputError, read_lexicon
+from pronvar.io.audio import load_samples
 from pronvar.io.data_dir import read_data_dir
 
 
@@ -95,17 +99,24 @@ def test_the_first_run_tests_on_twice_the_prompts_and_prefers_gsm(
     names, splits = ["activated", *map(str, range(99))], []
     write(tmp_path / "core-sounds-en.txt", "".join(f"{name}: hello\n" for name in names))
     for name, codec in product(names, there.split()):
-        write(tmp_path / f"{name}.{codec}", "x")
+        kind = ("GSM610", None, "RAW") if codec == "gsm" else ()
+        soundfile.write(
+            tmp_path / f"{name}.{codec}", 0.3 * np.sin(np.arange(1600) / 3), 8000, *kind
+        )
     monkeypatch.setattr(
         prepare_asterisk, "write_corpus", lambda sets, *_, **__: splits.append(sets)
     )
     for first_run in False, True:
-        prepare_asterisk.prepare(Namespace(corpus_dir=tmp_path, first_run=first_run, out=None))
+        options = Namespace(corpus_dir=tmp_path, first_run=first_run, out=tmp_path / "data")
+        prepare_asterisk.prepare(options)
     sizes = [[len(utts) for utts in sets.values()] for sets in splits]
     assert sizes == [[64, 16, 20], [43, 16, 41]]
     everything = [u for utts in splits[1].values() for u in utts]
     assert len({u.id for u in everything}) == 100
-    assert all(u.audio.source.endswith(taken) for u in everything)
+    original = utterance("u", "s", (), tmp_path / f"activated{taken}")
+    for u in everything:  # Kaldi reads only WAV files
+        assert soundfile.info(u.audio.source).subtype == "PCM_16"
+        assert np.array_equal(load_samples(u, 8000), load_samples(original, 8000))
     assert ("has no .gsm files" in capsys.readouterr().err) == (taken == ".wav")
 
 
