@@ -282,9 +282,10 @@ def test_auto_is_the_default_and_keeps_the_base_when_it_cannot_be_sure(theirs, a
     done = shell(LEARN, *ONE_JOB, small / "dev", asterisk / "dict", "out", cwd=theirs)
     assert "auto kept the base pronunciations" in done.stdout
     assert (theirs / "out/lexiconp.txt").read_text() == (asterisk / "dict/lexiconp.txt").read_text()
+    candidates = (theirs / "exp/pronvar/dev/auto/chosen/verdict.txt").read_text()
     for stage in "greedy", "soft", "trained", "silence":
         tried = read_lexicon(theirs / "exp/pronvar/dev/auto/dict" / stage)
-        assert f"  {stage}" in done.stdout
+        assert f"  {stage}" in candidates
         assert tried.num_variants <= 3 * len(tried)
 
 

@@ -68,9 +68,8 @@ def test_auto_recovers_a_planted_variant_and_each_stage_lowers_held_out_wer(tmp_
     printed = shell(script, *options.split(), "train", "dict", "out", cwd=tmp_path).stdout
     assert weights(read_lexicon(tmp_path / "out"), "TARGET")["A B D"] > 0.5
 
-    wer = {
-        name: float(percent) for name, percent in re.findall(r"^  (\w+) +([\d.]+)", printed, re.M)
-    }
+    tried = (tmp_path / "exp/pronvar/train/auto/chosen/verdict.txt").read_text()
+    wer = {name: float(x) for name, x in re.findall(r"^  (\w+) +([\d.]+)", tried, re.M)}
     assert wer["soft"] < wer["baseline"] - 1
     assert wer["trained"] < wer["soft"] - 2
     # 7.6% must remain: RIVAL's 36 tokens, and the 40 of THIEF that sound like VICTIM.
@@ -113,7 +112,7 @@ def test_keep_data_groups_and_a_new_word(tmp_path):
     assert (
         "build G.fst again" in printed and "add ECC" in (tmp_path / "out/changes.txt").read_text()
     )
-    assert re.search(r"soft .* too much harm", printed)
+    assert re.search(r"refused .*soft.*: too much harm", printed)
     kept = pd.read_csv(verdict / "keep.tsv", sep="\t").iloc[-1]
     assert kept.wer <= 1.03 * kept.before and f"--keep-data, {kept.words} words" in printed
     by_group = pd.read_csv(verdict / "groups.tsv", sep="\t").query("condition == 'auto'")

@@ -184,7 +184,7 @@ def test_mfa_rules(expand):
     ("rules", "options"),
     [
         ("dialects:\n  us:\n  - {segment: t, replacement: ''}\n", "--rules r.yaml --dialect us"),
-        ("[weak] -> 0 / _ #\n", "--rules r --phone-classes classes"),
+        ("[+weak] -> 0 / _ #\n", "--rules r --phone-classes classes"),
     ],
 )
 def test_a_dict_dir_keeps_all_that_its_rules_need(tmp_path, monkeypatch, rules, options):

@@ -15,10 +15,10 @@ from pronvar.lexicon.dict_dir import read_lexicon
 from pronvar.options import parse_options
 from pronvar.pipeline.auto.choice import Auto
 from pronvar.pipeline.auto.stages import AlignedSpeech
-from pronvar.pipeline.drop_in_evidence import Evidence, gather_evidence
+from pronvar.pipeline.drop_in_evidence import Evidence, gather_evidence, training_speech
 from pronvar.pipeline.drop_in_options import LearnOptions, checked
 from pronvar.pipeline.execution.runner import Runner
-from pronvar.pipeline.holding_out import hold_out_dev, in_halves
+from pronvar.pipeline.holding_out import Split, hold_out_dev, in_halves
 from pronvar.pipeline.k2_judge import K2Judge, K2Recognizer, ScoredSet
 from pronvar.pipeline.run import Level, Outcome, run_pipeline
 from pronvar.pipeline.splitting import DATA, DEV_DATA, KEEP_DATA, TEST_DATA, Sets, Speech
@@ -29,9 +29,10 @@ from pronvar.pipeline.steps.learning import learn_dict
 from pronvar.pipeline.steps.lexica import Learn, write_dict
 from pronvar.pipeline.steps.measuring import confusion
 from pronvar.pipeline.steps.results import guessed_contexts, write_report, write_results
+from pronvar.pipeline.stock_probabilities import comparison, stock_probabilities
 from pronvar.progress import note, say, warnings_of
 from pronvar.report.experiment import Experiment
-from pronvar.results import BASELINE, LearnResult
+from pronvar.results import BASELINE, VERDICT_FILE, LearnResult
 
 _MOST_DEV_SPEAKERS = 25
 _COPY_OF = {DATA: "data", DEV_DATA: "dev_data", KEEP_DATA: "keep/data", TEST_DATA: "test_data"}
@@ -88,6 +89,8 @@ class DropIn:
         """Learn from an aligner's files or a token table, or by rules alone. That gives no WER."""
         options, work, tokens = self.options, self.work, self.options.tokens
         with warnings_of() as verdict:
+            if options.files.ali_dir:
+                self.warn_of_training_speech(Split(read_data_dir(self.data), ()))
             if options.files.ali_dir or options.files.with_words:
                 files = options.files.to_import(self.runner, self.data, work / "kaldi")
                 files = replace(
@@ -102,6 +105,12 @@ class DropIn:
             say(figures["verdict"])
         self.announce()
         return LearnResult(self.out, None, None, "\n".join(verdict))
+
+    def warn_of_training_speech(self, sets: Split) -> None:
+        """Say which of the sets the acoustic model was trained on, where that can be told."""
+        if speech := training_speech(self.options, self.work):
+            for warning in speech.warnings(sets):
+                note(warning)
 
     def announce(self) -> None:
         """Tell the user that OUT is written."""
@@ -156,14 +165,17 @@ class DropIn:
             raise InputError("has too few utterances to hold any out; give --dev-data", self.data)
         if not sets.data.dev and self.options.judge:
             say("there are too few utterances to hold any out, so there will be no WER")
-        return DropInSystem(self, sets, gather_evidence(self.runner, self.options, sets, self.work))
+        with warnings_of() as warnings:
+            self.warn_of_training_speech(sets.data)
+        evidence = gather_evidence(self.runner, self.options, sets, self.work)
+        return DropInSystem(self, sets, evidence, warnings)
 
 
 class DropInSystem:
     """The user's lexicon with a recognizer's scores. WORK/verdict becomes an experiment's dir."""
 
-    def __init__(self, task: DropIn, sets: Sets, evidence: Evidence) -> None:
-        self._task, self._sets, self._evidence = task, sets, evidence
+    def __init__(self, task: DropIn, sets: Sets, evidence: Evidence, warnings: list[str]) -> None:
+        self._task, self._sets, self._evidence, self._warnings = task, sets, evidence, warnings
         self._exp, self._verdict = task.work / "verdict", list[str]()
         self.baseline = self._recognizer(BASELINE, evidence.base)
         data, scores, keep = evidence.data, evidence.scores, evidence.keep
@@ -194,10 +206,24 @@ class DropInSystem:
         """Write OUT through `pronvar learn`, for its options. Silences are counted without dev."""
         task = self._task
         self._verdict = auto.write(chosen, selection, task.work / "auto/chosen")
+        if self._sets.data.test:  # whose WERs follow; the dev set's would be a second baseline
+            self._verdict = self._choice_in_brief(chosen, selection)
+        say(*self._verdict)
         learn = replace(task.learn, method=BASELINE, tokens=self._evidence.train_tokens)
         write_dict(learn, task.work / "auto/chosen", task.out)
         task.announce()
         yield self._recognizer("auto", task.out)
+
+    def _choice_in_brief(
+        self, chosen: K2Recognizer, selection: Selection[K2Recognizer]
+    ) -> list[str]:
+        """Say what `auto` chose, without the dev set's WERs."""
+        lines = [f"auto chose `{chosen.name}`, which made the fewest errors on the dev set."]
+        if chosen is self.baseline:
+            lines = ["auto kept the base pronunciations: no candidate surely lowers the dev WER."]
+        if refused := ", ".join(trial.name for trial in selection.refused):
+            lines.append(f"It refused {refused}: too much harm to the speech to keep.")
+        return [*lines, f"Its candidates are in {self._task.work / 'auto/chosen' / VERDICT_FILE}"]
 
     def _learn_by_method(self, base: K2Recognizer) -> Iterator[K2Recognizer]:
         """Write OUT from all the speech, and yield the lexicon whose WER stands for it."""
@@ -223,14 +249,18 @@ class DropInSystem:
         """Write the tables and the report, and say the verdict."""
         task, name, tested = self._task, outcome.chosen.name, outcome.tested
         if not tested:
-            return LearnResult(task.out, None, None, "\n".join(self._verdict))
+            return LearnResult(task.out, None, None, "\n".join([*self._verdict, *self._warnings]))
         experiment = self._write_tables(outcome.chosen)
         audio_mb = task.options.audio_mb
         report = write_report(
             experiment, (8 if task.has_audio else 0) if audio_mb is None else audio_mb
         )
         task.options.speakers.write_group_lexica(self._exp, name)
-        lines = [tested.headline(), *tested.warnings, experiment.tested_on(name)]
+        stock = self._recognizer("stock", task.work / "stock_probabilities")
+        stock_probabilities(stock.dict_dir, self.baseline.dict_dir, self._evidence.train_tokens)
+        table = comparison(self.judge, self.baseline, stock, outcome.chosen, tested.is_dev)
+        lines = [tested.headline(), *table, *self._warnings, *tested.warnings]
+        lines.append(experiment.tested_on(name))
         lines += [*guessed_contexts(self._exp, [name]), *experiment.other_speakers(name)]
         say(*lines, f"The report is {report}")
         verdict = "\n".join([*lines, f"The report is {report}", *self._verdict])

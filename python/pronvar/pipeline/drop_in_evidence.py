@@ -27,6 +27,11 @@ from pronvar.pipeline.steps.importing import (
 from pronvar.pipeline.steps.kaldi_model import KaldiModel
 from pronvar.pipeline.steps.learning import new_words
 from pronvar.pipeline.steps.other_speakers import Scorer, prepare_keep, write_keep_sets
+from pronvar.pipeline.trained_on import (
+    TrainingSpeech,
+    bundled_training_speech,
+    kaldi_training_speech,
+)
 from pronvar.progress import examples, say
 
 
@@ -57,6 +62,16 @@ def _with_guessed_words(work: Path) -> Path:
     """Return the lexicon with G2P's forms for the words that it lacks, for alignment only."""
     import_dict(work / "align_dict", work / "dict", text=work / "data/text")
     return work / "align_dict"
+
+
+def training_speech(options: LearnOptions, work: Path) -> TrainingSpeech | None:
+    """Return the speech that the acoustic model was trained on, where that can be told."""
+    if model := options.kaldi_model or options.files.ali_dir:
+        return kaldi_training_speech(model)
+    if not options.needs_recognizer or options.model or options.posteriors:
+        return None
+    is_bundled = not lacking_phones(work / "model_fits", work / "dict")
+    return bundled_training_speech() if is_bundled else None
 
 
 def _score_training_speech(
