@@ -18,6 +18,18 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 os.environ["PRONVAR_PYTHON"] = sys.executable  # for the scripts that the tests start
+_PROGRAM_OF_FIXTURE = {"kaldi_programs": "gmm-latgen-faster", "mfa_programs": "mfa"}
+
+
+def _path_with_kaldi():
+    """Return PATH behind $KALDI_BIN, such as a conda environment's, or a compiled $KALDI_ROOT.
+
+    Only the tests of those programs get it, since such a folder has a Python and an ffmpeg too.
+    """
+    folders = [os.environ.get("KALDI_BIN")]
+    if root := os.environ.get("KALDI_ROOT"):
+        folders += [*Path(root).glob("src/*bin"), Path(root, "tools/openfst/bin")]
+    return os.pathsep.join([*map(os.path.abspath, filter(None, folders)), os.environ["PATH"]])
 
 
 def pytest_make_parametrize_id(val, argname):
@@ -35,11 +47,18 @@ def pytest_addoption(parser):
 
 
 def pytest_runtest_setup(item):
-    """Skip a test whose `needs` mark names a program that is missing."""
+    """Skip a test if a program is missing that its `needs` mark or one of its fixtures names."""
     needed = [program for mark in item.iter_markers("needs") for program in mark.args]
-    if missing := [program for program in needed if not shutil.which(program)]:
+    missing, remedy = [program for program in needed if not shutil.which(program)], ""
+    for fixture, program in _PROGRAM_OF_FIXTURE.items():
+        if fixture in item.fixturenames and not shutil.which(program, path=_path_with_kaldi()):
+            missing.append(program)
+            remedy = "; install conda-forge's montreal-forced-aligner, and set KALDI_BIN to its bin"
+    if missing:
         is_promised = set(missing) & set(item.config.getoption("--installed").split())
-        (pytest.fail if is_promised else pytest.skip)(f"not installed: {', '.join(missing)}")
+        (pytest.fail if is_promised else pytest.skip)(
+            f"not installed: {', '.join(missing)}{remedy}"
+        )
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -70,7 +89,7 @@ def _no_flushing_left_over():
 def kaldi():
     """The wsj recipe of a Kaldi checkout. Its Perl and shell tools need no build."""
     if not os.environ.get("KALDI_ROOT"):
-        pytest.skip("KALDI_ROOT is not set")
+        pytest.skip("KALDI_ROOT is not set, for the Perl and shell tools of Kaldi's repository")
     return Path(os.environ["KALDI_ROOT"]) / "egs" / "wsj" / "s5"
 
 
@@ -82,10 +101,13 @@ def no_kaldi_programs(monkeypatch):
     monkeypatch.setenv("PATH", os.pathsep.join(kept))
 
 
-@pytest.fixture
-def kaldi_programs(kaldi):
-    """A PATH with the compiled programs of the checkout."""
-    source = kaldi.parents[2] / "src"
-    if not (source / "nnet3bin/nnet3-compute").exists():
-        pytest.skip("the Kaldi in KALDI_ROOT is not compiled")
-    return os.pathsep.join([*map(str, source.glob("*bin")), os.environ["PATH"]])
+@pytest.fixture(scope="session")
+def kaldi_programs():
+    """A PATH with Kaldi's compiled programs."""
+    return _path_with_kaldi()
+
+
+@pytest.fixture(scope="session")
+def mfa_programs():
+    """A PATH with the Montreal Forced Aligner."""
+    return _path_with_kaldi()
