@@ -5,13 +5,15 @@
 CORPORA has librispeech/ and speechocean762/. The advice on all recordings goes into one run of
 `pronvar adapt` for each set of options, as a user would gather it. Vosk then decodes the same
 recordings again. So this shows that an error is mended, and not that the model is better. The other
-part's recordings show whether the advice harms speech that it was not given for.
+part's recordings show whether the advice harms speech that it was not given for, and how
+often a recording of `pronvar script` finds its line.
 """
 
 from __future__ import annotations
 
 import argparse
 import json
+import random
 import time
 from collections import Counter
 from collections.abc import Sequence
@@ -20,6 +22,7 @@ from pathlib import Path
 
 from corpora import librispeech
 from pronvar.adaptation.recognizer import Recognizer, rare_garbage_collection
+from pronvar.adaptation.script.reading import lines_read
 from pronvar.adaptation.spot_check import spaced
 from pronvar.adaptation.vosk.model_dir import VoskModel
 from pronvar.adaptation.vosk_decoding import decode_with_vosk
@@ -85,6 +88,14 @@ def main() -> None:
     print(sum(m.option == RETRAIN or not (m.add or m.option) for m in missed), flush=True)
     write_lines(work / "missed.jsonl", (json.dumps(asdict(m)) for m in missed))
 
+    other_data = work.data_dir("data/others", others)
+    old = decode_with_vosk(args.model, other_data, work / "others/shipped", 1)
+    clips = random.Random(0).sample(others, len(others))
+    runs = lines_read([" ".join(u.words) for u in others], [old.hypotheses[u.id] for u in clips])
+    right = sum(others[run.start : run.stop] == [u] for run, u in zip(runs, clips, strict=True))
+    print(f"As a script read in any order: of {len(clips)} clips, {right} got their line", end=" ")
+    print(f"and {sum(not run for run in runs)} got none.", flush=True)
+
     for name, option in ("add", ""), ("word_prob", WORD_PROB), ("text", TEXT):
         if not (advised := [m for m in missed if m.option == option and (m.add or option)]):
             continue
@@ -104,13 +115,10 @@ def main() -> None:
         print(f"{name}: mended {len(mended)} of {len(advised)}, and broke {broken} other words.")
         for cause, count in Counter(m.cause for m in advised).items():
             print(f"  {cause}: {sum(m.cause == cause for m in mended)} of {count}", flush=True)
-        data = work.data_dir("data/others", others)
-        old, new = (
-            decode_with_vosk(directory, data, work / f"others/{directory.name}", 1).score
-            for directory in (args.model, work / name)
-        )
-        figures = f"{old.wer:.2f} to {new.wer:.2f}, p = {paired_test(old, new).p_value:.2f}"
-        print(f"  WER on {old.words} words of other speakers: {figures}", flush=True)
+        new = decode_with_vosk(work / name, other_data, work / f"others/{name}", 1).score
+        p_value = paired_test(old.score, new).p_value
+        figures = f"{old.score.wer:.2f} to {new.wer:.2f}, p = {p_value:.2f}"
+        print(f"  WER on {new.words} words of other speakers: {figures}", flush=True)
 
 
 if __name__ == "__main__":

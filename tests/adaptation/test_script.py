@@ -25,6 +25,7 @@ LINES = [
     [
         (["who laughed the yellow basket", "restart the cooper nettie's cluster"], [[2], [0]]),
         (["turn on the kitchen light who left the yellow basket here"], [[1, 2]]),
+        (["restart the cluster", "huh", "who left the yellow basket"], [[0], [1], [2]]),
         (["testing one two three", ""], [[], []]),
         (["who left the yellow basket", "who left a yellow basket here"], [[2], [2]]),
         (["who left the yellow basket", "turn on the kitchen lied"], [[2], [3]]),  # by its turn

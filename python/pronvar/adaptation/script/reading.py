@@ -8,6 +8,7 @@ heard. A long recording gets the whole script, in which the loose alignment find
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
 from pathlib import Path
 
 from pronvar.adaptation.script.options import SCRIPT_FILE
@@ -36,11 +37,24 @@ def _trigrams(text: str) -> Counter[str]:
     return Counter(letters[at : at + 3] for at in range(len(letters) - 2))
 
 
-def lines_read(lines: Sequence[str], heard: Sequence[Words]) -> Iterator[range]:
-    """Yield the run of lines that each clip says, which is empty if it says none.
+def lines_read(lines: Sequence[str], heard: Sequence[Words]) -> list[range]:
+    """Return the run of lines that each clip says, which is empty if it says none.
 
-    `heard` has the clips' hypotheses, in the order in which they were probably recorded.
+    `heard` has the clips' hypotheses, in the order in which they were probably recorded. Clips
+    that were misheard beyond recognition have most to teach. They get the lines between their
+    neighbours' if those are just as many, and `adapt` then checks them as it does any transcript.
     """
+    runs = [range(0), *_nearest_runs(lines, heard), range(len(lines), len(lines))]
+    known = [0, *(at for at, run in enumerate(runs) if run), len(runs) - 1]
+    for before, after in pairwise(known):
+        between = range(runs[before].stop, runs[after].start)
+        if len(between) == after - before - 1:
+            runs[before + 1 : after] = [range(line, line + 1) for line in between]
+    return runs[1:-1]
+
+
+def _nearest_runs(lines: Sequence[str], heard: Sequence[Words]) -> Iterator[range]:
+    """Yield for each hypothesis the run of lines with the greatest Dice coefficient of trigrams."""
     of_lines, due = list(map(_trigrams, lines)), 0
     for words in heard:
         of_clip, best, run = _trigrams(" ".join(words)), _LEAST_SIMILARITY, range(0)
@@ -93,7 +107,7 @@ def add_script_lines(found: Found, model: Path, scratch: Path, jobs: int, needs_
         lines = read_transcript(folder / SCRIPT_FILE).splitlines()
         clips = [r for r in recordings if not r.is_long]
         heard = _heard(clips, model, scratch, jobs)
-        runs = list(lines_read(lines, [heard[r.id] for r in clips]))
+        runs = lines_read(lines, [heard[r.id] for r in clips])
         texts |= {r.id: "\n".join(lines) for r in recordings if r.is_long}
         for clip, run in zip(clips, runs, strict=True):
             texts[clip.id] = "\n".join(lines[run.start : run.stop])

@@ -8,8 +8,10 @@ from pronvar.adaptation.why.mistakes import right_words
 from pronvar.adaptation.why.result import NEIGHBOUR, MissedWord
 from pronvar.adaptation.why.workflow import explain
 from pronvar.adaptation.work_dir import WorkDir
+from pronvar.errors import InputError
 from pronvar.io.data_dir import Utterance, Words
 from pronvar.io.recordings.vocabulary import Vocabulary
+from pronvar.progress import note
 
 _MOST_WORDS, _MOST_WORDS_SCORED = 10, 150  # the second is about a minute of speech
 
@@ -36,7 +38,11 @@ def explain_most_missed(
             sample[u.id] = u
     if not sample:
         return []
-    found = explain(work, chosen, vocabulary, list(sample.values()), heard)
+    try:
+        found = explain(work, chosen, vocabulary, list(sample.values()), heard)
+    except InputError as error:  # such as a grammar in place of n-grams; the model is still good
+        note(f"warning: the report cannot say why words were missed: {error}")
+        return []
     # Of several errors in the sample, one with a cause in the word itself tells more.
     by_word = {m.word: m for m in sorted(found, key=lambda m: m.cause != NEIGHBOUR)}
     return [by_word[word] for word in words if word in by_word]
