@@ -4,7 +4,15 @@ from hypothesis import strategies as st
 
 from helpers import write
 from pronvar.errors import InputError
-from pronvar.io.data_dir import Audio, Utterance, fill_data_dir, hold_out, read_data_dir, share
+from pronvar.io.data_dir import (
+    MIXED,
+    Audio,
+    Utterance,
+    fill_data_dir,
+    hold_out,
+    read_data_dir,
+    share,
+)
 
 AUDIO = st.builds(
     Audio,
@@ -62,3 +70,9 @@ def test_held_out_speakers_are_whole():
     )
     assert (len(rest), len({u.speaker for u in held})) == (200, 25)
     assert not {u.speaker for u in rest} & {u.speaker for u in held}
+
+
+def test_a_mix_of_channels_that_was_asked_for_survives_a_data_dir(tmp_path):
+    fill_data_dir([Utterance("u", "s", ("a",), Audio("u", "u.wav", channel=MIXED))], tmp_path)
+    assert (tmp_path / "segments").read_text() == "u u 0.0 -1 mix\n"
+    assert read_data_dir(tmp_path)[0].audio.channel == MIXED

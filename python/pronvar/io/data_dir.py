@@ -15,6 +15,7 @@ from pronvar.io.writing import check_one_line, write_lines
 T = TypeVar("T")
 Words = tuple[str, ...]
 COPIES_FILE = "copies.txt"  # in a test set: the ids that were left out, as learned from
+MIXED = -1  # as a channel: the mean of all, even if each has another speaker
 _CHANNELS = {"A": 0, "B": 1, "a": 0, "b": 1, "1": 0, "2": 1}
 
 
@@ -87,7 +88,7 @@ def read_segments(path: Path, recordings: Mapping[str, Audio] | None = None) -> 
     segments = {}
     for utt, (number, rest) in keyed_lines(path).items():
         fields = rest.split()
-        if len(fields) not in (3, 4) or not all(map(str.isdecimal, fields[3:])):
+        if len(fields) not in (3, 4) or not all(f.isdecimal() or f == "mix" for f in fields[3:]):
             raise InputError("expected utterance, recording, start, end [channel]", path, number)
         if recordings is not None and fields[0] not in recordings:
             raise InputError(f"recording {fields[0]!r} is not in wav.scp; add it", path, number)
@@ -96,7 +97,9 @@ def read_segments(path: Path, recordings: Mapping[str, Audio] | None = None) -> 
             raise InputError("the end must follow the start (or be -1)", path, number)
         whole = recordings[fields[0]] if recordings else Audio(fields[0], "")
         audio = whole._replace(start=start, end=None if end == -1 else end)
-        segments[utt] = audio._replace(channel=int(fields[3])) if fields[3:] else audio
+        if fields[3:]:
+            audio = audio._replace(channel=MIXED if fields[3] == "mix" else int(fields[3]))
+        segments[utt] = audio
     return segments
 
 
@@ -175,7 +178,7 @@ def fill_data_dir(utterances: Iterable[Utterance], directory: Path) -> None:
                 a.recording,
                 str(a.start),
                 str(a.end or -1),
-                *([] if a.channel is None else [str(a.channel)]),
+                *([] if a.channel is None else ["mix" if a.channel == MIXED else str(a.channel)]),
             ]
             for utt, a in audio.items()
         }
