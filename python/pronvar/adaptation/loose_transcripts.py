@@ -76,6 +76,7 @@ def match_transcripts(
             "piece": piece,
             "said": [(spoken.slot, spoken.words) for spoken in found.said],
             "speech_share": found.speech_share,
+            "other_speech": (1 - found.speech_share) * int(found.is_speech.sum()),  # in frames
             "stretches": list(found.stretches()),
         }
         for piece, found in match(scores, parts, models, Costs(**_COSTS[purpose]))

@@ -7,11 +7,12 @@ from dataclasses import asdict, fields, replace
 from pathlib import Path
 
 from pronvar.adaptation.options import AdaptOptions
-from pronvar.adaptation.survey import Survey
+from pronvar.adaptation.survey import TABLE_FILES, Survey
 from pronvar.adaptation.vosk_decoding import check_vosk_runs
 from pronvar.errors import InputError
 from pronvar.io.prose import text_files
 from pronvar.io.reading import legacy_encoding, open_json
+from pronvar.io.recordings.teacher_table import table_lines
 from pronvar.io.replacing import finish_replacing, replacing_dir, set_aside
 from pronvar.io.stamps import changed_files, fingerprint, read_stamp, write_stamp
 from pronvar.io.vosk_files import decoder_files, stored_uuid, write_uuid
@@ -37,9 +38,12 @@ def _fingerprint(options: AdaptOptions, survey: Survey) -> str:
     settings |= {"text": text_files(options.text), "encoding": legacy_encoding.get()}
     for option, speech in survey.sets.items():
         settings[option] = [
-            (r.id, r.speaker, r.text, *r.audio[2:5], survey.digests[r.audio.source])
+            (r.id, r.speaker, r.text, r.origin, *r.audio[2:5], survey.digests[r.audio.source])
             for r in speech.found.recordings
         ]
+        corrections = ((row.key, row.start, row.end or 0, row.text) for row in speech.checked_rows)
+        settings[f"{option} checked"] = sorted(corrections)
+    settings["teacher"] = survey.teacher and survey.teacher.label
     return fingerprint(settings)
 
 
@@ -50,7 +54,7 @@ class Outputs:
     """
 
     def __init__(self, options: AdaptOptions, survey: Survey) -> None:
-        self._out, self._report = options.out, options.report
+        self._out, self._report, self._survey = options.out, options.report, survey
         for folder in self._out, self._report:
             finish_replacing(folder)
         self._inputs, stamp = _fingerprint(options, survey), read_stamp(self._out)
@@ -104,11 +108,14 @@ class Outputs:
                 set_aside(self._report, "is the report of another run")
             with replacing_dir(self._report, {"inputs": self._inputs}) as report:
                 report.chmod(0o700)
-                files = {
+                files: dict[str, Sequence[str]] = {
                     "README.txt": _PRIVATE,
                     ".gitignore": ["*"],
                     VERDICT_FILE: [result.verdict],
                 }
+                for option, speech in self._survey.sets.items():
+                    if speech.rows:
+                        files[TABLE_FILES[option]] = table_lines(speech.bare, speech.rows)
                 for name, lines in {**files, **report_files(uuid)}.items():
                     write_lines(report / name, lines)
                 stored = asdict(replace(result, out=None, report=None))

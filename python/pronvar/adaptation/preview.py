@@ -9,10 +9,11 @@ import numpy as np
 
 from pronvar.adaptation.domain_text import DomainText
 from pronvar.adaptation.inputs import Inputs
-from pronvar.adaptation.survey import Surveyed, left_out_lines
+from pronvar.adaptation.survey import TABLE_FILES, Surveyed, left_out_lines
+from pronvar.adaptation.transcribing import left_to_transcribe
 from pronvar.io.audio import audio_blocks
 from pronvar.io.ledger import sound_hashes
-from pronvar.io.recordings.found import Recording
+from pronvar.io.recordings.found import CHECKED, NO_TRANSCRIPT, Recording
 from pronvar.io.recordings.pieces import pieces_of
 from pronvar.io.recordings.vocabulary import Slot
 from pronvar.pipeline.splitting import DATA, KEEP_DATA, TEST_DATA
@@ -21,7 +22,7 @@ from pronvar.progress import counted, examples, printable, progress
 _SHOWN_SLOTS, _SHOWN_WAYS, _SHOWN_ENTRIES, _SHOWN_REMARKS = 25, 2, 30, 12
 _PROBED_FILES = 6
 # Processor minutes on a server core of 2021: for a minute of speech, and for any run with speech.
-_COST, _RETRAINING_COST = 0.08, 0.15
+_COST, _RETRAINING_COST, _TEACHER_COST = 0.08, 0.15, 0.3
 _FIXED_COST, _LEARNING_COST = 2, 4
 
 
@@ -30,6 +31,13 @@ def preview(inputs: Inputs) -> Iterator[str]:
     survey, options = inputs.survey, inputs.options
     for option, speech in survey.sets.items():
         yield from _on_speech(option, speech, inputs.model.sample_rate)
+        yield from _on_teachers_part(inputs, option, speech)
+    if survey.teacher and any(left_to_transcribe(inputs, s) for s in survey.sets.values()):
+        yield from survey.teacher.description(
+            options.language or inputs.vocabulary.numerals.language
+        )
+    elif options.has_teacher:
+        yield "--transcribe: nothing is left to transcribe."
     if dropped := inputs.dropped_tags:
         yield f"Dropped {counted(dropped.total(), 'tag')} as no speech ({examples(dropped)})."
     if unknown := survey.unknown_words:
@@ -64,7 +72,8 @@ def _on_speech(option: str, speech: Surveyed, model_rate: float) -> Iterator[str
     shown = [r for r in recordings if r.id in speech.slots] or recordings
     for at in sorted({0, len(shown) // 2, len(shown) - 1}):
         yield f"  {_described(shown[at], found.names_speakers)}"
-        yield f"    {transcript_as_used(speech.slots.get(shown[at].id, ()))}"
+        if speech.slots or not speech.bare:
+            yield f"    {transcript_as_used(speech.slots.get(shown[at].id, ()))}"
     yield from _indented(found.remarks)
     if long := sum(r.is_long for r in recordings):
         yield f"  {long:,} of them will be cut up. Each piece then counts as a recording."
@@ -75,6 +84,25 @@ def _on_speech(option: str, speech: Surveyed, model_rate: float) -> Iterator[str
         )
     yield from left_out_lines(found.left_out)
     yield from _bandwidth_warning(recordings, model_rate)
+
+
+def _on_teachers_part(inputs: Inputs, option: str, speech: Surveyed) -> Iterator[str]:
+    """Say which of an option's transcripts are a teacher's, or will be, or could be."""
+    if left := left_to_transcribe(inputs, speech):
+        minutes = sum(r.seconds for r in left) / 60
+        yield f"  The teacher will transcribe {len(left):,} of them, {minutes:,.1f} minutes."
+    if known := len(speech.bare) - len(left):
+        yield (
+            f"  {known:,} of them are in {inputs.options.report / TABLE_FILES[option]}. "
+            f"You checked {counted(len(speech.checked_rows), 'row')}."
+        )
+    if origins := [r.origin for r in speech.found.recordings if r.origin]:
+        yield (
+            f"  {len(origins):,} of them have a teacher's transcript. "
+            f"You checked {origins.count(CHECKED):,}."
+        )
+    if any(entry.reason == NO_TRANSCRIPT for entry in speech.found.left_out):
+        yield "  With --transcribe, a teacher model writes the missing transcripts."
 
 
 def _described(recording: Recording, names_speaker: bool) -> str:
@@ -171,4 +199,6 @@ def _minutes(inputs: Inputs) -> int:
     work = _COST * (learned + 2 * minutes.get(TEST_DATA, 0))
     work += _LEARNING_COST * bool(learned) + _FIXED_COST * bool(minutes)
     work += _RETRAINING_COST * learned * options.retrain
+    for speech in inputs.survey.sets.values():
+        work += _TEACHER_COST * sum(r.seconds for r in left_to_transcribe(inputs, speech)) / 60
     return max(1, math.ceil(work / min(options.shards, 4)))

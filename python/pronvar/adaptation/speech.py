@@ -16,13 +16,13 @@ from pronvar.adaptation.loose_transcripts import Purpose, match_transcripts
 from pronvar.adaptation.spot_check import LONG_PIECES, Cut, SpotCheck, sample_of, spaced, wordless
 from pronvar.adaptation.survey import Surveyed
 from pronvar.adaptation.work_dir import WorkDir
-from pronvar.adaptation.wrong_transcripts import Matched, Slots, wrong_transcripts
+from pronvar.adaptation.wrong_transcripts import Matched, Slots, tells_all, wrong_transcripts
 from pronvar.errors import InputError
 from pronvar.io.audio import load_samples
 from pronvar.io.data_dir import Utterance, Words
 from pronvar.io.outputs import Output, produce
 from pronvar.io.recordings import pieces
-from pronvar.io.recordings.found import Recording, whole_file
+from pronvar.io.recordings.found import TAUGHT, Recording, whole_file
 from pronvar.io.recordings.vocabulary import UNKNOWN, Slot
 from pronvar.io.writing import write_lines
 from pronvar.lexicon.g2p.guessing import with_missing_words
@@ -33,6 +33,7 @@ from pronvar.results import LeftOut
 
 _MOST_KEPT_MINUTES = 150  # more would only cost time
 _FOREIGN = "its transcript does not fit the audio, and may be another recording's"
+_MISHEARD = "the teacher's transcript does not fit the audio"
 
 
 @dataclass
@@ -44,6 +45,10 @@ class Prepared:
     stretches: set[str] = field(default_factory=set)  # the ids of those that were cut out
     remarks: list[str] = field(default_factory=list)
     paths: dict[str, str] = field(default_factory=dict)  # of each utterance's recording, by its id
+    origins: dict[str, str] = field(default_factory=dict)  # likewise, as in `Recording`
+    not_held_out: set[str] = field(default_factory=set)  # ids, as in `Surveyed`
+    caveats: list[str] = field(default_factory=list)  # for the verdict's opening, on the teacher
+    is_agreement: bool = False  # whether the test set has a teacher's unchecked text
 
     @classmethod
     def joined(cls, parts: Iterable[Prepared]) -> Prepared:
@@ -175,9 +180,10 @@ def _played_at(work: WorkDir, piece: Utterance, stated: int, rate: int) -> Utter
 def check_sample(work: WorkDir, option: str, surveyed: Surveyed, lexicon: Lexicon) -> None:
     """Raise InputError, with the likely cause, if a sample of `option` does not fit its text."""
     name, recordings, slots = _used(option, surveyed)
-    if problem := wordless(recordings, surveyed.slots):
+    if problem := wordless([r for r in recordings if not r.origin], surveyed.slots):
         raise InputError(problem, surveyed.path)
-    transcribed = [r for r in recordings if r.id in slots]
+    # The causes that are looked for, such as a missing row, cannot befall a teacher's text.
+    transcribed = [r for r in recordings if r.id in slots and not r.origin]
     sample = {r.id for r in sample_of(transcribed, slots)}
     if not sample:
         return
@@ -200,8 +206,9 @@ def prepared(work: WorkDir, option: str, surveyed: Surveyed, lexicon: Lexicon) -
     """Check the recordings of `option` against their transcripts, and cut them into utterances.
 
     A short clip stays whole, hard words and all, unless its transcript has a place of unknown
-    speech. Only a long one's transcript is taken to be loose. Of those two kinds, the segments that
-    agree with the transcript are kept. An utterance without a transcript has no words.
+    speech, or is a teacher's that drops or adds something. A long one's transcript is always taken
+    to be loose. Of those kinds, the segments that agree with the transcript are kept. An utterance
+    without a transcript has no words.
     """
     (name, recordings, slots), speech = _used(option, surveyed), Prepared()
     if len(recordings) < len(surveyed.found.recordings):
@@ -223,14 +230,19 @@ def prepared(work: WorkDir, option: str, surveyed: Surveyed, lexicon: Lexicon) -
     agreeing: list[tuple[Recording, float]] = []
     for recording in recordings:
         key, transcript, earlier = recording.id, slots.get(recording.id), len(speech.utterances)
+        is_taught = recording.origin == TAUGHT
         if key in foreign:
-            speech.left_out.append(LeftOut(recording.path, _FOREIGN))
+            speech.left_out.append(LeftOut(recording.path, _MISHEARD if is_taught else _FOREIGN))
         elif not transcript:
             if surveyed.slots.get(key) or (recording.is_long and recording.text is not None):
                 speech.left_out.append(LeftOut(recording.path, "its transcript has no sure word"))
             else:
                 speech.utterances += cut[key]
-        elif not recording.is_long and UNKNOWN not in transcript:
+        elif (
+            not recording.is_long
+            and UNKNOWN not in transcript
+            and (not is_taught or tells_all(transcript, matches[key][0]))
+        ):
             speech.utterances.append(
                 cut[key][0]._replace(words=_as_said(transcript, matches[key][0]))
             )
@@ -241,7 +253,10 @@ def prepared(work: WorkDir, option: str, surveyed: Surveyed, lexicon: Lexicon) -
                 agreeing.append((recording, _agreeing_seconds(matches[key])))
         else:
             speech.left_out.append(LeftOut(recording.path, "has no stretch of sure words"))
-        speech.paths |= {u.id: recording.path for u in speech.utterances[earlier:]}
+        for u in speech.utterances[earlier:]:
+            speech.paths[u.id], speech.origins[u.id] = recording.path, recording.origin
+            if key in surveyed.not_held_out:
+                speech.not_held_out.add(u.id)
     if agreeing:
         speech.remarks.append(f"{option}: {_agreement(agreeing)}")
     return speech

@@ -17,7 +17,7 @@ from pronvar.io.data_dir import Utterance, read_data_dir, read_untranscribed
 from pronvar.io.lhotse import read_utterances
 from pronvar.io.reading import numbered_lines
 from pronvar.io.recordings.folders import Folder
-from pronvar.io.recordings.found import DEFAULT_SPEAKER, Found, Recording
+from pronvar.io.recordings.found import DEFAULT_SPEAKER, NO_TRANSCRIPT, Found, Recording
 from pronvar.io.writing import path_problem
 from pronvar.progress import counted, examples, printable, progress
 
@@ -56,14 +56,12 @@ def _listed(path: Path, needs_text: bool, columns: Sequence[str], scratch: Path 
             return _from_utterances(read_utterances([path]), path)
         return Folder(path.parent, columns, scratch).read_table(path)
     if (path / "wav.scp").is_file():
-        is_typed = needs_text or (path / "text").exists()
-        found = _from_utterances(
-            read_data_dir(path) if is_typed else read_untranscribed(path), path
-        )
-        for utt in sorted(
-            {u.id for u in read_untranscribed(path)} - {r.id for r in found.recordings}
-        ):
-            found.leave_out(f"{path} ({utt})", "has no transcript")
+        is_typed = (path / "text").exists()
+        typed = {u.id: u for u in (read_data_dir(path) if is_typed else ())}
+        bare = [u for u in read_untranscribed(path) if u.id not in typed]
+        found = _from_utterances([*typed.values(), *(() if needs_text else bare)], path)
+        for u in bare if needs_text else ():
+            found.leave_out(f"{path} ({u.id})", NO_TRANSCRIPT)
         return found
     manifests = sorted([*path.glob("*.jsonl"), *path.glob("*.jsonl.gz")])
     if manifests := list(filter(_is_lhotse, manifests)):
@@ -136,6 +134,8 @@ def _nothing_usable(found: Found, path: Path, needs_text: bool) -> InputError:
         by_reason.setdefault(file.reason.partition(" (")[0], f". {file.path}: {file.reason}")
     with_text = " with a transcript" if needs_text else ""
     reasons = "".join(islice(by_reason.values(), _SHOWN_REASONS))
+    if NO_TRANSCRIPT in by_reason:
+        reasons += ". `pronvar adapt --transcribe` has a teacher model write the transcripts"
     return InputError(f"has no audio file{with_text} that can be read{reasons}", path)
 
 
@@ -165,7 +165,7 @@ def find_recordings(
     remarked = defaultdict[str, set[str]](set)
     for recording, info in zip(listed, _inspect_all(listed, channel), strict=True):
         result = _measured(recording, info) if isinstance(info, AudioInfo) else info
-        if needs_text and not (recording.text or "").strip():
+        if recording.is_bare and (needs_text or recording.origin):
             found.leave_out(recording.path, "its transcript is empty")
         elif isinstance(result, str):
             found.leave_out(recording.path, result)

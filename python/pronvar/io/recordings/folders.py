@@ -21,6 +21,7 @@ from pronvar.io.kinds import format_name
 from pronvar.io.recordings.embedded import AUDIO_COLUMN
 from pronvar.io.recordings.found import (
     MOST_FILES,
+    NO_TRANSCRIPT,
     Found,
     Recording,
     identifier,
@@ -121,6 +122,7 @@ class Folder:
         self._found = Found()
         self._used: set[Path] = set()  # the files that are accounted for
         self._texts: dict[Path, str] = {}  # by audio file, from a transcript of its name
+        self._transcripts: dict[Path, Path] = {}  # the files that those came from
         self._rows: dict[Path, dict[Stretch, Entry]] = {}  # by audio file, from tables
         self._unpacked: dict[Path, Path] = {}  # the table's path and the row, for audio within one
         self._bad_transcripts: dict[Path, tuple[Path, InputError]] = {}  # by audio file
@@ -161,13 +163,16 @@ class Folder:
         stem = stem_of(re.split(r"[/=]", unquote(name))[-1])
         return self._by_stem.get(stem) or self._by_upload_name.get(_UPLOAD_PREFIX.sub("", stem))
 
-    @staticmethod
-    def _at_its_path(cell: str, table: Path) -> Path | None:
+    def _at_its_path(self, cell: str, table: Path) -> Path | None:
+        """Return the file that a cell names. One below the root is spelled as in `_files`."""
         named = cell.replace("\\", "/")
         if AUDIO_ENDING.fullmatch(os.path.splitext(named)[1]):
             for below in "", "clips":  # as in Common Voice
                 if os.path.isfile(path := os.path.join(table.parent, below, named)):
-                    return Path(os.path.normpath(path))
+                    root = os.path.join(os.path.abspath(self._root), "")
+                    if (path := os.path.normpath(path)).startswith(root):
+                        return self._root / path.removeprefix(root)
+                    return Path(path)
         return None
 
     def _by_name(self, cell: str, table: Path) -> Path | str:
@@ -262,6 +267,7 @@ class Folder:
                         continue
                 try:
                     self._texts[audio] = read_transcript(first)
+                    self._transcripts[audio] = first
                     self._used.update(fitting)
                 except InputError as error:  # it may yet be a table, or stand beside one
                     self._bad_transcripts[audio] = first, error
@@ -300,7 +306,10 @@ class Folder:
                 speaker = spellings.setdefault(name_key(entry.speaker), entry.speaker)
                 speaker = identifier(speaker or speakers.get(path, ""))
                 text = entry.text if entries else None
-                self._found.recordings.append(Recording(name, speaker, text, audio, entry.duration))
+                file = self._transcripts.get(path)
+                self._found.recordings.append(
+                    Recording(name, speaker, text, audio, entry.duration, 0, file, entry.origin)
+                )
         return self._found
 
     def _leave_out_untyped(self) -> None:
@@ -311,7 +320,7 @@ class Folder:
             if path not in self._used and path.suffix and not AUDIO_ENDING.fullmatch(path.suffix)
         }
         for path in self._untyped:
-            other, reason = others.get((path.parent, stem_of(path.name))), "has no transcript"
+            other, reason = others.get((path.parent, stem_of(path.name))), NO_TRANSCRIPT
             if path in self._bad_transcripts:
                 other, error = self._bad_transcripts[path]
                 reason = f"its transcript cannot be read ({error})"
@@ -352,6 +361,11 @@ class Folder:
                 if isinstance(error, UnclearColumns):
                     raise error
             self._leave_out_untyped()
+        elif untyped:
+            for audio in filter(self._bad_transcripts.__contains__, untyped):
+                transcript, problem = self._bad_transcripts[audio]
+                self._found.leave_out(transcript, f"cannot be read as a transcript ({problem})")
+                self._used.add(transcript)
         self._leave_out_unused(is_complete=not untyped and bool(self._texts or self._rows))
         if both := [str(path) for path in self._rows if path in self._texts]:
             self._found.remarks.append(

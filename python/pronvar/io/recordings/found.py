@@ -13,7 +13,10 @@ from pronvar.results import LeftOut
 
 LONG_SECONDS = 45  # a longer recording is cut up, and its transcript is taken to be loose
 DEFAULT_SPEAKER = "speaker"  # where nothing tells the speakers apart
+NO_TRANSCRIPT = "has no transcript"  # a reason for leaving a recording out
 MOST_FILES, MOST_TRANSCRIPT_BYTES = 500_000, 20_000_000
+# The origins of a text: a teacher model's as it is, or one that a person corrected or confirmed.
+TAUGHT, CHECKED = "taught", "checked"
 
 
 class Recording(NamedTuple):
@@ -25,6 +28,13 @@ class Recording(NamedTuple):
     audio: Audio
     seconds: float = 0.0  # until the audio is measured, the duration that a table states
     rate: int = 0  # 0 where it is not known before the audio is read
+    transcript: Path | None = None  # the file that holds its text alone, if there is one
+    origin: str = ""  # TAUGHT or CHECKED, if a teacher transcribed it
+
+    @property
+    def is_bare(self) -> bool:
+        """Whether it has no transcript."""
+        return not (self.text or "").strip()
 
     @property
     def is_long(self) -> bool:

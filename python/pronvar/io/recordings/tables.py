@@ -9,7 +9,9 @@ from typing import NamedTuple
 
 from pronvar.errors import InputError
 from pronvar.io.audio import AUDIO_ENDING
+from pronvar.io.cells import unescaped_cell
 from pronvar.io.recordings.embedded import AUDIO_COLUMN, Unpacker
+from pronvar.io.recordings.found import CHECKED, TAUGHT
 from pronvar.io.table_files import mostly
 from pronvar.io.tables import Column, Role, Row, Table, TableReader, UnclearColumns
 
@@ -26,6 +28,10 @@ _SPELLINGS = {
     "duration": "duration",
     "channel": "channel",
 }
+# The further columns of a teacher's table, and those by which such a table is known.
+TEACHER_COLUMNS = "checked", "doubt", "confidence", "teacher_text", "teacher_model", "row_key"
+_TEACHER_MARKS = [Role("teacher", TEACHER_COLUMNS[-3:]), Role("text", ["text"])]
+_NOT_CHECKED = {"", "no", "n", "false", "0", "-", "?"}
 _CHANNELS = {"a": 0, "left": 0, "l": 0, "b": 1, "right": 1, "r": 1}
 _NUMBER = re.compile(r"[-+]?[\d.,:]*\d([eE][-+]?\d+)?")
 _TIME = re.compile(r"(\d+:){0,2}\d*[.,]?\d+([eE][-+]?\d+)?")
@@ -43,6 +49,7 @@ class Entry(NamedTuple):
     duration: float = 0.0  # of a row that has no start, and so may stand for all of its file
     channel: int | None = None
     line: int = 0
+    origin: str = ""  # as in `Recording`
 
 
 def _has_audio_ending(cell: str) -> bool:
@@ -113,8 +120,11 @@ def read_recordings_table(
     """
     reader = TableReader(path, columns, unpack=Unpacker(path, scratch))
     by_ending = _roles(_has_audio_ending)
-    table = reader.by_header(by_ending) or reader.by_cells(by_ending)
-    table = table or reader.by_cells(_roles(is_audio))
+    table = reader.by_header(by_ending)
+    if table and table.remarks and (marks := reader.by_header(_TEACHER_MARKS)):
+        further = [Role(name, [name]) for name in TEACHER_COLUMNS]
+        table = reader.by_header(by_ending + further) if "teacher" in marks.names else table
+    table = table or reader.by_cells(by_ending) or reader.by_cells(_roles(is_audio))
     if not table:
         return None
     if not table.names["text"] and mostly(
@@ -146,6 +156,13 @@ def _seconds(row: Row, role: str, table: Table, path: Path) -> float | None:
     raise InputError(problem, path, row.line)
 
 
+def _origin(row: Row) -> str:
+    """Tell whether a person marked or changed a row of a teacher's table."""
+    text, taught = (row.cells[column].split() for column in ("text", "teacher_text"))
+    is_marked = row.cells["checked"].lower() not in _NOT_CHECKED
+    return CHECKED if is_marked or text != taught else TAUGHT
+
+
 def entry_of(row: Row, table: Table, path: Path) -> Entry:
     """Parse a row's text, times and channel. `path` is for messages."""
     if _JSON_LIST.fullmatch(text := row.cells["text"]):
@@ -162,4 +179,10 @@ def entry_of(row: Row, table: Table, path: Path) -> Entry:
     if named and channel is None:
         problem = f"its channel is {named[:40]!r}; write 0 or 1, or skip it with --columns"
         raise InputError(problem, path, row.line)
-    return Entry(text, row.cells["speaker"], start or 0.0, end, duration or 0.0, channel, row.line)
+    speaker, origin = row.cells["speaker"], ""
+    if "teacher_text" in row.cells:
+        if "teacher_text" not in table.names:
+            problem = "lacks its column teacher_text, which tells the rows that you corrected"
+            raise InputError(f"{problem}; put that back", path)
+        text, speaker, origin = unescaped_cell(text), unescaped_cell(speaker), _origin(row)
+    return Entry(text, speaker, start or 0.0, end, duration or 0.0, channel, row.line, origin)

@@ -63,8 +63,15 @@ def _have_same_text(first: Tier, second: Tier) -> bool:
     return (a & b).total() >= _SAME_TEXT_SHARE * max(a.total(), b.total())
 
 
-def spoken_labels(tiers: Sequence[Tier], path: Path) -> list[str]:
-    """Return the labels that are speech, each once and in the order of time.
+def tier_speaker(tier: Tier) -> str:
+    """Return the speaker that a tier states, or as in MFA its name, unless that is like `text`."""
+    named = _SPEAKER_IN_NAME.search(tier.name)
+    stated = tier.speaker or (named[named.lastgroup or 0] if named else "")
+    return stated or ("" if _SPEECH.fullmatch(_role(tier)) else tier.name)
+
+
+def spoken_tiers(tiers: Sequence[Tier], path: Path) -> list[Tier]:
+    """Return the tiers that are speech, without their empty intervals.
 
     Of parallel tiers with the same text, the one with the longest intervals is read. Where their
     texts differ, one alone must have a name such as `text`, or this raises an InputError.
@@ -92,5 +99,10 @@ def spoken_labels(tiers: Sequence[Tier], path: Path) -> list[str]:
             names = examples((t.name for t in (*rivals, tier)), limit=20)
             problem = f"has tiers with different texts for the same time ({names})"
             raise InputError(f"{problem}; {remedy}", path)
-    intervals = (interval for tier in chosen for interval in tier.intervals)
+    return chosen
+
+
+def spoken_labels(tiers: Sequence[Tier], path: Path) -> list[str]:
+    """Return the labels that are speech, each once and in the order of time."""
+    intervals = (interval for tier in spoken_tiers(tiers, path) for interval in tier.intervals)
     return [interval.label for interval in sorted(intervals, key=lambda i: i.start)]
