@@ -73,7 +73,6 @@ def on_teacher(
     option = TEST_DATA if sets.is_test_given else DATA
     origins = _test_origins(prepared, sets)
     tables = {o: options.report / TABLE_FILES[o] for o, s in survey.sets.items() if s.rows}
-    again = "run this command again" + " with --overwrite" * (option in tables)
     if taught := origins.count(TAUGHT):
         share = "the" if taught == len(origins) else f"{taught:,} of the"
         yield (
@@ -86,15 +85,18 @@ def on_teacher(
             else f"a few minutes, and at least {LEAST_UTTERANCES} rows, which then are the test set"
         )
         table = tables.pop(option, survey.sets[option].path)
-        yield f"For a true figure, open {table} and check {wanted}: {_HOW_TO_CHECK}. Then {again}."
+        yield (
+            f"For a true figure, open {table} and check {wanted}: {_HOW_TO_CHECK}. "
+            "Then run this command again, with --overwrite."
+        )
     elif checked := origins.count(CHECKED):
         yield f"The test set has {counted(checked, 'row')} that you checked. {_HARDER}"
     for table in tables.values():
-        yield f"{table} has the teacher's transcripts, the doubtful first. A rerun reads your corrections."
+        yield f"{table} has the teacher's transcripts. The next run reads your corrections there."
 
 
 def keep_checked(found: Found) -> Iterator[str]:
-    """For `pronvar evaluate`: drop a teacher's unchecked rows if enough others remain, and say so."""
+    """For `pronvar evaluate`: drop a teacher's unchecked rows, or warn if too few remain."""
     trusted = [r for r in found.recordings if r.origin != TAUGHT]
     if not (taught := len(found.recordings) - len(trusted)):
         return
@@ -107,6 +109,6 @@ def keep_checked(found: Found) -> Iterator[str]:
     else:
         yield (
             f"warning: this measures agreement with the teacher, and not accuracy: {taught:,} of "
-            f"the {len(found.recordings):,} transcripts are the teacher's. For a true figure, check a few "
-            f"minutes, and at least {LEAST_UTTERANCES} rows: {_HOW_TO_CHECK}."
+            f"the {len(found.recordings):,} transcripts are the teacher's. For a true figure, "
+            f"check a few minutes, and at least {LEAST_UTTERANCES} rows: {_HOW_TO_CHECK}."
         )

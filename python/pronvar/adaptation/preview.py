@@ -48,6 +48,11 @@ def preview(inputs: Inputs) -> Iterator[str]:
         yield from _on_text(inputs.text)
     if options.add:
         yield from _on_words(inputs)
+    if options.remove:
+        entries = inputs.removal_lines()
+        yield f"--remove: {counted(len(entries), 'line')} of words and phrases."
+        yield from entries if options.dry_run else entries[:_SHOWN_ENTRIES]
+        yield from _indented(inputs.removals.remarks)
     if options.groups:
         groups = set(inputs.group_of.values())
         yield f"--groups: {counted(len(groups), 'group')} ({examples(groups)})."

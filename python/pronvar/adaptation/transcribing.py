@@ -56,7 +56,7 @@ def _listen(
     hints: Sequence[str],
     threads: int,
 ) -> None:
-    """Write what the teacher hears in each recording to its file. The language is `asked`, if given.
+    """Write what the teacher hears in each recording to its file, in the `asked` language if any.
 
     This has a process to itself, since CTranslate2 and torch each bring an OpenMP runtime.
     """
@@ -212,3 +212,5 @@ def transcribe(inputs: Inputs, scratch: Path) -> None:
         speech.not_held_out = {r.id for r in taught if transcriber.is_no_command(r.text or "")}
     survey.check_sets()
     survey.read_transcripts(inputs.vocabulary)
+    for word in list(filter(inputs.is_removed, survey.unknown_words)):
+        del survey.unknown_words[word]

@@ -41,7 +41,7 @@ class TableRow(NamedTuple):
 
 
 def key_of(audio: Audio, digest: str) -> str:
-    """Name a recording by its file's digest. The letter keeps a spreadsheet from seeing a number."""
+    """Name a recording by its file's digest. With the letter, no spreadsheet sees a number."""
     stretch = repr((digest, float(audio.start), audio.end, audio.channel))
     return f"k{hashlib.sha256(stretch.encode()).hexdigest()[:12]}"
 
@@ -56,10 +56,8 @@ def table_lines(recordings: Sequence[Recording], rows: Mapping[str, list[TableRo
     Rows without words, and then the checked ones, come last. Empty columns of times, channels and
     speakers are left out.
     """
-    records = []
-    for r, row in sorted(
-        ((r, x) for r in recordings for x in rows[r.id]), key=lambda p: _order(p[1])
-    ):
+    records, pairs = [], [(r, row) for r in recordings for row in rows[r.id]]
+    for r, row in sorted(pairs, key=lambda pair: _order(pair[1])):
         times = (row.start, row.end) if row.start or row.end else (None, None)
         speaker = None if r.speaker == DEFAULT_SPEAKER else r.speaker
         source = str(Path(r.audio.source).absolute())
