@@ -17,7 +17,7 @@ def phrases(tmp_path, text):
     "text",
     [
         '["[unk]", "lights on", "caf\\u00e9 five"]',
-        '[\n  "[unk]",\n  "Lights on",\n  "café 5"\n]\n',
+        '// My app\n[\n  "[unk]",\n  "Lights on",\n  "café 5"\n]\n',
         "[unk]\nlights on\ncafé five\n",
         '# My app\r\n[UNK]\r\n\r\n- "Lights ON!",  # the hall\r\n2. Café 5.\r\n'.encode("utf-16"),
     ],

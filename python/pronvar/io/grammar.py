@@ -15,7 +15,7 @@ from pronvar.io.recordings.vocabulary import Slot, Vocabulary
 OTHER_SPEECH = "[unk]"  # in a phrase list, it stands for speech that is no command
 _MOST_READINGS = 8  # of one phrase
 _JSON_LIST = re.compile(r"""\s*\[(?!unk\])""", re.I)
-_COMMENT = re.compile(r"(^|\s)(#(?!\d|JSGF)|//).*")
+_COMMENT = re.compile(r"(^|\s)(#(?!\d|JSGF)|//|```).*")
 _BULLET = re.compile(r"^\s*([-*•·]|\d+[.)])\s+")
 _SYNTAX = re.compile(r"#JSGF|[][(){}<>|=\t]|[,;]\S")  # of rules, or of a table
 _PUNCTUATION = ".,;:!?\"'“”„«»"
@@ -83,7 +83,8 @@ def _from_lines(lines: Sequence[tuple[int, str]], path: Path) -> Iterator[tuple[
 
 def read_grammar(path: Path) -> Grammar:
     """Read a JSON list of strings, as Vosk takes it, or a phrase on each line."""
-    lines = list(numbered_lines(path, limit=MAX_WORD_LIST_BYTES))
+    every_line = numbered_lines(path, limit=MAX_WORD_LIST_BYTES)
+    lines = [line for line in every_line if not _COMMENT.match(line[1].lstrip())]
     is_json = bool(lines and _JSON_LIST.match(lines[0][1]))
     phrases = [line for line in (_from_json if is_json else _from_lines)(lines, path) if line[1]]
     check_entries(len(phrases), path)
