@@ -59,9 +59,10 @@ def adapt_result(
         before, after = judge(inputs.shipped, TEST), judge(outcome.chosen, TEST)
         opening = [_statement(tested, sets.data, after is not before), *_on_copies(sets)]
         opening += tested.warnings
-        if levels.text and outcome.steps[TEXT] is not outcome.steps[WORDS]:
+        uses_lm = not judge.phrases
+        if uses_lm and levels.text and outcome.steps[TEXT] is not outcome.steps[WORDS]:
             opening += _overlap_with_text(levels.text.has_sentence, sets.data, before, after)
-        if inputs.model.history.has_text:
+        if uses_lm and inputs.model.history.has_text:
             has_sentence, text = inputs.shipped.lm.has_sentence, "the text of an earlier run"
             opening += _overlap_with_text(has_sentence, sets.data, before, after, text)
         groups = by_group(test, inputs.group_of) if options.groups else {}

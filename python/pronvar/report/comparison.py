@@ -9,7 +9,15 @@ from pronvar.report.sentences import sentence_values
 from pronvar.report.tables import Table, hits_summary, hits_table
 from pronvar.report.templates import render
 from pronvar.report.verdict import RATE_KEYS
-from pronvar.results import COMMAND, RATE_NAMES, ErrorRate, EvaluateResult, ModelResult, Sentence
+from pronvar.results import (
+    COMMAND,
+    RATE_NAMES,
+    WORD,
+    ErrorRate,
+    EvaluateResult,
+    ModelResult,
+    Sentence,
+)
 
 _PRINTED_CONFUSIONS, _MAX_ROWS = 5, 2000
 _NOTHING = "(nothing)"
@@ -66,8 +74,8 @@ def _rates_table(heading: str, rates: Mapping[str, Mapping[str, ErrorRate]]) -> 
         [part, f"{first[part].words:,}", *(f"{rate[part].wer:.2f}" for rate in rates.values())]
         for part in sorted(first, key=lambda part: -first[part].wer)
     ]
-    unit = next((rate.unit for rate in first.values()), "")
-    return Table([heading, f"{unit.capitalize()}s", *rates], rows)
+    unit = next((rate.unit for rate in first.values()), WORD)
+    return Table([f"{RATE_NAMES[unit]} by {heading}", f"{unit.capitalize()}s", *rates], rows)
 
 
 def _confusions_table(models: Sequence[ModelResult], most: int) -> Table:
@@ -84,8 +92,8 @@ def _tables(result: EvaluateResult, most_confusions: int) -> dict[str, Table]:
     speakers = {model.name: model.speakers if result.speakers > 1 else {} for model in models}
     return {
         "models": _models_table(models),
-        "groups": _rates_table("Group", {model.name: model.groups for model in models}),
-        "speakers": _rates_table("Speaker", speakers),
+        "groups": _rates_table("group", {model.name: model.groups for model in models}),
+        "speakers": _rates_table("speaker", speakers),
         "listed": hits_table({model.name: model.listed for model in models}),
         "confusions": _confusions_table(models, most_confusions),
     }

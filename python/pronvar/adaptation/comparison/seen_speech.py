@@ -1,12 +1,25 @@
-"""Notice test speech that a model was adapted on, by its ledger and its n-grams."""
+"""Notice test speech that would flatter: copies, and what a model was adapted on."""
 
 from collections.abc import Iterator, Sequence
 
 from pronvar.adaptation.comparison.models import Model
+from pronvar.io.audio import audio_digest
 from pronvar.io.data_dir import Utterance
 from pronvar.io.recordings.found import Recording
 from pronvar.io.recordings.pieces import pieces_of
 from pronvar.progress import counted, progress
+
+
+def repeats(recordings: Sequence[Recording]) -> list[str]:
+    """Return the ids of exact copies of earlier recordings. They would make a test too sure."""
+    sources = {r.audio.source: r.audio for r in recordings}
+    digests = {a.source: audio_digest(a) for a in progress(sources.values(), "reading the audio")}
+    first: dict[object, str] = {}
+    return [
+        r.id
+        for r in recordings
+        if first.setdefault((digests[r.audio.source], *r.audio[2:5]), r.id) != r.id
+    ]
 
 
 def learners(recordings: Sequence[Recording], models: Sequence[Model]) -> dict[str, str]:
@@ -20,14 +33,14 @@ def learners(recordings: Sequence[Recording], models: Sequence[Model]) -> dict[s
     return found
 
 
-def flattery(model: Model, test: Sequence[Utterance]) -> Iterator[str]:
+def flattery(model: Model, test: Sequence[Utterance], uses_lm: bool) -> Iterator[str]:
     """Warn of what else the model may know of the test set: unlisted speech, or its sentences."""
     if not model.history.ledger_is_whole:
         yield (
             f"warning: {model.name} may have learned from speech that its ledger lacks, as under "
             "an earlier release. If DATA has any of that, its figures flatter it."
         )
-    if not model.history.has_text:
+    if not (model.history.has_text and uses_lm):
         return
     if not (lm := model.language_model):
         yield f"warning: {model.name} was given text. Any sentence of DATA in that flatters it."

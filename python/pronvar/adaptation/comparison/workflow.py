@@ -10,7 +10,7 @@ from pronvar.adaptation.comparison.figures import Benchmark, Measured
 from pronvar.adaptation.comparison.models import Model, any_lexicon, read_models
 from pronvar.adaptation.comparison.options import EvaluateOptions
 from pronvar.adaptation.comparison.references import References
-from pronvar.adaptation.comparison.seen_speech import flattery, learners
+from pronvar.adaptation.comparison.seen_speech import flattery, learners, repeats
 from pronvar.adaptation.recognizer import rare_garbage_collection
 from pronvar.adaptation.survey import left_out_lines
 from pronvar.adaptation.vosk import phrase_list as phrases
@@ -25,6 +25,7 @@ from pronvar.io.groups import read_groups
 from pronvar.io.recordings.finding import find_recordings
 from pronvar.io.recordings.found import LONG_SECONDS, Found
 from pronvar.io.writing import write_lines
+from pronvar.pipeline.splitting import IS_A_COPY
 from pronvar.pipeline.testing import by_group, changed_sentences, wrong_sentences
 from pronvar.progress import counted, examples, note
 from pronvar.report.comparison import comparison_text, page
@@ -48,7 +49,7 @@ def evaluate_models(options: EvaluateOptions) -> EvaluateResult:
             said = list(_leave_out_unfit(found, models, options))
             benchmark = _benchmark(found, models, grammar, options)
         test = benchmark.references.utterances
-        said += [warning for model in models for warning in flattery(model, test)]
+        said += [warning for model in models for warning in flattery(model, test, not grammar)]
         said += _on_grammar(grammar, models, benchmark) if grammar else ()
 
         measured = [_measure(model, benchmark, grammar, options.jobs) for model in models]
@@ -75,7 +76,8 @@ def _leave_out_unfit(
 ) -> Iterator[str]:
     """Take out of `found` what cannot be scored fairly, for all models alike, and warn of it."""
     learned = learners(found.recordings, models)
-    reasons = {key: f"is speech that {name} was adapted on" for key, name in learned.items()}
+    reasons = dict.fromkeys(repeats(found.recordings), IS_A_COPY)
+    reasons |= {key: f"is speech that {name} was adapted on" for key, name in learned.items()}
     if options.grammar:
         too_long = f"is over {LONG_SECONDS} s, and so no single command"
         reasons |= {r.id: too_long for r in found.recordings if r.is_long}
