@@ -15,13 +15,14 @@ The scores are those of `PhoneScorer`, which have one form whatever the acoustic
 from collections.abc import Sequence
 from functools import cached_property
 from itertools import accumulate
+from pathlib import Path
 
 import numba
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pronvar.acoustic.hmms import SILENCE_PHONE
-from pronvar.acoustic.posteriors import Outputs, Posteriors
+from pronvar.acoustic.hmms import RIGHT, SILENCE_PHONE
+from pronvar.acoustic.posteriors import Outputs, Posteriors, write_posteriors
 from pronvar.decode.alignment import ALIGNMENT_WEIGHTS
 from pronvar.decode.typed_alignment import UNKNOWN_PHONE, with_unknown_phone
 from pronvar.evidence.coding import Floats, Ints
@@ -56,6 +57,22 @@ class PhoneScorer:
         scores = np.add.reduceat(scores, np.arange(0, len(scores), self._frames_in_one))
         scores = np.maximum(scores - scores.max(axis=1, keepdims=True), -SCORE_RANGE)
         return with_unknown_phone(scores, FRAME_SECONDS)
+
+    def for_phone_loop(self, posteriors: Posteriors, folder: Path) -> Posteriors:
+        """Return `posteriors`, or for a triphone model their reduction, written into `folder`.
+
+        A free loop over triphones has an arc for every three phones, and MFA's English models
+        have hundreds of them with stress and word position.
+        """
+        outputs = posteriors.outputs
+        if RIGHT not in outputs.hmms.asks:
+            return posteriors
+        seconds = self._frames_in_one * outputs.frame_seconds
+        reduced = ((utt, self(posteriors, utt)[:, :-2]) for utt in posteriors.utterances)
+        folder.mkdir()
+        described = Outputs(outputs.phones, (1.0,) * len(self._pdfs), seconds)
+        write_posteriors(described, reduced, folder, folder)
+        return Posteriors(folder, posteriors.backend)
 
 
 @numba.njit(cache=True)
