@@ -30,6 +30,7 @@ from pronvar.io.ark import Matrix
 
 FRAME_SECONDS = 0.03
 SCORE_RANGE = 25.5  # below each frame's best, so that a byte holds a score to 0.1
+_KALDI_SCALE = 2.5  # with the best of all contexts, its phones lie that much closer than ours
 _NEIGHBOURS, _MARGIN_FRAMES = 2, 3  # an alternative may move a boundary over so many of each
 
 
@@ -43,6 +44,7 @@ class PhoneScorer:
     def __init__(self, outputs: Outputs) -> None:
         self.phones = (*outputs.phones, UNKNOWN_PHONE)
         self._frames_in_one = max(1, round(FRAME_SECONDS / outputs.frame_seconds))
+        self._scale = np.float32(_KALDI_SCALE if outputs.kaldi_hmms else 1)
         self._pdfs: list[list[int]] = []
         for places in outputs.hmms.units:
             units = {unit for symbol_units in places for unit in symbol_units}
@@ -55,17 +57,19 @@ class PhoneScorer:
         by_pdf = posteriors.scores(utt, ALIGNMENT_WEIGHTS.prior)
         scores = np.column_stack([by_pdf[:, pdfs].max(axis=1) for pdfs in self._pdfs])
         scores = np.add.reduceat(scores, np.arange(0, len(scores), self._frames_in_one))
-        scores = np.maximum(scores - scores.max(axis=1, keepdims=True), -SCORE_RANGE)
+        scores = np.maximum(
+            self._scale * (scores - scores.max(axis=1, keepdims=True)), -SCORE_RANGE
+        )
         return with_unknown_phone(scores, FRAME_SECONDS)
 
     def for_phone_loop(self, posteriors: Posteriors, folder: Path) -> Posteriors:
-        """Return `posteriors`, or for a triphone model their reduction, written into `folder`.
+        """Return `posteriors`, or for a GMM or a triphone model their reduction, in `folder`.
 
         A free loop over triphones has an arc for every three phones, and MFA's English models
         have hundreds of them with stress and word position.
         """
         outputs = posteriors.outputs
-        if RIGHT not in outputs.hmms.asks:
+        if RIGHT not in outputs.hmms.asks and self._frames_in_one == 1:
             return posteriors
         seconds = self._frames_in_one * outputs.frame_seconds
         reduced = ((utt, self(posteriors, utt)[:, :-2]) for utt in posteriors.utterances)

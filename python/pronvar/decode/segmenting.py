@@ -30,7 +30,6 @@ _MOST_BRIDGED, _FASTEST_SLOT, _SLOWEST_SLOT = 4, 0.15, 0.8  # slots, and seconds
 _MARGIN_SECONDS = 0.25
 # An utterance that is so long ends at such a pause.
 _ENOUGH_PAUSE = (0, 1.5), (4, 0.3), (12, 0.1), (25, 0.0)
-_COSTS_FRAME_SECONDS = 0.03  # what `Costs` were chosen for
 
 
 class Segment(NamedTuple):
@@ -100,9 +99,7 @@ def anchors(
     known = [[way for way in ways if all(word in models for word in way)] for ways in slots]
     recognized = {p: labels(found) for p, found in recognize_phones(posteriors, list(starts), loop)}
     parts = dict(_parts(recognized, known, models))
-    frames = posteriors.outputs.frame_seconds / _COSTS_FRAME_SECONDS
-    costs = Costs(speech_in_pause=frames * Costs().speech_in_pause)
-    found = []
+    found, costs = [], Costs()
     for piece, matched in match(posteriors, {p: known[s] for p, s in parts.items()}, models, costs):
         first, time = parts[piece].start, starts[piece]
         for _, numbered in groupby(enumerate(matched.said), lambda pair: pair[1].slot - pair[0]):
