@@ -153,8 +153,9 @@ class Whisper:
             vad_filter=False,
         )
         words = [word for segment in segments for word in segment.words]
-        # Whisper's words take in the pause before them, so it is the end that places a word.
-        borders = np.cumsum([span.seconds + _GAP for span in window[:-1]]) - _GAP / 2
+        # Whisper's words take in the pauses around them. But a span's first word cannot end within
+        # the span's margin, so the end places a word.
+        borders = np.cumsum([span.seconds + _GAP for span in window[:-1]]) + _MARGIN / 2
         places = np.searchsorted(borders, [word.end for word in words])
         heard = []
         for number, span in enumerate(window):
