@@ -6,7 +6,7 @@ import soundfile
 
 from pronvar.errors import InputError
 from pronvar.io.audio import inspect_audio, load_samples
-from pronvar.io.data_dir import Audio, Utterance
+from pronvar.io.data_dir import MIXED, Audio, Utterance
 from pronvar.io.recordings.found import Recording
 from pronvar.io.recordings.pieces import pieces_of
 
@@ -71,7 +71,7 @@ def test_a_speaker_on_each_side_needs_a_choice(tmp_path, channels):
     with pytest.raises(InputError, match=r"--channel 0 .*--channel mix.*`channel` column"):
         inspect_audio(path)
     assert inspect_audio(path, 0) == (4, RATE, 0, "")
-    assert inspect_audio(path, "mix") == (4, RATE, None, "")
+    assert inspect_audio(path, "mix") == (4, RATE, MIXED, "")
 
 
 def test_a_chosen_channel_must_exist_and_sound_unless_the_file_is_mono(tmp_path):
@@ -95,18 +95,18 @@ def test_pieces_come_from_the_chosen_channel(tmp_path):
     assert np.abs(piece - BOB).max() < 1e-4
 
 
-def test_a_data_dirs_two_speakers_are_mixed_with_a_warning(tmp_path, capsys):
+def test_a_data_dirs_two_speakers_are_mixed_only_on_request(tmp_path):
     path = saved(tmp_path, ANN, BOB)
-    assert np.abs(load(path, start=0.0, end=2.0) - (ANN + BOB)[: 2 * RATE] / 2).max() < 1e-4
-    load(path)
-    assert capsys.readouterr().err.count("a different speaker on each channel") == 1
+    mixed = load(path, start=0.0, end=2.0, channel=MIXED)
+    assert np.abs(mixed - (ANN + BOB)[: 2 * RATE] / 2).max() < 1e-4
+    with pytest.raises(InputError, match=r"speaker on each channel.*reco2file_and_channel"):
+        load(path)
 
 
 def test_there_is_no_warning_where_the_user_chose(tmp_path, capsys):
     path = saved(tmp_path, ANN, BOB)
     assert np.abs(load(path, channel=1) - BOB).max() < 1e-4
-    inspect_audio(path := saved(tmp_path, ANN[:-1], BOB[:-1]), "mix")
-    load(path)
+    load(path, channel=inspect_audio(path, "mix").channel)
     assert not capsys.readouterr().err
 
 

@@ -12,7 +12,7 @@ import soundfile
 from helpers import write
 from pronvar import InputError
 from pronvar.io.audio import load_samples
-from pronvar.io.data_dir import Utterance
+from pronvar.io.data_dir import MIXED, Utterance
 from pronvar.io.recordings.finding import find_recordings
 
 ONE, TWO = "open the door", "shut the gate, please"
@@ -168,7 +168,7 @@ def test_a_call_is_not_mixed_unasked(tmp_path):
     with pytest.raises(InputError, match="--channel"):
         find_recordings(tmp_path)
     assert pitch(find_recordings(tmp_path, channel=1).recordings[0]) == 880
-    assert find_recordings(tmp_path, channel="mix").recordings[0].audio.channel is None
+    assert find_recordings(tmp_path, channel="mix").recordings[0].audio.channel == MIXED
 
 
 @pytest.mark.parametrize("suffix", ["xlsx", "parquet"])

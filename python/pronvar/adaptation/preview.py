@@ -12,6 +12,7 @@ from pronvar.adaptation.inputs import Inputs
 from pronvar.adaptation.survey import TABLE_FILES, Surveyed, left_out_lines
 from pronvar.adaptation.transcribing import left_to_transcribe
 from pronvar.io.audio import audio_blocks
+from pronvar.io.data_dir import MIXED
 from pronvar.io.ledger import sound_hashes
 from pronvar.io.recordings.found import CHECKED, NO_TRANSCRIPT, Recording
 from pronvar.io.recordings.pieces import pieces_of
@@ -115,7 +116,7 @@ def _described(recording: Recording, names_speaker: bool) -> str:
     if audio.start:
         facts[0] += f" from {audio.start:,.1f} s"
     if audio.channel is not None:
-        facts.append(f"channel {audio.channel}")
+        facts.append("channels mixed" if audio.channel == MIXED else f"channel {audio.channel}")
     if names_speaker:
         facts.append(f"speaker {recording.speaker}")
     return printable(f"{audio.source} ({', '.join(facts)})")

@@ -17,7 +17,7 @@ from pronvar.io import channels
 from pronvar.io.channels import Channel
 from pronvar.io.compression import decompressed
 from pronvar.io.containers import Block, Samples, UnreadableAudio
-from pronvar.io.data_dir import Audio, Utterance
+from pronvar.io.data_dir import MIXED, Audio, Utterance
 from pronvar.io.decoding import decode, mono_length, seek_stretch
 from pronvar.io.scp import run_pipe
 from pronvar.io.stamps import file_digest, files_named_by, fingerprint
@@ -34,9 +34,9 @@ _BREAKS_OFF = (
     "it breaks off short of its end, and is used that far; if it should be longer, copy it again"
 )
 _MAX_OVERSHOOT_SECONDS = 0.5  # as in Kaldi's extract-segments
-_SIDES_MIXED = (
-    "it has a different speaker on each channel, and they are mixed; to take one, name it in the "
-    "data dir's reco2file_and_channel"
+_HAS_SIDES = (
+    "has a different speaker on each channel; name the one that is transcribed in the data dir's "
+    "reco2file_and_channel, or end its lines in `segments` with 0, 1 or mix"
 )
 _last_recording: dict[object, tuple[Block, int | None]] = {}
 _reported: set[str] = set()  # sources of which the user has been told what there is to tell
@@ -84,12 +84,12 @@ class AudioInfo(NamedTuple):
 
     seconds: float
     rate: int
-    channel: int | None = None  # for `Audio.channel`: the one to take, or None to mix them
+    channel: int | None = None  # for `Audio.channel`: the one to take; None or MIXED to mix them
     remark: str = ""  # for the user: a channel is taken unasked, or the file breaks off
 
 
 def _channel_to_take(powers: channels.Powers, asked: Channel, path: Path) -> tuple[int | None, str]:
-    """Return the channel to take, or None to mix them, and what to tell the user."""
+    """Return the channel to take, or None or MIXED to mix them, and what to tell the user."""
     count = powers.shape[1] - 1
     if isinstance(asked, int):
         if asked not in range(count):
@@ -97,7 +97,9 @@ def _channel_to_take(powers: channels.Powers, asked: Channel, path: Path) -> tup
         if asked not in channels.sounding(powers):
             raise UnreadableAudio(f"its channel {asked} is silent; they count from 0", path)
         return asked, ""
-    if asked is None and channels.has_sides(powers):
+    if channels.has_sides(powers):
+        if asked == "mix":
+            return MIXED, ""
         raise UnreadableAudio(
             "has a different speaker on each channel; give --channel 0 (left) or 1 (right) for "
             "the one that is transcribed, --channel mix for all, or a `channel` column in a table",
@@ -157,7 +159,7 @@ def _warn(source: str, remark: str) -> None:
 def _mono(samples: Samples, channel: int | None) -> Samples:
     if samples.shape[1] == 1:
         channel = 0
-    if channel is not None:
+    if channel not in (None, MIXED):
         return samples[:, channel].copy()
     if samples.shape[1] == 2:  # the same to the bit as `mean`, and several times as fast
         return (samples[:, 0] + samples[:, 1]) / np.float32(2)
@@ -189,16 +191,14 @@ def _decode_whole(audio: Audio) -> Block:
 
 
 def _default_channel(audio: Audio, whole: Block) -> int | None:
-    """Return the loudest channel where they cancel, and else None, to mix them."""
+    """Return the loudest channel where they cancel, MIXED for two sides, and else None."""
     if whole.samples.shape[1] == 1:
         return None
     powers = channels.frame_powers(whole.samples, whole.rate)
     if channels.cancel(powers):
         _warn(audio.source, _CANCELLED.format(loudest := channels.loudest(powers)))
         return loudest
-    if audio.channel is None and audio.source not in _reported and channels.has_sides(powers):
-        _warn(audio.source, _SIDES_MIXED)
-    return None
+    return MIXED if channels.has_sides(powers) else None
 
 
 def _recording(audio: Audio) -> tuple[Block, int | None]:
@@ -235,8 +235,9 @@ def _stretch(audio: Audio, utt: str) -> tuple[Block, int | None]:
 def load_samples(utterance: Utterance, wanted_rate: int = SAMPLE_RATE) -> Samples:
     """Return an utterance's samples as mono at `wanted_rate` Hz, with a full scale of 1.
 
-    Channels are averaged unless the utterance names one, or they cancel. As in Kaldi, a segment may
-    end up to half a second past its recording.
+    Channels are averaged unless the utterance names one, or they cancel. A speaker on each side is
+    an InputError unless it names one, or MIXED. As in Kaldi, a segment may end up to half a second
+    past its recording.
     """
     audio = utterance.audio
     if audio is None:
@@ -244,7 +245,9 @@ def load_samples(utterance: Utterance, wanted_rate: int = SAMPLE_RATE) -> Sample
     block, default = _stretch(audio, utterance.id)
     if 1 < block.samples.shape[1] <= (audio.channel or 0):
         raise InputError(f"has no channel {audio.channel}; they count from 0", audio.place)
-    mono = _mono(block.samples, default if audio.channel is None else audio.channel)
+    if audio.channel is None and default == MIXED:
+        raise InputError(f"{printable(audio.source)} {_HAS_SIDES}", audio.place)
+    mono = _mono(block.samples, default if audio.channel in (None, MIXED) else audio.channel)
     if block.rate != wanted_rate:
         from scipy.signal import resample_poly  # which takes a second to import
 

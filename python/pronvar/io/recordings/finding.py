@@ -13,7 +13,7 @@ from pronvar.errors import InputError
 from pronvar.io.audio import AudioInfo, inspect_audio
 from pronvar.io.channels import Channel
 from pronvar.io.containers import UnreadableAudio
-from pronvar.io.data_dir import Utterance, read_data_dir, read_untranscribed
+from pronvar.io.data_dir import MIXED, Utterance, read_data_dir, read_untranscribed
 from pronvar.io.lhotse import read_utterances
 from pronvar.io.reading import numbered_lines
 from pronvar.io.recordings.folders import Folder
@@ -83,10 +83,8 @@ def _inspected(source: str, channel: Channel) -> AudioInfo | str | None:
 
 def _inspect_all(recordings: Sequence[Recording], channel: Channel) -> list[AudioInfo | str | None]:
     """Inspect each recording's file, in the channel that the recording names or else `channel`."""
-    keys = [
-        (r.audio.source, channel if r.audio.channel is None else r.audio.channel)
-        for r in recordings
-    ]
+    asked: dict[int | None, Channel] = {None: channel, MIXED: "mix"}
+    keys = [(r.audio.source, asked.get(r.audio.channel, r.audio.channel)) for r in recordings]
     distinct = dict.fromkeys(keys)
     pool = ThreadPoolExecutor(4)  # decoders release the interpreter's lock
     try:
@@ -100,8 +98,8 @@ def _inspect_all(recordings: Sequence[Recording], channel: Channel) -> list[Audi
 def _unopened(recording: Recording, channel: Channel) -> Recording:
     """Return a recording from a command or an archive, with a length guessed from its words."""
     audio = recording.audio
-    if audio.channel is None and isinstance(channel, int):
-        audio = audio._replace(channel=channel)
+    if audio.channel is None:
+        audio = audio._replace(channel=MIXED if channel == "mix" else channel)
     guessed = _SECONDS_A_WORD * len((recording.text or "").split())
     return recording._replace(
         audio=audio, seconds=audio.end - audio.start if audio.end else guessed

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from pronvar.errors import InputError
 from pronvar.io.audio import AUDIO_ENDING
 from pronvar.io.cells import unescaped_cell
+from pronvar.io.data_dir import MIXED
 from pronvar.io.recordings.embedded import AUDIO_COLUMN, Unpacker
 from pronvar.io.recordings.found import CHECKED, TAUGHT
 from pronvar.io.table_files import mostly
@@ -32,7 +33,7 @@ _SPELLINGS = {
 TEACHER_COLUMNS = "checked", "doubt", "confidence", "teacher_text", "teacher_model", "row_key"
 _TEACHER_MARKS = [Role("teacher", TEACHER_COLUMNS[-3:]), Role("text", ["text"])]
 _NOT_CHECKED = {"", "no", "n", "false", "0", "-", "?"}
-_CHANNELS = {"a": 0, "left": 0, "l": 0, "b": 1, "right": 1, "r": 1}
+_CHANNELS = {"a": 0, "left": 0, "l": 0, "b": 1, "right": 1, "r": 1, "mix": MIXED}
 _NUMBER = re.compile(r"[-+]?[\d.,:]*\d([eE][-+]?\d+)?")
 _TIME = re.compile(r"(\d+:){0,2}\d*[.,]?\d+([eE][-+]?\d+)?")
 _TIMES_FIRST = re.compile(r"\d+\.\d+\s+\d+\.\d+\s")

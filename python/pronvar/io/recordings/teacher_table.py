@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 from pronvar.errors import InputError
 from pronvar.io.cells import escaped_cell, unescaped_cell
-from pronvar.io.data_dir import Audio
+from pronvar.io.data_dir import MIXED, Audio
 from pronvar.io.recordings.found import CHECKED, DEFAULT_SPEAKER, Recording
 from pronvar.io.recordings.tables import TEACHER_COLUMNS, entry_of, read_recordings_table
 
@@ -60,8 +60,9 @@ def table_lines(recordings: Sequence[Recording], rows: Mapping[str, list[TableRo
     for r, row in sorted(pairs, key=lambda pair: _order(pair[1])):
         times = (row.start, row.end) if row.start or row.end else (None, None)
         speaker = None if r.speaker == DEFAULT_SPEAKER else r.speaker
+        channel = "mix" if r.audio.channel == MIXED else r.audio.channel
         source = str(Path(r.audio.source).absolute())
-        values = source, *times, r.audio.channel, speaker, row.text, "x" * row.is_checked
+        values = source, *times, channel, speaker, row.text, "x" * row.is_checked
         further = row.doubt, row.confidence, row.teacher_text, row.teacher_model, row.key
         records.append(dict(zip(_COLUMNS, (*values, *further), strict=True)))
     columns = [c for c in _COLUMNS if any(record[c] is not None for record in records)]
