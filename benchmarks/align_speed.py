@@ -53,7 +53,7 @@ def print_differences(ours: Path, theirs: Path) -> None:
             a, b = _words(other), _words(file)
             if [word.label for word in a] == [word.label for word in b]:
                 same += 1
-                differences += [x[i] - y[i] for x, y in zip(a, b, strict=True) for i in (0, 1)]
+                differences += list(np.subtract([w[:2] for w in a], [w[:2] for w in b]).flat)
     signed = 1000 * np.array(differences)
     print(
         f"{len(signed) // 2:,} words, in {same} of MFA's {len(files)} files; pronvar wrote "

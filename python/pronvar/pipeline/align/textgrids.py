@@ -8,6 +8,7 @@ from typing import Any
 
 from pronvar.evidence.timed import Timed, timed_phones
 from pronvar.io.audio import inspect_audio
+from pronvar.io.channels import Channel
 from pronvar.io.recordings.found import Recording, identifier
 from pronvar.io.textgrids import Interval, Tier
 
@@ -28,7 +29,7 @@ def textgrid_name(recording: Recording, data: Path) -> str:
 
 def file_seconds(recording: Recording) -> float:
     """Return the length of the file that a recording is a part of, or 0 if that is not known."""
-    channel = "mix" if recording.audio.channel is None else recording.audio.channel
+    channel: Channel = "mix" if recording.audio.channel is None else recording.audio.channel
     return inspect_audio(Path(recording.audio.source), channel).seconds if recording.rate else 0.0
 
 
