@@ -52,7 +52,7 @@ def test_a_sentence_with_a_number_is_written_as_it_is_to_be_said(tmp_path):
 def test_another_language_gets_lists_of_its_common_words():
     names = ["<eps>", "[unk]", "zu", "haus", "baum", "tisch"]
     lm = SimpleNamespace(words=names, unigrams=np.linspace(0.3, 0.1, 6))
-    words = lexicon("[unk] SPN; zu ts u; haus h au s; baum b au m; tisch t i sch")
+    words = lexicon("[unk] SPN; zu t i; haus h au s; baum b au m; tisch t i sch")
     made = MadeLines(words, lm, Vocabulary(words))
     assert not made.are_sentences
     assert {word for line in made.plain() for word in line.words} == {"haus", "baum", "tisch"}

@@ -7,12 +7,12 @@ from scipy.signal import resample_poly
 from helpers import pronvar, write
 from pronvar.adaptation.vosk.language_model import LanguageModel
 from pronvar.adaptation.why.audio_faults import AudioFaults
-from pronvar.adaptation.why.result import MissedWord
 from pronvar.adaptation.why.sentence_scores import Boost, lm_score
 from pronvar.lm.backoff_fst import BackoffFst
 from pronvar.lm.kneser_ney import train_kneser_ney
 from pronvar.lm.ngram_table import NgramTable
 from pronvar.report.templates import _ENVIRONMENT
+from pronvar.results import MissedWord
 
 NOISE = np.random.default_rng(0).laplace(0, 0.03, (2, 32_000)).astype(np.float32)
 BURST = NOISE[0] * np.repeat([0.001, 1, 1, 0.001], 8000).astype(np.float32)  # from 0.5 to 1.5 s

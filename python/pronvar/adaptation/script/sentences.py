@@ -84,7 +84,10 @@ class MadeLines:
         by_frequency = (lm.words[label] for label in np.argsort(-lm.unigrams, kind="stable"))
         spoken = [w for w in by_frequency if w in lexicon and re.fullmatch(r"[^\d\s<>[\]#_.]+", w)]
         long = [w for w in spoken[:_COMMON_WORDS] if len(lexicon[w][0].phones) >= _LEAST_PHONES]
+        commonest_with = {p: word for word in reversed(spoken) for p in lexicon[word][0].phones}
         words = long or spoken[:_COMMON_WORDS]
+        covered = {phone for word in words for phone in lexicon[word][0].phones}
+        words += sorted({word for phone, word in commonest_with.items() if phone not in covered})
         lists = [self._random.sample(words, min(len(words), _WORDS_A_LIST)) for _ in range(_LISTS)]
         for row in lists[::3]:
             row.insert(self._random.randint(0, len(row)), _GAP)

@@ -119,9 +119,9 @@ def _cover(
 
     for repeat in range(_REPEATS):
         for entry in (entry for entry in entries if count(entry) <= repeat):
-            line = selection.best(x for x in with_word[entry.words[0]] if _has(x, entry))
-            line = line or selection.best(made.around(entry) for _ in range(_TRIES))
-            if line and not selection.take(line, _SHARE_OF_REPEATS if repeat else 1):
+            best = selection.best(x for x in with_word[entry.words[0]] if _has(x, entry))
+            best = best or selection.best(made.around(entry) for _ in range(_TRIES))
+            if best and not selection.take(best, _SHARE_OF_REPEATS if repeat else 1):
                 break
     return {entry.text: count(entry) for entry in entries}
 
@@ -157,7 +157,8 @@ def _advice(options: ScriptOptions, made: MadeLines) -> Iterator[str]:
     yield "Read it aloud where the model will be used, in one take or with a file for each line."
     yield f"Put the recordings into {options.out}, under any names, with a folder for each speaker"
     yield "if there are several. Then run:"
-    given = [("--add", options.add), *(("--text", path) for path in options.text)]
+    given: list[tuple[str, object]] = [("--add", options.add)]
+    given += [("--text", path) for path in options.text]
     given += [("--columns", names) for names in options.columns]
     given += [("--lexicon", options.lexicon), ("--lm", options.lm), ("--data", options.out)]
     words = [str(word) for pair in given if pair[1] for word in pair]

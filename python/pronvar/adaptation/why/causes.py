@@ -23,7 +23,6 @@ from pronvar.adaptation.why.result import (
     PRONUNCIATION,
     SEARCH,
     VOCABULARY,
-    MissedWord,
 )
 from pronvar.decode.alignment import align, lexicon_models, phone_bigram, recognize_phones
 from pronvar.evidence.respelling import Respeller
@@ -36,6 +35,7 @@ from pronvar.lexicon.g2p.guessing import guesses_for
 from pronvar.lexicon.model import Phones, Variant
 from pronvar.lexicon.phone_classes import PhoneClasses
 from pronvar.lexicon.phone_graph import Choice, WordModel
+from pronvar.results import MissedWord
 
 _GUESSES = 10  # from G2P, among which the audio chooses
 _COMMON_WORDS = 2000  # whose phones give the phone loop its bigram
@@ -232,5 +232,5 @@ class Diagnosis:
         blamed = (f for f, (cause, _) in zip(in_audio, causes, strict=True) if cause == AUDIO)
         remedy = self._remedy(mistake, [cause for cause, _ in causes], next(blamed, None))
         for span, form, why in zip(spans, mistake.phones_heard, causes, strict=True):
-            place = utt, round(span.start, 2), " ".join(mistake.heard)
-            yield MissedWord(span.label, *place, " ".join(form), *why, *remedy)
+            place = span.label, utt, round(span.start, 2), " ".join(mistake.heard)
+            yield MissedWord(*place, " ".join(form), *why, remedy.advice, remedy.add, remedy.option)

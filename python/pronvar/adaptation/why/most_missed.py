@@ -5,13 +5,14 @@ from itertools import islice
 
 from pronvar.adaptation.recognizer import Recognizer
 from pronvar.adaptation.why.mistakes import right_words
-from pronvar.adaptation.why.result import NEIGHBOUR, MissedWord
+from pronvar.adaptation.why.result import NEIGHBOUR
 from pronvar.adaptation.why.workflow import explain
 from pronvar.adaptation.work_dir import WorkDir
 from pronvar.errors import InputError
 from pronvar.io.data_dir import Utterance, Words
 from pronvar.io.recordings.vocabulary import Vocabulary
 from pronvar.progress import note
+from pronvar.results import MissedWord
 
 _MOST_WORDS, _MOST_WORDS_SCORED = 10, 150  # the second is about a minute of speech
 
@@ -32,7 +33,8 @@ def explain_most_missed(
     for u in sorted(test, key=lambda u: -len(u.words)):
         right = right_words(u.words, heard[u.id])
         shortest |= {word: u for at, word in enumerate(u.words) if at not in right}
-    words, sample = [word for word in islice(missed, _MOST_WORDS) if word in shortest], {}
+    words = [word for word in islice(missed, _MOST_WORDS) if word in shortest]
+    sample: dict[str, Utterance] = {}
     for u in map(shortest.__getitem__, words):
         if sum(len(taken.words) for taken in (sample | {u.id: u}).values()) <= _MOST_WORDS_SCORED:
             sample[u.id] = u

@@ -23,7 +23,7 @@ from pronvar.adaptation.vosk_decoding import recognize
 from pronvar.adaptation.why.audio_faults import AudioFaults
 from pronvar.adaptation.why.causes import Diagnosis
 from pronvar.adaptation.why.options import WhyOptions
-from pronvar.adaptation.why.result import MissedWord, WhyResult
+from pronvar.adaptation.why.result import WhyResult
 from pronvar.adaptation.work_dir import WorkDir
 from pronvar.errors import InputError
 from pronvar.io.audio import AUDIO_ENDING, inspect_audio, load_samples
@@ -34,6 +34,7 @@ from pronvar.io.recordings.vocabulary import UNKNOWN, Slot, Vocabulary, likelies
 from pronvar.io.writing import atomic_dir, check_one_line
 from pronvar.pipeline.execution.runner import open_runner
 from pronvar.progress import note, reporting_to
+from pronvar.results import MissedWord
 
 _LEAST_SECONDS, _MOST_SECONDS = 0.1, 300
 
