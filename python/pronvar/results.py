@@ -128,6 +128,7 @@ class AdaptResult:
     conclusion: str = "unclear"
     headline: str = ""
     was_done: bool = False
+    is_agreement: bool = False  # the test set has a teacher's text that nobody checked
     gate_open: Mapping[str, float] = field(default_factory=dict)
     listed_before: Mapping[str, Hits] = field(default_factory=dict)
     listed_after: Mapping[str, Hits] = field(default_factory=dict)

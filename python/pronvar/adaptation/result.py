@@ -88,7 +88,8 @@ def adapt_result(
         out=options.out,
         report=options.report,
         left_out=read.left_out,
-        headline="\n".join(opening),
+        headline="\n".join([*opening, *read.caveats]),
+        is_agreement=read.is_agreement,
         changes=list(levels.sentences(outcome)),
         remarks=[*remarks, *read.remarks, *_closing_remarks(inputs, outcome.chosen, read)],
     )
@@ -190,7 +191,7 @@ def division(option: str, split: Split, is_test_given: bool = False) -> str:
     held = (
         "Whole speakers were held out"
         if split.by_speaker
-        else "There are too few speakers, so recordings were held out, and new voices are untested"
+        else "Recordings were held out, and not whole speakers, so new voices are untested"
     )
     if not is_test_given:
         return f"{option}: learned from {train}, chose on {dev}, and tested on {test}. {held}."

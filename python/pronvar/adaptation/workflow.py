@@ -13,6 +13,7 @@ from tempfile import TemporaryDirectory
 from threadpoolctl import threadpool_limits
 
 from pronvar.adaptation import contents
+from pronvar.adaptation.agreement import hold_out_trusted, is_agreement, on_teacher
 from pronvar.adaptation.commands import GRAMMAR_FILE, CommandGrammar
 from pronvar.adaptation.inputs import Inputs
 from pronvar.adaptation.levels import PENALTY, VoskLevels
@@ -23,6 +24,7 @@ from pronvar.adaptation.recognizer import Builder, Recognizer, rare_garbage_coll
 from pronvar.adaptation.result import adapt_result
 from pronvar.adaptation.speech import Prepared, check_sample, prepared
 from pronvar.adaptation.survey import LEAST_KEPT, LEAST_UTTERANCES, Survey, left_out_lines
+from pronvar.adaptation.transcribing import transcribe
 from pronvar.adaptation.vosk.model_dir import unzipped
 from pronvar.adaptation.vosk.phrase_list import check_takes_grammar
 from pronvar.adaptation.vosk_decoding import VoskJudge, check_vosk_runs
@@ -34,7 +36,7 @@ from pronvar.io.data_dir import Utterance
 from pronvar.io.locks import claimed
 from pronvar.parallel import wait_without_spinning
 from pronvar.pipeline.execution.runner import open_runner
-from pronvar.pipeline.holding_out import DATA_SIZES, KEEP_SIZES, Split, capped, hold_out_both
+from pronvar.pipeline.holding_out import KEEP_SIZES, Split, capped, hold_out_both
 from pronvar.pipeline.run import Level, Outcome, run_pipeline
 from pronvar.pipeline.splitting import DATA, KEEP_DATA, TEST_DATA, Sets, Speech
 from pronvar.progress import counted, note
@@ -58,6 +60,7 @@ def adapt_model(options: AdaptOptions) -> AdaptResult:
         check_vosk_runs(inputs.model.directory, options.model)
         for line in preview(inputs):
             note(line)
+        transcribe(inputs, scratch)
         with (
             threadpool_limits(1, "blas"),
             open_runner(options.shards, options.cmd, search="numba") as runner,
@@ -115,7 +118,7 @@ class Adapt:
         if not self._inputs.survey.may_learn:
             return Split(originals, ())
         if usable >= LEAST_UTTERANCES:
-            return hold_out_both(originals, DATA_SIZES, needs_test=not given.test)
+            return hold_out_trusted(originals, self._prepared[DATA], needs_test=not given.test)
         if options.retrain:
             raise InputError(_too_few(usable, DATA, LEAST_UTTERANCES), options.data)
         self._remarks.append(f"warning: {_too_few(usable, DATA, LEAST_UTTERANCES)}.")
@@ -141,6 +144,8 @@ class Adapt:
         read = Prepared.joined(self._prepared.values())
         read.left_out = [*self._inputs.survey.left_out, *read.left_out, *copies]
         read.remarks += self._remarks
+        read.caveats += on_teacher(self._inputs.options, self._inputs.survey, self._prepared, sets)
+        read.is_agreement = is_agreement(self._prepared, sets)
         levels = VoskLevels(self._inputs, self._work, sets)
         return VoskSystem(self._inputs, self._work, self._outputs, sets, read, levels)
 

@@ -6,6 +6,7 @@ from itertools import combinations, starmap
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from pronvar.adaptation.agreement import keep_checked
 from pronvar.adaptation.comparison.figures import Benchmark, Measured
 from pronvar.adaptation.comparison.models import Model, any_lexicon, read_models
 from pronvar.adaptation.comparison.options import EvaluateOptions
@@ -46,7 +47,7 @@ def evaluate_models(options: EvaluateOptions) -> EvaluateResult:
             models = read_models(options.models, scratch)
             for model in models if grammar else ():
                 phrases.check_takes_grammar(model.directory, model.path)
-            said = list(_leave_out_unfit(found, models, options))
+            said = [*_leave_out_unfit(found, models, options), *keep_checked(found)]
             benchmark = _benchmark(found, models, grammar, options)
         test = benchmark.references.utterances
         said += [warning for model in models for warning in flattery(model, test, not grammar)]
