@@ -1,13 +1,13 @@
 """Our lexicon in real Kaldi and in the Montreal Forced Aligner, on the first run's data dirs."""
 
 import re
-import shutil
 from typing import NamedTuple
 
 import pandas as pd
 import pytest
+from praatio.textgrid import openTextgrid
 
-from helpers import ROOT, pronvar, shell, write
+from helpers import ROOT, pronvar, record, shell, write
 from pronvar import Variant, read_lexicon, write_dict_dir
 from pronvar.io.data_dir import fill_data_dir, read_data_dir
 from pronvar.pipeline.steps.graphs import make_lm
@@ -17,7 +17,7 @@ pytestmark = pytest.mark.xdist_group("real programs")
 # The user's dictionary is wrong about these words, so what the speaker says must be learned.
 WRONG = {"PRESS": "B L AO1 SH", "PLEASE": "B R OW1 Z", "MESSAGE": "N UW1 SH IH0 K"}
 MFA_TRAINING = """training:
-  - monophone: {num_iterations: 12, max_gaussians: 300}
+  - monophone: {num_iterations: 20, max_gaussians: 400}
   - lda: {num_iterations: 5, num_leaves: 200, max_gaussians: 400}
   - sat: {num_iterations: 5, num_leaves: 200, max_gaussians: 400}
 """
@@ -85,24 +85,20 @@ def test_the_verdict_has_one_baseline_kaldis_row_and_the_models_training_speech(
 
 @pytest.fixture(scope="module")
 def by_mfa(dropped_in, mfa_programs):
-    """MFA trains on some prompts with the learned dictionary, and aligns others."""
+    """MFA trains on the short prompts, and aligns others with the learned dictionary."""
     work = dropped_in.recipe.directory
-    short = [u for u in read_data_dir(work / "data/train") if 3 <= len(u.words) < 20]
-    for name, utterances in (
-        ("corpus", short[:90]),
-        ("new", with_wrong_words(work / "data/test", 20)),
-    ):
-        for u in utterances:
-            lab = write(work / name / u.speaker / f"{u.id}.lab", " ".join(u.words))
-            shutil.copyfile(u.audio.source, lab.with_suffix(".wav"))
-    assert pronvar("convert", "--to", "mfa", work / "learned", work / "learned.dict") == 0
+    short = [u for u in read_data_dir(work / "data/train") if len(u.words) < 12]
+    record(short, work / "corpus/allison")  # at 16 kHz, so that nobody resamples
+    record(with_wrong_words(work / "data/test", 20), work / "new/allison")
+    for name, source in ("base", "data/dict"), ("learned", "learned"):
+        assert pronvar("convert", "--to", "mfa", work / source, work / f"{name}.dict") == 0
     write(work / "training.yaml", MFA_TRAINING)
     # librosa compiles functions that MFA never calls, which takes half the time unoptimized.
     variables = {"NUMBA_OPT": "0", "NUMBA_CACHE_DIR": str(work / "numba"), "OMP_NUM_THREADS": "1"}
     variables |= {"PATH": mfa_programs, "MFA_ROOT_DIR": str(work / "mfa")}
     for command in (
-        "train --config_path training.yaml corpus learned.dict model.zip",
-        "align --beam 100 --retry_beam 400 new learned.dict model.zip aligned",
+        "train --config_path training.yaml corpus base.dict model.zip",
+        "align new learned.dict model.zip aligned --beam 100 --retry_beam 400",
     ):
         shell("mfa", *command.split(), "--num_jobs", 1, "--no_use_mp", cwd=work, **variables)
     files = work / "aligned", work / "learned", work / "mfa_tokens.tsv"
@@ -119,3 +115,17 @@ def test_mfa_aligns_with_our_dictionary_and_takes_its_variants(dropped_in, by_mf
     assert len(joined) == len(by_mfa)
     mended = joined[joined["word"].isin(WRONG)]
     assert len(mended) >= 20 and (mended["origin"] != "base").mean() > 0.9
+
+
+def test_align_agrees_with_mfa_given_the_model_that_mfa_trained(dropped_in, by_mfa):
+    work = dropped_in.recipe.directory
+    shell("pronvar", "align", "--nj", 1, "--model", "model.zip", "new", "learned", "ours", cwd=work)
+    ours = pd.read_csv(work / "ours/tokens.tsv", sep="\t")
+    assert list(ours["word"]) == list(by_mfa["word"])
+    apart = (ours[["start", "end"]] - by_mfa[["start", "end"]]).abs().to_numpy()
+    assert apart.mean() < 0.02 and (apart < 0.025).mean() > 0.8
+    assert (ours["dictionary_phones"] == by_mfa["phones"]).mean() > 0.85
+    for theirs in (work / "aligned").rglob("*.TextGrid"):
+        paths = theirs, work / "ours" / theirs.relative_to(work / "aligned")
+        a, b = (openTextgrid(str(path), False).getTier("words").entries for path in paths)
+        assert [word.label for word in a] == [word.label.lower() for word in b]
