@@ -161,8 +161,8 @@ class VoskLevels:
             yield from outcome.selection.price_of_the_limit(chosen)
         if self._inputs.model.keeps_graph:
             yield (
-                f"The graph stays as it is. Its {counted(len(chosen.lexicon), 'word')} were read "
-                "off it. Variants and a penalty need the --lexicon and --lm that it was built from."
+                "The graph stays as it is. Variants and a penalty would need the --lexicon and the "
+                "--lm that it was built from."
             )
         if chosen.penalty:
             penalty = self._inputs.model.history.penalty + chosen.penalty
@@ -190,6 +190,11 @@ class VoskLevels:
             yield from entries[:_SHOWN_ENTRIES]
         if len(entries) > _SHOWN_ENTRIES:
             yield "  ... and removed_words.txt has all lines."
+        if any(entry[1:] for entry in self._inputs.removals.lines):
+            yield (
+                "No path has a removed phrase. But Vosk's usual result votes word by word, and may "
+                "rarely put one together; call SetMaxAlternatives(1) if it never must."
+            )
 
     def _on_text(self, text: DomainText, before: Recognizer, after: Recognizer) -> Iterator[str]:
         if after is before:

@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> None:
     refuse_to_overwrite(args.out, [args.lexicon])
     if args.out.exists() and args.out.resolve().parent == args.lexicon.resolve():
         raise InputError("this file belongs to the input dict dir; choose another output", args.out)
-    if any((args.lexicon / name).is_file() for name in ("am/final.mdl", "HCLr.fst")):
+    if any((args.lexicon / name).is_file() for name in ("am/final.mdl", "HCLr.fst", "HCLG.fst")):
         from pronvar.acoustic.kaldi.shipped import lexicon_of_model
 
         lexicon = lexicon_of_model(args.lexicon)

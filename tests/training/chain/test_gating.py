@@ -110,6 +110,16 @@ def test_retraining_again_trains_the_second_network_on_and_adds_a_detector(netwo
     assert (outputs(shipped, speech(ANN)) == outputs(tmp_path / "final.mdl", speech(ANN))).all()
 
 
+def test_starting_afresh_forgets_the_second_network_and_its_detectors(network, tmp_path):
+    first, again = tmp_path / "first.mdl", tmp_path / "again.mdl"
+    network.write(retrained(network, 0.5), first, detector_of(ANN).gate(network))
+    adapted = TrainableNetwork(first, 3)
+    adapted.start_afresh()
+    for start, path in (network, first), (adapted, again):
+        start.write(retrained(start, 0.125), path, detector_of(BOB).gate(start))
+    assert again.read_bytes() == first.read_bytes()
+
+
 def test_the_discriminant_is_that_of_the_formula():
     windows = torch.from_numpy(np.random.default_rng(0).normal(1, [0.3, 1, 3] * 4, (9, 12)))
     mean, covariance = windows.mean(0).numpy(), np.cov(windows.T, bias=True)

@@ -156,7 +156,9 @@ class VoskModel:
         self.lexicon, self.phone_names = self._shipped.graph_lexicon()
         if not path:
             return
-        if self._lacking_phones(given := read_lexicon(path)):
+        given = read_lexicon(path)
+        given = given.restricted_to(set(filter(given.is_speech, given)))
+        if self._lacking_phones(given):
             self.lexicon, self.phone_names = self._shipped.graph_lexicon(given)
         if lacking := self._lacking_phones(given):
             problem = f"has the phone {min(lacking)}, which fits none of the model's"

@@ -1,0 +1,30 @@
+"""How speech is split when the model has learned from some of it before."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from pronvar.io.data_dir import Utterance
+from pronvar.io.vosk_history import History
+from pronvar.pipeline.copies import Copies
+from pronvar.pipeline.holding_out import DATA_SIZES, hold_out_both
+from pronvar.pipeline.splitting import DATA, Speech, split_speech
+
+
+@pytest.mark.parametrize(("first", "repeated"), [(0, 1), (10, 0.5), (20, 0)])
+def test_earlier_training_speech_is_trained_on_again_and_counted(monkeypatch, first, repeated):
+    """Of the recordings 0 to 59, the first 20 were trained on, and the next 4 were the dev set."""
+    hashes = [np.array([number], np.uint64) for number in range(60)]
+    history = History().with_speech(hashes[:20], hashes[20:24])
+    given = [Utterance(f"{number:02}", "ann", ("go",), None) for number in range(first, 60)]
+    in_ledger = {(DATA, u.id): [int(u.id)] for u in given if int(u.id) < 24}
+    copies = Copies({}, in_ledger, {(DATA, u.id): hashes[int(u.id)] for u in given})
+    monkeypatch.setattr("pronvar.pipeline.splitting._find_copies", lambda *_: copies)
+    speech = Speech(
+        {DATA: given}, lambda said, _: hold_out_both(said, DATA_SIZES), None, history=history
+    )
+    sets = split_speech(speech, None, Path())
+    train, dev, test = ({int(u.id) for u in part} for part in sets.data[:3])
+    assert sets.repeated == repeated and set(range(first, 20)) <= train
+    assert min(dev) >= 20 and min(test) >= 24 and not train & (dev | test)
