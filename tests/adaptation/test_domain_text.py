@@ -2,6 +2,7 @@ import pytest
 
 from helpers import lexicon, write
 from pronvar.adaptation.domain_text import DomainText
+from pronvar.adaptation.vosk.language_model import LanguageModel
 from pronvar.adaptation.spelling_out import Speller
 from pronvar.errors import InputError
 from pronvar.io.recordings.vocabulary import Vocabulary
@@ -10,7 +11,7 @@ LEXICON = lexicon("go G OW; on AA N; now N AW; 你好 N IY; 再见 Z AY")
 
 
 def read(*paths):
-    return DomainText(paths, LEXICON, None, Vocabulary(LEXICON))
+    return DomainText(paths, LEXICON, LanguageModel(None, {}), Vocabulary(LEXICON))
 
 
 def test_what_was_read_is_shown_without_g2p(tmp_path, monkeypatch):
