@@ -24,7 +24,8 @@ def app(asterisk, tiny_model, tmp_path_factory):
     record(test, folder / "all/test")
     write(folder / "grammar", "".join(f"{' '.join(u.words).capitalize()}\n" for u in train + test))
     options = "--data", folder / "all/train", "--test-data", folder / "all/test", "--nj", 1
-    options += "--grammar", folder / "grammar"
+    options += "--grammar", folder / "grammar", "--written-forms"
+    options += "--add", write(folder / "words", "LOCKED\n")
     assert pronvar("adapt", *options, tiny_model, folder / "new") == 0
     return folder
 
@@ -39,7 +40,8 @@ def test_adapt_adds_a_grammars_words_and_counts_whole_commands(app):
     assert "MODEL lacks 1 word of the grammar (conference)" in result["verdict"]
     assert "penalty" not in (app / "new.report/choices.txt").read_text()
     listed = json.loads((app / "new.report/grammar.json").read_text())
-    assert listed == (app / "grammar").read_text().lower().splitlines()
+    typed = (app / "grammar").read_text()
+    assert "locked" in typed and listed == typed.lower().replace("locked", "LOCKED").splitlines()
 
 
 def test_a_worse_model_fails_on_the_speech_that_neither_learned(app, tiny_model, tmp_path, capsys):
@@ -89,12 +91,15 @@ def test_what_cannot_be_measured_is_refused(app, tiny_model, short_prompts, tmp_
         assert problem in capsys.readouterr().err
 
 
-def test_a_copy_and_a_sentence_of_the_text_are_noticed(tiny_model, short_prompts, tmp_path, capsys):
+def test_copies_known_text_and_removals_are_reported(tiny_model, short_prompts, tmp_path, capsys):
     record(short_prompts[:2], few := tmp_path / "few")
     for path in list(few.glob(f"{short_prompts[1].id}.*")):
         shutil.copy(path, path.with_stem("copy"))
     text = write(tmp_path / "text", " ".join(short_prompts[0].words))
-    assert pronvar("adapt", "--text", text, "--text-weight", 0.01, tiny_model, tmp_path / "m") == 0
+    gone = write(tmp_path / "gone", max(set(short_prompts[1].words) - set(short_prompts[0].words)))
+    options = "--text", text, "--text-weight", 0.01, "--remove", gone, "--test-data", few, "--nj", 1
+    verdict = figures(capsys, "adapt", *options, tiny_model, tmp_path / "m")["verdict"]
+    assert "the entries of --remove are output 1 time before and 0 after" in verdict
     found = figures(capsys, "evaluate", "--nj", 1, few, tmp_path / "m", tmp_path / "m")
     assert [entry["reason"] for entry in found["left_out"]] == ["is a copy of another recording"]
     assert "that m was adapted on seems to hold 1 of the 2 sentences" in found["warnings"][0]

@@ -5,12 +5,7 @@ from pathlib import Path
 
 from pronvar.adaptation.inputs import Inputs
 from pronvar.adaptation.recognizer import Recognizer
-from pronvar.adaptation.vosk.phrase_list import (
-    model_words,
-    on_other_speech,
-    on_spelling,
-    phrase_list,
-)
+from pronvar.adaptation.vosk.phrase_list import on_other_speech, on_spelling, phrase_list
 from pronvar.evaluation.units import Scorer, unit_of
 from pronvar.io.grammar import read_grammar
 from pronvar.pipeline.holding_out import Split
@@ -30,9 +25,11 @@ class CommandGrammar:
         on_speech = on_other_speech(self._grammar, scorer, said, "the held-out speech")
         self._on_speech = list(on_speech) if said else []
 
-    def for_vosk(self, model: Path) -> str:
-        """Return the phrase list that an app gives to Vosk with this model dir."""
-        return phrase_list(self.phrases, model_words(model))
+    def for_vosk(self, chosen: Recognizer) -> str:
+        """Return the phrase list that an app gives to Vosk with OUT, which has written forms."""
+        forms = self._inputs.written_forms
+        phrases = [tuple(forms.get(word, word) for word in phrase) for phrase in self.phrases]
+        return phrase_list(phrases, [forms.get(word, word) for word in chosen.lm.symbols.values()])
 
     def remarks(self, for_vosk: str, chosen: Recognizer) -> Iterator[str]:
         """Say what Vosk would pass over in silence, and where the app's phrase list is."""

@@ -77,6 +77,7 @@ def adapt_result(
             listed_after=_hits(inputs, test, after, judge.unit),
         )
         remarks += hits_summary(listed_words(result))
+        remarks += _on_removed(inputs, before, after)
         remarks += _on_the_test(judge, outcome, sets, read, options.retrain)
     if gate_open := levels.gate_open(outcome.chosen):
         shares = (f"{share:.0f}% in {SET_IN_WORDS[name]}" for name, share in gate_open.items())
@@ -127,6 +128,20 @@ def _hits(
     entries = {" ".join(words): [tokens(words, unit)] for _, words in inputs.additions.lines}
     pairs = ((tokens(u.words, unit), tokens(decoding.hypotheses[u.id], unit)) for u in test)
     return count_hits(entries, pairs)
+
+
+def _on_removed(inputs: Inputs, before: Decoding, after: Decoding) -> Iterator[str]:
+    """Say how often the entries of --remove are output. Here a rival spelling is another word."""
+
+    def times(decoding: Decoding) -> int:
+        heard = (((), tuple(map(str.lower, words))) for words in decoding.hypotheses.values())
+        return sum(counts.false_alarms for counts in count_hits(entries, heard).values())
+
+    if entries := {" ".join(entry): [entry] for entry in inputs.removals.lines}:
+        yield (
+            f"On the test set, the entries of --remove are output {counted(times(before), 'time')} "
+            f"before and {times(after):,} after."
+        )
 
 
 def _statement(tested: Tested, data: Split, has_changed: bool) -> str:

@@ -187,7 +187,7 @@ class VoskSystem:
         inputs, sets, levels, chosen = self._inputs, self._sets, self._levels, outcome.chosen
         lists = levels.lists(outcome)
         if self._commands:
-            grammar = self._commands.for_vosk(self._build(chosen))
+            grammar = self._commands.for_vosk(chosen)
             lists[GRAMMAR_FILE] = [grammar]
             self._read.remarks += self._commands.remarks(grammar, chosen)
         result = adapt_result(inputs, levels, sets, self._read, outcome, self.judge)
