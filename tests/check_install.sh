@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Build a wheel, install it with an extra into an empty environment, and use it outside the checkout.
 # Usage: tests/check_install.sh adapt|retrain MODEL PROMPTS PYTHON...
+# The extra `align` is then added to it, and used too.
 # MODEL is an English Vosk model, and PROMPTS is the output of local/prepare_asterisk.py.
 set -euo pipefail
 root=$(cd "$(dirname "$0")/.." && pwd)
@@ -20,5 +21,9 @@ for python in "${@:4}"; do
   # No bash, no OpenFst and no locale.
   env -i PATH="$work/env/bin" LC_ALL=C "$work/env/bin/python" "$root/tests/install/use_installed.py" \
     "$extra" "$model" "$prompts/train"
-  echo "ok: $("$python" -V), pronvar[$extra], $megabytes MB"
+  env/bin/pip install -q "$(echo wheels/*.whl)[align]"
+  # The scripts need bash.
+  env -i PATH="$work/env/bin:/usr/bin:/bin" LC_ALL=C "$work/env/bin/python" \
+    "$root/tests/install/use_aligner.py" "$prompts"
+  echo "ok: $("$python" -V), pronvar[$extra], $megabytes MB, and pronvar[align]"
 done

@@ -1,4 +1,4 @@
-"""Check that pip finds the `retrain` extra, and so `adapt` too, for other systems than this one.
+"""Check that pip finds the extras that need no k2 for other systems than this one.
 
 Usage: python tests/install/check_wheels.py
 What those packages need in turn is either pure Python or listed in ALSO.
@@ -21,9 +21,8 @@ SYSTEMS = {
 ALSO = ["llvmlite", "cffi", "cramjam"]
 project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
 extras = project["optional-dependencies"]
-wanted = [
-    r for r in project["dependencies"] + extras["adapt"] + extras["retrain"] + ALSO if "[" not in r
-]
+listed = [r for name in ("adapt", "align", "retrain", "transcribe") for r in extras[name]]
+wanted = [r for r in project["dependencies"] + listed + ALSO if "[" not in r]
 
 
 def lacking(system, python):
