@@ -9,11 +9,14 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from helpers import outputs, posteriors, spoken
 from pronvar.adaptation.agreement import hold_out_trusted, keep_checked
+from pronvar.adaptation.loose_transcripts import _other_speech
 from pronvar.adaptation.speech import Prepared
 from pronvar.adaptation.teacher import Teacher, chosen_language
 from pronvar.adaptation.whisper import DROPPED, INVENTED, Span, Whisper, windows
 from pronvar.adaptation.wrong_transcripts import tells_all
+from pronvar.decode.loose_alignment import Match, Said
 from pronvar.errors import InputError
 from pronvar.io.data_dir import Utterance
 from pronvar.io.recordings.found import CHECKED, TAUGHT, Found, Recording
@@ -45,11 +48,18 @@ def test_a_dropped_span_is_heard_again_and_a_loop_gets_no_text():
 
 
 @pytest.mark.parametrize(
-    ("found", "other_speech", "is_whole"), [(8, 3, True), (10, 25, False), (4, 0, False)]
+    ("found", "other_speech", "is_whole"), [(8, 0.3, True), (10, 1.0, False), (4, 0, False)]
 )
 def test_a_clip_is_cut_where_its_text_lacks_speech_or_has_more(found, other_speech, is_whole):
     matched = {"said": [(n, ["a"]) for n in range(found)], "speech_share": 0.5}
     assert tells_all([(("a",),)] * 10, matched | {"other_speech": other_speech}) == is_whole
+
+
+def test_speech_outside_the_words_is_measured(tmp_path):
+    model = outputs("A B")
+    scores = posteriors(tmp_path / "scores", model, {"u": spoken(model, "A:10 SIL:30 B:20")})
+    found = Match([Said(0, ("a",), 0.0, 0.3)], np.zeros(60, bool), 0.03)
+    assert _other_speech(found, scores, "u") == pytest.approx(0.6)
 
 
 @pytest.mark.parametrize(

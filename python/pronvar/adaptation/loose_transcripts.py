@@ -8,6 +8,7 @@ from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from pronvar.acoustic.hmms import SILENCE_PHONE
 from pronvar.io.outputs import Cached, Output
 from pronvar.lexicon.dict_dir import read_lexicon
 from pronvar.lexicon.model import Lexicon
@@ -16,7 +17,7 @@ from pronvar.pipeline.execution.job import Shard
 
 if TYPE_CHECKING:
     from pronvar.acoustic.posteriors import Posteriors
-    from pronvar.decode.loose_alignment import Slots
+    from pronvar.decode.loose_alignment import Match, Slots
 
 _MOST_SLOTS = 200  # that are aligned with a piece of audio without first finding its place
 
@@ -56,6 +57,15 @@ def _parts(
         yield piece, slots[locate([graph.entries[t - 1][0] for t in best_tags(lattice) if t])]
 
 
+def _other_speech(found: Match, scores: Posteriors, piece: str) -> float:
+    """Return the seconds of speech that lie outside the transcript's words."""
+    frames, silence = scores[piece], scores.outputs.hmms.pdfs_of(SILENCE_PHONE)
+    margins = frames.max(axis=1) - frames[:, silence].max(axis=1)
+    is_speech = margins > _COSTS["measuring"]["speech_margin"]
+    outside = 1 - found._replace(is_speech=is_speech).speech_share
+    return outside * int(is_speech.sum()) * found.frame_seconds
+
+
 @Cached
 def match_transcripts(
     out: Output, shard: Shard, transcripts: Path, lexicon: Path, posteriors: Path, purpose: Purpose
@@ -76,7 +86,7 @@ def match_transcripts(
             "piece": piece,
             "said": [(spoken.slot, spoken.words) for spoken in found.said],
             "speech_share": found.speech_share,
-            "other_speech": (1 - found.speech_share) * int(found.is_speech.sum()),  # in frames
+            "other_speech": _other_speech(found, scores, piece),
             "stretches": list(found.stretches()),
         }
         for piece, found in match(scores, parts, models, Costs(**_COSTS[purpose]))

@@ -19,7 +19,9 @@ _MANY_SUSPECTS = 0.03  # of the clips
 _LEAST_SWAPPED, _MOST_SWAPPED, _WRONG_ONES_FOUND = 40, 200, 0.95
 _LOWEST_LIMIT, _HIGHEST_LIMIT = 0.6, 0.75  # of the mean of the two shares, in a lenient alignment
 # Accented words are often not found, and are the most to learn from. So these allow for a few.
-_MOST_UNFOUND_WORDS, _MOST_OTHER_FRAMES = 0.4, 10
+# On accented training sentences, the limit in seconds finds 93% of the transcripts that lack their
+# second half, and 7% of Whisper's as they are.
+_MOST_UNFOUND_WORDS, _MOST_OTHER_SECONDS = 0.4, 0.59
 
 Matched = Mapping[str, Any]  # what `match_transcripts` returns for a piece
 Slots = Mapping[str, Sequence[Slot]]  # each recording's transcript
@@ -49,7 +51,7 @@ def tells_all(slots: Sequence[Slot], matched: Matched) -> bool:
     """Tell whether a teacher's text seems to hold all of a clip's speech, and nothing more."""
     unfound = round((1 - clip_shares(slots, matched)[0]) * len(slots))
     has_extra_words = unfound > max(1, _MOST_UNFOUND_WORDS * len(slots))
-    return not has_extra_words and matched["other_speech"] < _MOST_OTHER_FRAMES
+    return not has_extra_words and matched["other_speech"] < _MOST_OTHER_SECONDS
 
 
 def _fits(name: str, clips: Slots, match: Match) -> dict[str, float]:
