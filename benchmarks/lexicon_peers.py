@@ -1,6 +1,6 @@
 """learn_lexicon.sh beside `mfa train_dictionary` and Kaldi's stock probabilities.
 
-Usage: pronvar-python benchmarks/lexicon_peers.py SPEECHOCEAN MODEL MFA_MODEL WORK [ROW...]
+Usage: pronvar-python benchmarks/lexicon_peers.py SPEECHOCEAN MODEL MFA_MODEL WORK
 `mfa` must be on PATH, behind our Python. MODEL is a Vosk or Kaldi model of English, and MFA_MODEL
 one of MFA's in ARPAbet. Each row starts from CMUdict and learns from a fifth of speechocean762's
 training speakers, in one job. k2 decodes other speakers with MODEL's scores and a bigram of the
@@ -10,9 +10,9 @@ not run again.
 
 from __future__ import annotations
 
+import argparse
 import json
 import shutil
-import sys
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -46,11 +46,12 @@ def _speakers(utterances: Sequence[Utterance], first: int, step: int) -> list[Ut
     return [u for said in list(by_speaker(utterances).values())[first::step] for u in said]
 
 
-def prepare(corpus: Path, work: Path) -> None:
+def prepare(corpus: Path, work: Path, every: int) -> None:
     """Write the sets, the lexicon and the LM, and what MFA takes of them in its formats."""
     train, test = speechocean(corpus, work)
-    sets = {"train": _speakers(train, 0, 5), DEV: _speakers(train, 2, 20)}
-    sets |= {TEST: _speakers(test, 3, 8), "lm_text": [u for u in train if u not in sets[DEV]]}
+    sets = {DEV: _speakers(train, 2, 20), TEST: _speakers(test, 3, 8)}
+    for name, utterances in ("train", _speakers(train, 0, every)), ("lm_text", train):
+        sets[name] = [u for u in utterances if u not in sets[DEV]]
     for name, utterances in sets.items():
         fill_data_dir(utterances, work / name)
     words = {word for u in train + test for word in u.words}
@@ -98,10 +99,8 @@ def learn(row: str, model: Path, mfa_model: Path, work: Path) -> float:
     return costed(script, *common, *given_model, *method, work / "train", base, out)[0]
 
 
-def main(corpus: Path, model: Path, mfa_model: Path, work: Path, rows: Sequence[str]) -> None:
+def main(model: Path, mfa_model: Path, work: Path, rows: Sequence[str]) -> None:
     """Print each row's processor time, and its WER against the baseline's and Kaldi's."""
-    if not (work / "lm").exists():
-        prepare(corpus, work)
     for row in rows:
         if not (cost := work / f"{row}.json").exists():
             cost.write_text(json.dumps(learn(row, model, mfa_model, work)))
@@ -118,9 +117,11 @@ def main(corpus: Path, model: Path, mfa_model: Path, work: Path, rows: Sequence[
             n: K2Recognizer(n, work / "dict" / n, work / "decode" / n) for n in ("baseline", *rows)
         }
         base = judge(lexica["baseline"], TEST).score
-        print(f"CMUdict: WER {base.wer:.2f} on {base.words:,} words")
+        size = read_lexicon(work / "dict/baseline").num_variants
+        print(f"CMUdict: {size:,} pronunciations, WER {base.wer:.2f} on {base.words:,} words")
         for row in rows:
             line = f"{ROWS[row]}: {json.loads((work / f'{row}.json').read_text()):.0f} s"
+            line += f", {read_lexicon(lexica[row].dict_dir).num_variants:,} pronunciations"
             line += f", WER {judge(lexica[row], TEST).score.wer:.2f}"
             for other in ("baseline", "stock", "mfa"):
                 if other in lexica and other != row:
@@ -130,7 +131,12 @@ def main(corpus: Path, model: Path, mfa_model: Path, work: Path, rows: Sequence[
 
 
 if __name__ == "__main__":
-    if len(sys.argv) < 5 or not ROWS.keys() >= set(sys.argv[5:]):
-        sys.exit(f"{__doc__}The rows are {', '.join(ROWS)}.")
-    corpus, model, mfa_model, work = (Path(argument).absolute() for argument in sys.argv[1:5])
-    main(corpus, model, mfa_model, work, sys.argv[5:] or list(ROWS))
+    parser = argparse.ArgumentParser(description=__doc__)
+    for name in "speechocean", "model", "mfa_model", "work":
+        parser.add_argument(name, type=lambda path: Path(path).absolute())
+    parser.add_argument("--rows", nargs="+", choices=ROWS, default=list(ROWS))
+    parser.add_argument("--every", type=int, default=5, metavar="N", help="training speaker")
+    args = parser.parse_args()
+    if not (args.work / "lm").exists():
+        prepare(args.speechocean, args.work, args.every)
+    main(args.model, args.mfa_model, args.work, args.rows)
