@@ -13,7 +13,7 @@ from pronvar.io.reading import numbered_fields
 
 _NAME = re.compile(
     r"(?P<lexicon>[^+@]+(@[0-9.]*)?)(\+(?P<search>lm|mwlm|mode))?"
-    r"(?P<recognizer>\+(?P<training>pm|fta)(?P<seed>[2-9])?|\+sphinx)?"
+    r"(?P<recognizer>\+(?P<training>pm|am|fta)(?P<seed>[2-9])?|\+sphinx)?"
 )
 
 
@@ -28,7 +28,7 @@ class Condition(NamedTuple):
     name: str
     lexicon: str
     search: str  # lm, mwlm or mode
-    training: str  # pm or fta
+    training: str  # pm, am or fta
     seed: str
     sphinx: bool
 
@@ -79,7 +79,7 @@ class Conditions:
             raise InputError(f"{name} cannot be combined so", self._path)
         if parts["training"] == "fta":  # finke_pr makes its alignment
             yield from self._expanded("finke_pr")
-        if name != (control := "baseline" + parts["recognizer"].replace("+fta", "+pm")):
+        if name != (control := "baseline" + re.sub("am|fta", "pm", parts["recognizer"])):
             yield from self._expanded(control)
         modifiers = parts["search"], parts["training"], parts["seed"]
         yield Condition(name, parts["lexicon"], *modifiers, name.endswith("+sphinx"))

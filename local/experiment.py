@@ -204,6 +204,9 @@ class Experiment:
 
     def _retrain(self, condition: Condition) -> Path:
         """Fine-tune the acoustic model, and return the directory that has its posteriors/."""
+        if condition.training == "am":
+            # Variants that were learned from a recognizer's errors would train it to keep them.
+            return self._retrain(condition._replace(lexicon=BASELINE, training="pm"))
         runner, given, exp = self.runner, self.given, self.exp
         out, seed = exp / f"{condition.training}{condition.seed}", int(condition.seed or 1)
         data, dict_dir = self.data / "train", exp / "dict" / condition.lexicon

@@ -41,8 +41,8 @@ def _lexicon_name(condition: str) -> str:
 
 def _control(condition: str) -> str:
     """Return the baseline with the same recognizer or training, to isolate the lexicon's gain."""
-    modifier = re.search(r"\+(pm\d?|fta\d?|sphinx)$", condition)
-    return BASELINE + (modifier[0].replace("fta", "pm") if modifier else "")
+    modifier = re.search(r"\+([pa]m\d?|fta\d?|sphinx)$", condition)
+    return BASELINE + (re.sub("am|fta", "pm", modifier[0]) if modifier else "")
 
 
 def _rows(out: Output, exp: Path, data: Path, conditions: list[str], name: str) -> list[Row]:
