@@ -53,11 +53,11 @@ def pytest_runtest_setup(item):
     for fixture, program in _PROGRAM_OF_FIXTURE.items():
         if fixture in item.fixturenames and not shutil.which(program, path=_path_with_kaldi()):
             missing.append(program)
-            remedy = "; install conda-forge's montreal-forced-aligner, and set KALDI_BIN to its bin"
+            remedy = ": install conda-forge's montreal-forced-aligner, and set KALDI_BIN to its bin"
     if missing:
         is_promised = set(missing) & set(item.config.getoption("--installed").split())
         (pytest.fail if is_promised else pytest.skip)(
-            f"not installed: {', '.join(missing)}{remedy}"
+            f"{item.path.name} needs {', '.join(missing)}{remedy}"
         )
 
 
