@@ -107,8 +107,9 @@ def print_best_weights(tokens: pd.DataFrame, phones: pd.DataFrame, kept: KeptSco
         if utt in real:
             words = [list(map(kept.phones.index, cell.split())) for cell in rows[utt]["canonical"]]
             margins = confidence.phone_margins(Realigner(scores, words), kept.phones)
-            word_of_phone = np.repeat(np.arange(len(words)), list(map(len, words)))
-            features.append(confidence.confidence_features(margins, word_of_phone))
+            features.append(
+                confidence.confidence_features(margins, float(rows[utt]["fit"].iloc[0]))
+            )
     x, y = np.vstack(features), phones["expert"].to_numpy() / 2
     weights = least_squares(lambda w: expit(x @ w) - y, np.zeros(x.shape[1])).x
     correlation = np.corrcoef(expit(x @ weights), y)[0, 1]

@@ -51,7 +51,7 @@ def realigned(tmp_path, said, transcript):
 
 def test_only_a_phone_that_was_changed_or_dropped_has_a_rival(tmp_path):
     aligned, _ = realigned(tmp_path, "SIL A B H D SIL E G B C", "A B C D,E F G,spn")
-    margins = phone_margins(aligned, NAMES)
+    margins = phone_margins(aligned, NAMES).min(axis=1)
     assert np.flatnonzero(margins < 0).tolist() == [2, 5]
     assert np.flatnonzero(np.isnan(margins)).tolist() == [7]
 

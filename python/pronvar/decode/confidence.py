@@ -12,9 +12,11 @@ from pronvar.evidence.coding import Floats, Ints
 from pronvar.io.ark import Matrix
 from pronvar.lexicon.spelling import bare
 
-LEAST_FIT = 0.4
+# These were chosen on the training set of speechocean762, with benchmarks/align_experts.py.
+LEAST_FIT = 0.35
+_LEAST_RANGE_A_PHONE = 8.0  # from random phones to the best; speech has about 35, and noise 3
+_MARGIN_SCALES, _WEIGHTS = np.array([24.0, 8.0]), np.array([-1.0, 1.0, 0.8, 4.5])
 _DECOYS = 6
-_WEIGHTS = np.array([3.0, 1.0, 1.0, 1.0])
 
 
 @cache
@@ -25,31 +27,32 @@ def _rivals(names: Sequence[str]) -> list[Ints]:
 
 
 def phone_margins(aligned: Realigner, names: Sequence[str]) -> Floats:
-    """Return by how much each phone fits better than any other in its place, or than none.
+    """Return (phones, 2): by how much each fits better than any other in its place, and than none.
 
-    `names` are those of `PhoneScorer.phones`. The margin of an unknown word's phone is NaN.
+    `names` are those of `PhoneScorer.phones`. An unknown word's phone has NaN.
     """
-    rivals, margins = _rivals(tuple(names[:-1])), np.full(len(aligned.phones), np.nan)
+    rivals, margins = _rivals(tuple(names[:-1])), np.full((len(aligned.phones), 2), np.nan)
     for at, phone in enumerate(aligned.phones.tolist()):
         if phone < len(rivals):
-            replaced, dropped = (
-                aligned.with_replaced(at, at + 1, s) for s in (rivals[phone], [()])
-            )
-            margins[at] = aligned.score - max(replaced.max(), dropped[0])
+            replaced = aligned.with_replaced(at, at + 1, rivals[phone]).max()
+            dropped = aligned.with_replaced(at, at + 1, [()])[0]
+            margins[at] = aligned.score - replaced, aligned.score - dropped
     return margins
 
 
-def confidence_features(margins: Floats, word_of_phone: Ints) -> Floats:
-    """Return (phones, 4): 1, and the squashed margin of the phone, its word and its utterance."""
-    squashed = np.tanh(margins / 6)
-    word_means = np.bincount(word_of_phone, squashed) / np.bincount(word_of_phone)
-    columns = 1.0, squashed, word_means[word_of_phone], np.nanmean(squashed)
-    return np.column_stack(np.broadcast_arrays(*columns))
+def confidence_features(margins: Floats, fit: float) -> Floats:
+    """Return (phones, 4): a 1, each phone's two margins within -1 and 1, and the `fit`."""
+    ones = np.ones(len(margins))
+    return np.column_stack([ones, np.tanh(margins / _MARGIN_SCALES), min(fit, 1) * ones])
 
 
-def phone_confidences(margins: Floats, word_of_phone: Ints) -> Floats:
-    """Return, from 0 to 1, how well each phone was said as the lexicon has it."""
-    return expit(confidence_features(margins, word_of_phone) @ _WEIGHTS)
+def phone_confidences(margins: Floats, fit: float) -> Floats:
+    """Return, from 0 to 1, how well each phone was said as the lexicon has it.
+
+    It estimates half the score that speechocean762's experts would give. A recognizer also errs on
+    good speech, so the same margins count for less where all the rest fits.
+    """
+    return expit(confidence_features(margins, fit) @ _WEIGHTS)
 
 
 def transcript_fit(aligned: Realigner, scores: Matrix, recognized: Sequence[int]) -> float:
@@ -68,4 +71,5 @@ def transcript_fit(aligned: Realigner, scores: Matrix, recognized: Sequence[int]
     chance = np.mean(list(map(aligned.score_of, np.where(is_known, drawn, unknown))))
     best = Realigner(scores, [[phone] for phone in recognized]).score
     # Where no phone stands out, as in noise, all three scores are alike.
-    return float((aligned.score - chance) / max(best - chance, is_known.sum()))
+    least_range = _LEAST_RANGE_A_PHONE * is_known.sum()
+    return float((aligned.score - chance) / max(best - chance, least_range))

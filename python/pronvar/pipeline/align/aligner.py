@@ -147,8 +147,7 @@ class Aligner:
         if fit < self.least_fit:
             return left_out(recording, f"{NO_FIT} ({fit:.2f}, and {self.least_fit} is needed)")
         lengths = [len(word.phones) for word in words]
-        margins = confidence.phone_margins(aligned, names)
-        sure = confidence.phone_confidences(margins, np.repeat(np.arange(len(words)), lengths))
+        sure = confidence.phone_confidences(confidence.phone_margins(aligned, names), fit)
         seconds = posteriors.seconds(recording.id)
         if recording.rate or recording.audio.end:  # or else its length is only a guess
             seconds = min(seconds, recording.seconds)

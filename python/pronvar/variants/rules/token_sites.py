@@ -18,6 +18,10 @@ from pronvar.lexicon.spelling import without_position
 from pronvar.variants.rules.expansion import Site, find_sites
 from pronvar.variants.rules.rule import Rule
 
+# A form with one more phone has more ways to fit. With this cost, a final T or D is about as often
+# missed as imagined, on the training set of speechocean762 (benchmarks/align_experts.py).
+_PHONE_COST = 2.0
+
 
 class Token(NamedTuple):
     """A spoken word. `form` is the one that was aligned, in the lexicon's phones."""
@@ -127,8 +131,11 @@ class AcousticEvidence:
         """Return the log likelihood of the best of the rule's outputs, less that of the base."""
         start, end = self._starts[site.token : site.token + 2]
         forms = site.base, *map(site.rewritten, site.outputs)
-        base, *others = (self._aligned.with_replaced(start, end, [self._numbers(f)]) for f in forms)
-        return float(max(others)[0] - base[0])
+        base, *others = (
+            self._aligned.with_replaced(start, end, [self._numbers(f)])[0] - _PHONE_COST * len(f)
+            for f in forms
+        )
+        return float(max(others) - base)
 
 
 class StringEvidence:
