@@ -15,20 +15,18 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-import kaldi_decoder
-import kaldifst
-
+from pronvar.acoustic.backend import Backend, Search
 from pronvar.acoustic.bundled.inference import recognize
 from pronvar.acoustic.bundled.network import load_network
 from pronvar.acoustic.posteriors import Posteriors
 from pronvar.acoustic.sphinx import recognize_with_sphinx
-from pronvar.decode.beams import Beams
+from pronvar.decode.beams import BEST_PATH_ONLY, Beams
 from pronvar.decode.lattice import best_tags
 from pronvar.decode.recognition import Recognizer
-from pronvar.decode.steady_frames import joined, run_starts
 from pronvar.decode.tuning import read_weights
 from pronvar.decode.word_graph import WordGraph
-from pronvar.evaluation.wer import score
+from pronvar.evaluation.significance import paired_test
+from pronvar.evaluation.wer import Score, score
 from pronvar.io.bundled import steps_directory
 from pronvar.io.data_dir import read_data_dir
 from pronvar.lexicon.dict_dir import read_lexicon
@@ -46,8 +44,12 @@ Hypotheses = Iterable[tuple[str, Sequence[str]]]
 
 
 class Result(NamedTuple):
-    wer: float
+    score: Score
     seconds: float
+
+    @property
+    def wer(self) -> float:
+        return self.score.wer
 
 
 class Dev:
@@ -56,10 +58,9 @@ class Dev:
     def __init__(self, work: Path, condition: str) -> None:
         self.exp = work / "exp" / CORPUS
         self.utterances = read_data_dir(work / f"data/{CORPUS}/dev")
-        self.posteriors = Posteriors(self.exp / "posteriors/dev")
         config = ROOT / f"conf/decode_{CORPUS}.conf"
         settings = read_search_settings(config, self.exp / "posteriors/dev", steps_directory())
-        self.beams = Beams(settings.beam, 0.02, settings.max_active, settings.min_start)
+        self.beams = Beams(settings.beam, BEST_PATH_ONLY, settings.max_active, settings.min_start)
         self.graph = WordGraph.read(self.exp / "decode" / condition / "graph")
         self.weights = read_weights(self.exp / "decode" / condition / "dev/weights.json")
         self._words = self.graph.words
@@ -69,44 +70,18 @@ class Dev:
         started = time.process_time()
         found = dict(hypotheses)
         seconds = time.process_time() - started
-        wer = score({u.id: u.words for u in self.utterances}, found).wer
-        print(f"  {name:40} WER {wer:6.2f} {seconds:7.2f} s", flush=True)
-        return Result(wer, seconds)
+        result = Result(score({u.id: u.words for u in self.utterances}, found), seconds)
+        print(f"  {name:40} WER {result.wer:6.2f} {seconds:7.2f} s", flush=True)
+        return result
 
-    def _plain(self, tags: Iterable[int]) -> list[str]:
-        return [word for tag in tags if tag for word in self._words[tag - 1]]
-
-    def recognizer(self, beam: float) -> Recognizer:
-        """Return a recognizer with `beam` in place of the recipe's search beam."""
-        return Recognizer(
-            self.graph, self.posteriors, self.weights, self.beams._replace(search=beam)
-        )
-
-    def k2(self, beam: float) -> Hypotheses:
-        """Yield each utterance's id and hypothesis from k2's search."""
-        for utt, lattice in self.recognizer(beam).lattices(self.posteriors.utterances):
-            yield utt, self._plain(best_tags(lattice).tolist())
-
-    def peer_graph(self) -> object:
-        """Return the graph as an FST for kaldi-decoder, with the LM weight and penalty applied."""
-        lines = []
-        graph = self.graph.graph.where(self.graph.graph.source.argsort(kind="stable"))
-        for source, target, label, tag, value in zip(*(c.tolist() for c in graph[:5]), strict=True):
-            cost = self.weights.penalty * (tag > 0) - self.weights.lm * value
-            lines.append(f"{source} {target} {max(label + 1, 0)} {tag} {cost}")
-        return kaldifst.compile("\n".join([*lines, str(graph.target.max())]))
-
-    def peer(self, graph: object, beam: float) -> Hypotheses:
-        """Yield each utterance's id and hypothesis from kaldi-decoder's FasterDecoder."""
-        options = kaldi_decoder.FasterDecoderOptions(beam * self.weights.lm, self.beams.max_active)
-        decoder = kaldi_decoder.FasterDecoder(graph, options)
-        for utt in self.posteriors.utterances:
-            scores = self.posteriors.scores(utt, self.weights.prior)
-            if not self.posteriors.outputs.kaldi_hmms:  # the same frames as k2 has
-                scores = joined(scores, run_starts(self.posteriors[utt], self.beams.min_start))
-            decoder.decode(kaldi_decoder.DecodableCtc(scores))
-            tags = kaldifst.get_linear_symbol_sequence(decoder.get_best_path()[1])[2]
-            yield utt, self._plain(tags)
+    def search(self, beam: float, decoder: Search = "k2") -> Hypotheses:
+        """Return a lazy decoding with `beam` in place of the recipe's search beam."""
+        scores = Posteriors(self.exp / "posteriors/dev", Backend(decoder))
+        beams = self.beams._replace(search=beam)
+        found = Recognizer(self.graph, scores, self.weights, beams).lattices(scores.utterances)
+        for utt, lattice in found:
+            tags = best_tags(lattice).tolist()
+            yield utt, [word for tag in tags if tag for word in self._words[tag - 1]]
 
     def seconds_to_reach(
         self, wer: float, name: str, search: Callable[[float], Hypotheses]
@@ -137,11 +112,19 @@ def against_kaldi_decoder(dev: Dev, name: str) -> bool:
 
     Both must reach the WER that the peer has at the recipe's beam.
     """
-    peer = partial(dev.peer, dev.peer_graph())
+    peer = partial(dev.search, decoder="kaldi-decoder")
     wer = dev.measure(f"{name}: the WER to reach", peer(dev.beams.search)).wer
-    ours = dev.seconds_to_reach(wer, "k2", dev.k2)
+    ours = dev.seconds_to_reach(wer, "k2", dev.search)
     theirs = dev.seconds_to_reach(wer, "kaldi-decoder", peer)
     return report(f"{name}: k2 against kaldi-decoder", ours / theirs, 1.2, "times")
+
+
+def judges_agree(dev: Dev, name: str, by_k2: Result) -> bool:
+    """Check that kaldi-decoder, at the recipe's settings, gives the WER that k2 does."""
+    theirs = dev.measure(f"{name}, kaldi-decoder", dev.search(dev.beams.search, "kaldi-decoder"))
+    p_value = paired_test(by_k2.score, theirs.score).p_value
+    print(f"  {by_k2.score.words} words, p = {p_value:.2f}")
+    return report(f"{name}: between the judges' WERs", abs(theirs.wer - by_k2.wer), 0.5, "points")
 
 
 def against_pocketsphinx(dev: Dev, search: Result) -> list[bool]:
@@ -169,13 +152,14 @@ def against_baseline(devs: Mapping[str, Dev], model: str) -> tuple[list[bool], R
 
     The lexica are compared at the recipe's settings. The baseline's result is returned too.
     """
-    dict(devs["baseline"].k2(1))  # loads numba's functions
+    dict(devs["baseline"].search(1))  # loads numba's functions
     found = {
-        name: dev.measure(f"{model}, {name}, as in the recipe", dev.k2(dev.beams.search))
+        name: dev.measure(f"{model}, {name}, as in the recipe", dev.search(dev.beams.search))
         for name, dev in devs.items()
     }
+    met = [judges_agree(devs[name], f"{model}, {name}", found[name]) for name in found]
     base = found.pop("baseline")
-    met = [
+    met += [
         report(
             f"{model}: {name} against the baseline",
             result.seconds / base.seconds,
