@@ -66,7 +66,8 @@ class Benchmark(Runs):
                 print(
                     f"  gain {found.gain_low:.2f} to {found.gain_high:.2f}, p {found.p_value:.2f}"
                 )
-                met.append(report(f"speech, {name}: sure loss", -found.gain_high, 0, "WER"))
+                apart = max(found.gain_low, -found.gain_high, 0)  # of the 95% interval from 0
+                met.append(report(f"speech, {name}: surely off by", apart, 0, "WER"))
         return met
 
     def text(self) -> list[bool]:

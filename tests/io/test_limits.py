@@ -9,7 +9,7 @@ import zipfile
 import pytest
 
 from helpers import write
-from pronvar.adaptation.vosk.model_dir import unzipped
+from pronvar.acoustic.kaldi.archives import unzipped
 from pronvar.errors import InputError
 from pronvar.io import limits
 from pronvar.io.kinds import format_name

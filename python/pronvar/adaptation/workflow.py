@@ -12,6 +12,7 @@ from tempfile import TemporaryDirectory
 
 from threadpoolctl import threadpool_limits
 
+from pronvar.acoustic.kaldi.archives import unzipped
 from pronvar.adaptation import contents
 from pronvar.adaptation.agreement import hold_out_trusted, is_agreement, on_teacher
 from pronvar.adaptation.commands import GRAMMAR_FILE, CommandGrammar
@@ -25,7 +26,6 @@ from pronvar.adaptation.result import adapt_result
 from pronvar.adaptation.speech import Prepared, check_sample, prepared
 from pronvar.adaptation.survey import LEAST_KEPT, LEAST_UTTERANCES, Survey, left_out_lines
 from pronvar.adaptation.transcribing import transcribe
-from pronvar.adaptation.vosk.model_dir import unzipped
 from pronvar.adaptation.vosk.phrase_list import check_takes_grammar
 from pronvar.adaptation.vosk_decoding import VoskJudge, check_vosk_runs
 from pronvar.adaptation.why.most_missed import explain_most_missed

@@ -6,9 +6,10 @@ from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 
+from pronvar.acoustic.kaldi.archives import unzipped
 from pronvar.acoustic.kaldi.layout import find_layout
 from pronvar.adaptation.vosk.language_model import LanguageModel
-from pronvar.adaptation.vosk.model_dir import VoskModel, unzipped
+from pronvar.adaptation.vosk.model_dir import VoskModel
 from pronvar.adaptation.vosk.phrase_list import model_words
 from pronvar.errors import InputError
 from pronvar.io.openfst.reading import FstFile

@@ -11,8 +11,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
 
+from pronvar.acoustic.kaldi.archives import unzipped
 from pronvar.adaptation.script.options import SCRIPT_FILE
-from pronvar.adaptation.vosk.model_dir import unzipped
 from pronvar.adaptation.vosk_decoding import recognize
 from pronvar.io.data_dir import Utterance, Words
 from pronvar.io.recordings.found import Found, Recording

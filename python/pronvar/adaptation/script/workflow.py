@@ -9,11 +9,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+from pronvar.acoustic.kaldi.archives import unzipped
 from pronvar.adaptation.recognizer import rare_garbage_collection
 from pronvar.adaptation.script.options import SCRIPT_FILE, ScriptOptions, ScriptResult
 from pronvar.adaptation.script.selection import Selection
 from pronvar.adaptation.script.sentences import Line, MadeLines, domain_lines
-from pronvar.adaptation.vosk.model_dir import VoskModel, unzipped
+from pronvar.adaptation.vosk.model_dir import VoskModel
 from pronvar.adaptation.word_list import read_word_list
 from pronvar.errors import InputError
 from pronvar.io.prose import Prose

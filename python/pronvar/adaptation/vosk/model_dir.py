@@ -22,13 +22,10 @@ from pronvar.adaptation.vosk import rescoring
 from pronvar.adaptation.vosk.graphs import GraphMaker
 from pronvar.adaptation.vosk.language_model import LanguageModel, MixedText
 from pronvar.errors import InputError
-from pronvar.io.compression import is_zip, open_zip
-from pronvar.io.kinds import format_name
 from pronvar.io.openfst.arrays import Fst
 from pronvar.io.openfst.pruning import without_phrases
 from pronvar.io.openfst.reading import FstFile
 from pronvar.io.openfst.writing import write_const, write_lookahead, write_ngram
-from pronvar.io.outputs import Output, produce
 from pronvar.io.reading import nfc, read_symbols
 from pronvar.io.vosk_files import (
     HISTORY_DIR,
@@ -46,7 +43,7 @@ from pronvar.lexicon.model import Lexicon
 from pronvar.lm.backoff_fst import compile_arpa
 from pronvar.lm.kneser_ney import estimate
 from pronvar.lm.ngram_table import BEGIN_ID, END_ID
-from pronvar.progress import note, progress
+from pronvar.progress import note
 
 MOST_STATIC_NGRAMS = 1_000_000  # one HCLG.fst of more would take gigabytes and hours to compile
 _MOST_UNUSED_IDS = 1_000_000  # tables are indexed by word id
@@ -56,26 +53,6 @@ _SAMPLED_SENTENCES, _UNSAMPLED_PROBABILITY = 20_000, 1e-7
 def write_symbols(path: Path, symbols: Mapping[int, str]) -> None:
     """Write an OpenFst symbol table as text, in the order of its ids."""
     write_lines(path, (f"{symbols[number]} {number}" for number in sorted(symbols)))
-
-
-def unzipped(archive: Path, place: Path) -> Path:
-    """Unpack a zip file into `place`, and return the model's directory within it."""
-
-    def unpack(out: Output) -> None:
-        with open_zip(archive) as opened:
-            for member in progress(opened.infolist(), f"Unpacking {archive.name}"):
-                opened.extract(member, out.partial)
-
-    if not is_zip(archive):
-        kind = format_name(archive)
-        problem = f"is {kind}, and no" if kind else "is no"
-        remedy = "give the model's folder or its zip file"
-        raise InputError(f"{problem} model dir or zip file; {remedy}", archive)
-    produce({"archive": archive}, place, unpack, __file__)
-    found = sorted(place.glob("**/final.mdl"), key=lambda path: len(path.parts))
-    if not found:
-        raise InputError("holds no final.mdl; is it a Vosk model?", archive)
-    return found[0].parent.parent if found[0].parent.name == "am" else found[0].parent
 
 
 class VoskModel:

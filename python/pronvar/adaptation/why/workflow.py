@@ -13,12 +13,13 @@ from tempfile import TemporaryDirectory
 from threadpoolctl import threadpool_limits
 
 from pronvar.acoustic.backend import Backend
+from pronvar.acoustic.kaldi.archives import unzipped
 from pronvar.acoustic.kaldi.scoring import KaldiScorer
 from pronvar.acoustic.posteriors import Posteriors, write_posteriors
 from pronvar.adaptation.phrase_sounds import distance
 from pronvar.adaptation.recognizer import Recognizer, rare_garbage_collection
 from pronvar.adaptation.vosk import rescoring
-from pronvar.adaptation.vosk.model_dir import VoskModel, unzipped
+from pronvar.adaptation.vosk.model_dir import VoskModel
 from pronvar.adaptation.vosk_decoding import recognize
 from pronvar.adaptation.why.audio_faults import AudioFaults
 from pronvar.adaptation.why.causes import Diagnosis
