@@ -13,9 +13,9 @@ from pronvar.io.ark import Matrix
 from pronvar.lexicon.spelling import bare
 
 # These were chosen on the training set of speechocean762, with benchmarks/align_experts.py.
-LEAST_FIT = 0.35
-_LEAST_RANGE_A_PHONE = 8.0  # from random phones to the best; speech has about 35, and noise 3
-_MARGIN_SCALES, _WEIGHTS = np.array([24.0, 8.0]), np.array([-1.0, 1.0, 0.8, 4.5])
+LEAST_FIT = 0.3
+_LEAST_RANGE_A_PHONE = 8.0  # from random phones to the best; speech has about 17, and noise 3
+_MARGIN_SCALES, _WEIGHTS = np.array([24.0, 8.0]), np.array([-0.73, 1.09, 1.18, 4.58])
 _DECOYS = 6
 
 

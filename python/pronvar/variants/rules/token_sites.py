@@ -20,7 +20,7 @@ from pronvar.variants.rules.rule import Rule
 
 # A form with one more phone has more ways to fit. With this cost, a final T or D is about as often
 # missed as imagined, on the training set of speechocean762 (benchmarks/align_experts.py).
-_PHONE_COST = 2.0
+_PHONE_COST = 1.0
 
 
 class Token(NamedTuple):
