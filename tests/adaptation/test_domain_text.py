@@ -2,8 +2,8 @@ import pytest
 
 from helpers import lexicon, write
 from pronvar.adaptation.domain_text import DomainText
-from pronvar.adaptation.vosk.language_model import LanguageModel
 from pronvar.adaptation.spelling_out import Speller
+from pronvar.adaptation.vosk.language_model import LanguageModel
 from pronvar.errors import InputError
 from pronvar.io.recordings.vocabulary import Vocabulary
 

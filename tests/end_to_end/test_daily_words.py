@@ -6,9 +6,9 @@ import sys
 from itertools import pairwise
 
 import pytest
-from model_shapes import add_rescoring, with_arpa
 
 from helpers import figures, make_static, pronvar, record, shell, snapshot, write
+from model_shapes import add_rescoring, with_arpa
 from pronvar.adaptation.vosk.model_dir import VoskModel
 from pronvar.io.data_dir import read_data_dir
 
