@@ -83,7 +83,7 @@ def fine_tune(
     teacher.eval()
 
 
-@numba.njit
+@numba.njit(cache=True)
 def _best_states(scores: Matrix, phone_cost: float) -> Ints:
     """Return the best path through a loop of phones, each of whose states takes a frame or more."""
     back, total = np.zeros(scores.shape, np.int64), scores[0].copy()

@@ -54,7 +54,8 @@ def adapt_result(
 ) -> AdaptResult:
     """Return all that the user is told of a run. `read` is the speech of all options."""
     result, options, test = inputs.result(), inputs.options, sets.data.test
-    opening, remarks = [UNTESTED, *_on_copies(sets)], []
+    opening = [UNTESTED, *_on_copies(sets)]
+    remarks: list[str] = []
     if tested := outcome.tested:
         before, after = judge(inputs.shipped, TEST), judge(outcome.chosen, TEST)
         opening = [_statement(tested, sets.data, after is not before), *_on_copies(sets)]

@@ -60,8 +60,9 @@ def change_between(judge: Judge[R], before: R, after: R, set_name: str) -> WerCh
 def change(before: Score, after: Score) -> WerChange:
     """Return both WERs on one set, with the paired test's 95% interval and p-value."""
     test = paired_test(before, after)
-    figures = before.wer, after.wer, test.gain_low, test.gain_high, test.p_value
-    return replace(WerChange(int(before.words), *map(float, figures)), unit=before.unit)
+    rates = float(before.wer), float(after.wer)
+    gain = float(test.gain_low), float(test.gain_high), float(test.p_value)
+    return WerChange(int(before.words), *rates, *gain, before.unit)
 
 
 def part_of(decoding: Decoding, utterances: Sequence[Utterance]) -> Score:

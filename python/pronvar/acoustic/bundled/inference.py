@@ -80,7 +80,8 @@ class NumpyNetwork:
         kernels = self._tensors[f"{name}.weight"].transpose(2, 3, 1, 0)
         frames, bands, _, count = kernels.shape
         padded = np.pad(maps, ((0, 0), (bands // 2, bands // 2), (0, 0)))
-        windows = sliding_window_view(padded, (frames, bands), (0, 1))[:: stride[0], :: stride[1]]
+        windows = sliding_window_view(padded, (frames, bands), (0, 1))  # type: ignore[call-overload]
+        windows = windows[:: stride[0], :: stride[1]]
         patches = windows.transpose(0, 1, 3, 4, 2).reshape(-1, kernels.size // count)
         y = patches @ kernels.reshape(-1, count)
         y += self._tensors[f"{name}.bias"]

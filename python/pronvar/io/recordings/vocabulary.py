@@ -132,7 +132,7 @@ class Vocabulary:
             return _VERY_COMMON
         return max(self._model_probability(word), _VERY_COMMON if word in self._added else 0)
 
-    def __contains__(self, word: str) -> bool:
+    def __contains__(self, word: object) -> bool:
         return word in self._words
 
     def add(self, words: Iterable[str]) -> None:

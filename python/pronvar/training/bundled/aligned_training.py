@@ -78,7 +78,8 @@ def aligned_speaker(
     )
     reference = speaker_reference(utterances)
     rows = np.linspace(0, len(reference) - 1, _REFERENCE_FRAMES).astype(int)
-    return AlignedSpeaker(*map(np.concatenate, (spectra, labels, starts)), reference[rows])
+    joined = np.concatenate(spectra), np.concatenate(labels), np.concatenate(starts)
+    return AlignedSpeaker(*joined, reference[rows])
 
 
 def aligned_speakers(
@@ -157,7 +158,8 @@ class _Corpus:
         is_known = (labels != UNKNOWN) & (self._speakers[middle] == speakers[:, None])
         targets = 2 * labels + earlier[0], *(self._segment_labels[segments + n] for n in (0, 2))
         shifts = 1.0 - earlier[1].float() - earlier[2].float()
-        return _Batch(features, *(t.masked_fill(~is_known, UNKNOWN) for t in targets), shifts)
+        outputs, before, after = (t.masked_fill(~is_known, UNKNOWN) for t in targets)
+        return _Batch(features, outputs, before, after, shifts)
 
 
 def _loss(network: PhoneNetwork, neighbours: torch.nn.Linear, batch: _Batch) -> Tensor:

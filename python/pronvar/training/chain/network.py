@@ -221,7 +221,7 @@ class TrainableNetwork:
             if layer.stored:
                 known[name] = self._functions[name](x, weights)
             else:  # it only selects columns, which works for a tensor as for an array
-                known[name] = layer.apply(x.flatten(0, 1)).unflatten(0, x.shape[:2])  # type: ignore[attr-defined]
+                known[name] = layer.apply(x.flatten(0, 1)).unflatten(0, x.shape[:2])  # type: ignore[arg-type, attr-defined]
         values = [read(descriptor, plan["output"]) for descriptor in wanted]
         known.clear()  # `read` refers to itself, so they would wait for the garbage collector
         return values
