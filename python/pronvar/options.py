@@ -17,7 +17,7 @@ import math
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from dataclasses import MISSING, field, fields, is_dataclass
 from types import UnionType
-from typing import Any, NoReturn, TypeVar, get_args, get_origin, get_type_hints
+from typing import Any, Literal, NoReturn, TypeVar, get_args, get_origin, get_type_hints
 
 from pronvar.errors import InputError
 
@@ -62,6 +62,15 @@ def encoding_name(name: str) -> str:
         return codecs.lookup(name).name
     except LookupError:
         raise argparse.ArgumentTypeError(f"unknown encoding {name!r}") from None
+
+
+def parse_channel(text: str | None) -> int | Literal["mix"] | None:
+    """Return the value of --channel as the readers take it, or raise InputError."""
+    if text is None:
+        return None
+    if text != "mix" and not text.isdecimal():
+        raise InputError("--channel is 0 for the left, 1 for the right, or mix")
+    return "mix" if text == "mix" else int(text)
 
 
 def _parameters(target: Callable[..., Any]) -> Iterator[tuple[inspect.Parameter, Any]]:

@@ -252,3 +252,17 @@ class EvaluateResult:
         """The names of the models that are surely worse than the first."""
         first = self.models[0].name
         return [c.after for c in self.comparisons if (c.before, c.conclusion) == (first, WORSE)]
+
+
+@dataclass(frozen=True)
+class ScriptResult:
+    """What `script` returns. `words` has the number of lines for each new word or phrase."""
+
+    path: Path
+    lines: Sequence[str]
+    minutes: float
+    words: Mapping[str, int]
+    phones: int
+    missing_phones: Sequence[str]
+    phone_pairs: int
+    text: str  # what the command prints

@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 from helpers import figures, make_static, pronvar, record, write
-from pronvar.api.evaluating import evaluate
+from pronvar import evaluate
 from pronvar.io.data_dir import read_data_dir
 from pronvar.results import Hits
 

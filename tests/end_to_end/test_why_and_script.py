@@ -7,10 +7,9 @@ import pytest
 import soundfile
 
 from helpers import figures, pronvar, record, write
+from pronvar import script, why
 from pronvar.adaptation.options import AdaptOptions
 from pronvar.adaptation.survey import Survey
-from pronvar.api.explaining import why
-from pronvar.api.scripting import script
 from pronvar.io.audio import load_samples
 from pronvar.io.data_dir import read_data_dir
 

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Sequence
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pronvar.api.arguments import Place, with_paths
+from pronvar.api.arguments import Place, options_from
 from pronvar.progress import Progress
 from pronvar.results import MAX_HARM, AdaptResult
 
@@ -71,12 +69,5 @@ def adapt(
     from pronvar.adaptation.options import AdaptOptions
     from pronvar.pipeline.execution.fresh_process import in_fresh_process
 
-    texts = [text] if isinstance(text, str | os.PathLike) else text or ()
-    converted = {
-        "text": list(map(Path, texts)),
-        "columns": [columns] if isinstance(columns, str) else columns,
-        "teacher": None if teacher is None else os.fspath(teacher),
-        "channel": None if channel is None else str(channel),
-    }
-    options = AdaptOptions(**with_paths(arguments, AdaptOptions) | converted)
+    options = options_from(arguments, AdaptOptions)
     return in_fresh_process(partial(_adapt_here, options), progress)

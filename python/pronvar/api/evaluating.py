@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Sequence
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pronvar.api.arguments import Place, with_paths
+from pronvar.api.arguments import Place, options_from
 from pronvar.progress import Progress
 from pronvar.results import EvaluateResult
 
@@ -49,10 +47,5 @@ def evaluate(
     from pronvar.adaptation.comparison.options import EvaluateOptions
     from pronvar.pipeline.execution.fresh_process import in_fresh_process
 
-    converted = {
-        "models": list(map(Path, [models] if isinstance(models, str | os.PathLike) else models)),
-        "columns": [columns] if isinstance(columns, str) else columns,
-        "channel": None if channel is None else str(channel),
-    }
-    options = EvaluateOptions(**with_paths(arguments, EvaluateOptions) | converted)
+    options = options_from(arguments, EvaluateOptions)
     return in_fresh_process(partial(_evaluate_here, options), progress)

@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Sequence
 from functools import partial
-from pathlib import Path
+from typing import TYPE_CHECKING
 
-from pronvar.adaptation.script.options import ScriptOptions, ScriptResult
-from pronvar.api.arguments import Place, with_paths
+from pronvar.api.arguments import Place, options_from
 from pronvar.progress import Progress
+from pronvar.results import ScriptResult
+
+if TYPE_CHECKING:
+    from pronvar.adaptation.script.options import ScriptOptions
 
 
 def _write_here(options: ScriptOptions) -> ScriptResult:
@@ -39,12 +41,8 @@ def script(
         print(result.lines[0], result.minutes)
     """
     arguments = dict(locals())
+    from pronvar.adaptation.script.options import ScriptOptions
     from pronvar.pipeline.execution.fresh_process import in_fresh_process
 
-    texts = [text] if isinstance(text, str | os.PathLike) else text or ()
-    converted = {
-        "text": list(map(Path, texts)),
-        "columns": [columns] if isinstance(columns, str) else columns,
-    }
-    options = ScriptOptions(**with_paths(arguments, ScriptOptions) | converted)
+    options = options_from(arguments, ScriptOptions)
     return in_fresh_process(partial(_write_here, options), progress)

@@ -9,6 +9,11 @@ from pronvar.io.outputs import Output, produce
 from pronvar.progress import progress
 
 
+def as_directory(model: Path, place: Path) -> Path:
+    """Return the directory of a model, which is unpacked into `place` if it is a file."""
+    return unzipped(model, place) if model.is_file() else model
+
+
 def unzipped(archive: Path, place: Path) -> Path:
     """Unpack a zip file into `place`, and return the model's directory within it."""
 

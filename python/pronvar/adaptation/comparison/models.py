@@ -6,7 +6,7 @@ from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 
-from pronvar.acoustic.kaldi.archives import unzipped
+from pronvar.acoustic.kaldi.archives import as_directory
 from pronvar.acoustic.kaldi.layout import find_layout
 from pronvar.adaptation.vosk.language_model import LanguageModel
 from pronvar.adaptation.vosk.model_dir import VoskModel
@@ -26,7 +26,7 @@ class Model:
     def __init__(self, name: str, path: Path, scratch: Path) -> None:
         note(f"Reading {name}")
         self.name, self.path = name, path
-        self.directory = unzipped(path, scratch) if path.is_file() else path
+        self.directory = as_directory(path, scratch)
         self.symbols = model_words(self.directory)
         self.history = read_history(self.directory)
 

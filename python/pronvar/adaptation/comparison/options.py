@@ -8,8 +8,7 @@ from pathlib import Path
 
 from pronvar.errors import InputError
 from pronvar.extras import MODULES, require
-from pronvar.io.channels import Channel
-from pronvar.options import option
+from pronvar.options import option, parse_channel
 from pronvar.parallel import cores
 
 _MOST_JOBS = 8
@@ -48,20 +47,12 @@ class EvaluateOptions:
         """The number of parallel jobs: --nj, or else one for each core, up to 8."""
         return self.nj or min(_MOST_JOBS, cores())
 
-    @property
-    def chosen_channel(self) -> Channel:
-        """--channel as the readers take it."""
-        if self.channel is None:
-            return None
-        return "mix" if self.channel == "mix" else int(self.channel)
-
     def __post_init__(self) -> None:
         if not self.models:
             raise InputError("give a model to evaluate")
         if self.fail_if_worse and len(self.models) < 2:
             raise InputError("--fail-if-worse needs two models: the one to beat, and the new one")
-        if self.channel not in (None, "mix") and not str(self.channel).isdecimal():
-            raise InputError("--channel is 0 for the left, 1 for the right, or mix")
+        parse_channel(self.channel)
         if self.nj is not None and self.nj < 1:
             raise InputError("--nj must be 1 or more")
         if self.report and self.report.exists() and not _is_report(self.report):

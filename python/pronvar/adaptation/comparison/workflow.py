@@ -26,6 +26,7 @@ from pronvar.io.groups import read_groups
 from pronvar.io.recordings.finding import find_recordings
 from pronvar.io.recordings.found import LONG_SECONDS, Found
 from pronvar.io.writing import write_lines
+from pronvar.options import parse_channel
 from pronvar.pipeline.splitting import IS_A_COPY
 from pronvar.pipeline.testing import by_group, changed_sentences, wrong_sentences
 from pronvar.progress import counted, examples, note
@@ -41,7 +42,7 @@ def evaluate_models(options: EvaluateOptions) -> EvaluateResult:
         # Read and check all inputs before any decoding.
         scratch = Path(directory)
         grammar = read_grammar(options.grammar) if options.grammar else None
-        reading = options.allow_commands, options.columns, options.chosen_channel, scratch
+        reading = options.allow_commands, options.columns, parse_channel(options.channel), scratch
         found = find_recordings(options.data, True, *reading)
         with rare_garbage_collection():
             models = read_models(options.models, scratch)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -40,17 +40,3 @@ class ScriptOptions:
             problem = "exists, and may have been recorded; delete it, or choose another folder"
             raise InputError(problem, script)
         require(*MODULES["adapt"])
-
-
-@dataclass(frozen=True)
-class ScriptResult:
-    """What `script` returns. `words` has the number of lines for each new word or phrase."""
-
-    path: Path
-    lines: Sequence[str]
-    minutes: float
-    words: Mapping[str, int]
-    phones: int
-    missing_phones: Sequence[str]
-    phone_pairs: int
-    text: str  # what the command prints

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
 
-from pronvar.acoustic.kaldi.archives import unzipped
+from pronvar.acoustic.kaldi.archives import as_directory
 from pronvar.adaptation.script.options import SCRIPT_FILE
 from pronvar.adaptation.vosk_decoding import recognize
 from pronvar.io.data_dir import Utterance, Words
@@ -83,7 +83,7 @@ def _heard(
     if not clips:
         return {}
     note(f"Finding which lines of {SCRIPT_FILE} each recording says")
-    directory = unzipped(model, scratch / "unzipped") if model.is_file() else model
+    directory = as_directory(model, scratch / "unzipped")
     utterances = [Utterance(r.id, r.speaker, (), r.audio) for r in clips]
     return recognize(directory, utterances, jobs, model)[0]
 

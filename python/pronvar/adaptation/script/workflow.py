@@ -9,9 +9,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from pronvar.acoustic.kaldi.archives import unzipped
+from pronvar.acoustic.kaldi.archives import as_directory
 from pronvar.adaptation.recognizer import rare_garbage_collection
-from pronvar.adaptation.script.options import SCRIPT_FILE, ScriptOptions, ScriptResult
+from pronvar.adaptation.script.options import SCRIPT_FILE, ScriptOptions
 from pronvar.adaptation.script.selection import Selection
 from pronvar.adaptation.script.sentences import Line, MadeLines, domain_lines
 from pronvar.adaptation.vosk.model_dir import VoskModel
@@ -22,6 +22,7 @@ from pronvar.io.recordings.vocabulary import Vocabulary
 from pronvar.io.writing import write_lines
 from pronvar.lexicon.model import Lexicon
 from pronvar.progress import counted, examples, note, printable
+from pronvar.results import ScriptResult
 
 # `adapt` holds out two sevenths of the speech, so of three lines one nearly always teaches a word.
 _REPEATS, _SHARE_OF_REPEATS = 3, 0.8
@@ -33,8 +34,7 @@ def write_script(options: ScriptOptions) -> ScriptResult:
     """Do what `pronvar script` does, in this process, which must not have imported `vosk`."""
     with TemporaryDirectory() as scratch, rare_garbage_collection():
         note("Reading the model")
-        path = options.model
-        directory = unzipped(path, Path(scratch, "unzipped")) if path.is_file() else path
+        directory = as_directory(options.model, Path(scratch, "unzipped"))
         model = VoskModel(directory, options.lexicon, options.lm)
         lexicon, lm = model.lexicon, model.language_model
         vocabulary = Vocabulary(lexicon, lm.probability)

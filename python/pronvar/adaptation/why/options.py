@@ -5,10 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from pathlib import Path
 
-from pronvar.errors import InputError
 from pronvar.extras import MODULES, require
-from pronvar.io.channels import Channel
-from pronvar.options import option
+from pronvar.options import option, parse_channel
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,14 +20,6 @@ class WhyOptions:
     lexicon: Path | None = option(None, "for a static HCLG.fst that ships none: its lexicon")
     lm: Path | None = option(None, "and its language model", "ARPA")
 
-    @property
-    def chosen_channel(self) -> Channel:
-        """--channel as the readers take it."""
-        if self.channel is None:
-            return None
-        return "mix" if self.channel == "mix" else int(self.channel)
-
     def __post_init__(self) -> None:
-        if self.channel not in (None, "mix") and not str(self.channel).isdecimal():
-            raise InputError("--channel is 0 for the left, 1 for the right, or mix")
+        parse_channel(self.channel)
         require(*MODULES["adapt"])

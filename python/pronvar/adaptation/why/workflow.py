@@ -13,7 +13,7 @@ from tempfile import TemporaryDirectory
 from threadpoolctl import threadpool_limits
 
 from pronvar.acoustic.backend import Backend
-from pronvar.acoustic.kaldi.archives import unzipped
+from pronvar.acoustic.kaldi.archives import as_directory
 from pronvar.acoustic.kaldi.scoring import KaldiScorer
 from pronvar.acoustic.posteriors import Posteriors, write_posteriors
 from pronvar.adaptation.phrase_sounds import distance
@@ -33,6 +33,7 @@ from pronvar.io.recordings.found import whole_file
 from pronvar.io.recordings.transcript_files import TRANSCRIPT_SUFFIXES, read_transcript
 from pronvar.io.recordings.vocabulary import UNKNOWN, Slot, Vocabulary, likeliest
 from pronvar.io.writing import atomic_dir, check_one_line
+from pronvar.options import parse_channel
 from pronvar.pipeline.execution.runner import open_runner
 from pronvar.progress import note, reporting_to
 from pronvar.results import MissedWord
@@ -47,7 +48,7 @@ def explain_recording(options: WhyOptions) -> WhyResult:
         scratch, path = Path(folder), options.model
         note("Reading the model")
         with rare_garbage_collection():
-            directory = unzipped(path, scratch / "unzipped") if path.is_file() else path
+            directory = as_directory(path, scratch / "unzipped")
             model = VoskModel(directory, options.lexicon, options.lm)
             recognizer = Recognizer(model.lexicon, model.language_model)
             vocabulary = Vocabulary(model.lexicon, recognizer.lm.probability)
@@ -106,7 +107,7 @@ def _recording(options: WhyOptions) -> Utterance:
     if not path.is_file():
         problem = "is a folder; name one recording" if path.is_dir() else "does not exist"
         raise InputError(f"{problem}. The order is MODEL, AUDIO, and what was said", path)
-    info = inspect_audio(path, options.chosen_channel)
+    info = inspect_audio(path, parse_channel(options.channel))
     if info.remark:
         note(f"warning: {path}: {info.remark}")
     if info.seconds < _LEAST_SECONDS:
