@@ -82,7 +82,10 @@ class WordSpellings:
         ways = [way for cut in cuts for way in self._shares(cut, phones)]
         if not ways:
             return [whole]
-        _, parts = min(ways, key=lambda way: (way[0], len(way[1])))
+        ranks = [(unlisted, len(parts)) for unlisted, parts in ways]
+        _, parts = ways[ranks.index(best := min(ranks))]
+        if len(parts) == 1 and ranks.count(best) > 1:  # `US` and `Us` fit equally well
+            return [whole]
         self._changed.add(f"{label} as {' + '.join(part.word for part in parts)}")
         return parts
 
