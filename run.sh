@@ -5,7 +5,7 @@
 #   --corpus-dir DIR     the corpus in its official layout (default: download it)
 #   --train-data DIR, --test-data DIR, --dict-dir DIR [--dev-data DIR]     your own corpus
 #   --conditions "A B"   conditions and groups from conf/conditions.conf; the baseline is always added
-#                        (default: default; for asterisk also three_levels)
+#                        (default: default, or first_run for asterisk)
 #   --rules FILE_OR_NAME for the `rules` condition (default: english), and as candidates for `auto`
 #   --max-growth X       of the graph by `auto`, in times the baseline's size; or inf (default: 2.3)
 #   --phone-classes FILE for phones other than ARPAbet and IPA
@@ -18,7 +18,7 @@
 #       --nnet3-opts "OPTIONS"     for nnet3-compute, when Kaldi is on PATH
 #   --model FILE         a recognizer from steps_pron/train_recognizer.sh (default: bundled)
 #   --train-model none|fine-tune|scratch     first train the recognizer on the training set
-#   --retrain-epochs N   of +pm and +fta with the bundled recognizer (default: 2; 8 for asterisk)
+#   --retrain-epochs N   of +pm, +am and +fta with the bundled recognizer (default: 2; asterisk, 4)
 #   --boost false        no speaker adaptation in the flexible alignment of rule_probs lexica
 #   --keep-data DATA       speech that must not get worse: `auto` trains on half, and the rest checks
 #       --max-harm PERCENT     more errors on it, at most (default: 3)

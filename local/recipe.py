@@ -13,7 +13,7 @@ from typing import TypeVar
 from conditions import Conditions
 from corpus import write_corpus
 from experiment import HELD_OUT, ROOT, Experiment, RecipeOptions
-from levels import write_levels
+from levels import commonest_variants, write_levels
 from pronvar.cli.options import table_of
 from pronvar.cli.step import run_script
 from pronvar.errors import InputError
@@ -98,8 +98,8 @@ class Recipe:
         if not given.decode_config and (config := ROOT / f"conf/decode_{corpus}.conf").is_file():
             given = replace(given, decode_config=config)
         if corpus == "asterisk" and not given.kaldi_model:  # chosen on dev, as the demonstration
-            given = replace(given, conditions=given.conditions or "default three_levels")
-            given = replace(given, retrain_epochs=given.retrain_epochs or 8)
+            given = replace(given, conditions=given.conditions or "first_run")
+            given = replace(given, retrain_epochs=given.retrain_epochs or 4)
         self._table = Conditions(ROOT / "conf/conditions.conf")
         self._conditions = self._table.listed((given.conditions or "default").split())
         self._lexica = list(dict.fromkeys(c.lexicon for c in self._conditions))
@@ -265,8 +265,12 @@ class Recipe:
         for name in self._plain[1:]:
             say(*(f"{name}: {sentence}" for sentence in tables.other_speakers(name)))
         given.speakers.write_group_lexica(exp, tables.shown(None))
+        best = tables.verdict.closest
+        aligned = exp / "measure" / best / "aligned/tokens.tsv"
+        if lines := commonest_variants(exp / ".variants", exp / "dict" / best, aligned):
+            say("", *lines)
         for lexicon in self._lexica:
-            steps = [BASELINE, lexicon, f"{lexicon}+lm", f"{lexicon}+lm+pm"]
+            steps = [BASELINE, lexicon, f"{lexicon}+lm", f"{lexicon}+lm+am"]
             if set(steps) <= set(names):
                 decodings = [exp / "decode" / name / "test" for name in steps]
                 say("", *write_levels(exp / "levels", data / "test", lexicon, decodings))

@@ -1,21 +1,38 @@
 #!/usr/bin/env bash
-# Train the bundled English recognizer again, as OUT/final/model.safetensors. This needs a CUDA GPU
-# and the package transformers. docs/methods.md names the speech that the bundled weights heard.
-# Usage: local/train_bundled_model.sh [options] ALIGNED_DATA CTM UNTRANSCRIBED_DATA DICT OUT
-# CTM has the phones of ALIGNED_DATA as a GMM timed them, with --snip-edges=false.
-# UNTRANSCRIBED_DATA is a data dir too, whose `text` is not used.
-#   --cmd CMD
+# Train the bundled English recognizer again, as exp/bundled/final/model.safetensors, and give its
+# phone error on test-clean. Training takes about an hour on 2 cores.
+# Usage: local/train_bundled_model.sh [options]
+#   --corpus-dir DIR   LibriSpeech (default: download it)
+#   --aligned-data DATA --ctm FILE     then train it on with these phones, as the bundled weights were.
+#                      A Kaldi GMM timed theirs, with --snip-edges=false. This takes an hour more
+#   --train false      only measure the weights that are bundled
+#   --work-dir DIR, --nj N, --cmd CMD
 
 root=$(dirname "$0")/..
 # shellcheck source=steps_pron/common.sh
 . "$root/steps_pron/common.sh"
-parse_options "" 5 "$@"
-aligned=${args[0]} ctm=${args[1]} untranscribed=${args[2]} dict=${args[3]} out=${args[4]}
+corpus_dir='' aligned_data='' ctm='' train=true work_dir=$root
+parse_options "corpus_dir aligned_data ctm train? work_dir" 0 "$@"
+data=$work_dir/data/librispeech exp=$work_dir/exp/bundled
+jobs=(--nj "$nj" --cmd "$cmd") model=()
 
-mkdir -p "$out/data"
-pronvar-python "$root/local/label_phones.py" "$aligned" "$ctm" "$untranscribed" "$out/teacher.ctm"
-cat "$ctm" "$out/teacher.ctm" >"$out/phones.ctm"
-for file in text utt2spk wav.scp; do
-  LC_ALL=C sort "$aligned/$file" "$untranscribed/$file" >"$out/data/$file"
+"$root/run.sh" --corpus librispeech ${corpus_dir:+--corpus-dir "$corpus_dir"} --work-dir "$work_dir" --stop-stage 0
+
+if $train; then
+  # Two dev-clean speakers stay out; the phone loop's weights were chosen on them.
+  mkdir -p "$exp/data"
+  for file in text utt2spk wav.scp; do
+    grep -hv '^\(1272\|1462\)-' "$data"/{train,dev}/"$file" >"$exp/data/$file"
+  done
+  "$steps_dir/train_recognizer.sh" --cmd "$cmd" --epochs 16 --rate 0.003 "$exp/data" "$data/dict" "$exp${ctm:+/first}"
+  [ -z "$ctm" ] || "$steps_dir/train_recognizer.sh" --cmd "$cmd" --ctm "$ctm" --fine-tune true \
+    --model "$exp/first/final/model.safetensors" "${aligned_data:-$exp/data}" "$data/dict" "$exp"
+  model=(--model "$exp/final/model.safetensors")
+fi
+
+"$steps_dir/make_posteriors.sh" "${jobs[@]}" "${model[@]}" "$data/test" "$exp/posteriors"
+"$steps_dir/get_tokens.sh" "${jobs[@]}" --bigram-text "$data/train/text" "$data/test" "$data/dict" "$exp/posteriors" "$exp/evidence"
+for ctm in phones recognized; do
+  awk '{said[$1] = said[$1] " " $5} END {for (utt in said) print utt said[utt]}' "$exp/evidence/$ctm.ctm" >"$exp/$ctm.txt"
 done
-"$steps_dir/train_recognizer.sh" --cmd "$cmd" --use-gpu true --ctm "$out/phones.ctm" "$out/data" "$dict" "$out"
+pronvar score "$exp/phones.txt" "$exp/recognized.txt" | sed 's/%WER/%PER/'

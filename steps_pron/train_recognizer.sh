@@ -4,10 +4,10 @@
 # Usage: steps_pron/train_recognizer.sh [options] DATA DICT OUT
 #   --fine-tune true   start from --model, or from the bundled English recognizer
 #   --model FILE
-#   --ctm FILE         train a larger network on these timed phones, as the bundled one was; it
-#                      keeps their boundaries. This wants a GPU, and has no checkpoints
-#   --epochs N         (default: 16; 4 when fine-tuning, 200 with --ctm)
-#   --rate R           peak learning rate (default: 0.003, or 0.001 when fine-tuning)
+#   --ctm FILE         learn these timed phones, as the bundled recognizer did, and not an alignment
+#                      of its making. The boundaries are finer; there are no checkpoints
+#   --epochs N         (default: 16; 4 when fine-tuning, 12 with --ctm)
+#   --rate R           peak learning rate (default: 0.003; 0.001 when fine-tuning, 0.002 with --ctm)
 #   --seed N           (default: 0)
 #   --dev-data DATA    keep the epoch that is best on this speech, and not the last
 #       --dev-dict DICT    for its words (default: DICT)

@@ -9,7 +9,12 @@ from lhotse.features.kaldi.layers import Wav2Spec
 from helpers import lexicon
 from pronvar.acoustic.bundled.features import power_spectra
 from pronvar.acoustic.bundled.inference import NumpyNetwork, recognize
-from pronvar.acoustic.bundled.network import load_checkpoint, load_network, save_network
+from pronvar.acoustic.bundled.network import (
+    PhoneNetwork,
+    load_checkpoint,
+    load_network,
+    save_network,
+)
 from pronvar.acoustic.bundled.weights import Size, read_weights
 from pronvar.errors import InputError
 from pronvar.evidence.timed import Timed
@@ -95,7 +100,9 @@ def test_training_on_alignments_learns_boundaries_finer_than_a_frame(tmp_path):
         alignment[utt] = [Timed(f"{n}_S", *span) for n, span in zip(names, times, strict=True)]
     speakers = aligned_speakers(utterances, alignment, phones, tmp_path / "ctm")
     schedule = training.Schedule(25, 0.01)
-    network = train_on_alignments(speakers, phones, schedule, Size(48, 48, 1, has_shifts=True))
+    torch.manual_seed(0)
+    initial = PhoneNetwork(phones, Size(48, 48, 1))
+    network = train_on_alignments(speakers, phones, schedule, initial)
     errors = []
     for utt, (posteriors, shifts) in recognize(network, utterances, utterances):
         for phone in alignment[utt][1:-1]:

@@ -27,20 +27,19 @@ from pronvar.io.ark import Matrix
 class _Block(nn.Module):
     """Mix each channel with its two neighbours in time, then mix the channels."""
 
-    def __init__(self, width: int, hidden: int, dropout: float) -> None:
+    def __init__(self, width: int, hidden: int) -> None:
         super().__init__()
         self.norm = nn.LayerNorm(width)
         self.mix = nn.Conv2d(width, width, (3, 1), padding=(1, 0), groups=width, bias=False)
         self.up = nn.Linear(width, hidden)
         self.down = nn.Linear(hidden, width)
-        self.dropout = nn.Dropout(dropout)
         # Training starts from local evidence, which puts the first phone boundaries in place.
         nn.init.zeros_(self.down.weight)
 
     def forward(self, x: Tensor) -> Tensor:
         channels_last = self.norm(x)[:, :, None, :].permute(0, 3, 1, 2)
         mixed = self.mix(channels_last).permute(0, 2, 3, 1).reshape(x.shape)
-        return x + self.dropout(self.down(torch.relu(self.up(mixed))))
+        return x + self.down(torch.relu(self.up(mixed)))
 
 
 class PhoneNetwork(nn.Module):
@@ -48,7 +47,7 @@ class PhoneNetwork(nn.Module):
 
     priors: Tensor
 
-    def __init__(self, phones: Sequence[str], size: Size = SMALL, dropout: float = 0.0) -> None:
+    def __init__(self, phones: Sequence[str], size: Size = SMALL) -> None:
         super().__init__()
         self.phones, self.size = tuple(phones), size
         self.front = nn.Sequential(
@@ -60,7 +59,7 @@ class PhoneNetwork(nn.Module):
             nn.ReLU(),
         )
         self.project = nn.Linear(MAPS * MEL_BINS // 4, size.width)
-        blocks = (_Block(size.width, size.hidden, dropout) for _ in range(size.blocks))
+        blocks = (_Block(size.width, size.hidden) for _ in range(size.blocks))
         self.blocks = nn.Sequential(*blocks)
         self.norm = nn.LayerNorm(size.width)
         self.output = nn.Linear(size.width, 2 * len(phones))

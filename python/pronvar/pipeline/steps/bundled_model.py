@@ -52,8 +52,8 @@ class Training:
     def __post_init__(self) -> None:
         if self.dev_dict and not self.dev_data:
             raise InputError("--dev-dict needs --dev-data")
-        if self.ctm and (self.fine_tune or self.dev_data):
-            raise InputError("--ctm rules out --fine-tune and --dev-data")
+        if self.ctm and self.dev_data:
+            raise InputError("--ctm rules out --dev-data")
         if 0 in (self.epochs, self.rate, self.threads):
             raise InputError("--epochs, --rate and --threads must be above 0")
 
@@ -165,8 +165,8 @@ def train(out: Output, shard: Shard, data: Path, lexicon: Path, options: Trainin
 
 @Cached
 def train_aligned(out: Output, shard: Shard, data: Path, lexicon: Path, options: Training) -> None:
-    """Train a large recognizer from scratch, on the timed phones of a CTM."""
-    from pronvar.acoustic.bundled.network import save_network
+    """Train a recognizer on the timed phones of a CTM, from scratch or by fine-tuning."""
+    from pronvar.acoustic.bundled.network import load_network, save_network
     from pronvar.evidence.aligners.kaldi import read_ctm
     from pronvar.training.bundled import aligned_training
     from pronvar.training.bundled.training import Schedule, network_phones
@@ -177,11 +177,12 @@ def train_aligned(out: Output, shard: Shard, data: Path, lexicon: Path, options:
     speakers = aligned_training.aligned_speakers(
         read_data_dir(data), alignment, phones, options.ctm
     )
-    epochs, rate = options.epochs or 200, options.rate or 0.003
+    epochs, rate = options.epochs or 12, options.rate or 0.002
     schedule = Schedule(
         epochs, rate, seed=options.seed, threads=options.threads, device=shard.device
     )
-    network = aligned_training.train_on_alignments(speakers, phones, schedule)
+    initial = load_network(options.model) if options.fine_tune else None
+    network = aligned_training.train_on_alignments(speakers, phones, schedule, initial)
     save_network(network, out / "model.safetensors")
 
 

@@ -31,14 +31,9 @@ def learn_dict(
         runner.array(realign, work / "realigned", learn.tokens, trees, posteriors)
         learn = replace(learn, trees=trees, realigned=work / "realigned/tokens.tsv")
     figures = write_dict(learn, dict_dir, out).figures
-    if learn.method in ("rules", "induced"):
-        counts = [(name, row["sites"], row["variants"]) for name, row in figures["rules"].items()]
-        say(
-            *(
-                "  {:22} {:>7} {:>9}".format(*row)
-                for row in [("rule", "sites", "variants"), *counts]
-            )
-        )
+    rules = figures["rules"] if learn.method in ("rules", "induced") else {}
+    if unused := [name for name, row in rules.items() if not row["sites"]]:
+        say(f"  rules that match no word: {examples(unused)}")
     return figures
 
 

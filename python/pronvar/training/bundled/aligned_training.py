@@ -1,4 +1,4 @@
-"""Train a large phone recognizer on phones that another aligner has timed. This wants a GPU.
+"""Train a phone recognizer on phones that another aligner has timed.
 
 A network that aligns for itself, as in `training.py`, lets its boundaries drift by tens of
 milliseconds. This one learns the given boundaries, and where in a frame each of them lies.
@@ -32,14 +32,15 @@ from pronvar.training.bundled.optimizer import Optimizer
 from pronvar.training.bundled.spectra import packed_spectra, speaker_reference, unpacked
 from pronvar.training.bundled.training import Schedule
 
-LARGE = Size(width=256, hidden=768, blocks=12, has_shifts=True)
+_SIZE = Size(width=256, hidden=512, blocks=8, has_shifts=True)
 UNKNOWN = -1  # the label of a frame that is not learned from
 _PAUSES = "SIL", "SP"
 _CHUNK_FRAMES = 300
-_CHUNKS = 256  # in a batch, at most
+_CHUNKS = 40  # in a batch, at most
 _REFERENCE_FRAMES = 200
-_DROPOUT = 0.1
 _SMOOTHING = 0.02
+# Doubt about where a phone starts spreads its first frame's probability, so a search would drop it.
+_FIRST_FRAME_BONUS = 1.0
 _NEIGHBOUR_WEIGHT, _SHIFT_WEIGHT = 0.3, 0.3
 
 
@@ -186,18 +187,26 @@ def _loss(network: PhoneNetwork, neighbours: torch.nn.Linear, batch: _Batch) -> 
     )
 
 
+def _grown(initial: PhoneNetwork, phones: Sequence[str]) -> PhoneNetwork:
+    """Return a copy of `initial` with boundary shifts, and with new blocks that change nothing."""
+    size = initial.size._replace(blocks=max(initial.size.blocks, _SIZE.blocks), has_shifts=True)
+    network = PhoneNetwork(phones, size)
+    network.load_state_dict(initial.for_fine_tuning(phones).state_dict(), strict=False)
+    return network
+
+
 def train_on_alignments(
     speakers: Sequence[AlignedSpeaker],
     phones: Sequence[str],
     schedule: Schedule,
-    size: Size = LARGE,
+    initial: PhoneNetwork | None = None,
 ) -> PhoneNetwork:
-    """Train a network from scratch, for `schedule.epochs` times the speech."""
+    """Train a network, from `initial` or from scratch, for `schedule.epochs` times the speech."""
     torch.manual_seed(schedule.seed)
     torch.set_num_threads(schedule.threads)
     corpus = _Corpus(speakers, schedule.device, schedule.seed)
-    network = PhoneNetwork(phones, size, _DROPOUT)
-    neighbours = torch.nn.Linear(size.width, 2 * len(phones))
+    network = _grown(initial, phones) if initial else PhoneNetwork(phones, _SIZE)
+    neighbours = torch.nn.Linear(network.size.width, 2 * len(phones))
     trained = torch.nn.ModuleDict({"network": network, "neighbour_output": neighbours})
     optimizer = Optimizer(trained.to(schedule.device), {})
     chunks = int(np.clip(corpus.frames // (50 * _CHUNK_FRAMES), 2, _CHUNKS))
@@ -209,4 +218,6 @@ def train_on_alignments(
         optimizer.step(schedule.rate_at(step, steps), step)
         if step % epoch_steps == 0:
             note(f"epoch {step // epoch_steps}: loss {loss.item():.4f} a frame")
+    with torch.no_grad():
+        network.output.bias[2::2] += _FIRST_FRAME_BONUS
     return network.eval()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -207,7 +208,12 @@ def _grow(
         min_impurity_decrease=gain_bits / total,
         max_depth=30,
         random_state=0,
-    ).fit(np.array([answers[c] for c, _ in cases]), [o for _, o in cases], list(cases.values()))
+    )
+    features, classes = np.array([answers[c] for c, _ in cases]), [o for _, o in cases]
+    with warnings.catch_warnings():
+        # A row here stands for many tokens, so few rows for each class are no sign of regression.
+        warnings.filterwarnings("ignore", "The number of unique classes")
+        model.fit(features, classes, list(cases.values()))
 
     def convert(index: int) -> Node:
         no, yes = model.tree_.children_left[index], model.tree_.children_right[index]
