@@ -3,9 +3,9 @@
 Usage: pronvar-python benchmarks/lexicon_peers.py SPEECHOCEAN MODEL MFA_MODEL WORK
 `mfa` must be on PATH, behind our Python. MODEL is a Vosk or Kaldi model of English, and MFA_MODEL
 one of MFA's in ARPAbet. Each row starts from CMUdict and learns from a fifth of speechocean762's
-training speakers, in one job. k2 decodes other speakers with MODEL's scores and a bigram of the
-training set's text, and tunes its weights for each lexicon on a dev set. A row that WORK has is
-not run again.
+training speakers, in one job. Kaldi's decoder, from kaldi-decoder, then decodes other speakers with
+MODEL's scores and a bigram of the training set's text. Its weights are tuned for each lexicon on
+the dev set that `auto` chooses on. A row that WORK has is not run again.
 """
 
 from __future__ import annotations
@@ -26,7 +26,8 @@ from pronvar.io.writing import write_lines
 from pronvar.lexicon.dict_dir import read_lexicon, write_dict_dir
 from pronvar.lexicon.formats import lexicon_lines
 from pronvar.lexicon.g2p.guessing import with_missing_words
-from pronvar.lexicon.model import USUAL_EDGES, USUAL_SILENCE
+from pronvar.lexicon.model import USUAL_EDGES, USUAL_SILENCE, Lexicon, Variant
+from pronvar.lexicon.spelling import bare
 from pronvar.pipeline.execution.runner import open_runner
 from pronvar.pipeline.k2_judge import K2Judge, K2Recognizer, ScoredSet
 from pronvar.pipeline.steps.graphs import make_lm
@@ -34,6 +35,7 @@ from pronvar.pipeline.steps.kaldi_model import KaldiModel
 from pronvar.pipeline.testing import change_between
 from timing import costed
 
+_CONFIG = ROOT / "conf/decode_speechocean762.conf"
 ROWS = {
     "stock": "Kaldi's formulas, as --method pronprobs --silence-probs true, with MODEL",
     "mfa": "mfa train_dictionary, with MFA_MODEL",
@@ -46,7 +48,12 @@ def _speakers(utterances: Sequence[Utterance], first: int, step: int) -> list[Ut
     return [u for said in list(by_speaker(utterances).values())[first::step] for u in said]
 
 
-def prepare(corpus: Path, work: Path, every: int) -> None:
+def _without_stress(lexicon: Lexicon) -> Lexicon:
+    forms = {w: dict.fromkeys(tuple(map(bare, v.phones)) for v in lexicon[w]) for w in lexicon}
+    return Lexicon.from_entries({word: map(Variant, forms[word]) for word in forms})
+
+
+def prepare(corpus: Path, work: Path, every: int, no_stress: bool) -> None:
     """Write the sets, the lexicon and the LM, and what MFA takes of them in its formats."""
     train, test = speechocean(corpus, work)
     sets = {DEV: _speakers(train, 2, 20), TEST: _speakers(test, 3, 8)}
@@ -57,6 +64,8 @@ def prepare(corpus: Path, work: Path, every: int) -> None:
     words = {word for u in train + test for word in u.words}
     whole = read_lexicon(Path(cmudict.__file__).parent / "data/cmudict.dict")
     lexicon = with_missing_words(whole, words - whole.keys(), 4000).restricted_to(words)
+    if no_stress:
+        lexicon = _without_stress(lexicon)
     write_dict_dir(lexicon, work / "dict/baseline")
     write_lines(work / "mfa.dict", lexicon_lines(lexicon, "lexicon"))
     for u in sets["train"]:
@@ -93,7 +102,9 @@ def learn(row: str, model: Path, mfa_model: Path, work: Path) -> float:
         )
         return seconds
     given_model = [] if row == "bundled" else ["--kaldi-model", model]
-    method = ["--method", "pronprobs", "--silence-probs", "true"] if row == "stock" else []
+    method = ["--dev-data", work / DEV, "--lm", work / "lm/lm.arpa", "--config", _CONFIG]
+    if row == "stock":
+        method = ["--method", "pronprobs", "--silence-probs", "true"]
     common = "--nj", 1, "--judge", "false", "--work-dir", work / "learn" / row
     script = ROOT / "steps_pron/learn_lexicon.sh"
     return costed(script, *common, *given_model, *method, work / "train", base, out)[0]
@@ -105,7 +116,7 @@ def main(model: Path, mfa_model: Path, work: Path, rows: Sequence[str]) -> None:
         if not (cost := work / f"{row}.json").exists():
             cost.write_text(json.dumps(learn(row, model, mfa_model, work)))
     write_lines(config := work / "decode.conf", ["max_rounds=2"])
-    with open_runner(nj=1) as runner:
+    with open_runner(nj=1, decoder="kaldi-decoder") as runner:
         kaldi = KaldiModel(work / "model").copy_from(model, work / "dict/baseline")
         sets = {
             name: ScoredSet(work / name / "text", work / "scores" / name) for name in (DEV, TEST)
@@ -136,7 +147,8 @@ if __name__ == "__main__":
         parser.add_argument(name, type=lambda path: Path(path).absolute())
     parser.add_argument("--rows", nargs="+", choices=ROWS, default=list(ROWS))
     parser.add_argument("--every", type=int, default=5, metavar="N", help="training speaker")
+    parser.add_argument("--no-stress", action="store_true", help="if MFA_MODEL's vowels have none")
     args = parser.parse_args()
     if not (args.work / "lm").exists():
-        prepare(args.speechocean, args.work, args.every)
+        prepare(args.speechocean, args.work, args.every, args.no_stress)
     main(args.model, args.mfa_model, args.work, args.rows)
