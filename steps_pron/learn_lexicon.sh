@@ -26,7 +26,8 @@
 #   --judge false          stop when OUT is written
 # Evidence. By default it comes from the bundled recognizer, or, if that lacks DICT's phones, from
 # one trained on DATA. Or choose one of:
-#   --kaldi-model DIR                     your Kaldi nnet3, chain or GMM dir, or a Vosk model dir
+#   --kaldi-model DIR_OR_ZIP              your Kaldi nnet3, chain or GMM dir, a Vosk model, or an
+#                                         acoustic model of the Montreal Forced Aligner
 #       --tree FILE, --phones FILE, --feature-config FILE, --ivector-extractor DIR     if not found
 #       --nnet3-opts "OPTIONS"            for nnet3-compute, when Kaldi is on PATH
 #   --model FILE                          from train_recognizer.sh

@@ -1,6 +1,7 @@
 """steps_pron/learn_lexicon.sh from somebody else's recipe."""
 
 import json
+import re
 import shutil
 
 import numpy as np
@@ -118,10 +119,9 @@ def test_a_gpu_is_reserved_only_on_request_and_only_for_the_jobs_that_use_it(the
     done = shell(
         LEARN, *options, "train", "dict", "out", cwd=theirs, check=False, CUDA_VISIBLE_DEVICES=""
     )
-    assert (done.returncode, "--use-gpu is true, but torch finds no CUDA" in done.stderr) == (
-        1,
-        True,
-    )
+    # The second is said in an environment that local/setup.sh made on a machine without a GPU.
+    cause = "torch finds no CUDA|.* without the libraries for a GPU"
+    assert done.returncode == 1 and re.search(f"--use-gpu is true, but ({cause})", done.stderr)
     *others, last = (theirs / "submitted").read_text().splitlines()
     assert last.startswith("--gpu 1 JOB=1:1") and "search.job" in last
     assert any("align.job" in line for line in others)
