@@ -10,7 +10,7 @@ from pronvar.io.recordings.pieces import pieces_of
 from pronvar.progress import counted, progress
 
 
-def repeats(recordings: Sequence[Recording]) -> list[str]:
+def exact_copies(recordings: Sequence[Recording]) -> list[str]:
     """Return the ids of exact copies of earlier recordings. They would make a test too sure."""
     sources = {r.audio.source: r.audio for r in recordings}
     digests = {a.source: audio_digest(a) for a in progress(sources.values(), "reading the audio")}
@@ -22,7 +22,7 @@ def repeats(recordings: Sequence[Recording]) -> list[str]:
     ]
 
 
-def learners(recordings: Sequence[Recording], models: Sequence[Model]) -> dict[str, str]:
+def adapted_on(recordings: Sequence[Recording], models: Sequence[Model]) -> dict[str, str]:
     """Return the name of a model that was trained or tuned on each such recording, by its id."""
     ledgers = {model.name: model.history.ledger for model in models if model.history.ledger}
     found = {}
@@ -33,7 +33,7 @@ def learners(recordings: Sequence[Recording], models: Sequence[Model]) -> dict[s
     return found
 
 
-def flattery(model: Model, test: Sequence[Utterance], uses_lm: bool) -> Iterator[str]:
+def bias_warnings(model: Model, test: Sequence[Utterance], uses_lm: bool) -> Iterator[str]:
     """Warn of what else the model may know of the test set: unlisted speech, or its sentences."""
     if not model.history.ledger_is_whole:
         yield (

@@ -11,7 +11,7 @@ from pronvar.adaptation.comparison.figures import Benchmark, Measured
 from pronvar.adaptation.comparison.models import Model, any_lexicon, read_models
 from pronvar.adaptation.comparison.options import EvaluateOptions
 from pronvar.adaptation.comparison.references import References
-from pronvar.adaptation.comparison.seen_speech import flattery, learners, repeats
+from pronvar.adaptation.comparison.seen_speech import adapted_on, bias_warnings, exact_copies
 from pronvar.adaptation.recognizer import rare_garbage_collection
 from pronvar.adaptation.survey import left_out_lines
 from pronvar.adaptation.vosk import phrase_list as phrases
@@ -48,14 +48,16 @@ def evaluate_models(options: EvaluateOptions) -> EvaluateResult:
             models = read_models(options.models, scratch)
             for model in models if grammar else ():
                 phrases.check_takes_grammar(model.directory, model.path)
-            said = [*_leave_out_unfit(found, models, options), *keep_checked(found)]
+            notes = [*_leave_out_unfit(found, models, options), *keep_checked(found)]
             benchmark = _benchmark(found, models, grammar, options)
         test = benchmark.references.utterances
-        said += [warning for model in models for warning in flattery(model, test, not grammar)]
-        said += _on_grammar(grammar, models, benchmark) if grammar else ()
+        notes += [
+            warning for model in models for warning in bias_warnings(model, test, not grammar)
+        ]
+        notes += _on_grammar(grammar, models, benchmark) if grammar else ()
 
         measured = [_measure(model, benchmark, grammar, options.jobs) for model in models]
-        said += _remarks(found, benchmark, measured)
+        notes += _remarks(found, benchmark, measured)
         result = EvaluateResult(
             len(found.recordings),
             found.speakers,
@@ -63,8 +65,8 @@ def evaluate_models(options: EvaluateOptions) -> EvaluateResult:
             found.left_out,
             [each.result for each in measured],
             list(starmap(benchmark.compare, combinations(measured, 2))),
-            warnings=[line for line in said if line.startswith("warning")],
-            remarks=[line for line in said if not line.startswith("warning")],
+            warnings=[line for line in notes if line.startswith("warning")],
+            remarks=[line for line in notes if not line.startswith("warning")],
             report=options.report,
         )
         if options.report:
@@ -77,8 +79,8 @@ def _leave_out_unfit(
     found: Found, models: Sequence[Model], options: EvaluateOptions
 ) -> Iterator[str]:
     """Take out of `found` what cannot be scored fairly, for all models alike, and warn of it."""
-    learned = learners(found.recordings, models)
-    reasons = dict.fromkeys(repeats(found.recordings), IS_A_COPY)
+    learned = adapted_on(found.recordings, models)
+    reasons = dict.fromkeys(exact_copies(found.recordings), IS_A_COPY)
     reasons |= {key: f"is speech that {name} was adapted on" for key, name in learned.items()}
     if options.grammar:
         too_long = f"is over {LONG_SECONDS} s, and so no single command"

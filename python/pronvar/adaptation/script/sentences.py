@@ -34,6 +34,11 @@ class Line(NamedTuple):
     words: Words
 
 
+class _Texts(NamedTuple):
+    with_gap: list[str]  # for a word of the user's
+    whole: list[str]
+
+
 def _short_parts(sentence: str) -> Iterator[str]:
     """Yield a sentence, or runs of its clauses if it is too long for one line."""
     part = ""
@@ -93,34 +98,30 @@ class MadeLines:
             row.insert(self._random.randint(0, len(row)), _GAP)
         return [", ".join(row) for row in lists]
 
+    def _usable(self, texts: Sequence[str]) -> _Texts:
+        """Return the texts of which the model has every word."""
+        found = _Texts([], [])
+        for text in texts:
+            if all(word in self._lexicon for word in self._line(text.replace(_GAP, "")).words):
+                (found.with_gap if _GAP in text else found.whole).append(text)
+        return found
+
     @cached_property
-    def _texts(self) -> tuple[list[str], list[str]]:
-        """The texts with a gap for a word, and those without, of only words that the model has."""
-
-        def usable(texts: Sequence[str]) -> list[str]:
-            return [
-                text
-                for text in texts
-                if all(word in self._lexicon for word in self._line(text.replace(_GAP, "")).words)
-            ]
-
-        def split(texts: Sequence[str]) -> tuple[list[str], list[str]]:
-            return [t for t in texts if _GAP in t], [t for t in texts if _GAP not in t]
-
-        found = split(usable(self._sentences()) if self._vocabulary.is_english else [])
-        return found if all(found) else split(usable(self._lists()))
+    def _texts(self) -> _Texts:
+        found = self._usable(self._sentences() if self._vocabulary.is_english else [])
+        return found if found.with_gap and found.whole else self._usable(self._lists())
 
     @property
     def are_sentences(self) -> bool:
         """Whether the lines are sentences, and not lists of words."""
-        return self._texts[1][0].endswith((".", "?"))
+        return self._texts.whole[0].endswith((".", "?"))
 
     def around(self, entry: Line) -> Line:
         """Return a new line that has the word or the phrase."""
-        before, _, after = self._random.choice(self._texts[0]).partition(_GAP)
+        before, _, after = self._random.choice(self._texts.with_gap).partition(_GAP)
         words = (*self._line(before).words, *entry.words, *self._line(after).words)
         return Line(before + entry.text + after, words)
 
     def plain(self) -> list[Line]:
         """Return the lines that have only words of the model."""
-        return list(map(self._line, dict.fromkeys(self._texts[1])))
+        return list(map(self._line, dict.fromkeys(self._texts.whole)))

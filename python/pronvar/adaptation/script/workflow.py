@@ -27,7 +27,8 @@ from pronvar.results import ScriptResult
 # `adapt` holds out two sevenths of the speech, so of three lines one nearly always teaches a word.
 _REPEATS, _SHARE_OF_REPEATS = 3, 0.8
 _LEAST_COUNT = 2  # of an OOV word in the text, as for --text: one that stands once may be private
-_MOST_CANDIDATES, _TRIES = 10_000, 5  # sentences of the text; made lines for one place
+_MOST_CANDIDATES = 10_000  # sentences of the text
+_TRIES = 5  # made lines, of which the best is taken
 
 
 def write_script(options: ScriptOptions) -> ScriptResult:
@@ -54,10 +55,10 @@ def write_script(options: ScriptOptions) -> ScriptResult:
     missing = sorted(phone for phone in spoken if not selection.counts[phone,])
     phones, pairs = len(spoken) - len(missing), sum(len(unit) > 1 for unit in selection.counts)
     minutes = selection.seconds / 60
+    coverage = f"It has {phones} of the model's {len(spoken)} phones, in {pairs:,} different pairs."
     text = [
         f"Wrote {script}: {counted(len(lines), 'line')}, about {minutes:.1f} minutes.",
-        f"It has {phones} of the model's {len(spoken)} phones, in {pairs:,} different pairs."
-        + f" It lacks {examples(missing)}." * bool(missing),
+        f"{coverage} It lacks {examples(missing)}." if missing else coverage,
         *_on_words(counts),
         *_advice(options, made),
     ]

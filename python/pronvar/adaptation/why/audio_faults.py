@@ -9,7 +9,8 @@ from pronvar.io.audio import SAMPLE_RATE
 from pronvar.io.containers import Samples
 
 _FRAME = 320  # samples, which is 20 ms
-_SILENT_DB, _QUIET_WORD_DB = -55, 35  # of full scale; below the loud frames
+_SILENT_DB = -55  # of full scale
+_QUIET_WORD_DB = 35  # below the loud frames
 _NEAR_PEAK, _CLIPPED_SHARE = 0.9, 0.015  # clean speech has few of its samples so near its peak
 _LEAST_SNR_DB = 15
 _VOICE_HZ, _HIGH_HZ, _NARROW_DB = (300, 3400), (5000, 7500), 50
@@ -26,9 +27,11 @@ class Fault(NamedTuple):
 
 
 TOO_SHORT = Fault(
-    "is too short for these words", "Check that the file is whole, and has these words.", True
+    "is too short for these words",
+    "Check that the file is whole, and has these words.",
+    is_fatal=True,
 )
-NO_SPEECH = Fault("has no speech there", "Listen to it: was the word said, or lost?", True)
+NO_SPEECH = Fault("has no speech there", "Listen to it: was the word said, or lost?", is_fatal=True)
 
 
 def _decibels(power: float) -> float:
@@ -73,7 +76,8 @@ class AudioFaults:
         """Return the faults of the whole recording."""
         if (level := self._levels.max()) < _SILENT_DB:
             problem = f"is silent: it never gets louder than {level:.0f} dB of full scale"
-            return [Fault(problem, "Check the microphone and the channel, and record again.", True)]
+            remedy = "Check the microphone and the channel, and record again."
+            return [Fault(problem, remedy, is_fatal=True)]
         return [*self._clipping(0, self._seconds), *self._noise(), *self._band()]
 
     def of_word(self, start: float, end: float) -> Fault | None:

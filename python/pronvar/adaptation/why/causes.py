@@ -41,8 +41,8 @@ _GUESSES = 10  # from G2P, among which the audio chooses
 _COMMON_WORDS = 2000  # whose phones give the phone loop its bigram
 # A variant of a very common word, or a very short one, would be heard all over other speech.
 _MOST_PROBABILITY, _LEAST_PHONES = 1e-3, 3
-_LACKS = "The model lacks this word."
-_NO_LINE = "No line for --add would be enough. Retrain on ten minutes of speech like this."
+_LEAST_MARGIN = 0.5  # nats by which the sound must favour one reading, to be worth a mention
+_ONLY_RETRAINING = "No line for --add would be enough. Retrain on ten minutes of speech like this."
 
 
 def _times(nats: float) -> str:
@@ -61,16 +61,16 @@ def _by_margins(mistake: Mistake, acoustic: float, phones: str) -> tuple[str, st
     if acoustic < lm:
         fits = f"{rival} fits the sound {_times(-acoustic)} as well"
         return PRONUNCIATION, f"It was said unclearly: {fits} as {phones}."
-    sound = f"The sound favours {'what was said' if acoustic > 0 else 'that too,'} "
-    sound += _times(abs(acoustic))
-    if abs(acoustic) < 0.5:
+    if abs(acoustic) < _LEAST_MARGIN:
         sound = "The sound cannot tell them apart"
-    elif acoustic + lm > 0:
-        sound += ", but Vosk's search had pruned it by then"
-    return (
-        LANGUAGE_MODEL,
-        f"The language model finds {rival} {_times(-lm)} as likely here. {sound}.",
-    )
+    elif acoustic < 0:
+        sound = f"The sound favours that too, {_times(-acoustic)}"
+    else:
+        sound = f"The sound favours what was said {_times(acoustic)}"
+        if acoustic + lm > 0:
+            sound += ", but Vosk's search had pruned it by then"
+    reason = f"The language model finds {rival} {_times(-lm)} as likely here. {sound}."
+    return LANGUAGE_MODEL, reason
 
 
 class Diagnosis:
@@ -113,35 +113,37 @@ class Diagnosis:
 
     def __call__(self, utterance: Utterance) -> list[MissedWord]:
         """Return the utterance's missed words, in their order."""
-        utt, heard, scores = utterance.id, self._heard[utterance.id], self._scoring.acoustic
+        utt, heard = utterance.id, self._heard[utterance.id]
         right = right_words(utterance.words, heard)
         if len(right) == len(utterance.words):
             return []
         faults = AudioFaults(load_samples(utterance), self._model.sample_rate)
         fatal = [fault for fault in faults.of_recording() if fault.is_fatal]
         if fatal or not (said := self._timed(utt, utterance.words)):
-            problem, remedy, *_ = [*fatal, TOO_SHORT][0]
-            reason = f"The audio {problem}."
+            fault = fatal[0] if fatal else TOO_SHORT
+            reason = f"The audio {fault.problem}."
             return [
-                MissedWord(word, utt, 0.0, " ".join(heard), "", AUDIO, reason, remedy)
+                MissedWord(word, utt, 0.0, " ".join(heard), "", AUDIO, reason, fault.remedy)
                 for at, word in enumerate(utterance.words)
                 if at not in right
             ]
-        ((_, free),) = recognize_phones(scores, [utt], self._loop)
-        realized = [
-            [() if cell == DELETED else tuple(cell.split("+")) for cell in cells]
-            for row in token_rows(utt, utt, said, free, self._aligner, scores.seconds(utt))
-            for cells in [str(row["realized"]).split()]
-        ]
-        return [
-            missed
-            for mistake in mistakes_in(self._scoring, utt, said, self._timed(utt, heard), realized)
-            if not right.keys() >= set(mistake.span)
-            for at, missed in zip(mistake.span, self._explained(utt, mistake, faults), strict=True)
-            if at not in right
-        ]
+        missed, realized = [], self._realized(utt, said)
+        for mistake in mistakes_in(self._scoring, utt, said, self._timed(utt, heard), realized):
+            if any(at not in right for at in mistake.span):
+                words = zip(mistake.span, self._explained(utt, mistake, faults), strict=True)
+                missed += [word for at, word in words if at not in right]
+        return missed
+
+    def _realized(self, utt: str, said: Sequence[AlignedWord]) -> list[list[Phones]]:
+        """Return what a phone loop heard in the place of each phone of each word."""
+        scores = self._scoring.acoustic
+        ((_, recognized),) = recognize_phones(scores, [utt], self._loop)
+        rows = token_rows(utt, utt, said, recognized, self._aligner, scores.seconds(utt))
+        cells = (str(row["realized"]).split() for row in rows)
+        return [[() if x == DELETED else tuple(x.split("+")) for x in word] for word in cells]
 
     def _timed(self, utt: str, words: Words) -> list[AlignedWord]:
+        """Force-align the words. The list is empty if the utterance is too short for them."""
         transcript = [(word, self._scoring.models[word]) for word in words]
         return next(align(self._scoring.acoustic, {utt: transcript}))[1] or []
 
@@ -149,15 +151,15 @@ class Diagnosis:
         """Return a word's pronunciations in the acoustic model's phones."""
         return [choice.phones for choice in self._scoring.models[word][0]]
 
-    def _fault_of(
+    def _cause_within(
         self, word: str, form: Phones, fault: Fault | None, sounds_wrong: bool
     ) -> tuple[str, str] | None:
-        """Return the cause and the reason, if they lie in this word and its own stretch of audio.
+        """Return the cause and the reason, if they lie in this word and its stretch of audio.
 
         A fault or a variant is not to blame where the sound favours the right words in spite of it.
         """
         if word not in self._known:
-            return VOCABULARY, _LACKS
+            return VOCABULARY, "The model lacks this word."
         if fault and fault.is_fatal:
             return AUDIO, f"The audio {fault.problem}."
         if fault and sounds_wrong:
@@ -200,8 +202,8 @@ class Diagnosis:
         if found := remedy_for(mistake, variants, sounds, self._is_phrase):
             return found._replace(advice=f"{found.advice} {fault.remedy}") if fault else found
         if fault:
-            return Remedy(adding + fault.remedy, add, RETRAIN * fault.can_be_learned)
-        return Remedy(adding + _NO_LINE, add, RETRAIN)
+            return Remedy(adding + fault.remedy, add, RETRAIN if fault.can_be_learned else "")
+        return Remedy(adding + _ONLY_RETRAINING, add, RETRAIN)
 
     def _explained(self, utt: str, mistake: Mistake, faults: AudioFaults) -> Iterator[MissedWord]:
         """Yield the cause of each word of a mistake.
@@ -218,17 +220,12 @@ class Diagnosis:
             for at, span in zip(mistake.span, spans, strict=True)
         ]
         rows = list(zip(mistake.said, mistake.phones_heard, in_audio, strict=True))
-        found = [self._fault_of(*row, sounds_wrong) for row in rows]
+        found = [self._cause_within(*row, sounds_wrong) for row in rows]
         culprits = ", ".join(f'"{w}"' for w, why in zip(mistake.said, found, strict=True) if why)
-        causes = [
-            why
-            or (
-                (NEIGHBOUR, f"It was lost along with {culprits}.")
-                if culprits
-                else _by_margins(mistake, acoustic, " ".join(form))
-            )
-            for why, form in zip(found, mistake.phones_heard, strict=True)
-        ]
+        if culprits:
+            causes = [why or (NEIGHBOUR, f"It was lost along with {culprits}.") for why in found]
+        else:
+            causes = [_by_margins(mistake, acoustic, " ".join(x)) for x in mistake.phones_heard]
         blamed = (f for f, (cause, _) in zip(in_audio, causes, strict=True) if cause == AUDIO)
         remedy = self._remedy(mistake, [cause for cause, _ in causes], next(blamed, None))
         for span, form, why in zip(spans, mistake.phones_heard, causes, strict=True):

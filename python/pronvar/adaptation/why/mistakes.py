@@ -35,6 +35,12 @@ def right_words(said: Words, heard: Words) -> dict[int, int]:
     return right
 
 
+def _choices(listed: str, heard: Phones) -> list[Choice]:
+    """Return the lexicon's phone, and at a cost what a phone loop heard in its place."""
+    proposed = [] if heard == (listed,) else [Choice(heard, -_EDIT_COST)]
+    return [Choice((listed,)), *proposed]
+
+
 @dataclass(frozen=True)
 class Scoring:
     """A recognizer's scores. `models` has the pronunciations of each word, guessed for an OOV."""
@@ -119,15 +125,10 @@ class Mistake:
         A phone loop errs in one phone of four, and ignores where words end. So its differences
         from the lexicon are only proposals: a second alignment keeps those that the audio supports.
         """
-        models = [
-            [
-                [Choice((phone,)), *[Choice(other, -_EDIT_COST)] * (other != (phone,))]
-                for phone, other in zip(
-                    labels(self.transcript[at].phones), self.realized[at], strict=True
-                )
-            ]
-            for at in self.span
-        ]
+        models = []
+        for at in self.span:
+            pairs = zip(labels(self.transcript[at].phones), self.realized[at], strict=True)
+            models.append([_choices(listed, heard) for listed, heard in pairs])
         return self._aligned(models)[1]
 
 

@@ -14,7 +14,8 @@ from pronvar.io.recordings.vocabulary import Vocabulary
 from pronvar.progress import note
 from pronvar.results import MissedWord
 
-_MOST_WORDS, _MOST_WORDS_SCORED = 10, 150  # the second is about a minute of speech
+_MOST_WORDS = 10  # that are explained
+_MOST_WORDS_SCORED = 150  # about a minute of speech
 
 
 def explain_most_missed(

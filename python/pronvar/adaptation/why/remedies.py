@@ -34,6 +34,7 @@ def _candidates(
     """Yield remedies with their effects on the language model, those that harm least first."""
 
     def lines(probability: float) -> dict[str, str]:
+        """Map each word that is rarer than this, or has a new sound, to its line for --add."""
         rare = (word for word in mistake.said if mistake.scoring.lm.probability(word) < probability)
         return {word: word for word in rare} | dict(sounds)
 
@@ -54,9 +55,9 @@ def _candidates(
         advice = f"Give --add {quoted(add)}, with {WORD_PROB}."
         yield Remedy(advice, add, WORD_PROB), Boost(HIGHER_PROBABILITY, higher)
     add = list(sounds.values())
-    advice = "Give --text this sentence and others like it" + f", and --add {quoted(add)}" * bool(
-        add
-    )
+    advice = "Give --text this sentence and others like it"
+    if add:
+        advice += f", and --add {quoted(add)}"
     in_text = Boost(_TEXT_PROBABILITY, mistake.in_context(mistake.said, 2), after_any_history=True)
     yield Remedy(f"{advice}.", add, TEXT), in_text
 

@@ -45,11 +45,12 @@ class WhyResult:
             yield f'"{" ".join(word.word for word in row)}" at {row[0].start:.1f} s {became}.'
             yield from (f"  {word.word}: {word.reason}" for word in row)
             yield f"  {remedy}"
-        options = dict.fromkeys(word.option for word in self.missed if word.option)
-        if self.add:
+        options = list(dict.fromkeys(word.option for word in self.missed if word.option))
+        if self.add or options:
             yield ""
+        if self.add:
+            options.insert(0, "--add words.txt")
             yield f"Put {counted(len(self.add), 'line')} into words.txt:"
             yield from (f"  {line}" for line in self.add)
-        if wanted := ["--add words.txt"] * bool(self.add) + list(options):
-            yield from [""] * (not self.add)
-            yield f"Run: pronvar adapt {' '.join(wanted)} MODEL OUT"
+        if options:
+            yield f"Run: pronvar adapt {' '.join(options)} MODEL OUT"

@@ -69,6 +69,7 @@ def lm_score(
         if (previous, word) in boost.pairs:
             unigram = max(lm.probability(previous), boost.probability * (previous in boost.words))
             bigram = boost.probability / max(unigram, boost.probability / _MOST_AFTER_A_WORD)
-            score = max(score, math.log(bigram) + costs[-2:][0])
+            to_bigram = costs[max(0, len(costs) - 2)]
+            score = max(score, math.log(bigram) + to_bigram)
         total += score
     return total + (step(model, state, 0)[1] if ends_sentence else 0)
