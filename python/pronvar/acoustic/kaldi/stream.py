@@ -19,6 +19,7 @@ from pronvar.io.reading import open_binary
 _TOKEN = re.compile(rb"\s*(\S{1,1000})\s?")
 _BLANK_LINE = re.compile(rb"\n\r?\n")
 _ARRAY_TYPES = {"FM", "DM", "FV", "DV", "FP", "DP"}
+_NUMBER_FORMATS = {("i", 4): "<i", ("i", 8): "<q", ("f", 4): "<f", ("f", 8): "<d"}
 Span = tuple[int, int]  # the first byte, and the one after the last
 
 
@@ -132,10 +133,19 @@ class Stream:
                 return int(token) if kind == "i" else float(token)
             except ValueError:
                 raise self._unexpected("a number", token) from None
-        size = abs(int(self._raw("i1", 1)[0]))  # negative for an unsigned type
+        size = abs(self._unpacked("b"))  # negative for an unsigned type
         if size not in (4, 8):
             raise self._unexpected("a number", self.peek())
-        return self._raw(f"<{kind}{size}", 1)[0]
+        return self._unpacked(_NUMBER_FORMATS[kind, size])
+
+    def _unpacked(self, layout: str) -> Any:
+        """Read one binary number. A model has so many that numpy would be slow."""
+        try:
+            (value,) = struct.unpack_from(layout, self._content, self.position)
+        except struct.error:
+            raise self._truncated() from None
+        self.position += struct.calcsize(layout)
+        return value
 
     def integer(self) -> int:
         """Read an integer, which in binary mode has 4 or 8 bytes after a size byte."""
