@@ -7,7 +7,9 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from pronvar.io.reading import legacy_encoding
+from pronvar.parallel import spare_full_collections
 
+spare_full_collections()
 settings.register_profile(
     "seeded",
     derandomize=True,

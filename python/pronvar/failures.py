@@ -7,6 +7,7 @@ from collections.abc import Callable
 
 from pronvar.errors import InputError
 from pronvar.extras import remedy
+from pronvar.parallel import spare_full_collections
 from pronvar.progress import note
 
 
@@ -28,6 +29,7 @@ def message_for(error: Exception) -> str | None:
 
 def guarded(action: Callable[[], int | None]) -> int:
     """Run a program's `action`, and return the exit status."""
+    spare_full_collections()
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")  # as our files are, whatever the locale
     try:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import os
 import threading
 import time
@@ -9,6 +11,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_EXCEPTION, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from contextvars import copy_context
+from functools import cache
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -18,6 +21,7 @@ ONE_THREAD = dict.fromkeys(
 # torch's threads otherwise spin while they wait for each other, which is slow on a busy machine.
 _NO_SPINNING = {"OMP_WAIT_POLICY": "PASSIVE", "KMP_BLOCKTIME": "0"}
 _IDLE_SECONDS = 60  # after which a worker ends, and gives its memory back
+_FULL_COLLECTION_INTERVAL = 300  # in collections of the middle generation; Python's is 10
 
 
 def cores() -> int:
@@ -31,7 +35,24 @@ def wait_without_spinning() -> None:
         os.environ.setdefault(name, value)
 
 
-def end_with_parent(parent: int) -> None:
+@cache
+def spare_full_collections() -> None:
+    """Make Python's full garbage collections rare in this process, and skip those at its exit.
+
+    Each looks through every object. With a large lexicon they take a third of the time, and with
+    torch imported half a second at the exit. This is for our processes, and not for a caller's.
+    """
+    gc.set_threshold(*gc.get_threshold()[:2], _FULL_COLLECTION_INTERVAL)
+    atexit.register(gc.freeze)
+
+
+def start_worker(parent: int) -> None:
+    """Set up a process that works for the one with that id."""
+    spare_full_collections()
+    _end_with_parent(parent)
+
+
+def _end_with_parent(parent: int) -> None:
     """Make this process end soon after the one with that id, even if that is killed."""
 
     def watch() -> None:
@@ -55,7 +76,7 @@ def process_pool(workers: int) -> Iterator[Executor]:
     pool = ProcessPoolExecutor(
         workers,
         timeout=_IDLE_SECONDS,
-        initializer=end_with_parent,
+        initializer=start_worker,
         initargs=(os.getpid(),),
         env=ONE_THREAD | _NO_SPINNING,
     )

@@ -20,7 +20,7 @@ from subprocess import PIPE, Popen, TimeoutExpired
 from typing import IO, Any, TypeVar
 
 from pronvar.errors import InputError
-from pronvar.parallel import end_with_parent
+from pronvar.parallel import start_worker
 from pronvar.progress import Listener, Progress, reporting_to
 
 T = TypeVar("T")
@@ -41,7 +41,7 @@ def serve() -> None:
     to_parent, from_parent = os.fdopen(os.dup(1), "wb"), sys.stdin.buffer
     os.dup2(2, 1)  # what a library prints must not enter the pipe
     parent, call = pickle.load(from_parent)
-    end_with_parent(parent)
+    start_worker(parent)
     one_at_a_time = threading.Lock()
 
     def report(progress: Progress) -> None:
