@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from pronvar.api.arguments import Place, with_paths
+from pronvar.api.arguments import Place, options_from
 from pronvar.pipeline.align.results import AlignResult, RatesResult
 from pronvar.progress import Progress, reporting_to
 
@@ -18,12 +18,6 @@ def _align_here(options: AlignOptions) -> AlignResult:
     from pronvar.pipeline.align.workflow import align_speech
 
     return align_speech(options)
-
-
-def _keywords(arguments: Mapping[str, Any], options: type) -> dict[str, Any]:
-    """Return the arguments as `options` takes them. One string stands for a list of it."""
-    lists = {n: [arguments[n]] for n in ("rule", "columns") if isinstance(arguments[n], str)}
-    return with_paths(arguments, options) | lists
 
 
 def align(
@@ -56,11 +50,11 @@ def align(
         result = pronvar.align("recordings", "cmudict", "aligned")
         print(result.textgrids, result.left_out, result.unknown_words)
     """
-    arguments = dict(locals()) | {"channel": None if channel is None else str(channel)}
+    arguments = dict(locals())
     from pronvar.pipeline.align.options import AlignOptions
     from pronvar.pipeline.execution.fresh_process import in_fresh_process
 
-    options = AlignOptions(**_keywords(arguments, AlignOptions))
+    options = options_from(arguments, AlignOptions)
     return in_fresh_process(partial(_align_here, options), progress)
 
 
@@ -89,4 +83,4 @@ def rates(
     from pronvar.pipeline.align.options import RatesOptions
 
     with reporting_to(progress):
-        return count_rates(RatesOptions(**_keywords(arguments, RatesOptions)))
+        return count_rates(options_from(arguments, RatesOptions))

@@ -3,13 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal
 
 from pronvar.errors import InputError
 from pronvar.extras import MODULES, require
 from pronvar.io.stamps import STAMP
 from pronvar.io.writing import is_vacant, refuse_to_overwrite
-from pronvar.options import option
+from pronvar.options import option, parse_channel
 
 CMUDICT = "cmudict"
 
@@ -91,17 +90,9 @@ class AlignOptions(Question):
     allow_commands: bool = option(False, "run the commands of a wav.scp or a manifest")
     nj: int | None = option(None, "jobs at a time (default: one for each core, up to 8)")
 
-    @property
-    def chosen_channel(self) -> int | Literal["mix"] | None:
-        """--channel as the readers take it."""
-        if self.channel is None:
-            return None
-        return "mix" if self.channel == "mix" else int(self.channel)
-
     def __post_init__(self) -> None:
         require(*MODULES["adapt"], *([] if self.model else ["safetensors"]))
-        if self.channel not in (None, "mix") and not str(self.channel).isdecimal():
-            raise InputError("--channel is 0 for the left, 1 for the right, or mix")
+        parse_channel(self.channel)
         if any(number is not None and number < 1 for number in (self.nj, self.speaker_characters)):
             raise InputError("--nj and --speaker-characters must be 1 or more")
         parts = self.tree, self.phones, self.feature_config, self.ivector_extractor

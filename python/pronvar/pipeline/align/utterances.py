@@ -11,6 +11,7 @@ from pronvar.io.recordings.found import DEFAULT_SPEAKER, Found, Recording, ident
 from pronvar.io.recordings.tiers import spoken_tiers, tier_speaker
 from pronvar.io.recordings.transcript_files import ELAN, TEXTGRID, transcript_format
 from pronvar.io.textgrids import Interval, Tier, parse_textgrid
+from pronvar.options import parse_channel
 from pronvar.pipeline.align.options import AlignOptions
 from pronvar.progress import printable
 from pronvar.results import LeftOut
@@ -86,7 +87,7 @@ def _by_interval(recording: Recording, tiers: Sequence[Tier], found: Found) -> I
 
 def find_utterances(options: AlignOptions, scratch: Path) -> Found:
     """Return what `pronvar adapt` would find in DATA, but with the times and speakers of tiers."""
-    reading = options.allow_commands, options.columns, options.chosen_channel, scratch
+    reading = options.allow_commands, options.columns, parse_channel(options.channel), scratch
     found = find_recordings(options.data, True, *reading)
     listed, found.recordings = found.recordings, []
     for recording in listed:
