@@ -4,8 +4,8 @@
 
 CORPUS needs resource/text-phone, the phones that the experts scored. SCORES_CSV has the columns
 file_name and p_scores: the mean of the five experts for each phone, from 0 (wrong) to 2 (right).
-Every third speaker of the set is used. The constants of decode/confidence.py were chosen with
-`--set train`, which also prints the weights that fit best.
+The constants of decode/confidence.py were chosen with `--set train`, which also prints the weights
+that fit best.
 """
 
 from __future__ import annotations
@@ -51,7 +51,10 @@ _RULES = {
 
 
 def _noises(speech: list[Utterance], folder: Path) -> Iterator[Utterance]:
-    """Yield white, pink and brown noise of 1 to 6 seconds, with the transcripts of `speech`."""
+    """Yield white, pink and brown noise of 1 to 6 seconds, with the transcripts of `speech`.
+
+    Every other one has a single word, and is among the clips of a speaker.
+    """
     random = np.random.default_rng(0)
     folder.mkdir(parents=True, exist_ok=True)
     for number, u in enumerate(speech[:: len(speech) // _NOISES][:_NOISES]):
@@ -59,10 +62,11 @@ def _noises(speech: list[Utterance], folder: Path) -> Iterator[Utterance]:
         samples = np.fft.irfft(spectrum / np.arange(20, len(spectrum) + 20) ** (number % 3 / 2))
         name, level = f"noise-{number}", 10 ** random.uniform(-3, -1)
         soundfile.write(path := folder / f"{name}.wav", level * samples / samples.std(), 16000)
-        yield Utterance(name, name, u.words, Audio(name, str(path.absolute())))
+        speaker, words = (f"swapped-{u.speaker}", u.words[-1:]) if number % 2 else (name, u.words)
+        yield Utterance(name, speaker, words, Audio(name, str(path.absolute())))
 
 
-def write_inputs(corpus: Path, name: str, work: Path) -> None:
+def write_inputs(corpus: Path, name: str, every: int, work: Path) -> None:
     """Write WORK/data and WORK/lexicon.txt, in which a word has just the phones that were scored.
 
     The data also has clips with another's transcript, and noise.
@@ -76,7 +80,7 @@ def write_inputs(corpus: Path, name: str, work: Path) -> None:
             words=tuple(scored[u.id][number] for number in sorted(scored[u.id])),
             audio=Audio(u.id, str(corpus.absolute() / u.audio.source)),
         )
-        for utterances in list(by_speaker(read_data_dir(corpus / name)).values())[::3]
+        for utterances in list(by_speaker(read_data_dir(corpus / name)).values())[::every]
         for u in utterances
         if u.audio
     ]
@@ -148,10 +152,11 @@ def main() -> int:
     for name in "corpus", "scores", "work":
         parser.add_argument(name, type=Path)
     parser.add_argument("--set", choices=["train", "test"], default="test")
+    parser.add_argument("--every", type=int, default=1, metavar="N", help="speaker")
     parser.add_argument("--model", type=Path)
     args = parser.parse_args()
     work, rules = args.work / args.set, [*_RULES, *_RULES.values()]
-    write_inputs(args.corpus, args.set, work)
+    write_inputs(args.corpus, args.set, args.every, work)
     data, lexicon, aligned = work / "data", work / "lexicon.txt", work / "aligned"
     align(data, lexicon, aligned, model=args.model, rule=rules, keep_all=True, overwrite=True, nj=1)
     rates(aligned / "tokens.tsv", work / "by_phones", lexicon=lexicon, rule=rules, overwrite=True)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from helpers import outputs, posteriors, spoken
-from pronvar.decode.confidence import LEAST_FIT, phone_margins, transcript_fit
+from pronvar.decode.confidence import LEAST_FIT, is_steady, phone_margins, transcript_fit
 from pronvar.decode.loose_alignment import Said
 from pronvar.decode.realignment import PhoneScorer, Realigner
 from pronvar.decode.segmenting import longest_rising, segments
@@ -65,6 +65,15 @@ def test_another_transcript_does_not_fit_but_one_with_an_error_does(tmp_path):
     )
     assert right == pytest.approx(1)
     assert other < LEAST_FIT < near < right
+
+
+def test_a_hiss_or_a_hum_is_steady_unless_a_word_is_in_it():
+    times = np.arange(32000) / 16000
+    hiss, hum = np.random.default_rng(0).normal(size=len(times)), np.sin(2 * np.pi * 50 * times)
+    word = 10 * np.sin(2 * np.pi * 500 * times) * (abs(times - 1) < 0.1)
+    assert is_steady(hiss) and is_steady(hum) and is_steady(0 * hum)
+    assert not is_steady(hiss + word)
+    assert not is_steady(hum[:4000])  # as a vowel that was cut out closely may be
 
 
 def test_the_longest_chain_skips_what_is_out_of_order():

@@ -1,6 +1,7 @@
 """`pronvar align` on a folder as MFA's users have them, made of Asterisk's prompts."""
 
 from itertools import accumulate
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -54,6 +55,8 @@ def run(asterisk, prompts, tmp_path_factory):
         write(clips / f"{u.id}.lab", text)
     soundfile.write(data / "noise.wav", np.random.default_rng(0).normal(0, 0.05, 48000), 16000)
     write(data / "noise.lab", texts[0])
+    soundfile.write(clips / "hiss.wav", np.random.default_rng(0).normal(0, 0.05, 48000), 16000)
+    write(clips / "hiss.lab", "six")  # among a speaker's clips, it sounds like one long S
     turns = joined(prompts[4:7], data / "chat.wav")
     tiers = [Tier("Ann Lee", turns[::2]), Tier("Bob", turns[1:2])]
     write_textgrid(data / "chat.TextGrid", tiers, turns[-1].end)
@@ -84,7 +87,7 @@ def test_a_clip_has_three_tiers_and_its_tokens(run, prompts):
 def test_noise_and_anothers_transcript_are_left_out(run, prompts):
     listed = pd.read_csv(run[0].out / "left_out.tsv", sep="\t")
     names = {path.rpartition("/")[2] for path in listed["path"]}
-    assert names == {"noise.wav", f"{prompts[2].id}.wav"}
+    assert names == {"noise.wav", "hiss.wav", f"{prompts[2].id}.wav"}
     assert listed["reason"].str.startswith("does not fit its transcript").all()
     assert len(run[0].textgrids) == len(list(run[0].out.rglob("*.TextGrid"))) == 5
 
@@ -112,7 +115,7 @@ def test_a_long_recording_has_all_its_words_at_their_times(run):
 def test_a_vosk_model_aligns_alike(run, asterisk, tiny_model, prompts, tmp_path, capsys):
     clips, name = run[0].out.with_name("corpus") / "ann", f"{prompts[0].id}.TextGrid"
     result = figures(capsys, "align", clips, asterisk / "dict", tmp_path, "--model", tiny_model)
-    assert [prompts[2].id in entry["path"] for entry in result["left_out"]] == [True]
+    assert {Path(entry["path"]).stem for entry in result["left_out"]} == {prompts[2].id, "hiss"}
     ours, theirs = (entries(folder / name, "words") for folder in (run[0].out / "ann", tmp_path))
     assert np.mean([abs(a.start - b.start) for a, b in zip(ours, theirs, strict=True)]) < 0.06
 

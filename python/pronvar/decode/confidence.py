@@ -10,6 +10,8 @@ from pronvar.acoustic.hmms import SILENCE_PHONE
 from pronvar.decode.realignment import Realigner
 from pronvar.evidence.coding import Floats, Ints
 from pronvar.io.ark import Matrix
+from pronvar.io.audio import SAMPLE_RATE
+from pronvar.io.containers import Samples
 from pronvar.lexicon.spelling import bare
 
 # These were chosen on the training set of speechocean762, with benchmarks/align_experts.py.
@@ -17,6 +19,7 @@ LEAST_FIT = 0.3
 _LEAST_RANGE_A_PHONE = 8.0  # from random phones to the best; speech has about 17, and noise 3
 _MARGIN_SCALES, _WEIGHTS = np.array([24.0, 8.0]), np.array([-0.73, 1.09, 1.18, 4.58])
 _DECOYS = 6
+_LEVEL_SECONDS, _LEAST_LEVELS, _STEADY_DB = 0.05, 10, 3.0  # noise varies by about 1 dB
 
 
 @cache
@@ -73,3 +76,16 @@ def transcript_fit(aligned: Realigner, scores: Matrix, recognized: Sequence[int]
     # Where no phone stands out, as in noise, all three scores are alike.
     least_range = _LEAST_RANGE_A_PHONE * is_known.sum()
     return float((aligned.score - chance) / max(best - chance, least_range))
+
+
+def is_steady(samples: Samples) -> bool:
+    """Tell whether a sound keeps one level, as a hiss or a hum does and no speech does.
+
+    A recognizer may hear it as one long phone, and then `yes` has a good `transcript_fit`.
+    """
+    size = round(_LEVEL_SECONDS * SAMPLE_RATE)
+    steps = np.diff(samples)  # without the lowest frequencies, whose level wanders
+    if len(steps) < _LEAST_LEVELS * size:
+        return False
+    powers = steps[: len(steps) // size * size].reshape(-1, size).var(axis=1)
+    return bool(powers.max() <= np.quantile(powers, 0.1) * 10 ** (_STEADY_DB / 10))

@@ -22,7 +22,8 @@ from pronvar.decode.typed_alignment import TypedAligner
 from pronvar.evidence.string_alignment import StringAligner
 from pronvar.evidence.timed import AlignedWord, Timed, labels, token_rows
 from pronvar.io.ark import Matrix
-from pronvar.io.audio import SAMPLE_RATE
+from pronvar.io.audio import SAMPLE_RATE, load_samples
+from pronvar.io.data_dir import Utterance
 from pronvar.io.recordings.found import Recording
 from pronvar.io.recordings.pieces import pieces_of
 from pronvar.io.recordings.vocabulary import likeliest
@@ -37,6 +38,7 @@ from pronvar.results import LeftOut
 NO_FIT = "does not fit its transcript"
 _TOO_SHORT = "is too short for its transcript"
 _MOST_SECONDS, _MOST_SLOTS_A_SECOND = 120, 12  # of an utterance
+_FEW_PHONES = 40  # noise cannot fit more, so the audio need not be read again
 _LEAST_ANCHORS = 0.15  # a long recording has them for this share of its words, or of its time
 
 
@@ -144,6 +146,9 @@ class Aligner:
         if not math.isfinite(aligned.score):
             return left_out(recording, _TOO_SHORT)
         fit = confidence.transcript_fit(aligned, scores, list(map(names.index, labels(recognized))))
+        audio = Utterance(recording.id, recording.speaker, (), recording.audio)
+        if len(aligned.phones) < _FEW_PHONES and confidence.is_steady(load_samples(audio)):
+            fit = 0.0
         if fit < self.least_fit:
             return left_out(recording, f"{NO_FIT} ({fit:.2f}, and {self.least_fit} is needed)")
         lengths = [len(word.phones) for word in words]
