@@ -84,7 +84,11 @@ def test_a_token_table_is_decided_by_its_observed_phones(tmp_path):
 
 @pytest.mark.parametrize(
     ("rule", "message"),
-    [("T > 0", "--rule 'T > 0': expected `name"), ("T -> DX", "writes DX, which cannot be")],
+    [
+        ("T > 0", "--rule 'T > 0': expected `name"),
+        ("T -> DX", "writes DX, which cannot be"),
+        ("t -> 0", "a phone that the lexicon lacks; it has AE, AY"),
+    ],
 )
 def test_a_rule_that_cannot_be_counted_is_named(aligned, tmp_path, rule, message):
     with pytest.raises(InputError, match=message):

@@ -25,7 +25,7 @@ from pronvar.io.writing import write_lines
 from pronvar.lexicon.dict_dir import read_lexicon
 from pronvar.lexicon.model import Lexicon, Phones
 from pronvar.lexicon.phone_classes import PhoneClasses
-from pronvar.lexicon.spelling import Spelling, without_position
+from pronvar.lexicon.spelling import Spelling, bare, without_position
 from pronvar.pipeline.align.kept_scores import KeptScores
 from pronvar.pipeline.align.options import Question, RatesOptions, lexicon_path
 from pronvar.pipeline.align.results import (
@@ -65,6 +65,9 @@ def _typed_rule(text: str, lexicon: Lexicon, classes: PhoneClasses) -> Rule:
         except InputError as error:
             problem = str(error).removeprefix(str(path)).partition(": ")[2]
             raise InputError(problem, place) from None
+    if not all(slot.phones for slot in (*rule.left, *rule.target, *rule.right) if slot):
+        phones = examples(set(map(bare, lexicon.inventory.speech)), 60)
+        raise InputError(f"asks for a phone that the lexicon lacks; it has {phones}", place)
     return replace(rule, name=text if rule.name == "line1" else rule.name, place=place)
 
 
