@@ -6,9 +6,9 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pronvar.acoustic.backend import Backend
-from pronvar.acoustic.kaldi.scoring import FirstPass, KaldiScorer
 from pronvar.acoustic.posteriors import Outputs, Posteriors, write_posteriors
 from pronvar.errors import InputError
 from pronvar.io.data_dir import Utterance, by_speaker, fill_data_dir
@@ -17,8 +17,11 @@ from pronvar.lexicon.model import Lexicon
 from pronvar.pipeline.align.options import CMUDICT, AlignOptions, lexicon_path
 from pronvar.pipeline.execution.job import Shard
 from pronvar.pipeline.steps.bundled_model import BUNDLED_MODEL, posteriors
-from pronvar.pipeline.steps.kaldi_model import KaldiModel, KaldiParts
 from pronvar.progress import counted, examples
+
+if TYPE_CHECKING:  # these are slow to import, and the bundled recognizer does not need them
+    from pronvar.acoustic.kaldi.scoring import FirstPass
+    from pronvar.pipeline.steps.kaldi_model import KaldiModel
 
 NUMBA = Backend("numba")  # k2 cannot be installed with pip on most systems
 _ENOUGH_SECONDS = 5  # for a speaker's mean spectrum
@@ -53,6 +56,8 @@ class AcousticModel:
         """Read --model, and raise InputError unless it has the lexicon's phones."""
         model = options.model or BUNDLED_MODEL
         if model.suffix != ".safetensors":
+            from pronvar.pipeline.steps.kaldi_model import KaldiModel, KaldiParts
+
             parts = KaldiParts(
                 tree=options.tree,
                 phones=options.phones,
@@ -86,6 +91,8 @@ class AcousticModel:
             fill_data_dir(utterances, folder / "data")
             posteriors(out, Shard(), folder / "data", self.source)
         else:
+            from pronvar.acoustic.kaldi.scoring import KaldiScorer
+
             out.mkdir()
             scorer = KaldiScorer(self.source.directory, {})
             adapting = first_pass if self.source.is_speaker_adapted else None

@@ -88,7 +88,7 @@ def _by_interval(recording: Recording, tiers: Sequence[Tier], found: Found) -> I
 def find_utterances(options: AlignOptions, scratch: Path) -> Found:
     """Return what `pronvar adapt` would find in DATA, but with the times and speakers of tiers."""
     reading = options.allow_commands, options.columns, parse_channel(options.channel), scratch
-    found = find_recordings(options.data, True, *reading)
+    found = find_recordings(options.data.absolute(), True, *reading)  # as audio paths are
     listed, found.recordings = found.recordings, []
     for recording in listed:
         if count := options.speaker_characters:
