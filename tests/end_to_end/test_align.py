@@ -55,6 +55,8 @@ def run(asterisk, prompts, tmp_path_factory):
         write(clips / f"{u.id}.lab", text)
     soundfile.write(data / "noise.wav", np.random.default_rng(0).normal(0, 0.05, 48000), 16000)
     write(data / "noise.lab", texts[0])
+    soundfile.write(data / "fan.wav", np.random.default_rng(0).normal(0, 0.05, 16000 * 50), 16000)
+    write(data / "fan.lab", " ".join(texts))
     soundfile.write(clips / "hiss.wav", np.random.default_rng(0).normal(0, 0.05, 48000), 16000)
     write(clips / "hiss.lab", "six")  # among a speaker's clips, it sounds like one long S
     turns = joined(prompts[4:7], data / "chat.wav")
@@ -87,7 +89,7 @@ def test_a_clip_has_three_tiers_and_its_tokens(run, prompts):
 def test_noise_and_anothers_transcript_are_left_out(run, prompts):
     listed = pd.read_csv(run[0].out / "left_out.tsv", sep="\t")
     names = {path.rpartition("/")[2] for path in listed["path"]}
-    assert names == {"noise.wav", "hiss.wav", f"{prompts[2].id}.wav"}
+    assert names == {"noise.wav", "fan.wav", "hiss.wav", f"{prompts[2].id}.wav"}
     assert listed["reason"].str.startswith("does not fit its transcript").all()
     assert len(run[0].textgrids) == len(list(run[0].out.rglob("*.TextGrid"))) == 5
 

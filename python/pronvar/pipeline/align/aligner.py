@@ -107,6 +107,9 @@ class Aligner:
     def cut(self, long: Transcribed) -> list[Transcribed | LeftOut]:
         """Cut a long recording and its transcript into utterances; see decode/segmenting.py."""
         recording, slots = long
+        is_strict = math.isfinite(self.least_fit)
+        if is_strict and all(map(confidence.is_steady, pieces_of(recording))):
+            return [left_out(recording, NO_FIT)]
         times = [0.0, *accumulate(len(piece) / SAMPLE_RATE for piece in pieces_of(recording))]
         pieces = [part_of(recording, *span) for span in pairwise(times)]
         starts = {piece.id: start for piece, start in zip(pieces, times, strict=False)}
@@ -115,7 +118,7 @@ class Aligner:
             posteriors = self.phone_scorer.for_phone_loop(posteriors, Path(folder, "phones"))
             found = segmenting.anchors(posteriors, starts, slots, self._models, self.loop)
         shares = len(found) / len(slots), sum(said.end - said.start for said in found) / times[-1]
-        if max(shares) < _LEAST_ANCHORS and math.isfinite(self.least_fit):
+        if max(shares) < _LEAST_ANCHORS and is_strict:
             return [left_out(recording, NO_FIT)]
         return [
             Transcribed(part_of(recording, start, min(end, times[-1])), slots[part])
