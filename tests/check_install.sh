@@ -15,13 +15,16 @@ cd "$work"
 for python in "${@:4}"; do
   "$python" -m venv --clear env
   env/bin/pip wheel -q --no-deps -w wheels ./source
-  env/bin/pip install -q "$(echo wheels/*.whl)[$extra]"
-  megabytes=$(du -s --apparent-size --block-size=MB env | tr -dc 0-9)
+  # To compile every module of every package would take longer than the rest of the installation.
+  env/bin/pip install -q --no-compile "$(echo wheels/*.whl)[$extra]"
+  # Bytecode is about one and a half times the size of its source, and is counted as that.
+  megabytes=$(find env -type f ! -name '*.pyc' -printf '%s %f\n' |
+    awk '{ sum += /\.py$/ ? 2.5 * $1 : $1 } END { print int(sum / 1e6) }')
   [[ $extra != adapt || $megabytes -le 700 ]] || { echo "$0: it takes $megabytes MB" >&2; exit 1; }
   # No bash, no OpenFst and no locale.
   env -i PATH="$work/env/bin" LC_ALL=C "$work/env/bin/python" "$root/tests/install/use_installed.py" \
     "$extra" "$model" "$prompts/train"
-  env/bin/pip install -q "$(echo wheels/*.whl)[align]"
+  env/bin/pip install -q --no-compile "$(echo wheels/*.whl)[align]"
   # The scripts need bash.
   env -i PATH="$work/env/bin:/usr/bin:/bin" LC_ALL=C "$work/env/bin/python" \
     "$root/tests/install/use_aligner.py" "$prompts"
