@@ -1,25 +1,27 @@
 """Check that adapting in two runs gives what one run on all of it does.
 
-Usage: pronvar-python benchmarks/second_week.py [--parts speech text] CORPUS MODEL WORK
-CORPUS is speechocean762. Each part makes four models:
+Usage: pronvar-python benchmarks/second_week.py [--parts ...] CORPUS PART MODEL WORK
+CORPUS is speechocean762, and PART is LibriSpeech's test-clean. Each part makes four models:
     first    the first week's material
     new      `first`, adapted on the second week's alone
     again    `first`, adapted on both weeks'
     once     MODEL, adapted on both weeks'
-What is done in WORK is not done again.
+`first` shows how much the second week has to add. What is done in WORK is not done again.
 """
 
 from __future__ import annotations
 
 import argparse
 import sys
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from corpora import speechocean
+from corpora import librispeech, speechocean
 from pronvar.adaptation.vosk.model_dir import VoskModel
+from pronvar.evaluation.keywords import count_hits
 from pronvar.evaluation.significance import paired_test
 from pronvar.io.data_dir import Utterance, by_speaker, evenly_sampled
 from pronvar.io.writing import write_lines
@@ -28,26 +30,49 @@ from runs import Runs
 from timing import report, timed
 
 _SPEAKERS_A_WEEK, _UTTERANCES_EACH = 12, 10  # about eight minutes
-_TEST_WORDS = 1500
+_TEST_WORDS = {"speech": 1500, "words": 1000, "text": 700}
+_WORDS_A_WEEK = 150  # enough that they share a list's probability
+_PARTS = "speech", "words", "text"
 
 
 class Benchmark(Runs):
-    def __init__(self, corpus: Path, model: Path, work: Path) -> None:
+    def __init__(self, corpus: Path, part: Path, model: Path, work: Path) -> None:
         super().__init__(model, work)
         self._train, self._test = speechocean(corpus, work)
+        self._books = librispeech(part)
 
     def _run(self, name: str, model: Path, *options: object) -> Path:
         if not (out := self.work / "models" / name).exists():
             timed("pronvar", "adapt", "--nj", 1, *options, model, out)
         return out
 
-    def _models(self, part: str, *weeks: Sequence[object]) -> Iterator[tuple[str, Path]]:
-        """Yield `once`, `new` and `again`. `weeks` are the options of each week, and of both."""
+    def _models(self, part: str, *weeks: Sequence[object]) -> dict[str, Path]:
+        """Return the four models by name. `weeks` are the options of each week, and of both."""
         one, two, both = weeks
-        yield "once", self._run(f"{part}-once", self.model, *both)
-        first = self._run(f"{part}-first", self.model, *one)
-        yield "new", self._run(f"{part}-new", first, *two)
-        yield "again", self._run(f"{part}-again", first, *both)
+        return {
+            "once": self._run(f"{part}-once", self.model, *both),
+            "first": (first := self._run(f"{part}-first", self.model, *one)),
+            "new": self._run(f"{part}-new", first, *two),
+            "again": self._run(f"{part}-again", first, *both),
+        }
+
+    def _file(self, name: str, lines: Sequence[str]) -> Path:
+        write_lines(path := self.work / f"{name}.txt", lines)
+        return path
+
+    def _within_noise(self, part: str, models: Mapping[str, Path], test: Path) -> list[bool]:
+        """Print each model's WER, and return whether `new` and `again` have that of `once`."""
+        once, met = self.heard(models["once"], test).score, []
+        print(f"{part}, once: WER {once.wer:.2f} on {once.words} words", flush=True)
+        for name in "new", "again", "first":
+            score = self.heard(models[name], test).score
+            found = paired_test(once, score)
+            gain = f"gain {found.gain_low:.2f} to {found.gain_high:.2f}, p {found.p_value:.4f}"
+            print(f"{part}, {name}: WER {score.wer:.2f}, {gain}", flush=True)
+            if name != "first":
+                apart = max(found.gain_low, -found.gain_high, 0)  # of the 95% interval from 0
+                met.append(report(f"{part}, {name}: surely off by", apart, 0, "WER"))
+        return met
 
     def speech(self) -> list[bool]:
         """Retrain on other speakers in each week, and compare the errors on unseen ones."""
@@ -57,38 +82,43 @@ class Benchmark(Runs):
         token = "--test-data", self.data("token", self._test[:3])  # so that none is held out
         sets = {"one": one, "two": two, "both": one + two}
         weeks = [("--retrain", *token, "--data", self.data(*pair)) for pair in sets.items()]
-        test, scores, met = self.data("test", evenly_sampled(self._test, _TEST_WORDS)), {}, []
-        for name, model in self._models("speech", *weeks):
-            scores[name] = score = self.heard(model, test).score
-            print(f"{name}: WER {score.wer:.2f} on {score.words} words", flush=True)
-            if name != "once":
-                found = paired_test(scores["once"], score)
-                print(
-                    f"  gain {found.gain_low:.2f} to {found.gain_high:.2f}, p {found.p_value:.2f}"
-                )
-                apart = max(found.gain_low, -found.gain_high, 0)  # of the 95% interval from 0
-                met.append(report(f"speech, {name}: surely off by", apart, 0, "WER"))
+        test = self.data("test", evenly_sampled(self._test, _TEST_WORDS["speech"]))
+        return self._within_noise("speech", self._models("speech", *weeks), test)
+
+    def words(self) -> list[bool]:
+        """Add half of the books' commonest OOV words each week, and decode speech that has them."""
+        known = VoskModel(self.model).lexicon
+        oovs = Counter(w for u in self._books for w in u.words if w not in known and w.isalpha())
+        listed = [word for word, _ in oovs.most_common(2 * _WORDS_A_WEEK)]
+        lists = {"words-one": listed[::2], "words-two": listed[1::2], "words-both": listed}
+        models = self._models("words", *(("--add", self._file(*pair)) for pair in lists.items()))
+        having = [u for u in self._books if set(listed) & set(u.words)]
+        said = evenly_sampled(having, _TEST_WORDS["words"])
+        met = self._within_noise("words", models, test := self.data("with_words", said))
+        for name, model in models.items():
+            heard = self.heard(model, test).hypotheses
+            found = count_hits({w: [(w,)] for w in listed}, ((u.words, heard[u.id]) for u in said))
+            hits = sum(counts.hits for counts in found.values())
+            misses = sum(counts.misses for counts in found.values())
+            false_alarms = sum(counts.false_alarms for counts in found.values())
+            print(f"words, {name}: {hits} hits of {hits + misses}, {false_alarms} false alarms")
         return met
 
     def text(self) -> list[bool]:
-        """Give half of the training sentences each week, and compare others' perplexity."""
-        sentences = sorted({" ".join(u.words) for u in self._train})
-        files = [self.work / "one.txt", self.work / "two.txt"]
-        for n, path in enumerate(files):
-            write_lines(path, sentences[n::2])
-        one, two = (("--text", path) for path in files)
-        known = set(sentences)
+        """Give half of the training sentences each week, and measure on other sentences."""
+        known = {" ".join(u.words) for u in self._train}
+        one, two = (("--text", self._file(f"text{n}", sorted(known)[n::2])) for n in (0, 1))
+        models = self._models("text", one, two, one + two)
         unseen = [u for u in self._test if " ".join(u.words) not in known]
-        found = {
-            name: _perplexity(model, unseen)
-            for name, model in self._models("text", one, two, one + two)
-        }
-        found |= {"first": _perplexity(self.work / "models/text-first", unseen)}
-        print("perplexity:", ", ".join(f"{name} {value:.1f}" for name, value in found.items()))
-        return [
+        found = {name: _perplexity(model, unseen) for name, model in models.items()}
+        figures = ", ".join(f"{name} {value:.1f}" for name, value in found.items())
+        print(f"text, perplexity on {sum(len(u.words) for u in unseen)} words: {figures}")
+        met = [
             report(f"text, {name}: off by", abs(100 * found[name] / found["once"] - 100), 2, "%")
             for name in ("new", "again")
         ]
+        test = self.data("unseen", evenly_sampled(unseen, _TEST_WORDS["text"]))
+        return met + self._within_noise("text", models, test)
 
 
 def _perplexity(model: Path, utterances: Sequence[Utterance]) -> float:
@@ -103,12 +133,10 @@ def _perplexity(model: Path, utterances: Sequence[Utterance]) -> float:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    for argument in "corpus", "model", "work":
+    for argument in "corpus", "part", "model", "work":
         parser.add_argument(argument, type=Path)
-    parser.add_argument(
-        "--parts", nargs="+", choices=["speech", "text"], default=["speech", "text"]
-    )
+    parser.add_argument("--parts", nargs="+", choices=_PARTS, default=_PARTS)
     arguments = parser.parse_args()
-    benchmark = Benchmark(arguments.corpus, arguments.model, arguments.work)
+    benchmark = Benchmark(arguments.corpus, arguments.part, arguments.model, arguments.work)
     results = [ok for part in arguments.parts for ok in getattr(benchmark, part)()]
     sys.exit(not all(results))

@@ -125,6 +125,7 @@ def test_a_static_graph_alone_gives_its_lexicon_and_is_retrained(model, small, t
     assert "Only --retrain needs neither" in capsys.readouterr().err
     result = figures(capsys, "adapt", "--retrain", "--full-gain", *options, model, out)
     assert result["wer"]["after"] < 0.8 * result["wer"]["before"]
+    assert result["missed"] and not result["why"] and "--add" not in result["verdict"]
     before, after = snapshot(model), snapshot(out)
     assert [name for name in before if before[name] != after[name]] == ["am/final.mdl"]
     assert not (out / "adaptation/G.fst").exists()

@@ -63,6 +63,7 @@ def test_what_is_removed_stays_out_and_its_homophone_is_heard_as_typed(
     assert "please: removed; pleaze sounds the same" in capsys.readouterr().out
     write(tmp_path / "text", "\n".join([*said, "please call zorblax"] * 3))
     assert pronvar("adapt", "--text", "text", "first", "second") == 0
+    assert "at a weight of 0.05, the default." in capsys.readouterr().out
 
     for out in tmp_path / "first", tmp_path / "second":
         graphs = {k: v for k, v in snapshot(out).items() if "align_lexicon" not in k}
@@ -82,7 +83,8 @@ def test_a_removed_word_comes_back_only_by_its_name(model, said, tmp_path, capsy
     write(tmp_path / "add", "Wi-Fi = y five\nCajun\nNew Konferens\n")
     lists = "--remove", "remove", "--add", "add", "--written-forms"
     assert pronvar("adapt", *lists, model, "first") == 0
-    assert "say a: removed as a phrase" in capsys.readouterr().out
+    verdict = capsys.readouterr().out
+    assert "say a: removed as a phrase" in verdict and "keeps the model's spelling (New)" in verdict
     for number, given in enumerate([model, "first"]):
         assert pronvar("adapt", "--changes", "first.report/changes.txt", given, f"c{number}") == 0
         lexicon = VoskModel(tmp_path / f"c{number}").lexicon

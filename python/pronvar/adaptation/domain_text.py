@@ -207,17 +207,17 @@ class DomainText:
             ngrams = estimate(self._text.astype(np.int64), _ORDER, _MOST_NGRAMS)
             return self.lm.pooled(ngrams, self.words)
 
-    def weight_on_held_out_text(self, weights: Sequence[float]) -> float:
+    def weight_on_held_out_text(self, weights: Sequence[float]) -> float | None:
         """Choose the text's interpolation weight by the likelihood of every tenth sentence.
 
         That is the least of `weights` that gains nearly all that the best one does. With too little
-        text to hold out, it is the first.
+        text to hold out, it is None.
         """
         ends = np.flatnonzero(self._text[:_MOST_TUNING_WORDS] == END_ID)
         text = self._text[: ends.max(initial=-1) + 1]
         is_held = np.cumsum(text == BEGIN_ID) % _HELD_OUT_PART == 0
         if is_held.sum() < _LEAST_HELD_OUT_WORDS:
-            return weights[0]
+            return None
         padded = np.append([NO_WORD] * (_ORDER - 1), text[is_held])
         rows = np.lib.stride_tricks.sliding_window_view(padded, _ORDER)
         rows = rows[~np.isin(rows[:, -1], (NO_WORD, BEGIN_ID))]

@@ -21,7 +21,7 @@ from pronvar.adaptation.removals import Removals, check_not_removed, read_remova
 from pronvar.adaptation.starting_point import starting_point
 from pronvar.adaptation.survey import Survey
 from pronvar.adaptation.word_list import Listed
-from pronvar.adaptation.written_forms import written_forms
+from pronvar.adaptation.written_forms import not_as_typed, written_forms
 from pronvar.errors import InputError
 from pronvar.io.grammar import read_grammar
 from pronvar.io.groups import read_groups
@@ -55,6 +55,7 @@ class Inputs:
         self._removed = self.shipped.lm.removed  # by this run and the earlier ones
         self._homophones: dict[str, str] = {}
         self.written_forms: dict[str, str] = {}
+        self.not_as_typed: list[str] = []  # in spite of --written-forms
         if options.add:
             self._read_additions(options.add)
         if options.remove:
@@ -98,6 +99,7 @@ class Inputs:
         self._removed -= {entry_hash(words) for _, words in self.additions.lines}
         if self.options.written_forms:
             self.written_forms = written_forms(self.additions, lexicon, path)
+            self.not_as_typed = not_as_typed(self.additions, self.written_forms)
 
     def _read_removals(self, path: Path) -> None:
         """Read --remove after --add, whose respellings may use a word that is to go."""

@@ -48,6 +48,7 @@ class VoskLevels:
             self._mode = Mode.KEEP
         self._sets = sets
         self._retraining: Retraining | None = None
+        self._weight_origin = ""  # of the text's weight, in the verdict's words
 
     def __call__(self, selection: Selection[Recognizer]) -> Iterator[Level[Recognizer]]:
         options, model = self._options, self._inputs.model
@@ -94,11 +95,16 @@ class VoskLevels:
         weights: Sequence[float] = candidates.TEXT_WEIGHTS[self._mode]
         earlier = [current.lm.text.weight] if current.lm.text else []
         if self._options.text_weight:
-            weights = [self._options.text_weight]
+            weights, self._weight_origin = [self._options.text_weight], "as given"
         elif self._has_dev:
             weights = sorted({*weights, *earlier}, reverse=True)
+            self._weight_origin = "chosen on the dev set"
         else:
-            weights = [max([self.text.weight_on_held_out_text(weights), *earlier])]
+            chosen = self.text.weight_on_held_out_text(weights)
+            weights = [max([chosen or weights[0], *earlier])]
+            self._weight_origin = "chosen on held-out text" if chosen else "the default"
+            if weights == earlier:
+                self._weight_origin = "as in the earlier run"
         yield from candidates.texts(current, self.text, weights)
 
     def _given_penalty(self, current: Recognizer) -> Iterator[Recognizer]:
@@ -177,6 +183,11 @@ class VoskLevels:
             yield from entries[:_SHOWN_ENTRIES]
         if len(entries) > _SHOWN_ENTRIES:
             yield "  ... and added_words.txt has all lines."
+        if kept := self._inputs.not_as_typed:
+            yield (
+                f"A known word of a phrase keeps the model's spelling ({examples(kept)}). List it "
+                "on a line by itself, and it is written as typed wherever it is heard."
+            )
         if rivals := self._inputs.additions.rivals:
             yield (
                 f"{counted(len(rivals), 'word')} of this long list will be heard as a "
@@ -203,9 +214,7 @@ class VoskLevels:
                 "--text-weight would force it in."
             )
             return
-        how = "chosen on the dev set" if self._has_dev else "chosen on held-out text"
-        how = "as given" if self._options.text_weight else how
-        weight = after.changes[-1].removeprefix(TEXT)
+        weight, how = after.changes[-1].removeprefix(TEXT), self._weight_origin
         yield f"Mixed in {counted(text.words, 'word')} of text at a weight of {weight}, {how}."
         if before.lm.text and after.lm.text:
             yield f"That weight is of all text so far: {counted(after.lm.text.words, 'word')}."

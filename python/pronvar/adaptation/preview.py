@@ -44,7 +44,10 @@ def preview(inputs: Inputs) -> Iterator[str]:
     if unknown := survey.unknown_words:
         commonest = printable(", ".join(word for word, _ in unknown.most_common(8)))
         yield f"The transcripts have {counted(len(unknown), 'unknown word')}: {commonest}."
-        yield "  They are not added to the model unless you list them in a file for --add."
+        if inputs.model.keeps_graph:
+            yield "  This graph takes no new words. To train on them, --lexicon can give sounds."
+        else:
+            yield "  They are not added to the model unless you list them in a file for --add."
     if inputs.text:
         yield from _on_text(inputs.text)
     if options.add:

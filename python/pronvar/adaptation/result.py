@@ -284,8 +284,9 @@ def _closing_remarks(inputs: Inputs, chosen: Recognizer, read: Prepared) -> Iter
     if os.name == "nt" and not str(inputs.options.out.resolve()).isascii():
         yield "warning: on Windows, Vosk loads OUT only by a path that is all ASCII."
     if unknown := inputs.survey.unknown_words:
+        option = "--lexicon" if model.keeps_graph else "--add"
         yield (
             f"The model lacks {counted(len(unknown), 'word')} of the transcripts "
-            f"({examples(unknown)}). unmatched_words.txt lists them, for --add."
+            f"({examples(unknown)}). unmatched_words.txt lists them, for {option}."
         )
     yield from (line.strip() for line in left_out_lines(read.left_out))

@@ -191,7 +191,8 @@ class VoskSystem:
             lists[GRAMMAR_FILE] = [grammar]
             self._read.remarks += self._commands.remarks(grammar, chosen)
         result = adapt_result(inputs, levels, sets, self._read, outcome, self.judge)
-        if result.missed and not self._commands:  # a grammar replaces the LM that would be blamed
+        # The LM that would be blamed is replaced by a grammar, and unknown for a graph that stays.
+        if result.missed and not (self._commands or inputs.model.keeps_graph):
             test, heard = sets.data.test, self.judge(chosen, TEST).hypotheses
             why = explain_most_missed(
                 self._work, chosen, inputs.vocabulary, test, heard, result.missed
