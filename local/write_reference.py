@@ -29,14 +29,18 @@ def _typed(action: argparse.Action) -> str:
 
 
 def _command_lines(name: str) -> Iterator[str]:
-    parser = argparse.ArgumentParser(add_help=False)
+    summary = COMMANDS[name][0].upper() + COMMANDS[name][1:]
+    parser = argparse.ArgumentParser(f"pronvar {name}", description=summary, add_help=False)
     configure_command(parser, name)
     actions = [action for action in parser._actions if action.help != argparse.SUPPRESS]
     needed = [a for a in actions if a.option_strings and a.required]
     needed += [a for a in actions if not a.option_strings]
     usage = ["pronvar", name, *["[options]"] * (len(needed) < len(actions)), *map(_typed, needed)]
-    summary = COMMANDS[name][0].upper() + COMMANDS[name][1:]
-    yield from ("", f"## pronvar {name}", "", f"{summary}.", "", f"    {' '.join(usage)}")
+    yield from ("", f"## pronvar {name}", "", f"{parser.description}.", "")
+    yield f"    {' '.join(usage)}"
+    if parser.epilog:
+        yield from ("", parser.epilog)
+    actions.sort(key=lambda action: bool(action.option_strings))
     if rows := [a for a in actions if a.help or a.option_strings]:
         yield from ("", "| Argument | Meaning |", "|---|---|")
         for action in rows:

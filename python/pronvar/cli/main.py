@@ -28,7 +28,7 @@ COMMANDS = {
     "learn": "learn variants and write a dict dir",
     "multiwords": "add frequent word sequences to a lexicon, for rules that cross words",
     "diff": "list what differs between two lexica",
-    "apply": "apply such a list, after editing it",
+    "apply": "apply an edited changes.txt, or what `diff` prints",
     "rank": "the word confusion table, ranked by pf or pf-iwf",
     "select": "add the best-ranked observed variants, pruned by probability, count or entropy",
     "prune": "drop variants that collide with other words",
