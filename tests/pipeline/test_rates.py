@@ -96,6 +96,16 @@ def test_a_rule_that_cannot_be_counted_is_named(aligned, tmp_path, rule, message
     assert not (tmp_path / "out").exists()
 
 
+def test_a_word_with_too_few_frames_for_either_form_is_not_counted(tmp_path):
+    model, out = outputs("L AE S T AY M"), tmp_path / "short"
+    stored = posteriors(tmp_path / "few", model, {"u": spoken(model, "S AE", frames=1)})
+    scorer = PhoneScorer(model)
+    keep_scores(out, [("u", 1, scorer(stored, "u"))], scorer.phones, lexicon(ENTRIES))
+    write(out / "tokens.tsv", "utt\tword\tobserved\nu\tlast\tL AE S\n")
+    result = rates(out, tmp_path / "o", rule=FINAL_T)
+    assert not result.rates and "Not counted: 1 site" in result.remarks[0]
+
+
 def test_a_table_with_words_deleted_is_not_realigned(aligned, tmp_path):
     table = aligned / "tokens.tsv"
     write(table, table.read_text().replace("u0\tann\tmile\tM AY L\tM AY L\n", ""))

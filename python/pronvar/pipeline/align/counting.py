@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
@@ -163,10 +164,10 @@ class Counting:
         found, unclear = [], Counter[str]()
         for rows, words, weigh in self._utterances(tokens, forms, kept) if finders else ():
             for name, site in ((n, site) for n, find in finders.items() for site in find(words)):
-                if not is_audible(site, self._spell):
+                if not is_audible(site, self._spell) or math.isnan(evidence := weigh(site)):
                     unclear[name] += 1
                     continue
-                evidence, target = weigh(site), site.base[site.start : site.end]
+                target = site.base[site.start : site.end]
                 place = " ".join(site.base), site.start + 1, " ".join(target)
                 sides = site.preceding, site.following
                 found.append((rows[site.token], name, *place, *sides, evidence, int(evidence > 0)))

@@ -128,14 +128,17 @@ class AcousticEvidence:
         return [self._index[phone] for phone in self._spell(form)]
 
     def __call__(self, site: TokenSite) -> float:
-        """Return the log likelihood of the best of the rule's outputs, less that of the base."""
+        """Return the log likelihood of the best of the rule's outputs, less that of the base.
+
+        It is NaN if the word has too few frames for any of those forms.
+        """
         start, end = self._starts[site.token : site.token + 2]
         forms = site.base, *map(site.rewritten, site.outputs)
         base, *others = (
             self._aligned.with_replaced(start, end, [self._numbers(f)])[0] - _PHONE_COST * len(f)
             for f in forms
         )
-        return float(max(others) - base)
+        return float(max(others)) - float(base)
 
 
 class StringEvidence:
