@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
 # Build lexica of new variants, cut each to a budget, decode dev with it, and write the best as OUT.
-# If none surely beats DICT, OUT is DICT. OUT/verdict.txt says which. WORK/dict/ holds them all,
+# If none surely beats DICT, OUT is DICT, with Kaldi's stock probabilities if they help and it has
+# no weights. OUT/verdict.txt says which. WORK/dict/ holds them all,
 # and WORK/budgets.tsv has the dev WER and search time at several budgets.
 # Usage: steps_pron/auto_lexicon.sh [options] DICT ARPA TOKENS POSTERIORS DEV_TEXT DEV_POSTERIORS WORK OUT
 #   --max-growth X    the graph may have X times the arcs that it has with DICT; or inf (default: 2.3)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from helpers import ROOT, dict_dir, outputs, shell, snapshot, spoken, weights, write
-from pronvar import read_lexicon
+from pronvar import Variant, read_lexicon, write_dict_dir
 from pronvar.io.ark import write_ark
 from pronvar.io.data_dir import fill_data_dir, read_data_dir, read_text
 from pronvar.pipeline.steps.graphs import make_lm
@@ -278,15 +278,18 @@ def test_other_phones_get_recognizers_trained_on_held_out_folds(theirs, asterisk
     )
 
 
-def test_auto_is_the_default_and_keeps_the_base_when_it_cannot_be_sure(theirs, asterisk, small):
-    done = shell(LEARN, *ONE_JOB, small / "dev", asterisk / "dict", "out", cwd=theirs)
+def test_auto_is_the_default_and_keeps_the_weights_when_it_cannot_be_sure(theirs, asterisk, small):
+    weighted = {"THE": [Variant(("DH", "AH0")), Variant(("DH", "IY0"), 0.5)]}
+    write_dict_dir(read_lexicon(asterisk / "dict").updated(weighted), theirs / "given")
+    done = shell(LEARN, *ONE_JOB, small / "dev", "given", "out", cwd=theirs)
     assert "auto kept the base pronunciations" in done.stdout
-    assert (theirs / "out/lexiconp.txt").read_text() == (asterisk / "dict/lexiconp.txt").read_text()
+    assert (theirs / "out/lexiconp.txt").read_text() == (theirs / "given/lexiconp.txt").read_text()
     candidates = (theirs / "exp/pronvar/dev/auto/chosen/verdict.txt").read_text()
     for stage in "greedy", "soft", "trained", "silence":
         tried = read_lexicon(theirs / "exp/pronvar/dev/auto/dict" / stage)
         assert f"  {stage}" in candidates
         assert tried.num_variants <= 3 * len(tried)
+    assert "stock" not in candidates
 
 
 @pytest.mark.parametrize(

@@ -13,7 +13,7 @@ from pronvar.io.scp import read_scp
 from pronvar.io.writing import link
 from pronvar.lexicon.dict_dir import read_lexicon
 from pronvar.options import parse_options
-from pronvar.pipeline.auto.choice import Auto
+from pronvar.pipeline.auto.choice import ANY_GAIN, STOCK, STOCK_REASON, Auto
 from pronvar.pipeline.auto.stages import AlignedSpeech
 from pronvar.pipeline.drop_in_evidence import Evidence, gather_evidence, training_speech
 from pronvar.pipeline.drop_in_options import LearnOptions, checked
@@ -188,7 +188,7 @@ class DropInSystem:
         return K2Recognizer(name, dict_dir, self._exp / "decode" / name)
 
     def levels(self, selection: Selection[K2Recognizer]) -> Iterator[Level[K2Recognizer]]:
-        """Yield the level of --method. That of `auto` is followed by one that writes its choice."""
+        """Yield the level of --method. `auto` has two, and a third that writes its choice."""
         task, evidence = self._task, self._evidence
         if task.options.method != "auto":
             yield Level("variants", self._learn_by_method, is_forced=True)
@@ -198,6 +198,7 @@ class DropInSystem:
             self.judge, self.baseline, speech, evidence.keep, task.work / "auto", task.options.auto
         )
         yield Level("variants", lambda _: auto.candidates(selection))
+        yield Level("probabilities", auto.stock_candidate, ANY_GAIN)
         yield Level("output", partial(self._write_choice, auto, selection), is_forced=True)
 
     def _write_choice(
@@ -221,6 +222,8 @@ class DropInSystem:
         lines = [f"auto chose `{chosen.name}`, which made the fewest errors on the dev set."]
         if chosen is self.baseline:
             lines = ["auto kept the base pronunciations: no candidate surely lowers the dev WER."]
+        elif chosen.name == STOCK:
+            lines = [f"auto chose `{STOCK}`. {STOCK_REASON}"]
         if refused := ", ".join(trial.name for trial in selection.refused):
             lines.append(f"It refused {refused}: too much harm to the speech to keep.")
         return [*lines, f"Its candidates are in {self._task.work / 'auto/chosen' / VERDICT_FILE}"]

@@ -17,12 +17,16 @@ from pronvar.pipeline.execution.runner import Runner
 from pronvar.pipeline.k2_judge import K2Judge, K2Recognizer, ScoredSet
 from pronvar.pipeline.steps.graphs import first_pass_lm
 from pronvar.pipeline.steps.search_settings import read_search_settings
+from pronvar.pipeline.stock_probabilities import stock_probabilities
 from pronvar.progress import say
 from pronvar.results import BASELINE, MAX_GROWTH, MAX_HARM, VERDICT_FILE
 from pronvar.variants.rules.language import rule_file
 
 _CURVE = 1.25, 1.6, 4, math.inf  # the budgets of budgets.tsv
 _STRENGTHS = 0.5, 0.2, 0.1, 0.04, 0.015
+STOCK = "stock"
+STOCK_REASON = "No new variant surely helps, so it has only Kaldi's stock probabilities."
+ANY_GAIN = 1.0  # as a significance: Kaldi's probabilities add no variant, so they need no proof
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -132,6 +136,18 @@ class Auto:
             found |= {recognizer.name: recognizer for recognizer in safer}
         return [found[name] for name in sorted(found) if name != BASELINE]
 
+    def stock_candidate(self, chosen: K2Recognizer) -> Iterator[K2Recognizer]:
+        """Yield Kaldi's stock probabilities if no stage's lexicon was chosen.
+
+        A Kaldi recipe would have those without us, so falling back to the bare lexicon would be a
+        loss. Weights that the lexicon has already may rest on far more speech, and are kept.
+        """
+        given = read_lexicon(base := self._baseline.dict_dir)
+        is_weighted = any(len({variant.weight for variant in given[w]}) > 1 for w in given)
+        if chosen is self._baseline and not (is_weighted or given.has_silence_probs):
+            stock_probabilities(out := self._work / "dict" / STOCK, base, self.stages.speech.tokens)
+            yield self._recognizer(out.name, out)
+
     def _safer(
         self, selection: Selection[K2Recognizer], best: K2Recognizer, to_weaken: K2Recognizer
     ) -> Iterator[K2Recognizer]:
@@ -170,6 +186,8 @@ class Auto:
         """Write the chosen lexicon as the dict dir `out`, and return why it was chosen."""
         judge = f"The dev set was decoded with {self._judge.runner.for_decoding().search}."
         verdict = [*selection.summary(chosen, "WER"), *self._remarks, judge]
+        if chosen.name == STOCK:
+            verdict.insert(1, STOCK_REASON)
         _write_choice(
             out, self._baseline.dict_dir, chosen.dict_dir, chosen.name, verdict, normalize
         )
@@ -196,9 +214,10 @@ def auto_lexicon(
 ) -> None:
     """Build each stage's lexicon, decode the dev set with it, and write the best as `out`.
 
-    If none surely beats `dict_dir`, `out` is that lexicon; OUT/verdict.txt says which. `keep` is a
-    directory that `prepare_keep` has filled, and `max_harm` the percent of further errors allowed
-    on it. Without `choose`, the lexica are only built, in WORK/dict.
+    If none surely beats `dict_dir`, `out` is that lexicon, with Kaldi's stock probabilities if they
+    help; OUT/verdict.txt says which. `keep` is a directory that `prepare_keep` has filled, and
+    `max_harm` the percent of further errors allowed on it. Without `choose`, the lexica are only
+    built, in WORK/dict.
     """
     sets = {DEV: ScoredSet(dev_text, dev_posteriors)}
     if keep:
@@ -211,4 +230,5 @@ def auto_lexicon(
     if choose:
         selection = Selection(judge, baseline, Rule(max_harm=max_harm), [KEEP_DEV] if keep else [])
         chosen = selection.best(baseline, auto.candidates(selection))
+        chosen = selection.best(chosen, auto.stock_candidate(chosen), ANY_GAIN)
         say(*auto.write(chosen, selection, out, normalize))
