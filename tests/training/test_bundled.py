@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 import soundfile
 import torch
-from lhotse.features.kaldi.layers import Wav2Spec
 
 from helpers import lexicon
 from pronvar.acoustic.bundled.features import power_spectra
@@ -22,6 +21,7 @@ from pronvar.io.data_dir import Audio, Utterance
 from pronvar.pipeline.steps.bundled_model import BUNDLED_MODEL
 from pronvar.training.bundled import training
 from pronvar.training.bundled.aligned_training import aligned_speakers, train_on_alignments
+from pronvar.training.bundled.spectra import lhotse_spectra
 from pronvar.training.bundled.validation import Validation
 
 PITCHES = {"lo": 400, "mid": 1200, "hi": 2800}
@@ -48,11 +48,10 @@ def test_numpy_computes_what_torch_does(frames):
     assert ours.boundary_shifts == pytest.approx(theirs.boundary_shifts, abs=1e-5)
 
 
-@pytest.mark.parametrize("length", [400, 479, 480, 5000])
+@pytest.mark.parametrize("length", [100, 400, 479, 480, 5000])
 def test_spectra_are_those_of_lhotse(length):
     samples = np.random.default_rng(0).normal(0.1, 0.1, length).astype(np.float32)
-    expected = Wav2Spec(16000, use_energy=False)(torch.from_numpy(samples)[None])[0]
-    assert power_spectra(samples) == pytest.approx(expected.detach().numpy(), rel=1e-3, abs=1e-5)
+    assert power_spectra(samples) == pytest.approx(lhotse_spectra(samples), rel=1e-3, abs=1e-5)
 
 
 @pytest.fixture

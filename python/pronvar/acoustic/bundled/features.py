@@ -17,8 +17,8 @@ T = TypeVar("T")
 MEL_BINS = 40
 FREQUENCIES = np.linspace(0, SAMPLE_RATE / 2, 257)
 _MEL_RANGE_HZ = (60.0, 7600.0)
-_WINDOW_SAMPLES, _SHIFT_SAMPLES, _FFT_SAMPLES = 400, 160, 512
-_WINDOW = (np.hanning(_WINDOW_SAMPLES) ** 0.85).astype(np.float32)  # Povey's
+WINDOW_SAMPLES, _SHIFT_SAMPLES, _FFT_SAMPLES = 400, 160, 512
+_WINDOW = (np.hanning(WINDOW_SAMPLES) ** 0.85).astype(np.float32)  # Povey's
 _PREEMPHASIS = 0.97
 # Empty bands (above 4 kHz on a telephone) and digital silence end up on one floor.
 FLOOR = 3e-5
@@ -32,13 +32,13 @@ def power_spectra(samples: Matrix) -> Matrix:
 
     `samples` are mono at SAMPLE_RATE. The frames are Kaldi's with --snip-edges=false, so frame t is
     centred on the time from 10t to 10t + 10 ms. Audio shorter than one window is padded.
+
+    Training has these from lhotse. They are computed here too so that aligning needs no torch.
     """
-    samples = np.pad(samples, (0, max(0, _WINDOW_SAMPLES - len(samples))))
+    samples = np.pad(samples, (0, max(0, WINDOW_SAMPLES - len(samples))))
     count = (len(samples) + _SHIFT_SAMPLES // 2) // _SHIFT_SAMPLES
-    padded = np.pad(
-        samples, ((_WINDOW_SAMPLES - _SHIFT_SAMPLES) // 2, _WINDOW_SAMPLES), "symmetric"
-    )
-    frames = sliding_window_view(padded, _WINDOW_SAMPLES)[::_SHIFT_SAMPLES][:count]
+    padded = np.pad(samples, ((WINDOW_SAMPLES - _SHIFT_SAMPLES) // 2, WINDOW_SAMPLES), "symmetric")
+    frames = sliding_window_view(padded, WINDOW_SAMPLES)[::_SHIFT_SAMPLES][:count]
     frames = frames - frames.mean(axis=1, keepdims=True)
     frames[:, 1:] -= _PREEMPHASIS * frames[:, :-1]  # the window is 0 at the first sample
     spectra = rfft(frames * _WINDOW, _FFT_SAMPLES)
