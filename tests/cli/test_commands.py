@@ -6,6 +6,7 @@ import pytest
 
 from helpers import ROOT, pronvar, shell, write
 from pronvar.cli.main import COMMANDS
+from write_reference import reference_lines
 
 HEAVY = {"torch", "lhotse", "k2", "kaldifst"}
 PACKAGE = ROOT / "python/pronvar"
@@ -34,6 +35,10 @@ def test_every_command_has_help(command, capsys):
         status = stop.code
     assert status == 0
     assert f"usage: pronvar {command}" in capsys.readouterr().out
+
+
+def test_the_reference_is_what_the_parser_gives():
+    assert (ROOT / "docs/reference.md").read_text().splitlines() == reference_lines()
 
 
 def test_the_manual_and_the_wheel_list_every_package():

@@ -53,7 +53,7 @@ def names(recipe, tmp_path):
 
 def test_commands(names):
     report = (ROOT / "docs/recipe.md").read_text().partition("## The report")[2].split("\n## ")[0]
-    text = (ROOT / "docs/methods.md").read_text() + report
+    text = (ROOT / "docs/papers.md").read_text() + report
     commands = re.findall(r"^    ((?:pronvar |steps_pron/).*)", text, re.MULTILINE)
     assert len(commands) == len(EXPECTED)
     for command in commands:
