@@ -26,6 +26,7 @@ def test_in_a_kaldi_recipe(asterisk, tmp_path):
     printed = follow("recipe.md", asterisk, tmp_path)
     wers = dict(re.findall(r"^  (\S.*?)  +(\d+\.\d\d)\b", printed, re.M))
     assert "auto chose `stock`" in printed and "The judge was kaldi-decoder" in printed
+    assert "These WERs are of pronvar's recognizer" in printed
     assert wers["--method auto"] == wers["Kaldi's stock probabilities"]
     assert float(wers["--method auto"]) < float(wers["Your lexicon"])
     given, learned = (read_lexicon(tmp_path / name) for name in ("demo/dict", "dict_auto"))

@@ -8,10 +8,10 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from pronvar.adaptation.options import AdaptOptions
 from pronvar.adaptation.speech import Prepared
-from pronvar.adaptation.survey import LEAST_UTTERANCES, TABLE_FILES, Survey
+from pronvar.adaptation.survey import TABLE_FILES, Survey
 from pronvar.io.data_dir import Utterance
 from pronvar.io.recordings.found import CHECKED, TAUGHT, Found
-from pronvar.pipeline.holding_out import DATA_SIZES, Split, capped, hold_out_both
+from pronvar.pipeline.holding_out import DATA_SIZES, LEAST_UTTERANCES, Split, capped, hold_out_both
 from pronvar.pipeline.splitting import DATA, TEST_DATA, Sets
 from pronvar.progress import counted
 

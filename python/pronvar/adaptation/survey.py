@@ -18,11 +18,12 @@ from pronvar.io.recordings.finding import find_recordings
 from pronvar.io.recordings.found import NO_TRANSCRIPT, TAUGHT, Found, Recording
 from pronvar.io.recordings.teacher_table import TableRow, earlier_rows, key_of
 from pronvar.io.recordings.vocabulary import UNKNOWN, Slot, Vocabulary, likeliest
+from pronvar.pipeline.holding_out import LEAST_UTTERANCES
 from pronvar.pipeline.splitting import DATA, KEEP_DATA, TEST_DATA
 from pronvar.progress import examples, progress
 from pronvar.results import LeftOut
 
-LEAST_UTTERANCES, LEAST_KEPT = 10, 3
+LEAST_KEPT = 3
 TABLE_FILES = {DATA: "transcripts.tsv", TEST_DATA: "test_transcripts.tsv"}  # in the report
 _SHOWN_REASONS = 8
 

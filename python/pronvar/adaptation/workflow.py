@@ -24,7 +24,7 @@ from pronvar.adaptation.preview import preview
 from pronvar.adaptation.recognizer import Builder, Recognizer, rare_garbage_collection
 from pronvar.adaptation.result import adapt_result
 from pronvar.adaptation.speech import Prepared, check_sample, prepared
-from pronvar.adaptation.survey import LEAST_KEPT, LEAST_UTTERANCES, Survey, left_out_lines
+from pronvar.adaptation.survey import LEAST_KEPT, Survey, left_out_lines
 from pronvar.adaptation.transcribing import transcribe
 from pronvar.adaptation.vosk.phrase_list import check_takes_grammar
 from pronvar.adaptation.vosk_decoding import VoskJudge, check_vosk_runs
@@ -36,7 +36,7 @@ from pronvar.io.data_dir import Utterance
 from pronvar.io.locks import claimed
 from pronvar.parallel import wait_without_spinning
 from pronvar.pipeline.execution.runner import open_runner
-from pronvar.pipeline.holding_out import KEEP_SIZES, Split, capped, hold_out_both
+from pronvar.pipeline.holding_out import KEEP_SIZES, LEAST_UTTERANCES, Split, capped, hold_out_both
 from pronvar.pipeline.run import Level, Outcome, run_pipeline
 from pronvar.pipeline.splitting import DATA, KEEP_DATA, TEST_DATA, Sets, Speech
 from pronvar.progress import counted, note

@@ -34,6 +34,10 @@ from pronvar.progress import note, say, warnings_of
 from pronvar.report.experiment import Experiment
 from pronvar.results import BASELINE, VERDICT_FILE, LearnResult
 
+_NOT_THE_USERS_MODEL = (
+    "These WERs are of pronvar's recognizer, whose variants may not suit your acoustic model. "
+    "To learn for that model and measure with it, give it as --kaldi-model."
+)
 _MOST_DEV_SPEAKERS = 25
 _COPY_OF = {DATA: "data", DEV_DATA: "dev_data", KEEP_DATA: "keep/data", TEST_DATA: "test_data"}
 
@@ -264,6 +268,8 @@ class DropInSystem:
         table = comparison(self.judge, self.baseline, stock, outcome.chosen, tested.is_dev)
         lines = [tested.headline(), *table, *self._warnings, *tested.warnings]
         lines.append(experiment.tested_on(name))
+        if not (task.options.kaldi_model or task.options.posteriors):
+            lines.append(_NOT_THE_USERS_MODEL)
         lines += [*guessed_contexts(self._exp, [name]), *experiment.other_speakers(name)]
         say(*lines, f"The report is {report}")
         verdict = "\n".join([*lines, f"The report is {report}", *self._verdict])

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from pronvar.errors import InputError
 from pronvar.io.data_dir import Utterance, by_speaker, evenly_sampled, hold_out
 
+LEAST_UTTERANCES = 10  # with words, to learn from some and hold others out
 _LEAST_SPEAKERS = 8  # with fewer, one speaker's quirks would decide
 
 

@@ -12,7 +12,7 @@ from pronvar.evaluation.selection import DEV, KEEP_DEV, KEEP_RESERVE, KEEP_TEST,
 from pronvar.io.data_dir import Utterance
 from pronvar.pipeline.copies import Copies, Key, copies_by_id, copies_by_sound
 from pronvar.pipeline.execution.runner import Runner
-from pronvar.pipeline.holding_out import NO_SPLIT, Split
+from pronvar.pipeline.holding_out import LEAST_UTTERANCES, NO_SPLIT, Split
 
 if TYPE_CHECKING:
     from pronvar.io.vosk_history import History
@@ -118,10 +118,27 @@ class _Guard:
 
         return [u for u in dev if not is_trained_on(u)]
 
+    def _holding_out_new(
+        self, utterances: Sequence[Utterance], divide: Callable[[Sequence[Utterance]], Split]
+    ) -> Split:
+        """Divide DATA, and if that holds out an earlier run's training speech, only what is new.
+
+        A model makes few errors on its training speech, so on such a dev set nothing would beat it.
+        """
+        parts = divide(utterances)
+        known = [u for u in utterances if (DATA, u.id) in self._copies.in_ledger]
+        new = [u for u in utterances if (DATA, u.id) not in self._copies.in_ledger]
+        is_spoilt = any(self._was_trained_on(DATA, u) for u in (*parts.dev, *parts.test))
+        if not is_spoilt or sum(bool(u.words) for u in new) < LEAST_UTTERANCES:
+            return parts
+        parts = divide(new)
+        return parts._replace(train=[*known, *parts.train])
+
     def split(self, option: str, divide: Callable[[Sequence[Utterance]], Split]) -> Split:
         """Divide the originals. A copy is trained on, unless its original is held out."""
         utterances = self._speech.utterances[option]
-        parts = divide(firsts := [u for u in utterances if not self._originals_of(option, u)])
+        firsts = [u for u in utterances if not self._originals_of(option, u)]
+        parts = self._holding_out_new(firsts, divide) if option == DATA else divide(firsts)
         train = list(parts.train)
         trained = {(option, u.id) for u in train}
         for u in utterances:
@@ -133,9 +150,8 @@ class _Guard:
                     self.left_out[option, u.id] = IS_A_COPY
         # Speech that the model knows only favours leaving it as it is, so it beats having no dev.
         dev, reserve = (self.untrained(option, part) or part for part in (parts.dev, parts.reserve))
-        if (
-            option == DATA
-        ):  # what an earlier run trained on can test nothing, so it stays in training
+        # What an earlier run trained on can test nothing, so it stays in training.
+        if option == DATA:
             placed = {u.id for u in (*train, *dev)}
             train += [u for u in firsts if u.id not in placed and self._was_trained_on(option, u)]
         return Split(train, dev, self.unseen(option, parts.test), parts.by_speaker, reserve)
