@@ -80,7 +80,8 @@ def test_the_python_example(names):
 def test_links_lead_to_pages_and_headings():
     for page in *ROOT.glob("*.md"), *(ROOT / "docs").glob("*.md"):
         for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
-            assert (target := page.parent / (path or page.name)).exists(), (page, path)
+            target = page.parent / (path or page.name)
+            assert target.exists(), (page, path)
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.M) if anchor else []
             slugs = [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
             assert not anchor or anchor in slugs, (page, anchor)

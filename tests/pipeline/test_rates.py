@@ -52,6 +52,8 @@ def test_how_often_each_group_drops_a_final_t(aligned, tmp_path, capsys):
     # The lexicon's own `L AE S` counts as dropped, and `last time` cannot be decided.
     assert counts == [("", 2, 4), ("old", 0, 2), ("young", 2, 2)]
     assert "Not counted: 1 site" in result["remarks"][0]
+    # Wilson's interval for 0 of 2 ends at 0.658, and 100 - 65.8 * sqrt(2) is 7.0.
+    assert "old less young is -100.0 points (95% interval -100.0 to -7.0)" in result["remarks"][1]
     table = read(out / "rates.tsv")
     by_word = table.query("kind == 'rule' and by == 'word'")
     assert by_word[["word", "rate"]].to_numpy().tolist() == [["last", 0.5], ["sat", 0.5]]
@@ -94,6 +96,16 @@ def test_a_rule_that_cannot_be_counted_is_named(aligned, tmp_path, rule, message
     with pytest.raises(InputError, match=message):
         rates(aligned, tmp_path / "out", rule=rule)
     assert not (tmp_path / "out").exists()
+
+
+def test_a_t_that_is_said_as_d_is_not_dropped(tmp_path):
+    model, out = outputs("L AE S T AY M D"), tmp_path / "voiced"
+    scores = spoken(model, "S AE D SIL", frames=2)
+    stored, scorer = posteriors(tmp_path / "scores", model, {"u": scores}), PhoneScorer(model)
+    keep_scores(out, [("u", 1, scorer(stored, "u"))], scorer.phones, lexicon(ENTRIES))
+    write(out / "tokens.tsv", "utt\tword\tobserved\nu\tsat\tS AE D\n")
+    (rate,) = rates(out, tmp_path / "o", rule=FINAL_T).rates
+    assert (rate.sites, rate.applied) == (1, 0)
 
 
 def test_a_word_with_too_few_frames_for_either_form_is_not_counted(tmp_path):

@@ -33,6 +33,8 @@ def show(result: RatesResult, written: str, as_json: bool) -> None:
             if r.rule == rule
         ]
         lines += ["", *table_lines([[rule, "speakers", "sites", "applied", "95% interval"], *rows])]
+    if result.rates:
+        lines.append("A rate includes the recognizer's errors; the report says how to read it.")
     print(*lines, *[""][: len(lines)], f"Wrote {result.out}, with {written}.", sep="\n")
 
 

@@ -1,6 +1,7 @@
 """How often something happens at its sites, by group, speaker and word, with 95% intervals."""
 
 from collections.abc import Sequence
+from math import hypot
 
 import numpy as np
 import pandas as pd
@@ -44,6 +45,17 @@ def _rates_by(sites: pd.DataFrame, keys: Sequence[str]) -> pd.DataFrame:
     effective *= np.where(speakers > 1, (ndtri(_QUANTILE) / stdtrit(freedom, _QUANTILE)) ** 2, 1)
     low, high = wilson_interval(rate, np.minimum(effective, number))
     return table.assign(rate=rate, low=low, high=high).reset_index()
+
+
+def difference(
+    first: tuple[float, float, float], second: tuple[float, float, float]
+) -> tuple[float, float, float]:
+    """Return the first rate less the second, and the ends of its interval (Newcombe, 1998).
+
+    Each is a rate with the ends of its own interval, and the two are of other speakers.
+    """
+    (a, a_low, a_high), (b, b_low, b_high) = first, second
+    return a - b, a - b - hypot(a - a_low, b_high - b), a - b + hypot(a_high - a, b - b_low)
 
 
 def rate_table(sites: pd.DataFrame, kind: str, keys: Sequence[str]) -> pd.DataFrame:

@@ -7,13 +7,14 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import cache
+from itertools import combinations
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import pandas as pd
 
 from pronvar.errors import InputError
-from pronvar.evaluation.rates import rate_table
+from pronvar.evaluation.rates import difference, rate_table
 from pronvar.evidence.string_alignment import StringAligner
 from pronvar.evidence.tokens import UtteranceRows, phones_in, read_tokens, write_tokens
 from pronvar.io.compression import extension
@@ -51,8 +52,9 @@ from pronvar.variants.rules.token_sites import (
     is_audible,
 )
 
-_OF_TOKEN = ["utt", "speaker", "group", "word", "start", "end", "textgrid"]
+_OF_TOKEN = ["utt", "speaker", "group", "word", "start", "end", "textgrid", "observed"]
 _OF_SITE = ["name", "base", "position", "target", "preceding", "following", "evidence", "applied"]
+_MOST_COMPARED = 4  # groups; more would give too many pairs to read
 Evidence = Callable[[TokenSite], float]
 
 
@@ -82,6 +84,16 @@ def _rules(question: Question, lexicon: Lexicon) -> list[Rule]:
     if twice := [name for name, count in Counter(r.name for r in rules).items() if count > 1]:
         raise InputError(f"two rules are called {twice[0]!r}; keep one, or rename it")
     return rules
+
+
+def _group_differences(rates: pd.DataFrame) -> Iterator[str]:
+    """Say for each rule how far apart each two groups are."""
+    for rule, table in rates[rates["by"] == "group"].groupby("name"):
+        groups = {row.group: (row.rate, row.low, row.high) for row in table.itertuples()}
+        for a, b in combinations(groups, 2) if len(groups) <= _MOST_COMPARED else ():
+            points, low, high = (100 * share for share in difference(groups[a], groups[b]))
+            interval = f"95% interval {low:+.1f} to {high:+.1f}"
+            yield f"{rule}: {a} less {b} is {points:+.1f} points ({interval})."
 
 
 class Counting:
@@ -177,8 +189,9 @@ class Counting:
 
     def _remarks(self, sites: pd.DataFrame, unclear: Counter[str]) -> Iterator[str]:
         if unclear:
+            counts = (f"{counted(count, 'site')} of {name}" for name, count in unclear.items())
             yield (
-                f"Not counted: {counted(unclear.total(), 'site')} ({examples(unclear, 3)}) where "
+                f"Not counted: {examples(counts, 3)}, where "
                 "both forms would be heard alike, as with the first T of `last time`."
             )
         if without := {rule.name for rule in self._rules}.difference(sites["name"]):
@@ -200,7 +213,7 @@ class Counting:
         tables = [table for table in (of_rules, of_variants) if len(table)]
         write_tokens(pd.concat(tables or [of_rules]), out / RATES_FILE)
         write_tokens(sites, out / SITES_FILE)
-        remarks = [*summary, *self._remarks(sites, unclear)]
+        remarks = [*summary, *self._remarks(sites, unclear), *_group_differences(of_rules)]
         page = rates_page(of_rules, of_variants, remarks, by_audio=bool(kept))
         write_lines(out / REPORT_FILE, [page])
         main = of_rules[of_rules["by"].isin(["all", "group"])]

@@ -112,7 +112,7 @@ def _token_table(
     rows: list[dict[str, object]] = []
 
     def scores() -> Iterator[tuple[str, int, Matrix]]:
-        for result in _mapped(aligner.align, _batches(utterances), jobs, "aligning"):
+        for result in _mapped(aligner.align, _batches(utterances), jobs, "aligning batches"):
             if isinstance(result, Aligned):
                 rows.extend(result.rows)
                 yield result.recording.id, len(result.rows), result.scores
@@ -148,8 +148,8 @@ def _summary(
         paths = examples((entry.path for entry in skipped if entry.reason.startswith(reason)), 2)
         yield f"Left out {count:,} ({paths}): {reason}."
     if skipped:
-        advice = " --keep-all aligns those that do not fit, too." if NO_FIT in reasons else ""
-        yield f"{LEFT_OUT_FILE} lists the {len(skipped):,} left out.{advice}"
+        advice = " A strong accent may not fit either: see whose they are, and try --keep-all."
+        yield f"{LEFT_OUT_FILE} lists the {len(skipped):,} left out.{advice * (NO_FIT in reasons)}"
     if unknown:
         commonest = ", ".join(word for word, _ in unknown.most_common(8))
         yield (

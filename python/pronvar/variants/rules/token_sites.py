@@ -5,7 +5,7 @@ and `L AE S`, and the aligner chose the second, the token still has a site for d
 the very tokens in which the rule applied would go uncounted.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache
 from itertools import accumulate
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from pronvar.decode.realignment import Realigner
 from pronvar.evidence.string_alignment import StringAligner
 from pronvar.io.ark import Matrix
 from pronvar.lexicon.model import Lexicon, Phones
+from pronvar.lexicon.phone_classes import PhoneClasses
 from pronvar.lexicon.spelling import without_position
 from pronvar.variants.rules.expansion import Site, find_sites
 from pronvar.variants.rules.rule import Rule
@@ -114,6 +115,13 @@ def is_audible(site: TokenSite, spell: Spell) -> bool:
     return heard(site.base[site.start : site.end]) not in map(heard, site.outputs)
 
 
+@cache
+def _voicing_partners(phones: Phones) -> Mapping[str, str]:
+    """Return for each phone the one that differs from it in voicing alone, if there is one."""
+    of = PhoneClasses(phones).of
+    return {a: b for a in phones for b in phones if of(a) ^ of(b) == {"voiced"}}
+
+
 class AcousticEvidence:
     """Weighs the sites of one utterance by aligning it with and without the rule."""
 
@@ -123,22 +131,28 @@ class AcousticEvidence:
         self._index, self._spell = {phone: i for i, phone in enumerate(phones)}, spell
         self._aligned = Realigner(scores, [self._numbers(token.form) for token in tokens])
         self._starts = [0, *accumulate(len(token.form) for token in tokens)]
+        self._partners = _voicing_partners(tuple(phones))
 
     def _numbers(self, form: Phones) -> list[int]:
         return [self._index[phone] for phone in self._spell(form)]
 
+    def _score(self, site: TokenSite, phones: Phones) -> float:
+        """Return the log likelihood of the utterance with `phones` at the site."""
+        (start, end), form = self._starts[site.token : site.token + 2], site.rewritten(phones)
+        scores = self._aligned.with_replaced(start, end, [self._numbers(form)])
+        return float(scores[0]) - _PHONE_COST * len(form)
+
     def __call__(self, site: TokenSite) -> float:
         """Return the log likelihood of the best of the rule's outputs, less that of the base.
 
-        It is NaN if the word has too few frames for any of those forms.
+        For a deletion, the base may change its voicing: a T that is said as D has not been dropped,
+        though no T fits there. The result is NaN if the word has too few frames for any form.
         """
-        start, end = self._starts[site.token : site.token + 2]
-        forms = site.base, *map(site.rewritten, site.outputs)
-        base, *others = (
-            self._aligned.with_replaced(start, end, [self._numbers(f)])[0] - _PHONE_COST * len(f)
-            for f in forms
-        )
-        return float(max(others)) - float(base)
+        kept = [target := site.base[site.start : site.end]]
+        if site.outputs == ((),):
+            kept.append(tuple(self._partners.get(p, p) for p in self._spell(target)))
+        applied = max(self._score(site, output) for output in site.outputs)
+        return applied - max(self._score(site, phones) for phones in kept)
 
 
 class StringEvidence:
