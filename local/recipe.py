@@ -46,7 +46,7 @@ from pronvar.pipeline.steps.results import write_report, write_results
 from pronvar.pipeline.steps.retraining import check_trainable
 from pronvar.progress import counted, note, say
 from pronvar.report.experiment import Experiment as Results
-from pronvar.results import BASELINE, WORSE, LearnResult
+from pronvar.results import BASELINE, LearnResult
 
 T = TypeVar("T")
 _STAGES = (
@@ -292,7 +292,7 @@ class Recipe:
             lines.append(
                 f"{tables.conclusion(closest)[1]} That is `{closest}`, the best lexicon on dev."
             )
-        advised = self.baseline if tested.conclusion == WORSE else outcome.chosen
+        advised = self._recognizer(tables.advised)
         lines.append(f"Use {advised.dict_dir}. The report is {report}")
         say(*lines)
         return LearnResult(

@@ -29,6 +29,10 @@ def test_in_a_kaldi_recipe(asterisk, tmp_path):
     assert "These WERs are of pronvar's recognizer" in printed
     assert wers["--method auto"] == wers["Kaldi's stock probabilities"]
     assert float(wers["--method auto"]) < float(wers["Your lexicon"])
+    assert (
+        "Use <code>auto</code>" in (tmp_path / "exp/pronvar/train/verdict/report.html").read_text()
+    )
+    assert "DH AH0" in shell("pronvar", "explain", "THE", "exp/pronvar/train", cwd=tmp_path).stdout
     given, learned = (read_lexicon(tmp_path / name) for name in ("demo/dict", "dict_auto"))
     assert learned.keys() == given.keys() and learned.num_variants == given.num_variants
     assert learned.has_silence_probs

@@ -31,7 +31,7 @@ from pronvar.pipeline.steps.measuring import confusion
 from pronvar.pipeline.steps.results import guessed_contexts, write_report, write_results
 from pronvar.pipeline.stock_probabilities import comparison, stock_probabilities
 from pronvar.progress import note, say, warnings_of
-from pronvar.report.experiment import Experiment
+from pronvar.report.experiment import DROP_IN_FOLDER, Experiment
 from pronvar.results import BASELINE, VERDICT_FILE, LearnResult
 
 _NOT_THE_USERS_MODEL = (
@@ -180,7 +180,7 @@ class DropInSystem:
 
     def __init__(self, task: DropIn, sets: Sets, evidence: Evidence, warnings: list[str]) -> None:
         self._task, self._sets, self._evidence, self._warnings = task, sets, evidence, warnings
-        self._exp, self._verdict = task.work / "verdict", list[str]()
+        self._exp, self._verdict = task.work / DROP_IN_FOLDER, list[str]()
         self.baseline = self._recognizer(BASELINE, evidence.base)
         data, scores, keep = evidence.data, evidence.scores, evidence.keep
         held_out = {name: ScoredSet(data[name] / "text", scores[name]) for name in scores}
@@ -268,6 +268,8 @@ class DropInSystem:
         table = comparison(self.judge, self.baseline, stock, outcome.chosen, tested.is_dev)
         lines = [tested.headline(), *table, *self._warnings, *tested.warnings]
         lines.append(experiment.tested_on(name))
+        if not task.options.lm:
+            lines.append("The language model was a bigram of the training text; --lm gives yours.")
         if not (task.options.kaldi_model or task.options.posteriors):
             lines.append(_NOT_THE_USERS_MODEL)
         lines += [*guessed_contexts(self._exp, [name]), *experiment.other_speakers(name)]
@@ -299,4 +301,4 @@ class DropInSystem:
         names = [BASELINE, learned.name]
         write_results(exp, exp / "data", names)
         task.options.speakers.write_results(exp, evidence.keep, exp / "data/test", names)
-        return Experiment(exp, exp / "data")
+        return Experiment(exp)

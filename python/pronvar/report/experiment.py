@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 _NUMBERS = "wer errors words gain gain_low gain_high p_value vars_per_word cheating"
 _MEASURES = "confusability entropy"
 _OF_GROUPS = "speakers words before wer gain_low gain_high p_value harmful"
+DROP_IN_FOLDER = "verdict"  # in the work dir of learn_lexicon.sh, which has its data dirs too
 Row = dict[str, Any]
 
 
@@ -34,7 +35,7 @@ def _comparison(row: Row) -> str:
 
 
 class Verdict(NamedTuple):
-    """`closest` has the fewest dev errors; `chosen` is that if it is surely better, or the base."""
+    """`closest` has the fewest dev errors, and `chosen` is that if it is surely better."""
 
     chosen: str
     closest: str
@@ -42,13 +43,18 @@ class Verdict(NamedTuple):
 
 class Experiment:
     def __init__(self, directory: Path, data: Path | None = None) -> None:
+        """`directory` is an exp/CORPUS of run.sh, or the work dir of learn_lexicon.sh."""
+        if (directory / DROP_IN_FOLDER).is_dir():
+            directory /= DROP_IN_FOLDER
         self.directory = directory
         self.name = directory.resolve().name
-        self.data = data or directory.resolve().parent.parent / "data" / self.name
+        beside = directory.resolve().parent.parent / "data" / self.name
+        self.data = data or (directory / "data" if self.name == DROP_IN_FOLDER else beside)
         self.results: dict[str, dict[str, Row]] = {"dev": {}, "test": {}}
         path = directory / "results.tsv"
         if not path.is_file():
-            raise InputError("has no results.tsv; name an exp/CORPUS that run.sh made", directory)
+            remedy = "name an exp/CORPUS of run.sh, or a work dir of learn_lexicon.sh"
+            raise InputError(f"has no results.tsv; {remedy}", directory)
         numbers = f"{_NUMBERS} {_MEASURES}".split()
         for row in read_table(path, ["condition", "set", "against"], numbers):
             self.results.setdefault(row["set"], {})[row["condition"]] = row
@@ -80,6 +86,7 @@ class Experiment:
         """The choice among `lexica`, in which the test set has no say.
 
         It is the choice that the pipeline's rule made, as results.tsv and keep.tsv record it.
+        `auto` has applied that rule itself, so where nothing is sure it needs only a gain.
         """
         dev = self.results["dev"]
         harmful = {row["condition"] for row in self.kept if row["harmful"]}
@@ -87,7 +94,8 @@ class Experiment:
         others = [name for name in others if name not in harmful] or others
         best = min(others, key=lambda name: (dev[name]["errors"], len(name)), default=BASELINE)
         sure = dev[best]["gain"] > 0 and dev[best]["p_value"] < SIGNIFICANCE and best not in harmful
-        return Verdict(best if sure else BASELINE, best)
+        has_auto = "auto" in others and "auto" not in harmful and dev["auto"]["gain"] > 0
+        return Verdict(best if sure else "auto" if has_auto else BASELINE, best)
 
     @property
     def advised(self) -> str:
@@ -141,7 +149,7 @@ class Experiment:
         if self._tests_on_dev:
             sentences.append(
                 "These words also chose the weights and the lexicon, which flatters the gain; "
-                "a separate test set gives a fair figure."
+                "--test-data gives a fair figure."
             )
         if (copies := self.data / "test" / COPIES_FILE).exists():
             count = counted(len(read_text(copies)), "test recording")

@@ -52,7 +52,7 @@ class KaldiScorer:
         self._engine = _engine(directory, self._settings, nnet3_options)
         self._front_end = FrontEnd(directory, self._engine, stored)
         source = "the audio" if self._front_end.reads_audio else "feats.scp"
-        self.description = f"scores from {source}, by {self._engine.name}"
+        self.description = f"acoustic scores computed from {source}, by {self._engine.name}"
 
     def _groups(self, speakers: _Utterances) -> Iterator[tuple[list[str], Speakers]]:
         """Yield the utterance ids and features of whole speakers, about _GROUP_FRAMES at a time."""

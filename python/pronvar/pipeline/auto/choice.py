@@ -25,7 +25,10 @@ from pronvar.variants.rules.language import rule_file
 _CURVE = 1.25, 1.6, 4, math.inf  # the budgets of budgets.tsv
 _STRENGTHS = 0.5, 0.2, 0.1, 0.04, 0.015
 STOCK = "stock"
-STOCK_REASON = "No new variant surely helps, so it has only Kaldi's stock probabilities."
+STOCK_REASON = (
+    "That is Kaldi's stock probabilities alone. New variants need a gain with p < 0.05 on the dev "
+    "set, which may take a larger one."
+)
 ANY_GAIN = 1.0  # as a significance: Kaldi's probabilities add no variant, so they need no proof
 
 
