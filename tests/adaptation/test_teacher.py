@@ -100,6 +100,13 @@ def test_checked_rows_are_tested_on_first(taught, checked, in_dev, in_test):
     assert sorted([*split.train, *split.dev, *split.test]) == utterances
 
 
+def test_speakers_who_were_checked_throughout_are_the_test_and_other_corrections_teach():
+    utterances, read = speech(60, 20)
+    corrected, bob = utterances[60:65], [u._replace(speaker="bob") for u in utterances[65:]]
+    split = hold_out_trusted([*utterances[:65], *bob], read, needs_test=True)
+    assert list(split.test) == bob and set(corrected) <= {*split.train, *split.dev}
+
+
 def test_a_teachers_text_that_is_no_command_is_only_trained_on():
     utterances, read = speech(60, 0)
     read.not_held_out = {u.id for u in utterances[:40]}

@@ -37,7 +37,7 @@ def test_adapt_adds_a_grammars_words_and_counts_whole_commands(app):
     assert result["conclusion"] == "better" and result["headline"].startswith("Better. SER 100.00")
     assert Hits(**result["listed_before"]["conference"]) == Hits(0, 7, 0)
     assert Hits(**result["listed_after"]["conference"]) == Hits(7, 0, 0)
-    assert "MODEL lacks 1 word of the grammar (conference)" in result["verdict"]
+    assert "Your model lacks 1 word of the grammar (conference)" in result["verdict"]
     assert "penalty" not in (app / "new.report/choices.txt").read_text()
     listed = json.loads((app / "new.report/grammar.json").read_text())
     typed = (app / "grammar").read_text()

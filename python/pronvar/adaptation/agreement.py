@@ -13,7 +13,7 @@ from pronvar.io.data_dir import Utterance
 from pronvar.io.recordings.found import CHECKED, TAUGHT, Found
 from pronvar.pipeline.holding_out import DATA_SIZES, LEAST_UTTERANCES, Split, capped, hold_out_both
 from pronvar.pipeline.splitting import DATA, TEST_DATA, Sets
-from pronvar.progress import counted
+from pronvar.progress import counted, examples
 
 _HOW_TO_CHECK = "correct `text`, or put an x in `checked` where it is right"
 _HARDER = "If those are the doubtful rows, they are harder than the rest of the speech."
@@ -36,6 +36,8 @@ def hold_out_trusted(utterances: Sequence[Utterance], read: Prepared, needs_test
 
     Where most are a person's, the teacher's are only trained on. Where fewer are, but ten or more,
     they are the test set, and the dev set has the teacher's text. Else both sets have that.
+
+    Speakers who were checked throughout are a fair test, so other checked rows are then trained on.
     """
     trusted = [u for u in utterances if u.words and read.origins[u.id] != TAUGHT]
     taught = [u for u in utterances if read.origins[u.id] == TAUGHT]
@@ -43,6 +45,10 @@ def hold_out_trusted(utterances: Sequence[Utterance], read: Prepared, needs_test
         return hold_out_both(utterances, DATA_SIZES, needs_test)
     if len(trusted) > len(taught):
         return _hold_out_among(trusted, utterances, needs_test)
+    unchecked_speakers = {u.speaker for u in taught}
+    throughout = [u for u in trusted if u.speaker not in unchecked_speakers]
+    if len(throughout) >= max(LEAST_UTTERANCES, len(trusted) / 2):
+        trusted = throughout
     is_enough = needs_test and len(trusted) >= LEAST_UTTERANCES
     test = capped(trusted, DATA_SIZES.test_words) if is_enough else ()
     tested = {u.id for u in test}
@@ -66,6 +72,15 @@ def is_agreement(prepared: Mapping[str, Prepared], sets: Sets) -> bool:
     return TAUGHT in _test_origins(prepared, sets)
 
 
+def _rows_to_check(data: Split) -> str:
+    """Say which rows make a fair test set. The doubtful ones, which come first, do not."""
+    which = "spread evenly over the table"
+    if data.by_speaker:
+        speakers = examples({u.speaker for u in data.test})
+        which = f"best all the rows of a few speakers, such as {speakers}"
+    return f"a few minutes of speech, {which}. Those rows become the test set"
+
+
 def on_teacher(
     options: AdaptOptions, survey: Survey, prepared: Mapping[str, Prepared], sets: Sets
 ) -> Iterator[str]:
@@ -79,20 +94,17 @@ def on_teacher(
             f"This measures agreement with the teacher, and not accuracy: it transcribed {share} "
             f"{counted(len(origins), 'test recording')}, and its mistakes count as right."
         )
-        wanted = (
-            "all of its rows"
-            if sets.is_test_given
-            else f"a few minutes, and at least {LEAST_UTTERANCES} rows, which then are the test set"
-        )
+        wanted = "all of its rows" if sets.is_test_given else _rows_to_check(sets.data)
         table = tables.pop(option, survey.sets[option].path)
         yield (
-            f"For a true figure, open {table} and check {wanted}: {_HOW_TO_CHECK}. "
+            f"For a true figure, open {table} and check {wanted}. In each, {_HOW_TO_CHECK}. "
             "Then run this command again, with --overwrite."
         )
     elif checked := origins.count(CHECKED):
-        yield f"The test set has {counted(checked, 'row')} that you checked. {_HARDER}"
+        caveat = "" if sets.data.by_speaker else f" {_HARDER}"
+        yield f"The test set has {counted(checked, 'row')} that you checked.{caveat}"
     for table in tables.values():
-        yield f"{table} has the teacher's transcripts. The next run reads your corrections there."
+        yield f"{table} has the transcripts, with your corrections last. The next run reads it."
 
 
 def keep_checked(found: Found) -> Iterator[str]:

@@ -37,7 +37,7 @@ class CommandGrammar:
         yield from self._on_speech
         if added := (words & chosen.lexicon.keys()) - self._inputs.shipped.lexicon.keys():
             yield (
-                f"MODEL lacks {counted(len(added), 'word')} of the grammar ({examples(added)}). "
+                f"Your model lacks {counted(len(added), 'word')} of the grammar ({examples(added)}). "
                 "Vosk would drop them from it, so they were added."
             )
         if lacking := words - chosen.lexicon.keys():

@@ -5,11 +5,13 @@ long recording. The next run takes its rows from there, with the user's correcti
 """
 
 import json
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
 from pronvar.adaptation.inputs import Inputs
+from pronvar.adaptation.nearest_command import NearestCommand
 from pronvar.adaptation.spot_check import spaced
 from pronvar.adaptation.survey import Surveyed, is_within, left_out_lines
 from pronvar.adaptation.teacher import Teacher, checked_language, chosen_language
@@ -27,6 +29,8 @@ from pronvar.pipeline.execution.fresh_process import in_fresh_process
 from pronvar.progress import Progress, examples, listener, note, progress
 
 _LEAST_CONFIDENCE = 0.7
+# A prompt holds few words, and a part of the commands would have their words heard in the others.
+_MOST_HINTED_WORDS = 60
 _SAMPLED_FOR_LANGUAGE = 8  # recordings
 
 
@@ -83,8 +87,9 @@ class _Transcriber:
         phrases = grammar.phrases(inputs.vocabulary) if grammar else []
         commands = [words for words in phrases if OTHER_SPEECH not in words]
         self._command_words = {word for words in commands for word in words}
-        self._by_letters = {"".join(words): words for words in commands}
-        entries = [*(words for _, words in inputs.additions.lines), *commands]
+        self._nearest_command = NearestCommand(commands)
+        hinted = commands if sum(map(len, commands)) <= _MOST_HINTED_WORDS else []
+        entries = [*(words for _, words in inputs.additions.lines), *hinted]
         self._hints = list(dict.fromkeys(map(" ".join, entries)))
 
     def is_no_command(self, text: str) -> bool:
@@ -102,12 +107,17 @@ class _Transcriber:
         then tested on, any other model would look better.
         """
         text = nfc(" ".join(span.text for span in spans if span.text))
-        if self.is_no_command(text):  # `lightbulb` may be the grammar's `light bulb`
-            text = " ".join(self._by_letters.get("".join(self._words(text)), [text]))
         confidence = sum(s.confidence * len(s.text) for s in spans) / max(
             1, sum(len(s.text) for s in spans)
         )
         doubts = [span.doubt for span in spans if span.doubt]
+        # Digits have several readings, and the audio will choose among those.
+        heard = self._words(text)
+        command = None if re.search(r"\d", text) else self._nearest_command(heard)
+        if command and command != heard:
+            if "".join(command) != "".join(heard):
+                doubts.append(f"this is the command nearest to the teacher's: {text}")
+            text = " ".join(command)
         if lacking := {word for word in self._words(text) if word not in self._vocabulary}:
             doubts.append(f"the model lacks {examples(lacking)}")
         if self.is_no_command(text):

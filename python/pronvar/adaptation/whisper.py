@@ -129,7 +129,8 @@ class Whisper:
             raise InputError(problem, folder) from None
         # Unlike the model's `transcribe`, this one decodes a window exactly once.
         self._pipeline = BatchedInferencePipeline(self._model)
-        tokens = self._model.hf_tokenizer.encode(", ".join(hints), add_special_tokens=False).ids
+        listed = f"{', '.join(hints)}." if hints else ""  # or Whisper would go on with the list
+        tokens = self._model.hf_tokenizer.encode(listed, add_special_tokens=False).ids
         self._prompt = self._model.hf_tokenizer.decode(tokens[:_LONGEST_HINT])
         self.languages: Sequence[str] = self._model.supported_languages
 

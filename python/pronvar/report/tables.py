@@ -61,6 +61,7 @@ def hits_summary(listed: Mapping[str, Mapping[str, Hits]]) -> Iterator[str]:
         hits = sum(h.hits for h in counts.values())
         said = hits + sum(h.misses for h in counts.values())
         false_alarms = counted(sum(h.false_alarms for h in counts.values()), "false alarm")
-        yield f"Listed words, {name}: heard {hits:,} of {said:,}, with {false_alarms}."
+        if len(unsaid) < len(words) or any(h.false_alarms for h in counts.values()):
+            yield f"Listed words, {name}: heard {hits:,} of {said:,}, with {false_alarms}."
     if unsaid:
         yield f"The test speech lacks {len(unsaid):,} of the listed words ({examples(unsaid)})."

@@ -56,8 +56,8 @@ def on_spelling(grammar: Grammar, spelled: str) -> Iterator[str]:
     used = {word for phrase in json.loads(spelled) for word in phrase.split()}
     if changed := {token for _, text in grammar.lines for token in text.split()} - used:
         yield (
-            f"Vosk drops what the model does not spell so ({examples(changed)}), so the grammar "
-            "was respelled for it. Your app must do that too."
+            f"warning: Vosk ignores these words as your grammar spells them: {examples(changed)}. "
+            "All figures are with the model's spelling, which your app must use too."
         )
 
 
