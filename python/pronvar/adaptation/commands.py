@@ -37,8 +37,8 @@ class CommandGrammar:
         yield from self._on_speech
         if added := (words & chosen.lexicon.keys()) - self._inputs.shipped.lexicon.keys():
             yield (
-                f"Your model lacks {counted(len(added), 'word')} of the grammar ({examples(added)}). "
-                "Vosk would drop them from it, so they were added."
+                f"Your model lacks {counted(len(added), 'word')} of the grammar "
+                f"({examples(added)}). Vosk would drop them from it, so they were added."
             )
         if lacking := words - chosen.lexicon.keys():
             yield f"warning: OUT lacks {examples(lacking)}, so Vosk drops that from the grammar."
