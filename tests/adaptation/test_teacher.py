@@ -105,6 +105,7 @@ def test_speakers_who_were_checked_throughout_are_the_test_and_other_corrections
     corrected, bob = utterances[60:65], [u._replace(speaker="bob") for u in utterances[65:]]
     split = hold_out_trusted([*utterances[:65], *bob], read, needs_test=True)
     assert list(split.test) == bob and set(corrected) <= {*split.train, *split.dev}
+    assert split.by_speaker
 
 
 def test_a_teachers_text_that_is_no_command_is_only_trained_on():

@@ -58,7 +58,7 @@ def hold_out_trusted(utterances: Sequence[Utterance], read: Prepared, needs_test
     if not test:
         return split
     are_new_voices = {u.speaker for u in test}.isdisjoint(u.speaker for u in rest)
-    return split._replace(test=test, by_speaker=split.by_speaker and are_new_voices)
+    return split._replace(test=test, by_speaker=are_new_voices)
 
 
 def _test_origins(prepared: Mapping[str, Prepared], sets: Sets) -> list[str]:
@@ -77,8 +77,8 @@ def _rows_to_check(data: Split) -> str:
     which = "spread evenly over the table"
     if data.by_speaker:
         speakers = examples({u.speaker for u in data.test})
-        which = f"best all the rows of a few speakers, such as {speakers}"
-    return f"a few minutes of speech, {which}. Those rows become the test set"
+        which = f"best all the rows of a few speakers, beginning with {speakers}"
+    return f"a few minutes of speech, {which}. Those rows become the test set, and leave training"
 
 
 def on_teacher(

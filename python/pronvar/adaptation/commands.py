@@ -43,6 +43,6 @@ class CommandGrammar:
         if lacking := words - chosen.lexicon.keys():
             yield f"warning: OUT lacks {examples(lacking)}, so Vosk drops that from the grammar."
         yield from on_spelling(self._grammar, for_vosk)
-        yield f"{GRAMMAR_FILE} has the phrase list as Vosk takes it."
+        yield f"Copy {options.report / GRAMMAR_FILE} into your app: it is the phrase list for Vosk."
         if options.text or options.penalty:
             yield "Vosk decodes a grammar without the model's LM, so without --text and --penalty."

@@ -89,7 +89,8 @@ class _Transcriber:
         self._command_words = {word for words in commands for word in words}
         self._nearest_command = NearestCommand(commands)
         hinted = commands if sum(map(len, commands)) <= _MOST_HINTED_WORDS else []
-        entries = [*(words for _, words in inputs.additions.lines), *hinted]
+        listed = (words for _, words in inputs.additions.lines)
+        entries = [*(words for words in listed if not self._command_words >= set(words)), *hinted]
         self._hints = list(dict.fromkeys(map(" ".join, entries)))
 
     def is_no_command(self, text: str) -> bool:

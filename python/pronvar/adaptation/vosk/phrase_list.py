@@ -74,4 +74,6 @@ def on_other_speech(
         yield (
             f"warning: {name} has {counted(len(others), 'recording')} with words outside the "
             f"grammar, or with none. Such a one is right if no command is heard in it."
-        ) + f" Vosk needs the phrase {OTHER_SPEECH} for that; add it." * (not can_reject)
+        ) + f" Vosk needs the phrase {OTHER_SPEECH} for that; add it to the grammar." * (
+            not can_reject
+        )
