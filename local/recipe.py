@@ -293,6 +293,8 @@ class Recipe:
                 f"{tables.conclusion(closest)[1]} That is `{closest}`, the best lexicon on dev."
             )
         advised = self._recognizer(tables.advised)
+        if advised.name not in (closest, BASELINE):
+            lines.append(f"Its gain on dev is not sure. `{advised.name}` gains too, at less risk.")
         lines.append(f"Use {advised.dict_dir}. The report is {report}")
         say(*lines)
         return LearnResult(
