@@ -66,7 +66,7 @@ def test_a_folder_of_recordings_gives_a_model_that_hears_a_new_word(tiny_model, 
     assert [line.split()[:2] for line in changes] == [["add", "konferens"], ["add", "zorblax"]]
     assert "so none were added" in printed
     assert "--retrain trains it too" in printed
-    assert printed.startswith("Too little speech to tell. That takes about ")
+    assert printed.startswith("Too little speech to tell. A sure answer takes about ")
     assert (out / "am/final.mdl").read_bytes() == before["am/final.mdl"]
 
     heard = decode_with_vosk(

@@ -32,11 +32,26 @@ def test_equal_systems_are_seldom_told_apart_on_a_few_utterances():
 @pytest.mark.parametrize(
     ("before", "after", "conclusion", "opening"),
     [
-        ([2], [0], "unclear", "Too little speech to tell. That takes about 100 more words"),
-        ([8] * 5, [0] * 5, "unclear", "Too little speech to tell. That takes about 100 more"),
+        (
+            [2],
+            [0],
+            "unclear",
+            "Too little speech to tell. A sure answer takes about 100 more words",
+        ),
+        (
+            [8] * 5,
+            [0] * 5,
+            "unclear",
+            "Too little speech to tell. A sure answer takes about 100 more",
+        ),
         ([2] * 6, [1] * 6, "better", "Better. WER 25.00 before and 12.50 after, on 48 test"),
         ([1] * 6, [2] * 6, "worse", "Worse. WER 12.50 before and 25.00 after"),
-        ([1, 2] * 900, [2, 1] * 900, "unclear", "Too little speech to tell. That takes about"),
+        (
+            [1, 2] * 900,
+            [2, 1] * 900,
+            "unclear",
+            "Too little speech to tell. A sure answer takes about",
+        ),
     ],
 )
 def test_a_verdict_opens_with_one_of_three_statements(before, after, conclusion, opening):

@@ -28,7 +28,8 @@ def _run_lines(inputs: Inputs, chosen: Recognizer) -> Iterator[str]:
             found = speech.found
             amount = f"{counted(len(found.recordings), 'recording')}, {found.minutes:,.1f} minutes"
             yield f"{option}: {amount}, {counted(found.speakers, 'speaker')}."
-    for option, entries in ("--add", inputs.entry_lines()), ("--remove", inputs.removals.lines):
+    adding = "--add" if inputs.options.add else "New words of --grammar"
+    for option, entries in (adding, inputs.entry_lines()), ("--remove", inputs.removals.lines):
         if entries:
             yield f"{option}: {counted(len(entries), 'line')} of words and phrases."
     if inputs.written_forms:

@@ -235,7 +235,7 @@ def prepared(work: WorkDir, option: str, surveyed: Surveyed, lexicon: Lexicon) -
             speech.left_out.append(LeftOut(recording.path, _MISHEARD if is_taught else _FOREIGN))
         elif not transcript:
             if surveyed.slots.get(key) or (recording.is_long and recording.text is not None):
-                speech.left_out.append(LeftOut(recording.path, "its transcript has no sure word"))
+                speech.left_out.append(LeftOut(recording.path, "its transcript has no word to use"))
             else:
                 speech.utterances += cut[key]
         elif (
@@ -252,7 +252,7 @@ def prepared(work: WorkDir, option: str, surveyed: Surveyed, lexicon: Lexicon) -
             if recording.is_long:
                 agreeing.append((recording, _agreeing_seconds(matches[key])))
         else:
-            speech.left_out.append(LeftOut(recording.path, "has no stretch of sure words"))
+            speech.left_out.append(LeftOut(recording.path, "has no part that fits its transcript"))
         for u in speech.utterances[earlier:]:
             speech.paths[u.id], speech.origins[u.id] = recording.path, recording.origin
             if key in surveyed.not_held_out:

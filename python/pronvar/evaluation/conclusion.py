@@ -64,4 +64,4 @@ def headline(change: WerChange, seconds: float | None = None, is_dev: bool = Fal
     amount = f"{float(f'{more:.2g}'):,.0f} more {change.unit}s of test speech"
     if seconds:
         amount += f", or {counted(math.ceil(seconds / 60 * more / change.words), 'minute')}"
-    return f"{TITLES[UNCLEAR]}. That takes about {amount}. {figures}"
+    return f"{TITLES[UNCLEAR]}. A sure answer takes about {amount}. {figures}"
