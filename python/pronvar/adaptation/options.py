@@ -7,13 +7,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import permutations
 from pathlib import Path
-from typing import Literal
 
 from pronvar.errors import InputError
 from pronvar.extras import MODULES, require
 from pronvar.io.stamps import STAMP
 from pronvar.io.writing import check_one_line, is_vacant, refuse_to_overwrite
-from pronvar.options import option
+from pronvar.options import option, parse_channel
 from pronvar.parallel import cores
 from pronvar.pipeline.execution.executors import LOCAL
 from pronvar.results import MAX_HARM
@@ -142,13 +141,6 @@ class AdaptOptions:
         """The number of parallel jobs: --nj, or else one for each core, up to 8."""
         return self.nj or min(_MOST_JOBS, cores())
 
-    @property
-    def chosen_channel(self) -> int | Literal["mix"] | None:
-        """--channel as the readers take it."""
-        if self.channel is None:
-            return None
-        return "mix" if self.channel == "mix" else int(self.channel)
-
     def __post_init__(self) -> None:
         self._check_combination()
         self._check_reading()
@@ -183,8 +175,7 @@ class AdaptOptions:
             raise InputError("--text-weight needs --text")
 
     def _check_reading(self) -> None:
-        if self.channel not in (None, "mix") and not str(self.channel).isdecimal():
-            raise InputError("--channel is 0 for the left, 1 for the right, or mix")
+        parse_channel(self.channel)
         for spec in self.columns:
             names = {name.strip().lower() for name in spec.split(",")} - {"-"}
             if not any({*needed} <= names <= {*needed, *more} for needed, more in _TABLES.values()):

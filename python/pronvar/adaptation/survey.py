@@ -18,6 +18,7 @@ from pronvar.io.recordings.finding import find_recordings
 from pronvar.io.recordings.found import NO_TRANSCRIPT, TAUGHT, Found, Recording
 from pronvar.io.recordings.teacher_table import TableRow, earlier_rows, key_of
 from pronvar.io.recordings.vocabulary import UNKNOWN, Slot, Vocabulary, likeliest
+from pronvar.options import parse_channel
 from pronvar.pipeline.holding_out import LEAST_UTTERANCES
 from pronvar.pipeline.splitting import DATA, KEEP_DATA, TEST_DATA
 from pronvar.progress import examples, progress
@@ -84,7 +85,7 @@ class Survey:
         options, is_kept = self._options, option == KEEP_DATA
         needs_text = not (is_kept or options.has_teacher)
         is_script = not is_kept and has_script(path)
-        reading = options.allow_commands, options.columns, options.chosen_channel, scratch
+        reading = options.allow_commands, options.columns, parse_channel(options.channel), scratch
         found = find_recordings(path, needs_text and not is_script, *reading)
         if is_script:
             add_script_lines(found, options.model, scratch, options.shards, needs_text)

@@ -12,7 +12,7 @@ from tempfile import TemporaryDirectory
 
 from threadpoolctl import threadpool_limits
 
-from pronvar.acoustic.kaldi.archives import unzipped
+from pronvar.acoustic.kaldi.archives import as_directory
 from pronvar.adaptation import contents
 from pronvar.adaptation.agreement import hold_out_trusted, is_agreement, on_teacher
 from pronvar.adaptation.commands import GRAMMAR_FILE, CommandGrammar
@@ -70,8 +70,7 @@ def adapt_model(options: AdaptOptions) -> AdaptResult:
 
 
 def _read_inputs(options: AdaptOptions, survey: Survey, scratch: Path) -> Inputs:
-    is_zip = options.model.is_file()
-    model_dir = unzipped(options.model, scratch / "unzipped") if is_zip else options.model
+    model_dir = as_directory(options.model, scratch / "unzipped")
     if options.grammar:
         check_takes_grammar(model_dir, options.model)
     with rare_garbage_collection():

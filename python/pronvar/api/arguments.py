@@ -11,18 +11,6 @@ Place = str | os.PathLike[str]
 T = TypeVar("T")
 
 
-def with_paths(arguments: Mapping[str, Any], options: type) -> dict[str, Any]:
-    """Return a public function's arguments, with a Path for each that `options` takes as one."""
-    from pronvar.options import option_types
-
-    paths = {name for name, kind in option_types(options).items() if kind is Path}
-    return {
-        name: Path(value) if name in paths else value
-        for name, value in arguments.items()
-        if value is not None and name != "progress"
-    }
-
-
 def _converted(value: Any, kind: Any) -> Any:
     is_one = isinstance(value, str | os.PathLike)
     if get_origin(kind) is Sequence:
@@ -30,13 +18,18 @@ def _converted(value: Any, kind: Any) -> Any:
     return kind(os.fspath(value) if is_one else value) if kind in (str, Path) else value
 
 
-def options_from(arguments: Mapping[str, Any], options: type[T]) -> T:
-    """Make the dataclass `options` from a public function's arguments, as the parser would.
+def values_from(arguments: Mapping[str, Any], options: type) -> dict[str, Any]:
+    """Return a public function's arguments in the types of `options`, as the parser would.
 
-    One string or path stands for a list of it, and None leaves the default.
+    One string or path stands for a list of it. None is left out, and so leaves the default.
     """
     from pronvar.options import option_types
 
     kinds = option_types(options)
     given = {n: value for n, value in arguments.items() if value is not None and n != "progress"}
-    return options(**{name: _converted(value, kinds[name]) for name, value in given.items()})
+    return {name: _converted(value, kinds.get(name)) for name, value in given.items()}
+
+
+def options_from(arguments: Mapping[str, Any], options: type[T]) -> T:
+    """Make the dataclass `options` from a public function's arguments."""
+    return options(**values_from(arguments, options))

@@ -30,14 +30,12 @@ def history(model: Place) -> ModelHistory:
         for number, lines in enumerate(pronvar.history("my-model").runs, 1):
             print(number, *lines)
     """
+    from pronvar.acoustic.kaldi.archives import as_directory
     from pronvar.acoustic.kaldi.layout import find_layout
     from pronvar.io.vosk_history import read_history
 
     with TemporaryDirectory() as scratch:
-        if (directory := Path(model)).is_file():
-            from pronvar.acoustic.kaldi.archives import unzipped
-
-            directory = unzipped(directory, Path(scratch, "model"))
+        directory = as_directory(Path(model), Path(scratch, "model"))
         find_layout(directory, {})
         found = read_history(directory)
     counts = len(found.added), len(found.removed), found.text_words

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pronvar.api.arguments import Place, with_paths
+from pronvar.api.arguments import Place, values_from
 from pronvar.progress import Progress
 from pronvar.results import MAX_GROWTH, MAX_HARM, LearnResult
 
@@ -56,7 +56,7 @@ def learn_lexicon(
     from pronvar.pipeline.drop_in_options import LearnOptions
     from pronvar.pipeline.execution.fresh_process import in_fresh_process
 
-    values = with_paths(arguments | {"rules": rules or None}, LearnOptions)
+    values = values_from(arguments | {"rules": rules or None}, LearnOptions)
     return in_fresh_process(
         partial(_learn_here, Path(data), Path(lexicon), Path(out), values), progress
     )

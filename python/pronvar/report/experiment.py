@@ -94,8 +94,10 @@ class Experiment:
         others = [name for name in others if name not in harmful] or others
         best = min(others, key=lambda name: (dev[name]["errors"], len(name)), default=BASELINE)
         sure = dev[best]["gain"] > 0 and dev[best]["p_value"] < SIGNIFICANCE and best not in harmful
-        has_auto = "auto" in others and "auto" not in harmful and dev["auto"]["gain"] > 0
-        return Verdict(best if sure else "auto" if has_auto else BASELINE, best)
+        if sure:
+            return Verdict(best, best)
+        auto_gains = "auto" in others and "auto" not in harmful and dev["auto"]["gain"] > 0
+        return Verdict("auto" if auto_gains else BASELINE, best)
 
     @property
     def advised(self) -> str:

@@ -71,9 +71,9 @@ def on_other_speech(
         raise InputError(f"{problem}; list them, or leave out --grammar", grammar.path)
     if others:
         can_reject = any(OTHER_SPEECH in text.lower() for _, text in grammar.lines)
+        remedy = f" Vosk needs the phrase {OTHER_SPEECH} for that; add it to the grammar."
         yield (
             f"warning: {name} has {counted(len(others), 'recording')} with words outside the "
-            f"grammar, or with none. Such a one is right if no command is heard in it."
-        ) + f" Vosk needs the phrase {OTHER_SPEECH} for that; add it to the grammar." * (
-            not can_reject
+            "grammar, or with none. Such a one is right if no command is heard in it."
+            f"{'' if can_reject else remedy}"
         )

@@ -145,9 +145,11 @@ class Auto:
         A Kaldi recipe would have those without us, so falling back to the bare lexicon would be a
         loss. Weights that the lexicon has already may rest on far more speech, and are kept.
         """
+        if chosen is not self._baseline:
+            return
         given = read_lexicon(base := self._baseline.dict_dir)
         is_weighted = any(len({variant.weight for variant in given[w]}) > 1 for w in given)
-        if chosen is self._baseline and not (is_weighted or given.has_silence_probs):
+        if not (is_weighted or given.has_silence_probs):
             stock_probabilities(out := self._work / "dict" / STOCK, base, self.stages.speech.tokens)
             yield self._recognizer(out.name, out)
 

@@ -113,11 +113,10 @@ class KaldiModel:
 
     def _in_kaldi_layout(self, source: Path) -> Path:
         """Return `source`, or a directory in WORK with what its zip file or its MFA model holds."""
-        from pronvar.acoustic.kaldi.archives import unzipped
+        from pronvar.acoustic.kaldi.archives import as_directory
         from pronvar.acoustic.kaldi.mfa import meta_file, write_as_kaldi
 
-        if source.is_file():
-            source = unzipped(source, self.work / "unpacked")
+        source = as_directory(source, self.work / "unpacked")
         if not (meta := meta_file(source)):
             return source
         out = self.work / "from_mfa"
