@@ -154,7 +154,10 @@ class _Guard:
         if option == DATA:
             placed = {u.id for u in (*train, *dev)}
             train += [u for u in firsts if u.id not in placed and self._was_trained_on(option, u)]
-        return Split(train, dev, self.unseen(option, parts.test), parts.by_speaker, reserve)
+        known_voices = {u.speaker for u in firsts if self._was_trained_on(option, u)}
+        held_voices = {u.speaker for u in parts.test or dev}
+        are_new_voices = parts.by_speaker and known_voices.isdisjoint(held_voices)
+        return Split(train, dev, self.unseen(option, parts.test), are_new_voices, reserve)
 
 
 def _find_copies(speech: Speech, runner: Runner, work: Path) -> Copies:
