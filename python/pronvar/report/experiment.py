@@ -49,7 +49,7 @@ class Experiment:
         self.directory = directory
         self.name = directory.resolve().name
         beside = directory.resolve().parent.parent / "data" / self.name
-        self.data = data or (directory / "data" if self.name == DROP_IN_FOLDER else beside)
+        self.data = data or (directory / "data" if (directory / "data/test").exists() else beside)
         self.results: dict[str, dict[str, Row]] = {"dev": {}, "test": {}}
         path = directory / "results.tsv"
         if not path.is_file():
