@@ -18,7 +18,7 @@ EXPECTED = {
     "pronvar prune": ("-", r"dropped: \d"),
     "pronvar overlap": ("-", r"OTHER.*\d"),
     "steps_pron/make_phone_lattices.sh": ("lattices/lattices.txt", r"\bAH\b"),
-    "pronvar entropy": ("-", r"LEXICON +\d\.\d+ +(1[5-9]|20) .*OTHER +\d\.\d+ +\1 "),
+    "pronvar entropy": ("-", r"LEXICON +\d\.\d+ +20 .*OTHER +\d\.\d+ +20 "),
     "pronvar classify": ("-", r"e1 +[1-9].*e3 .*e5 .*lower_bound_test"),
     "pronvar multiwords": ("OUT_DIR/word_map.txt", r"PLEASE_ENTER\s+PLEASE ENTER"),
     "pronvar learn --method rule_probs": ("OUT_DIR/rule_accuracy.tsv", r"09_ng_to_n\t[1-9]"),
